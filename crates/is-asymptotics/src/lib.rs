@@ -1,0 +1,1 @@
+//! Large-deviation formulas for finance that need no simulation.
