@@ -16,6 +16,8 @@ pub enum ErrorKind {
     Ambiguous,
     /// The input, or an option, is wrong.
     Invalid,
+    /// One row of a table is wrong; the others can still be read.
+    Row,
 }
 
 /// A fault in a file, displayed as `FILE, row N, column "NAME", value "TEXT": cause; fix`.
@@ -44,11 +46,8 @@ impl Error {
         Self::new(ErrorKind::Invalid, cause)
     }
 
-    /// An error of the operating system, or one of ours that has passed through a `Read`.
     pub(crate) fn io(error: io::Error) -> Self {
-        error.downcast().unwrap_or_else(|error: io::Error| {
-            Self::new(ErrorKind::Io(error.kind()), format!("cannot be read: {error}"))
-        })
+        Self::new(ErrorKind::Io(error.kind()), format!("cannot be read: {error}"))
     }
 
     pub(crate) fn too_large(limit_bytes: u64) -> Self {
@@ -66,6 +65,21 @@ impl Error {
 
     pub(crate) fn at_row(mut self, row: u64) -> Self {
         self.0.row = Some(row);
+        self
+    }
+
+    pub(crate) fn in_column(mut self, name: &str) -> Self {
+        self.0.column = (!name.is_empty()).then(|| name.to_owned());
+        self
+    }
+
+    pub(crate) fn with_value(mut self, text: &str) -> Self {
+        self.0.value = (!text.is_empty()).then(|| text.to_owned());
+        self
+    }
+
+    pub(crate) fn of_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
         self
     }
 

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 /// The most characters of a user's text that a message repeats.
 const QUOTED_CHARS: usize = 60;
+/// The most names that a message lists.
+const LISTED: usize = 20;
 
 /// Escapes the characters that a terminal would obey: controls (line breaks too) and bidi marks.
 ///
@@ -53,4 +55,13 @@ pub(crate) fn quoted(text: &str) -> String {
         Some((end, _)) => format!("\"{}…\"", printable(&text[..end])),
         None => format!("\"{}\"", printable(text)),
     }
+}
+
+/// The first few of a user's names, [`quoted`] and separated by commas.
+pub(crate) fn quoted_list(names: &[String]) -> String {
+    let mut shown: Vec<String> = names.iter().take(LISTED).map(|name| quoted(name)).collect();
+    if names.len() > LISTED {
+        shown.push(format!("and {} more", names.len() - LISTED));
+    }
+    shown.join(", ")
 }

@@ -4,7 +4,7 @@ use std::{fs::File, io::Read, path::Path};
 
 use encoding_rs::{DecoderResult, UTF_8, WINDOWS_1252};
 
-use crate::{Error, encoding};
+use crate::{Error, encoding, split::line_breaks};
 
 /// Decodes UTF-8 or UTF-16 (either byte order), with or without a byte-order mark, and anything else as
 /// Windows-1252. Binary data is refused. The mark is removed; line ends are kept.
@@ -22,7 +22,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, Error> {
     let mut text = String::with_capacity(room.unwrap_or(0));
     let (result, _) = decoder.decode_to_string_without_replacement(bytes, &mut text, true);
     if result != DecoderResult::InputEmpty {
-        let line = 1 + text.matches('\n').count() as u64;
+        let line = 1 + line_breaks(&text);
         return Err(encoding::malformed(encoding).at_row(line));
     }
     if text.contains('\0') {

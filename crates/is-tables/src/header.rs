@@ -1,0 +1,129 @@
+//! Finds the header among a table's first rows: the first that has about as many expected names as any.
+
+use std::collections::{HashMap, HashSet};
+
+use unicode_normalization::UnicodeNormalization;
+
+use crate::{Error, escape::quoted, limits, record::Record, source::Source};
+
+/// Tells whether a [`name_key`] is one of the caller's columns.
+pub(crate) type IsColumn<'a> = &'a dyn Fn(&str) -> bool;
+
+/// The form in which names are compared: lower case, Unicode NFKC, and `_` for each run of spaces, `-` or `_`.
+///
+/// It also suits labels in cells, where two spellings should make one group.
+///
+/// ```
+/// assert_eq!(is_tables::name_key(" Loading  Market "), "loading_market");
+/// ```
+pub fn name_key(name: &str) -> String {
+    let folded: String = name.nfkc().flat_map(char::to_lowercase).collect();
+    let words: Vec<&str> =
+        folded.split(|c: char| c.is_whitespace() || c == '_' || c == '-').filter(|word| !word.is_empty()).collect();
+    // A closing dash tells names apart, as "AA-" from "AA".
+    let dash = if folded.trim_end().ends_with('-') { "-" } else { "" };
+    words.join("_") + dash
+}
+
+/// Whether a row or sheet with `score` expected names is as likely the table as one with `best`.
+pub(crate) fn rivals(score: usize, best: usize) -> bool {
+    4 * score >= 3 * best
+}
+
+/// A file's first rows, and the place of the header among them.
+pub(crate) struct Top {
+    records: Vec<Record>,
+    header: usize,
+    score: usize,
+}
+
+impl Top {
+    pub(crate) fn read(source: &mut dyn Source, is_column: IsColumn) -> Result<Self, Error> {
+        source.rewind()?;
+        let (mut records, mut record) = (Vec::new(), Record::default());
+        while records.len() < limits::HEADER_ROWS && source.read(&mut record)? {
+            records.push(record.clone());
+        }
+        let score = |record: &Record| {
+            // Numbers are not names, even to a caller that takes any name.
+            let words = record.cells().filter(|cell| cell.contains(char::is_alphabetic));
+            let known: HashSet<_> = words.map(name_key).filter(|key| is_column(key)).collect();
+            known.len()
+        };
+        let scores: Vec<usize> = records.iter().map(score).collect();
+        let score = scores.iter().copied().max().unwrap_or(0);
+        let header = scores.iter().position(|&own| rivals(own, score));
+        Ok(Self { records, header: header.unwrap_or(0), score })
+    }
+
+    /// How well this reading of the file went: by its expected names, then by the header's cells.
+    pub(crate) fn merit(&self) -> (usize, usize) {
+        let cells = self.records.get(self.header).map_or(0, Record::filled);
+        (self.score, cells)
+    }
+
+    /// The header, with a note for each row above it.
+    pub(crate) fn header(&self, notes: &mut Vec<String>) -> Result<Header, Error> {
+        let Some(record) = self.records.get(self.header) else {
+            return Err(Error::invalid("the file is empty"));
+        };
+        if let Some(fault) = &record.fault {
+            return Err(fault.clone().at_row(record.row));
+        }
+        if self.score == 0 {
+            let cause = format!(
+                "no header row with the expected column names was found (row {} is {})",
+                record.row,
+                quoted(&record.summary())
+            );
+            return Err(Error::invalid(cause).with_fix(format!(
+                "name the columns within the first {} rows, or set the option delimiter",
+                limits::HEADER_ROWS
+            )));
+        }
+        notes.extend(self.records[..self.header].iter().map(|title| {
+            let text = quoted(&title.summary());
+            format!("row {} is above the header and is not read: {text}", title.row)
+        }));
+        Header::new(record)
+    }
+}
+
+/// The names of a table's columns.
+#[derive(Debug)]
+pub(crate) struct Header {
+    pub(crate) row: u64,
+    /// Up to the last column that has one.
+    pub(crate) names: Vec<String>,
+    /// The cells of the row, with the empty ones at its end.
+    pub(crate) cells: usize,
+    columns: HashMap<String, usize>,
+}
+
+impl Header {
+    fn new(record: &Record) -> Result<Self, Error> {
+        let names: Vec<String> = (record.cells().take(record.filled())).map(str::to_owned).collect();
+        let mut columns = HashMap::new();
+        for (column, name) in names.iter().enumerate() {
+            let key = name_key(name);
+            if !key.is_empty()
+                && let Some(first) = columns.insert(key, column)
+            {
+                let cause = format!("columns {} and {} have the same name", first + 1, column + 1);
+                return Err((Error::invalid(cause).at_row(record.row))
+                    .in_column(name)
+                    .with_fix("rename or remove one"));
+            }
+        }
+        Ok(Self { row: record.row, names, cells: record.len(), columns })
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Option<usize> {
+        self.columns.get(&name_key(name)).copied()
+    }
+
+    /// A column's name, which is empty if it has none.
+    pub(crate) fn name(&self, column: usize) -> &str {
+        self.names.get(column).map_or("", String::as_str)
+    }
+}

@@ -1,0 +1,131 @@
+//! One row of a table, whose cells give text or numbers.
+
+use std::sync::Arc;
+
+use crate::{
+    Error, ErrorKind,
+    decimal::Verdict,
+    header::Header,
+    number::Written,
+    record::{Record, Stored},
+};
+
+/// What spreadsheets show for a failed formula, and write into CSV files too.
+const SPREADSHEET_ERRORS: [&str; 9] =
+    ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!"];
+
+/// What the rows of a table share.
+#[derive(Debug)]
+pub(crate) struct Layout {
+    pub(crate) file: String,
+    pub(crate) header: Header,
+    pub(crate) verdict: Verdict,
+}
+
+impl Layout {
+    /// Makes an error one of a single row.
+    pub(crate) fn in_row(&self, error: Error, row: u64) -> Error {
+        (error.of_kind(ErrorKind::Row).in_file(&self.file)).at_row(row)
+    }
+}
+
+/// The contents of a cell that may hold a number or text.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Cell<'a> {
+    /// Nothing, or only spaces.
+    Empty,
+    /// A finite number.
+    Number(f64),
+    /// Trimmed text that is not a number under either decimal mark.
+    Text(&'a str),
+}
+
+/// A row of a table. It owns its cells, so it can go to another thread.
+///
+/// A `column` is a position in [`Table::columns`](crate::Table::columns). Errors are of kind [`ErrorKind::Row`].
+#[derive(Clone, Debug)]
+pub struct Row {
+    record: Record,
+    layout: Arc<Layout>,
+}
+
+impl Row {
+    pub(crate) fn new(record: Record, layout: Arc<Layout>) -> Self {
+        Self { record, layout }
+    }
+
+    /// The row's number as the user sees it: the line on which it starts, or the sheet's row.
+    pub fn line(&self) -> u64 {
+        self.record.row
+    }
+
+    /// A cell's trimmed text, whatever it holds. A workbook's number is given in full, with a decimal point.
+    pub fn text(&self, column: usize) -> &str {
+        self.record.text(column)
+    }
+
+    /// A cell's text as an id or a name: an empty cell or a spreadsheet's error is refused.
+    pub fn label(&self, column: usize) -> Result<&str, Error> {
+        match self.checked(column)? {
+            ("", _) => Err(self.empty(column)),
+            (text, _) => Ok(text),
+        }
+    }
+
+    /// A cell's finite number. Anything else is refused, an empty cell too.
+    pub fn number(&self, column: usize) -> Result<f64, Error> {
+        match self.cell(column)? {
+            Cell::Number(value) => Ok(value),
+            Cell::Empty => Err(self.empty(column)),
+            Cell::Text(_) => Err(self.error(column, "not a number")),
+        }
+    }
+
+    /// A cell that may hold a number, text or nothing.
+    ///
+    /// A spreadsheet's error is refused, and so is a number that does not fit the file's decimal mark.
+    pub fn cell(&self, column: usize) -> Result<Cell<'_>, Error> {
+        let (text, stored) = self.checked(column)?;
+        let value = if text.is_empty() {
+            return Ok(Cell::Empty);
+        } else if stored == Stored::Number {
+            text.parse().ok()
+        } else if let Some(number) = Written::split(text)
+            && let Some(reading) = number.reading()
+        {
+            let mark = self.layout.verdict.mark_for(reading);
+            number.value(mark.map_err(|error| self.locate(error, column))?)
+        } else {
+            return Ok(Cell::Text(text));
+        };
+        (value.filter(|value| value.is_finite()).map(Cell::Number))
+            .ok_or_else(|| self.error(column, "the number is too large"))
+    }
+
+    /// An error of the caller's about a cell, naming the file, row, column and value.
+    pub fn error(&self, column: usize, cause: impl Into<String>) -> Error {
+        self.locate(Error::invalid(cause), column)
+    }
+
+    fn checked(&self, column: usize) -> Result<(&str, Stored), Error> {
+        match self.record.get(column) {
+            (_, Stored::Formula) => Err(self
+                .error(column, "the formula's result is not in the file")
+                .with_fix("open the workbook in a spreadsheet and save it")),
+            (text, _) if text.starts_with('#') && SPREADSHEET_ERRORS.contains(&text) => {
+                Err(self.error(column, "the cell holds a spreadsheet error").with_fix("correct its formula"))
+            }
+            cell => Ok(cell),
+        }
+    }
+
+    fn empty(&self, column: usize) -> Error {
+        (self.error(column, "the cell is empty")).with_fix("fill it in, or remove the row")
+    }
+
+    fn locate(&self, error: Error, column: usize) -> Error {
+        let error = error.in_column(self.layout.header.name(column));
+        (self.layout.in_row(error, self.line())).with_value(self.text(column))
+    }
+}

@@ -1,0 +1,10 @@
+//! Tests of `is-tables` through its public items.
+
+mod faults;
+mod forms;
+mod numbers;
+mod output;
+mod random;
+mod sample;
+mod text;
+mod workbooks;
