@@ -1,4 +1,30 @@
 //! Vector exp, ln and normal functions with run-time dispatch, and root finders.
+//!
+//! Vector code is written as plain loops over the lanes of a [`Row`] inside [`vectorized!`], which compiles the
+//! loop once for each instruction set and picks the best at run time. The functions in [`lane`] have no branches,
+//! so such loops vectorise. Every instruction set gives the same bits.
+//!
+//! ```
+//! use is_math::{LANES, Row, lane, vectorized};
+//!
+//! let log_price = Row::splat(4.0);
+//! let mut price = Row::ZERO;
+//! vectorized! {
+//!     for i in 0..LANES {
+//!         price[i] = lane::exp(log_price[i]);
+//!     }
+//! }
+//! assert!((price[0] - 4.0_f64.exp()).abs() < 1e-13);
+//! ```
 
+mod dispatch;
+pub mod lane;
 pub mod normal;
 pub mod root;
+mod row;
+pub mod rows;
+
+#[doc(hidden)]
+pub use dispatch::dispatch;
+pub use dispatch::instruction_set;
+pub use row::{LANES, Row};

@@ -5,8 +5,10 @@ use roots::Convergency;
 /// The root of `f` between `a` and `b` by Brent's method, to `tolerance` in x.
 ///
 /// `None` unless `f(a)` and `f(b)` differ in sign or one of them is zero. `f` must be finite on the interval.
-pub fn brent(f: impl FnMut(f64) -> f64, a: f64, b: f64, tolerance: f64) -> Option<f64> {
-    roots::find_root_brent(a, b, f, &mut Width(tolerance)).ok().filter(|x| x.is_finite())
+pub fn brent(mut f: impl FnMut(f64) -> f64, a: f64, b: f64, tolerance: f64) -> Option<f64> {
+    // The solver compares signs by multiplying values, so tiny ones must be scaled up.
+    let scale = f(a).abs().max(f(b).abs()).clamp(f64::MIN_POSITIVE, 1.0);
+    roots::find_root_brent(a, b, |x| f(x) / scale, &mut Width(tolerance)).ok().filter(|x| x.is_finite())
 }
 
 /// The last point from `inside` toward `outside` where `holds` is true, by bisection to full precision.

@@ -1,0 +1,43 @@
+//! Run-time choice of the instruction set.
+
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+use fearless_simd::{Level, Simd};
+
+/// Runs its body with the widest vector instructions that the processor has, and yields the body's value.
+///
+/// Only code that is inlined into the body gains: mark helpers `#[inline(always)]`, and keep closures small.
+/// The choice costs about a nanosecond, so wrap at least a row's worth of work.
+#[macro_export]
+macro_rules! vectorized {
+    ($($body:tt)*) => {
+        $crate::dispatch(#[inline(always)] || { $($body)* })
+    };
+}
+
+/// The function behind [`vectorized!`].
+#[inline(always)]
+pub fn dispatch<R>(body: impl FnOnce() -> R) -> R {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    {
+        let level = Level::new();
+        if let Some(avx512) = level.as_avx512() {
+            return avx512.vectorize(body);
+        }
+        if let Some(avx2) = level.as_avx2() {
+            return avx2.vectorize(body);
+        }
+    }
+    // NEON is part of the baseline on 64-bit Arm.
+    body()
+}
+
+/// The name of the instruction set that [`vectorized!`] uses on this processor.
+pub fn instruction_set() -> &'static str {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    match (Level::new().as_avx512(), Level::new().as_avx2()) {
+        (Some(_), _) => return "AVX-512",
+        (_, Some(_)) => return "AVX2",
+        _ => {}
+    }
+    if cfg!(target_arch = "aarch64") { "NEON" } else { "portable" }
+}
