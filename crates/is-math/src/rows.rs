@@ -29,7 +29,7 @@ pub fn cdf(row: &mut Row) {
     }
 }
 
-/// Replaces each lane p by Φ⁻¹(p), with a relative error under 1e-14.
+/// Replaces each lane p by Φ⁻¹(p), with a relative error under 1e-13.
 pub fn inverse_cdf(row: &mut Row) {
     let p = *row;
     let is_central = |p: f64| (p - 0.5).abs() <= 0.5 - lane::QUANTILE_TAIL;

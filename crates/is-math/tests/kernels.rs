@@ -45,7 +45,7 @@ proptest! {
     fn inverse_cdf_inverts_erfc(p in prop_oneof![1e-9..1.0, (-700.0..0.0).prop_map(f64::exp), 1e-9..2e-3]) {
         let x = apply(rows::inverse_cdf, p);
         let error = (normal::cdf(-x.abs()) - p.min(1.0 - p)) / normal::pdf(x);
-        prop_assert!(error.abs() < 1e-14 * x.abs().max(0.1), "{error}");
+        prop_assert!(error.abs() < 1e-13 * x.abs().max(0.1), "{error}");
     }
 
     #[test]

@@ -1,0 +1,116 @@
+//! The result of a run.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+/// The version of the serialised [`Estimate`].
+pub(crate) const FORMAT: u32 = 1;
+
+/// A value with its error bar, and how it was reached. Serialised, it is the result format of `--json`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The version of this format.
+    pub format: u32,
+    /// The version of tiltmc that computed it.
+    pub version: String,
+    /// The estimate.
+    pub value: f64,
+    /// Its standard error; for a value computed without sampling, its numerical error.
+    pub std_error: f64,
+    /// A 95% confidence interval.
+    pub ci95: [f64; 2],
+    /// The paths in the estimate; 0 if none were needed.
+    pub paths: u64,
+    /// The seed.
+    pub seed: u64,
+    /// The strategy's kind.
+    pub strategy: String,
+    /// One line on what was sampled.
+    pub plan: String,
+    /// The variance of crude sampling over this estimator's, at the same `paths`; `None` if neither has any.
+    pub variance_ratio: Option<f64>,
+    /// Why sampling ended.
+    pub stopped: Stopped,
+    /// The time taken.
+    pub seconds: Seconds,
+    /// Signs of whether the interval can be trusted.
+    pub diagnostics: Diagnostics,
+    /// What the user should know, in plain words.
+    pub warnings: Vec<String>,
+    /// Further values of the contract, such as a swap's fair spread.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub extras: BTreeMap<String, Figure>,
+}
+
+/// A number with its standard error.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Figure {
+    /// The number.
+    pub value: f64,
+    /// Its standard error.
+    pub std_error: f64,
+}
+
+impl Figure {
+    /// `value` ± `std_error`.
+    pub fn new(value: f64, std_error: f64) -> Self {
+        Self { value, std_error }
+    }
+}
+
+/// Why sampling ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Stopped {
+    /// The fixed budget was spent.
+    Paths,
+    /// The error target was met.
+    Target,
+    /// The value needed no sampling.
+    Exact,
+    /// The cap on paths came before the target.
+    MaxPaths,
+    /// The time ran out.
+    MaxSeconds,
+    /// The user stopped it.
+    Cancelled,
+}
+
+/// Wall-clock times.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Seconds {
+    /// Fitting.
+    pub fit: f64,
+    /// Sampling.
+    pub sample: f64,
+    /// Both.
+    pub total: f64,
+}
+
+/// Signs of whether an interval can be trusted. A term is a path's payoff times its weight.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// The paths evaluated in fitting.
+    pub pilot_paths: u64,
+    /// (Σ|term|)² / Σ term²: the number of equal terms that would be as informative.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub effective_sample_size: Option<f64>,
+    /// The largest |term| over Σ|term|.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub largest_share: Option<f64>,
+    /// The share of paths whose payoff is not zero.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub paying_share: Option<f64>,
+    /// The shape k of a generalised Pareto law fitted to the largest terms. Above ½ it has no variance.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tail_index: Option<f64>,
+    /// Figures of the strategy's own, such as `function_evaluations`.
+    #[serde(flatten)]
+    pub details: BTreeMap<String, f64>,
+}

@@ -1,0 +1,191 @@
+//! What a strategy is given, and what it returns.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::registry::SamplerKind;
+use crate::{Budget, Error, Points, Result, Run, Sampler, Stream};
+
+/// The version of the saved form of a [`Fit`].
+const FORMAT: u32 = 1;
+
+/// A fitted sampler with its description. [`sample`](crate::sample) runs it, on neighbouring problems too.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The strategy's kind.
+    pub strategy: String,
+    /// One line on what is sampled.
+    pub plan: String,
+    /// Where the sampler's inputs come from.
+    pub points: Points,
+    /// The values of the problem's normals around which paths are drawn, the most important first. A later fit can
+    /// start from them.
+    pub centres: Vec<Vec<f64>>,
+    /// The paths evaluated in fitting.
+    pub pilot_paths: u64,
+    /// Figures of the strategy's own, which join the result's diagnostics.
+    pub details: BTreeMap<String, f64>,
+    /// What the user should know, such as a search that did not converge.
+    pub warnings: Vec<String>,
+    /// The sampler.
+    pub sampler: AnySampler,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    format: u32,
+    fit: T,
+}
+
+impl Fit {
+    /// The fit of `strategy`, on pseudo-random points.
+    pub fn new(strategy: &str, sampler: impl Sampler + 'static, plan: impl Into<String>) -> Self {
+        Self {
+            strategy: strategy.to_owned(),
+            plan: plan.into(),
+            points: Points::Pseudo,
+            centres: Vec::new(),
+            pilot_paths: 0,
+            details: BTreeMap::new(),
+            warnings: Vec::new(),
+            sampler: AnySampler::new(sampler),
+        }
+    }
+
+    /// Sets [`Self::points`].
+    #[must_use]
+    pub fn with_points(self, points: Points) -> Self {
+        Self { points, ..self }
+    }
+
+    /// Sets [`Self::centres`].
+    #[must_use]
+    pub fn with_centres(self, centres: Vec<Vec<f64>>) -> Self {
+        Self { centres, ..self }
+    }
+
+    /// Adds to [`Self::details`], unless `value` is not finite.
+    #[must_use]
+    pub fn with_detail(mut self, name: &str, value: f64) -> Self {
+        self.details.extend(value.is_finite().then(|| (name.to_owned(), value)));
+        self
+    }
+
+    /// Adds to [`Self::warnings`].
+    #[must_use]
+    pub fn with_warnings(mut self, warnings: impl IntoIterator<Item = String>) -> Self {
+        self.warnings.extend(warnings);
+        self
+    }
+
+    /// The saved form: JSON with a format version.
+    pub fn to_json(&self) -> Result<String> {
+        serde_json::to_string(&Versioned { format: FORMAT, fit: self })
+            .map_err(|error| Error::failed(format!("the sampler of `{}` cannot be saved: {error}", self.strategy)))
+    }
+
+    /// Reads the saved form.
+    pub fn from_json(text: &str) -> Result<Self> {
+        let malformed = |error| Error::invalid("", format!("not a saved sampler: {error}"));
+        let saved: Versioned<Value> = serde_json::from_str(text).map_err(malformed)?;
+        if saved.format != FORMAT {
+            let message = format!("is {}, and this version of tiltmc reads format {FORMAT}", saved.format);
+            return Err(Error::invalid("format", message));
+        }
+        serde_json::from_value(saved.fit).map_err(malformed)
+    }
+}
+
+/// A shared sampler of any type, serialised through the registry; dereferences to [`Sampler`].
+#[derive(Clone)]
+pub struct AnySampler(Arc<dyn Sampler>);
+
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    kind: String,
+    state: Value,
+}
+
+impl AnySampler {
+    /// Wraps `sampler`.
+    pub fn new(sampler: impl Sampler + 'static) -> Self {
+        Self(Arc::new(sampler))
+    }
+}
+
+impl Deref for AnySampler {
+    type Target = dyn Sampler;
+
+    fn deref(&self) -> &Self::Target {
+        &*self.0
+    }
+}
+
+impl fmt::Debug for AnySampler {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("AnySampler").field("inputs", &self.inputs()).finish_non_exhaustive()
+    }
+}
+
+impl Serialize for AnySampler {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (kind, state) = self.save().ok_or_else(|| serde::ser::Error::custom("it has no saved form"))?;
+        Saved { kind: kind.to_owned(), state }.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for AnySampler {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let saved = Saved::deserialize(deserializer)?;
+        SamplerKind::restore(&saved.kind, &saved.state).map(Self).map_err(serde::de::Error::custom)
+    }
+}
+
+/// A strategy's view of the run: its own random streams, the budget, and a count of its work.
+pub struct FitContext<'a> {
+    run: &'a Run,
+    budget: Budget,
+    streams: Cell<u64>,
+    paths: Cell<u64>,
+}
+
+impl<'a> FitContext<'a> {
+    /// The context of `run`, which is checked.
+    pub fn new(run: &'a Run) -> Result<Self> {
+        Ok(Self { run, budget: run.budget()?, streams: Cell::new(0), paths: Cell::new(0) })
+    }
+
+    /// A new stream, unrelated to the earlier ones and to the paths of the estimate.
+    pub fn stream(&self) -> Stream {
+        Stream::new(self.run.seed, "fit", self.streams.replace(self.streams.get() + 1))
+    }
+
+    /// What the run asks for, so that the fit can be in proportion.
+    pub fn budget(&self) -> Budget {
+        self.budget
+    }
+
+    /// The [`Fit::centres`] of the earlier fit that the run starts from, if they have this `dimension`.
+    pub fn starts(&self, dimension: usize) -> &[Vec<f64>] {
+        let centres = self.run.start.as_ref().map_or(&[][..], |fit| &fit.centres);
+        if centres.iter().all(|centre| centre.len() == dimension) { centres } else { &[] }
+    }
+
+    /// Counts `paths` evaluations. It fails once the run is cancelled, so call it in every loop.
+    pub fn spend(&self, paths: usize) -> Result<()> {
+        self.paths.set(self.paths.get() + paths as u64);
+        if self.run.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// The evaluations counted so far.
+    pub fn spent(&self) -> u64 {
+        self.paths.get()
+    }
+}

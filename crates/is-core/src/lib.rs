@@ -1,0 +1,45 @@
+//! The traits, registries, random streams, statistics and block runner of tiltmc.
+//!
+//! Data flows one way. A [`Model`] and a [`Payoff`] make a [`Problem`]: a function of independent standard normals.
+//! A [`Strategy`] fits a [`Sampler`] to it, [`sample`] runs that over blocks of [`LANES`] paths, and the result is
+//! an [`Estimate`]. [`price`] does both steps.
+
+pub mod capability;
+pub mod check;
+mod companion;
+mod diagnostics;
+mod error;
+mod estimate;
+mod fit;
+mod model;
+mod moments;
+pub mod params;
+mod payoff;
+mod points;
+mod price;
+mod problem;
+pub mod registry;
+mod run;
+mod runner;
+mod scratch;
+mod simulation;
+mod sobol;
+mod stopping;
+mod strategy;
+mod stream;
+mod tally;
+
+pub use error::{Error, Result};
+pub use estimate::{Diagnostics, Estimate, Figure, Seconds, Stopped};
+pub use fit::{AnySampler, Fit, FitContext};
+pub use is_math::{self as math, LANES, Row};
+pub use model::{Frame, Layout, Market, Model, Parameter, Schedule, Simulator, Underlying};
+pub use payoff::{Branch, Contract, Paths, Payoff};
+pub use points::Points;
+pub use price::{price, price_and_fit};
+pub use problem::Problem;
+pub use run::{Budget, Cancel, Progress, Run};
+pub use runner::sample;
+pub use scratch::Scratch;
+pub use strategy::{Integrand, Sampler, Strategy};
+pub use stream::Stream;

@@ -1,0 +1,166 @@
+//! A model and a payoff joined into one function of independent standard normals.
+
+use std::any::Any;
+use std::fmt;
+use std::sync::Arc;
+
+use is_math::lane;
+
+use crate::capability::Offers;
+use crate::{
+    Branch, Contract, Error, Integrand, Layout, Model, Paths, Payoff, Result, Row, Schedule, Scratch, Simulator, Stream,
+};
+
+/// The most normals in one path.
+const MAX_DIMENSION: usize = 2_100_000;
+
+/// The discounted payoff G(Z) as a function of independent standard normals Z. Clones are cheap.
+#[derive(Clone)]
+pub struct Problem(Arc<Parts>);
+
+struct Parts {
+    model: Arc<dyn Model>,
+    payoff: Arc<dyn Payoff>,
+    simulator: Arc<dyn Simulator>,
+    contract: Arc<dyn Contract>,
+    schedule: Schedule,
+    layout: Layout,
+    branches: Vec<Branch>,
+    margin_count: usize,
+    outputs: usize,
+    offers: Offers,
+}
+
+impl Problem {
+    /// Checks a model and a payoff, and joins them.
+    pub fn new(model: impl Model + 'static, payoff: impl Payoff + 'static) -> Result<Self> {
+        Self::from_shared(Arc::new(model), Arc::new(payoff))
+    }
+
+    /// [`Self::new`] for values from the registries.
+    pub fn from_shared(model: Arc<dyn Model>, payoff: Arc<dyn Payoff>) -> Result<Self> {
+        Self::build(model, payoff, None)
+    }
+
+    /// The same problem on about `steps` time steps.
+    pub fn with_steps(&self, steps: usize) -> Result<Self> {
+        Self::build(self.0.model.clone(), self.0.payoff.clone(), Some(steps))
+    }
+
+    /// The same payoff and steps under another model.
+    pub fn with_model(&self, model: Arc<dyn Model>) -> Result<Self> {
+        Self::build(model, self.0.payoff.clone(), self.0.schedule.steps)
+    }
+
+    /// The same model and steps with another payoff.
+    pub fn with_payoff(&self, payoff: Arc<dyn Payoff>) -> Result<Self> {
+        Self::build(self.0.model.clone(), payoff, self.0.schedule.steps)
+    }
+
+    fn build(model: Arc<dyn Model>, payoff: Arc<dyn Payoff>, steps: Option<usize>) -> Result<Self> {
+        let market = model.market().map_err(|error| error.within("model"))?;
+        let contract = payoff.contract(&market).map_err(|error| error.within("payoff"))?;
+        let mut schedule = contract.schedule();
+        schedule.steps = steps.or(schedule.steps);
+        let simulator = model.simulator(&schedule).map_err(|error| error.within("model"))?;
+        let layout = simulator.layout();
+        if layout.dimension() > MAX_DIMENSION {
+            let message = format!("a path needs {} normals; the limit is {MAX_DIMENSION}", layout.dimension());
+            return Err(Error::invalid("model", message));
+        }
+        let mut offers = Offers::default();
+        simulator.offer(&mut offers);
+        contract.offer(&mut offers);
+        let branches = contract.branches();
+        let margin_count = branches.iter().flat_map(|branch| &branch.conditions).max().map_or(0, |last| last + 1);
+        let outputs = 1 + contract.extras().len();
+        let parts = Parts { model, payoff, simulator, contract, schedule, layout, branches, margin_count, outputs, offers };
+        Ok(Self(Arc::new(parts)))
+    }
+
+    /// The model.
+    pub fn model(&self) -> &Arc<dyn Model> {
+        &self.0.model
+    }
+
+    /// The payoff.
+    pub fn payoff(&self) -> &Arc<dyn Payoff> {
+        &self.0.payoff
+    }
+
+    pub(crate) fn contract(&self) -> &dyn Contract {
+        &*self.0.contract
+    }
+
+    /// The dates that the payoff looks at.
+    pub fn schedule(&self) -> &Schedule {
+        &self.0.schedule
+    }
+
+    /// How the normals are arranged.
+    pub fn layout(&self) -> &Layout {
+        &self.0.layout
+    }
+
+    /// The number of normals in a path; 0 if the payoff is certain.
+    pub fn dimension(&self) -> usize {
+        self.0.layout.dimension()
+    }
+
+    /// The [capability](crate::capability) of type `T`, if the model or the payoff offers it.
+    pub fn capability<T: Any>(&self) -> Option<&T> {
+        self.0.offers.get()
+    }
+
+    /// The paths of a block of normals. Rows past [`Self::dimension`] are ignored, here and in the other methods.
+    pub fn paths<'a>(&'a self, normals: &'a [Row]) -> Paths<'a> {
+        Paths { simulator: &*self.0.simulator, normals: &normals[..self.dimension()] }
+    }
+
+    /// G for a block of normals.
+    pub fn values(&self, normals: &[Row]) -> Row {
+        let mut values = Scratch::new(self.0.outputs);
+        self.0.contract.evaluate(self.paths(normals), &mut values);
+        values[0]
+    }
+
+    /// The payoff's ways to pay; empty if it offers no margins.
+    pub fn branches(&self) -> &[Branch] {
+        &self.0.branches
+    }
+
+    /// The margins that [`Self::branches`] refer to, for a block of normals.
+    pub fn margins(&self, normals: &[Row]) -> Scratch {
+        let mut margins = Scratch::new(self.0.margin_count);
+        self.0.contract.margins(self.paths(normals), &mut margins);
+        margins
+    }
+
+    /// One margin for the whole payoff, positive where some branch pays; `None` if it offers no margins.
+    pub fn margin(&self, normals: &[Row]) -> Option<Row> {
+        let margins = self.margins(normals);
+        let fold = |f: fn(f64, f64) -> f64| move |a: Row, b: Row| Row::from_fn(|i| f(a[i], b[i]));
+        let of_branch = |branch: &Branch| branch.conditions.iter().map(|&c| margins[c]).reduce(fold(lane::min));
+        self.0.branches.iter().filter_map(of_branch).reduce(fold(lane::max))
+    }
+}
+
+impl Integrand for Problem {
+    fn dimension(&self) -> usize {
+        Self::dimension(self)
+    }
+
+    fn outputs(&self) -> usize {
+        self.0.outputs
+    }
+
+    fn evaluate(&self, normals: &[Row], _noise: &mut Stream, values: &mut [Row]) {
+        self.0.contract.evaluate(self.paths(normals), values);
+    }
+}
+
+impl fmt::Debug for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Problem").field("model", &self.0.model).field("payoff", &self.0.payoff).finish()
+    }
+}

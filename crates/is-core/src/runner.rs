@@ -1,0 +1,193 @@
+//! Runs a fitted sampler to its budget, on threads, and writes up the result.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::companion::Companion;
+use crate::estimate::FORMAT;
+use crate::simulation::Simulation;
+use crate::stopping::{Decision, decide};
+use crate::tally::Tally;
+use crate::{Budget, Diagnostics, Error, Estimate, Figure, Fit, Problem, Progress, Result, Run, Scratch, Seconds, Stopped};
+
+/// The chunks that each thread takes between checks of the clock and the cancel switch.
+const ROUND: u64 = 64;
+
+/// Estimates the value of `problem` with a sampler already fitted, to it or to a neighbour with as many normals.
+pub fn sample(problem: &Problem, fit: &Fit, run: &Run) -> Result<Estimate> {
+    sample_with(problem, fit, run, &[]).map(|(estimate, _)| estimate)
+}
+
+/// [`sample`], with the mean of each companion too.
+pub(crate) fn sample_with(problem: &Problem, fit: &Fit, run: &Run, companions: &[Companion]) -> Result<(Estimate, Vec<Figure>)> {
+    let (started, budget) = (Instant::now(), run.budget()?);
+    let simulation = Simulation::new(problem, fit, companions, run.seed, budget)?;
+    let integrand = &*simulation.integrand;
+    let mut warnings = [problem.model().warnings(), fit.warnings.clone()].concat();
+    let (mut figures, tally, stopped) = if simulation.is_exact() {
+        let mut figures = simulation.exact_figures();
+        figures[0].value += integrand.offset();
+        (figures, None, Stopped::Exact)
+    } else {
+        let outcome = drive(&simulation, run, budget, started);
+        Scratch::trim();
+        let (tally, stopped) = outcome?;
+        let mut figures: Vec<Figure> = tally.outputs.iter().map(|moments| moments.figure()).collect();
+        figures[0] = tally.figure(integrand);
+        (figures, Some(tally), stopped)
+    };
+    if figures.iter().any(|figure| !(figure.value.abs() + 4.0 * figure.std_error).is_finite()) {
+        return Err(overflow());
+    }
+
+    let mut accompanying = figures.split_off(integrand.outputs());
+    accompanying.iter_mut().zip(simulation.companion_offsets()).for_each(|(figure, offset)| figure.value += offset);
+    let Figure { value, std_error } = figures[0];
+    let mut extras = problem.contract().extras().into_iter().zip(figures[1..].iter().copied()).collect();
+    problem.contract().summarize(figures[0], &mut extras);
+
+    let (diagnostics, distrust) = tally.as_ref().map(|tally| tally.sums.diagnose()).unwrap_or_default();
+    let is_all_offset = integrand.offset() != 0.0 && diagnostics.paying_share == Some(0.0);
+    warnings.extend(distrust.filter(|_| !is_all_offset));
+    warnings.extend(shortfall(stopped, budget, figures[0]));
+    let paths = tally.as_ref().map_or(0, |tally| tally.sums.paths);
+    let half_width = std_error * tally.as_ref().map_or(2.0, Tally::critical_value);
+    let crude = integrand.crude_deviation(value).or_else(|| tally.as_ref().map(Tally::crude_deviation));
+    let ratio = |crude: f64| ((crude / std_error).powi(2) / paths.max(1) as f64).min(1e300);
+    let seconds = started.elapsed().as_secs_f64();
+    let estimate = Estimate {
+        format: FORMAT,
+        version: env!("CARGO_PKG_VERSION").to_owned(),
+        value,
+        std_error,
+        ci95: [value - half_width, value + half_width],
+        paths,
+        seed: run.seed,
+        strategy: fit.strategy.clone(),
+        plan: fit.plan.clone(),
+        variance_ratio: crude.filter(|&crude| crude > 0.0 && std_error > 0.0).map(ratio),
+        stopped,
+        seconds: Seconds { fit: 0.0, sample: seconds, total: seconds },
+        diagnostics: Diagnostics { pilot_paths: fit.pilot_paths, details: fit.details.clone(), ..diagnostics },
+        warnings,
+        extras,
+    };
+    Ok((estimate, accompanying))
+}
+
+fn overflow() -> Error {
+    Error::failed("a payoff or its weight is not a finite number; the inputs are too extreme for double precision")
+}
+
+/// A warning for a run that ended before it had what was asked for.
+fn shortfall(stopped: Stopped, budget: Budget, figure: Figure) -> Option<String> {
+    let cause = match stopped {
+        Stopped::MaxPaths => "the run reached its cap on paths (raise `max_paths`)",
+        Stopped::MaxSeconds => "the run reached `max_seconds`",
+        Stopped::Cancelled => "the run was interrupted",
+        _ => return None,
+    };
+    Some(match budget.tolerance(figure.value) {
+        Some(tolerance) => {
+            format!("the error target was missed: {cause} at a standard error of {:.1e}, against {tolerance:.1e}", figure.std_error)
+        }
+        None => format!("{cause} before all its paths were done"),
+    })
+}
+
+/// Samples from look to look until there is a reason to stop.
+fn drive(simulation: &Simulation, run: &Run, budget: Budget, started: Instant) -> Result<(Tally, Stopped)> {
+    let mut workers = Workers { threads: run.threads, pool: None };
+    let mut ledger = Ledger::default();
+    let mut total: Option<Tally> = None;
+    loop {
+        let (look, expected_paths) = match (decide(simulation, budget, total.as_ref()), total.take()) {
+            (Decision::Continue { look, expected }, _) => (simulation.chunks_for(look), expected),
+            (Decision::Stop(stopped), tally) => return Ok((tally.ok_or(Error::Cancelled)?, stopped)),
+        };
+        while ledger.chunks < look {
+            // Rounds grow from small, so that a costly problem reports progress and can be stopped early.
+            let round = (3 * ledger.chunks + 2).min(ROUND * workers.count(ledger.chunks));
+            let chunks = ledger.chunks..look.min(ledger.chunks + round);
+            for (range, tally) in workers.tallies(simulation, chunks)? {
+                ledger.push(range.end - range.start, tally);
+            }
+            let tally = ledger.total().filter(|tally| !tally.sums.overflowed).ok_or_else(overflow)?;
+            run.report(|| {
+                let Figure { value, std_error } = tally.figure(&*simulation.integrand);
+                Progress { paths: tally.sums.paths, expected_paths, value, std_error }
+            });
+            let unfinished = ledger.chunks < look || matches!(decide(simulation, budget, Some(&tally)), Decision::Continue { .. });
+            if unfinished && run.is_cancelled() {
+                return Ok((tally, Stopped::Cancelled));
+            }
+            if unfinished && run.max_seconds.is_some_and(|seconds| started.elapsed().as_secs_f64() >= seconds) {
+                return Ok((tally, Stopped::MaxSeconds));
+            }
+            total = Some(tally);
+        }
+    }
+}
+
+/// The tallies of the chunks so far, as the complete subtrees of the merge tree, largest first.
+#[derive(Default)]
+struct Ledger {
+    chunks: u64,
+    subtrees: Vec<(u64, Tally)>,
+}
+
+impl Ledger {
+    fn push(&mut self, mut size: u64, mut tally: Tally) {
+        self.chunks += size;
+        while let Some((_, left)) = self.subtrees.pop_if(|(last, _)| *last == size) {
+            (size, tally) = (2 * size, left.merge(tally));
+        }
+        self.subtrees.push((size, tally));
+    }
+
+    fn total(&self) -> Option<Tally> {
+        self.subtrees.iter().map(|(_, tally)| tally.clone()).reduce(Tally::merge)
+    }
+}
+
+/// Splits `chunks` into the fewest complete subtrees.
+fn subtrees(mut chunks: Range<u64>) -> Vec<Range<u64>> {
+    let mut ranges = Vec::new();
+    while !chunks.is_empty() {
+        let size = 1 << chunks.start.trailing_zeros().min((chunks.end - chunks.start).ilog2());
+        ranges.push(chunks.start..chunks.start + size);
+        chunks.start += size;
+    }
+    ranges
+}
+
+/// The threads of a run, started only once there is enough work for them.
+struct Workers {
+    threads: Option<usize>,
+    pool: Option<ThreadPool>,
+}
+
+impl Workers {
+    /// The number of threads. Asking rayon would start its pool, which a short run does not need.
+    fn count(&self, chunks_done: u64) -> u64 {
+        self.threads.unwrap_or_else(|| if chunks_done < ROUND / 4 { 1 } else { rayon::current_num_threads() }) as u64
+    }
+
+    fn tallies(&mut self, simulation: &Simulation, chunks: Range<u64>) -> Result<Vec<(Range<u64>, Tally)>> {
+        let parallel = self.threads != Some(1) && simulation.is_worth_threads(&chunks);
+        let ranges = subtrees(chunks);
+        let one = |range: &Range<u64>| (range.clone(), simulation.tally(range.clone(), parallel));
+        if !parallel {
+            return Ok(ranges.iter().map(one).collect());
+        }
+        if let (Some(threads), None) = (self.threads, &self.pool) {
+            let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+            self.pool = Some(pool.map_err(|error| Error::failed(format!("cannot start {threads} threads: {error}")))?);
+        }
+        let all = || ranges.par_iter().map(one).collect();
+        Ok(self.pool.as_ref().map_or_else(all, |pool| pool.install(all)))
+    }
+}

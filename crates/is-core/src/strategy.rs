@@ -1,0 +1,84 @@
+//! Strategies, and the samplers that they fit.
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use crate::{Fit, FitContext, Problem, Result, Row, Stream};
+
+/// A scheme with its options.
+pub trait Strategy: Debug + Send + Sync {
+    /// Fits a sampler, drawing any random numbers from `context`.
+    ///
+    /// A problem that lacks what the scheme needs gets [`Error::NotApplicable`](crate::Error::NotApplicable).
+    fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit>;
+}
+
+/// An immutable change of measure: a map from independent standard normals to weighted ones.
+pub trait Sampler: Send + Sync {
+    /// The number of independent normals that it takes for a path; at least the integrand's dimension.
+    fn inputs(&self) -> usize;
+
+    /// Turns `block`, which holds [`Self::inputs`] rows of independent normals, into the integrand's normals in its
+    /// leading rows. Adds the log of the likelihood ratio to `log_weight`. `part` is 0 unless [`Self::parts`] says
+    /// otherwise.
+    fn fill(&self, block: &mut [Row], log_weight: &mut Row, part: usize);
+
+    /// Fixed shares: of every cycle of blocks, how many go to each part. The sum must be a power of two.
+    fn parts(&self) -> Vec<usize> {
+        vec![1]
+    }
+
+    /// The direction in the space of the inputs along which to stratify.
+    fn drift(&self) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// What to evaluate on the sampled normals: the problem itself, or something with the same mean and less
+    /// variance. It is also called on neighbouring problems, for Greeks and the time-step bias.
+    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
+        Ok(Arc::new(problem.clone()))
+    }
+
+    /// The name under which the type is [registered](crate::register) as a sampler, and its serialised self.
+    /// Without them it cannot be saved, or sent to a cluster.
+    fn save(&self) -> Option<(&'static str, Value)> {
+        None
+    }
+}
+
+/// A function of standard normals whose mean is wanted.
+pub trait Integrand: Send + Sync {
+    /// The number of normals. With none, the integrand is evaluated once and taken as exact.
+    fn dimension(&self) -> usize;
+
+    /// The number of values for each path: the payoff, then the contract's extras.
+    fn outputs(&self) -> usize {
+        1
+    }
+
+    /// Writes [`Self::outputs`] rows. `noise` is for randomness that is not worth tilting or storing.
+    fn evaluate(&self, normals: &[Row], noise: &mut Stream, values: &mut [Row]);
+
+    /// A constant to add to the mean of the first output, such as the known mean of a control.
+    fn offset(&self) -> f64 {
+        0.0
+    }
+
+    /// The work for one path, counted in steps of a lognormal asset.
+    fn cost(&self) -> usize {
+        self.dimension()
+    }
+
+    /// The relative error of its arithmetic: the least that is reported, however little the paths vary.
+    fn precision(&self) -> f64 {
+        0.0
+    }
+
+    /// The standard deviation of the plain payoff, given its mean. An integrand that is not the plain payoff
+    /// supplies it, for the variance ratio; otherwise it is estimated from the weighted paths.
+    fn crude_deviation(&self, _mean: f64) -> Option<f64> {
+        None
+    }
+}
