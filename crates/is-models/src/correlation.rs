@@ -1,0 +1,167 @@
+//! Correlated normals X = A·Z from independent ones, where AAᵀ is the correlation matrix.
+//!
+//! The columns of A are principal components, the largest first. A singular matrix has fewer columns than rows.
+
+use is_core::params::OneOr;
+use is_core::{Error, LANES, Result, Row, check};
+use is_math::rows;
+use nalgebra::DMatrix;
+
+const FIELD: &str = "correlation";
+/// Room for rounding in a matrix's entries and eigenvalues.
+const TOLERANCE: f64 = 1e-9;
+
+/// A square root A of a correlation matrix.
+#[derive(Clone, Debug)]
+pub(crate) struct CorrelationRoot {
+    size: usize,
+    factors: usize,
+    form: Form,
+}
+
+#[derive(Clone, Debug)]
+enum Form {
+    Identity,
+    /// One correlation for every pair. A is the reflection that takes the first axis to the diagonal, times the
+    /// square roots of the two eigenvalues, so it costs O(n) and not O(n²).
+    Equal { common: f64, own: f64 },
+    /// A itself, row-major.
+    Dense(Vec<f64>),
+}
+
+impl CorrelationRoot {
+    /// Checks and factors the correlation of `size` variables.
+    pub(crate) fn new(correlation: &OneOr<Vec<f64>>, size: usize) -> Result<Self> {
+        let (factors, form) = match correlation {
+            OneOr::One(rho) => {
+                let rho = check::within(FIELD, *rho, -1.0..=1.0)?;
+                let common = 1.0 + (size as f64 - 1.0) * rho;
+                if common < -TOLERANCE {
+                    return Err(indefinite(common));
+                }
+                let form = Form::Equal { common: common.max(0.0).sqrt(), own: (1.0 - rho).sqrt() };
+                if rho == 0.0 || size == 1 { (size, Form::Identity) } else { (if rho == 1.0 { 1 } else { size }, form) }
+            }
+            OneOr::Each(matrix) => {
+                check_entries(matrix, size)?;
+                principal_components(DMatrix::from_fn(size, size, |i, j| matrix[i][j]))?
+            }
+        };
+        Ok(Self { size, factors, form })
+    }
+
+    /// The number of independent normals.
+    pub(crate) fn factors(&self) -> usize {
+        self.factors
+    }
+
+    /// The correlated normals for the independent `z`: `z` itself or else `buffer`, which has a row for each.
+    pub(crate) fn apply<'a>(&self, z: &'a [Row], buffer: &'a mut [Row]) -> &'a [Row] {
+        match &self.form {
+            Form::Identity => return z,
+            Form::Dense(matrix) => rows::multiply(matrix, z, buffer),
+            Form::Equal { common, own } => {
+                let root = (self.size as f64).sqrt();
+                let mut others = Row::ZERO;
+                z[1..].iter().for_each(|row| others.add_scaled(*own, row));
+                buffer[0] = Row::from_fn(|i| (common * z[0][i] + others[i]) / root);
+                let shared = Row::from_fn(|i| (common * z[0][i] - others[i] / (root - 1.0)) / root);
+                buffer[1..].fill(shared);
+                buffer[1..].iter_mut().zip(&z[1..]).for_each(|(x, z)| x.add_scaled(*own, z));
+            }
+        }
+        buffer
+    }
+
+    /// The rows of A.
+    pub(crate) fn loadings(&self) -> Vec<Vec<f64>> {
+        let mut loadings = vec![Vec::with_capacity(self.factors); self.size];
+        let mut buffer = vec![Row::ZERO; self.size];
+        for first in (0..self.factors).step_by(LANES) {
+            let axes: Vec<Row> = (0..self.factors).map(|j| Row::from_fn(|i| f64::from(first + i == j))).collect();
+            for (loading, row) in loadings.iter_mut().zip(self.apply(&axes, &mut buffer)) {
+                loading.extend(&row[..LANES.min(self.factors - first)]);
+            }
+        }
+        loadings
+    }
+}
+
+fn check_entries(matrix: &[Vec<f64>], size: usize) -> Result<()> {
+    if matrix.len() != size || matrix.iter().any(|row| row.len() != size) {
+        return Err(Error::invalid(FIELD, format!("must be one number or a {size} × {size} matrix")));
+    }
+    for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
+        let (entry, mirror) = (matrix[i][j], matrix[j][i]);
+        let fault = if !(-1.0 - TOLERANCE..=1.0 + TOLERANCE).contains(&entry) {
+            format!("must be between -1 and 1, not {entry}")
+        } else if i == j && entry < 1.0 - TOLERANCE {
+            format!("is on the diagonal and must be 1, not {entry}")
+        } else if (entry - mirror).abs() > TOLERANCE {
+            format!("is {entry} but [{j}][{i}] is {mirror}; the matrix must be symmetric")
+        } else {
+            continue;
+        };
+        return Err(Error::invalid(format!("{FIELD}[{i}][{j}]"), fault));
+    }
+    Ok(())
+}
+
+fn principal_components(matrix: DMatrix<f64>) -> Result<(usize, Form)> {
+    let size = matrix.nrows();
+    if matrix.is_identity(0.0) {
+        return Ok((size, Form::Identity));
+    }
+    let eigen = matrix.symmetric_eigen();
+    if eigen.eigenvalues.min() < -TOLERANCE * size as f64 {
+        return Err(indefinite(eigen.eigenvalues.min()));
+    }
+    let mut kept: Vec<usize> = (0..size).filter(|&k| eigen.eigenvalues[k] > 1e-14 * size as f64).collect();
+    kept.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+    // Signs are fixed so that a factor means the same from one matrix to its neighbour.
+    let scale = |k: usize| eigen.eigenvalues[k].sqrt().copysign(eigen.eigenvectors.column(k).sum());
+    let scales: Vec<f64> = kept.iter().map(|&k| scale(k)).collect();
+    let vectors = &eigen.eigenvectors;
+    let entries = (0..size).flat_map(|i| kept.iter().zip(&scales).map(move |(&k, scale)| vectors[(i, k)] * scale));
+    Ok((kept.len(), Form::Dense(entries.collect())))
+}
+
+fn indefinite(eigenvalue: f64) -> Error {
+    Error::invalid(FIELD, format!("is not positive semidefinite: its smallest eigenvalue is {eigenvalue:.3e}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn assert_is_root(correlation: OneOr<Vec<f64>>, size: usize, factors: usize) {
+        let root = CorrelationRoot::new(&correlation, size).unwrap();
+        let a = root.loadings();
+        assert_eq!(root.factors(), factors);
+        for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
+            let wanted = match &correlation {
+                OneOr::One(rho) if i != j => *rho,
+                OneOr::One(_) => 1.0,
+                OneOr::Each(matrix) => matrix[i][j],
+            };
+            assert!((a[i].iter().zip(&a[j]).map(|(x, y)| x * y).sum::<f64>() - wanted).abs() < 1e-12);
+        }
+    }
+
+    #[test]
+    fn the_root_gives_back_the_matrix() {
+        assert_is_root(0.3.into(), 70, 70);
+        assert_is_root((-0.5).into(), 3, 3);
+        assert_is_root(1.0.into(), 4, 1);
+        assert_is_root(vec![vec![1.0, 0.2, 0.3], vec![0.2, 1.0, -0.5], vec![0.3, -0.5, 1.0]].into(), 3, 3);
+        assert_is_root(vec![vec![1.0, -1.0, 0.3], vec![-1.0, 1.0, -0.3], vec![0.3, -0.3, 1.0]].into(), 3, 2);
+    }
+
+    #[test]
+    fn an_indefinite_matrix_is_refused_with_its_eigenvalue() {
+        let matrix = vec![vec![1.0, 0.9, -0.9], vec![0.9, 1.0, 0.9], vec![-0.9, 0.9, 1.0]];
+        for correlation in [matrix.into(), (-0.9).into()] {
+            assert!(CorrelationRoot::new(&correlation, 3).unwrap_err().to_string().ends_with("eigenvalue is -8.000e-1"));
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! Calls on the distance of the assets from a point: (‖X − Kᵢ‖ − K)⁺.
+
+use is_core::{Branch, Result, Row};
+use is_math::lane;
+
+use super::{Shape, per_asset, strike};
+
+equity_payoff! {
+    /// Pays (Σ |Xᵢ − Kᵢ| − K)⁺.
+    Pyramid = "pyramid", "A call on the summed distances of the assets from their strikes", [
+        r#"{"strikes": [100, 100], "strike": 110, "maturity": 1}"#,
+        r#"{"strikes": [100], "strike": 55, "maturity": 1}"#,
+    ] {
+        /// The point Kᵢ that distances are taken from, an entry for each asset.
+        strikes: Vec<f64>,
+        /// The strike K on the distance.
+        strike: f64,
+    }
+}
+
+impl Pyramid {
+    /// A call on the 1-norm distance from `strikes`.
+    pub fn new(strikes: Vec<f64>, strike: f64, maturity: f64) -> Self {
+        Self::from_terms(strikes, strike, maturity)
+    }
+
+    fn shape(&self, assets: usize) -> Result<Distance> {
+        Distance::new(&self.strikes, self.strike, assets, false)
+    }
+}
+
+equity_payoff! {
+    /// Pays (√Σ(Xᵢ − Kᵢ)² − K)⁺.
+    Madonna = "madonna", "A call on the Euclidean distance of the assets from their strikes", [
+        r#"{"strikes": [100, 100], "strike": 90, "maturity": 1}"#,
+        r#"{"strikes": [100], "strike": 55, "maturity": 1}"#,
+    ] {
+        /// The point Kᵢ that the distance is taken from, an entry for each asset.
+        strikes: Vec<f64>,
+        /// The strike K on the distance.
+        strike: f64,
+    }
+}
+
+impl Madonna {
+    /// A call on the Euclidean distance from `strikes`.
+    pub fn new(strikes: Vec<f64>, strike: f64, maturity: f64) -> Self {
+        Self::from_terms(strikes, strike, maturity)
+    }
+
+    fn shape(&self, assets: usize) -> Result<Distance> {
+        Distance::new(&self.strikes, self.strike, assets, true)
+    }
+}
+
+struct Distance {
+    centre: Vec<f64>,
+    strike: f64,
+    euclidean: bool,
+}
+
+impl Distance {
+    fn new(centre: &[f64], level: f64, assets: usize, euclidean: bool) -> Result<Self> {
+        Ok(Self { centre: per_asset("strikes", centre, assets)?, strike: strike(level)?, euclidean })
+    }
+
+    fn margin(&self, x: &[Row]) -> Row {
+        let mut sum = Row::ZERO;
+        for (x, &centre) in x.iter().zip(&self.centre) {
+            sum.update(|i, sum| sum + if self.euclidean { (x[i] - centre) * (x[i] - centre) } else { (x[i] - centre).abs() });
+        }
+        sum.update(|_, sum| if self.euclidean { sum.sqrt() } else { sum } - self.strike);
+        sum
+    }
+}
+
+impl Shape for Distance {
+    fn pay(&self, x: &[Row]) -> Row {
+        let mut pay = self.margin(x);
+        pay.update(|_, margin| lane::max(0.0, margin));
+        pay
+    }
+
+    fn branches(&self) -> Vec<Branch> {
+        vec![Branch::ramp([0])]
+    }
+
+    fn margins(&self, x: &[Row], margins: &mut [Row]) {
+        margins[0] = self.margin(x);
+    }
+}

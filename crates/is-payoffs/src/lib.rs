@@ -1,0 +1,12 @@
+//! The payoffs of tiltmc. Each registers itself under its job `kind`, and can also be built as a typed value.
+//!
+//! A payoff's terms are checked when it meets a model, in [`Problem::new`](is_core::Problem::new).
+
+mod equity;
+
+pub use equity::average::{Average, Mean};
+pub use equity::index::{Basket, Butterfly, Digital, Spread, Straddle, Vanilla};
+pub use equity::level::{BestOfDigital, Cash};
+pub use equity::norm::{Madonna, Pyramid};
+pub use equity::rainbow::{BestOf, Multistrike, WorstOf};
+pub use equity::OptionType;

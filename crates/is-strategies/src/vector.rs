@@ -1,0 +1,57 @@
+//! Small operations on points, and moves between points and blocks.
+
+use is_core::Row;
+
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    // Four sums, so that the additions do not wait for each other.
+    let n = a.len().min(b.len());
+    let (a, b) = (a[..n].chunks_exact(4), b[..n].chunks_exact(4));
+    let rest: f64 = a.remainder().iter().zip(b.remainder()).map(|(x, y)| x * y).sum();
+    let sums = a.zip(b).fold([0.0; 4], |sums, (x, y)| std::array::from_fn(|k| sums[k] + x[k] * y[k]));
+    (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest
+}
+
+pub(crate) fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(x, y)| (x - y) * (x - y)).sum::<f64>().sqrt()
+}
+
+/// a += factor·b.
+pub(crate) fn add_scaled(a: &mut [f64], factor: f64, b: &[f64]) {
+    a.iter_mut().zip(b).for_each(|(x, y)| *x += factor * y);
+}
+
+pub(crate) fn scaled(factor: f64, a: &[f64]) -> Vec<f64> {
+    a.iter().map(|x| factor * x).collect()
+}
+
+/// Scales `a` to unit length and returns its length, which may be as small as 1e-300; `None` if it has no direction.
+pub(crate) fn normalize(a: &mut [f64]) -> Option<f64> {
+    let largest = a.iter().fold(0.0, |largest: f64, x| largest.max(x.abs()));
+    if !largest.is_normal() || a.iter().any(|x| x.is_nan()) {
+        return None;
+    }
+    a.iter_mut().for_each(|x| *x /= largest);
+    let length = norm(a);
+    a.iter_mut().for_each(|x| *x /= length);
+    Some(length * largest)
+}
+
+/// The point in one lane of a block.
+pub(crate) fn lane_of(block: &[Row], lane: usize) -> Vec<f64> {
+    block.iter().map(|row| row[lane]).collect()
+}
+
+/// Puts `point` in one lane of a block.
+pub(crate) fn set_lane(block: &mut [Row], lane: usize, point: &[f64]) {
+    block.iter_mut().zip(point).for_each(|(row, &x)| row[lane] = x);
+}
+
+/// The index of the largest value, ignoring NaNs; 0 if there is none.
+pub(crate) fn argmax(values: &[f64]) -> usize {
+    let better = |best: (usize, f64), (index, &value): (usize, &f64)| if value > best.1 { (index, value) } else { best };
+    values.iter().enumerate().fold((0, f64::NEG_INFINITY), better).0
+}
