@@ -116,8 +116,16 @@ impl<'a> Written<'a> {
 
     /// The marks under which this is a number, if any.
     pub(crate) fn reading(&self) -> Option<Reading> {
-        if is_digits(self.digits) {
+        let Some(at) = self.digits.bytes().position(|byte| !byte.is_ascii_digit()) else {
             return (!self.digits.is_empty()).then_some(Reading::Same);
+        };
+        // Nearly every number ends here: its one mark cannot be a thousands separator.
+        if let [mark @ (b'.' | b','), fraction @ ..] = &self.digits.as_bytes()[at..]
+            && ![0, 3].contains(&fraction.len())
+            && fraction.iter().all(u8::is_ascii_digit)
+        {
+            let is_point = *mark == Decimal::Point.mark();
+            return Some(Reading::Only(if is_point { Decimal::Point } else { Decimal::Comma }));
         }
         match (self.parts(Decimal::Point), self.parts(Decimal::Comma)) {
             (Some(point), Some(comma)) if point == comma => Some(Reading::Same),
@@ -151,7 +159,11 @@ impl<'a> Written<'a> {
         } else {
             let mut plain = String::with_capacity(self.digits.len() + 8);
             plain.extend(whole.chars().filter(char::is_ascii_digit));
-            write!(plain, ".{fraction}e{exponent}").ok()?;
+            plain.push('.');
+            plain.push_str(fraction);
+            if exponent != 0 {
+                write!(plain, "e{exponent}").ok()?;
+            }
             plain.parse().ok()?
         };
         Some(if self.negative { -size } else { size })
