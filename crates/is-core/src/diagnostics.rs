@@ -69,7 +69,8 @@ impl Sums {
         let mut largest = self.largest.clone();
         largest.sort_by(|a, b| b.total_cmp(a));
         largest.truncate((0.2 * self.paying as f64).min(3.0 * paths.sqrt()) as usize + 1);
-        let (top, effective, tail_index) = (largest.first().copied().unwrap_or(0.0), self.effective_size(), tail_index(&largest));
+        let (top, effective, tail_index) =
+            (largest.first().copied().unwrap_or(0.0), self.effective_size(), tail_index(&largest));
         let diagnostics = Diagnostics {
             effective_sample_size: Some(effective),
             largest_share: Some(if top > 0.0 { top / self.absolute } else { 0.0 }),
@@ -85,11 +86,14 @@ impl Sums {
             Some(format!("only about {effective:.0} of {paths} paths carry the estimate"))
         } else {
             // A steep tail among terms that hardly differ does no harm, so the largest must also dominate.
-            tail_index.filter(|&k| k > 0.5 && variance_share > 0.05 && top > 0.5 * paths.sqrt() * mean).map(|k| {
-                format!("a few huge terms dominate (tail index {k:.2}), so the true error may be far larger")
-            })
+            tail_index
+                .filter(|&k| k > 0.5 && variance_share > 0.05 && top > 0.5 * paths.sqrt() * mean)
+                .map(|k| format!("a few huge terms dominate (tail index {k:.2}), so the true error may be far larger"))
         };
-        (diagnostics, cause.map(|cause| format!("the interval cannot be trusted: {cause}; try more paths or another strategy")))
+        (
+            diagnostics,
+            cause.map(|cause| format!("the interval cannot be trusted: {cause}; try more paths or another strategy")),
+        )
     }
 }
 

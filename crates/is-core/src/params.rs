@@ -28,7 +28,8 @@ pub fn same_name(written: &str, known: &str) -> bool {
 /// Says that `written` is no known `what`, with the nearest of `known` or else all of them.
 pub fn unknown(what: &str, written: &str, known: &[&str]) -> String {
     let plain: String = written.trim().to_lowercase().chars().take(60).collect();
-    let likeness = |name: &str| strsim::jaro_winkler(&plain, name) + strsim::normalized_damerau_levenshtein(&plain, name);
+    let likeness =
+        |name: &str| strsim::jaro_winkler(&plain, name) + strsim::normalized_damerau_levenshtein(&plain, name);
     let advice = match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
         Some(nearest) if likeness(nearest) > 1.25 => format!("did you mean `{nearest}`?"),
         Some(_) => format!("expected one of {}", known.join(", ")),

@@ -25,7 +25,8 @@ fn fit(problem: &Problem, strategy: &dyn Strategy, run: &Run) -> Result<Fit> {
     fit.pilot_paths = context.spent();
     let fits = |start: &Fit| !context.starts(problem.dimension()).is_empty() || start.centres.is_empty();
     if !run.start.as_ref().is_none_or(fits) {
-        fit.warnings.push("the saved sampler has another number of normals, so the fit did not start from it".to_owned());
+        fit.warnings
+            .push("the saved sampler has another number of normals, so the fit did not start from it".to_owned());
     }
     Ok(fit)
 }

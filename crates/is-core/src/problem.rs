@@ -74,7 +74,8 @@ impl Problem {
         let branches = contract.branches();
         let margin_count = branches.iter().flat_map(|branch| &branch.conditions).max().map_or(0, |last| last + 1);
         let outputs = 1 + contract.extras().len();
-        let parts = Parts { model, payoff, simulator, contract, schedule, layout, branches, margin_count, outputs, offers };
+        let parts =
+            Parts { model, payoff, simulator, contract, schedule, layout, branches, margin_count, outputs, offers };
         Ok(Self(Arc::new(parts)))
     }
 

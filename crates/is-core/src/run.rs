@@ -105,7 +105,9 @@ impl Run {
             (Some(_), ..) => {
                 Err(Error::invalid("paths", "cannot be combined with an error target; cap that with `max_paths`"))
             }
-            (None, None, None) => Ok(Budget::Target { relative: DEFAULT_REL_ERROR, absolute: 0.0, cap: self.max_paths }),
+            (None, None, None) => {
+                Ok(Budget::Target { relative: DEFAULT_REL_ERROR, absolute: 0.0, cap: self.max_paths })
+            }
             (None, relative, absolute) => Ok(Budget::Target {
                 relative: relative.unwrap_or(0.0),
                 absolute: absolute.unwrap_or(0.0),

@@ -11,7 +11,9 @@ use crate::estimate::FORMAT;
 use crate::simulation::Simulation;
 use crate::stopping::{Decision, decide};
 use crate::tally::Tally;
-use crate::{Budget, Diagnostics, Error, Estimate, Figure, Fit, Problem, Progress, Result, Run, Scratch, Seconds, Stopped};
+use crate::{
+    Budget, Diagnostics, Error, Estimate, Figure, Fit, Problem, Progress, Result, Run, Scratch, Seconds, Stopped,
+};
 
 /// The chunks that each thread takes between checks of the clock and the cancel switch.
 const ROUND: u64 = 64;
@@ -22,7 +24,12 @@ pub fn sample(problem: &Problem, fit: &Fit, run: &Run) -> Result<Estimate> {
 }
 
 /// [`sample`], with the mean of each companion too.
-pub(crate) fn sample_with(problem: &Problem, fit: &Fit, run: &Run, companions: &[Companion]) -> Result<(Estimate, Vec<Figure>)> {
+pub(crate) fn sample_with(
+    problem: &Problem,
+    fit: &Fit,
+    run: &Run,
+    companions: &[Companion],
+) -> Result<(Estimate, Vec<Figure>)> {
     let (started, budget) = (Instant::now(), run.budget()?);
     let simulation = Simulation::new(problem, fit, companions, run.seed, budget)?;
     let integrand = &*simulation.integrand;
@@ -92,7 +99,10 @@ fn shortfall(stopped: Stopped, budget: Budget, figure: Figure) -> Option<String>
     };
     Some(match budget.tolerance(figure.value) {
         Some(tolerance) => {
-            format!("the error target was missed: {cause} at a standard error of {:.1e}, against {tolerance:.1e}", figure.std_error)
+            format!(
+                "the error target was missed: {cause} at a standard error of {:.1e}, against {tolerance:.1e}",
+                figure.std_error
+            )
         }
         None => format!("{cause} before all its paths were done"),
     })
@@ -120,7 +130,8 @@ fn drive(simulation: &Simulation, run: &Run, budget: Budget, started: Instant) -
                 let Figure { value, std_error } = tally.figure(&*simulation.integrand);
                 Progress { paths: tally.sums.paths, expected_paths, value, std_error }
             });
-            let unfinished = ledger.chunks < look || matches!(decide(simulation, budget, Some(&tally)), Decision::Continue { .. });
+            let unfinished =
+                ledger.chunks < look || matches!(decide(simulation, budget, Some(&tally)), Decision::Continue { .. });
             if unfinished && run.is_cancelled() {
                 return Ok((tally, Stopped::Cancelled));
             }

@@ -35,7 +35,13 @@ pub(crate) struct Simulation {
 }
 
 impl Simulation {
-    pub(crate) fn new(problem: &Problem, fit: &Fit, companions: &[Companion], seed: u64, budget: Budget) -> Result<Self> {
+    pub(crate) fn new(
+        problem: &Problem,
+        fit: &Fit,
+        companions: &[Companion],
+        seed: u64,
+        budget: Budget,
+    ) -> Result<Self> {
         let sampler = fit.sampler.clone();
         let bind = |problem: &Problem| match sampler.integrand(problem)? {
             integrand if integrand.dimension() <= sampler.inputs() => Ok(integrand),

@@ -14,7 +14,10 @@ const FIRST_LOOK: u64 = 2048;
 pub(crate) enum Decision {
     Stop(Stopped),
     /// Sample up to `look` paths and decide again; the run will take about `expected`.
-    Continue { look: u64, expected: u64 },
+    Continue {
+        look: u64,
+        expected: u64,
+    },
 }
 
 /// The decision after `tally`, or at the start.

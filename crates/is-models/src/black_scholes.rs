@@ -146,7 +146,8 @@ impl Model for BlackScholes {
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {
-        let (mut spots, mut volatilities, mut rate) = (self.spot.as_slice().to_vec(), self.volatilities().ok()?, self.rate);
+        let (mut spots, mut volatilities, mut rate) =
+            (self.spot.as_slice().to_vec(), self.volatilities().ok()?, self.rate);
         *match parameter {
             Parameter::Spot(asset) => spots.get_mut(asset)?,
             Parameter::Volatility(asset) => volatilities.get_mut(asset)?,

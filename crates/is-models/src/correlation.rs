@@ -24,7 +24,10 @@ enum Form {
     Identity,
     /// One correlation for every pair. A is the reflection that takes the first axis to the diagonal, times the
     /// square roots of the two eigenvalues, so it costs O(n) and not O(n²).
-    Equal { common: f64, own: f64 },
+    Equal {
+        common: f64,
+        own: f64,
+    },
     /// A itself, row-major.
     Dense(Vec<f64>),
 }
@@ -161,7 +164,9 @@ mod tests {
     fn an_indefinite_matrix_is_refused_with_its_eigenvalue() {
         let matrix = vec![vec![1.0, 0.9, -0.9], vec![0.9, 1.0, 0.9], vec![-0.9, 0.9, 1.0]];
         for correlation in [matrix.into(), (-0.9).into()] {
-            assert!(CorrelationRoot::new(&correlation, 3).unwrap_err().to_string().ends_with("eigenvalue is -8.000e-1"));
+            assert!(
+                CorrelationRoot::new(&correlation, 3).unwrap_err().to_string().ends_with("eigenvalue is -8.000e-1")
+            );
         }
     }
 }

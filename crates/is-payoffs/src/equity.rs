@@ -124,7 +124,8 @@ fn contract(
     market: &Market,
 ) -> Result<Arc<dyn Contract>> {
     let maturity = check::time("maturity", maturity)?;
-    let times = average.map_or(Ok(vec![maturity]), |average| average.times(maturity).map_err(|e| e.within("average")))?;
+    let times =
+        average.map_or(Ok(vec![maturity]), |average| average.times(maturity).map_err(|e| e.within("average")))?;
     let times = if shape.observes() { times } else { Vec::new() };
     let schedule = Schedule::new(times.clone());
     let fixings = Fixings::new(&times, average, &schedule, spots);

@@ -4,9 +4,9 @@
 
 mod equity;
 
+pub use equity::OptionType;
 pub use equity::average::{Average, Mean};
 pub use equity::index::{Basket, Butterfly, Digital, Spread, Straddle, Vanilla};
 pub use equity::level::{BestOfDigital, Cash};
 pub use equity::norm::{Madonna, Pyramid};
 pub use equity::rainbow::{BestOf, Multistrike, WorstOf};
-pub use equity::OptionType;

@@ -36,7 +36,12 @@ impl Bridge {
             let share = (start(middle) - from) / (to - from);
             for factor in 0..layout.factors {
                 slots.push(layout.index(middle, factor));
-                splits.push((layout.index(first, factor), layout.index(middle, factor), share.sqrt(), (1.0 - share).sqrt()));
+                splits.push((
+                    layout.index(first, factor),
+                    layout.index(middle, factor),
+                    share.sqrt(),
+                    (1.0 - share).sqrt(),
+                ));
             }
             intervals.extend([(first, middle), (middle, end)]);
         }

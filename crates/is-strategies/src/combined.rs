@@ -84,7 +84,9 @@ impl Combined {
     fn check(&self) -> Result<()> {
         self.strata.map(|count| check::count("strata", count, 1..=MAX_STRATA)).transpose()?;
         match (self.strata, self.direction, self.points) {
-            (None, Some(_), _) => Err(Error::invalid("direction", "is the direction of the strata, so it needs `strata`")),
+            (None, Some(_), _) => {
+                Err(Error::invalid("direction", "is the direction of the strata, so it needs `strata`"))
+            }
             (Some(_), _, Some(PointSet::Sobol)) => {
                 Err(Error::invalid("strata", "cannot be combined with Sobol' points, which are stratified already"))
             }
@@ -110,7 +112,9 @@ impl Combined {
         let (mut direction, name) = match (self.direction, fit.sampler.drift()) {
             (None | Some(Direction::Drift), Some(drift)) => (drift, "the drift"),
             _ if !takes_the_normals => return Err(Error::not_applicable("has no such direction for `strata`")),
-            (Some(Direction::Eigenvector), _) => (eigenvector::best(problem, &mode()?, context)?, "the best eigenvector"),
+            (Some(Direction::Eigenvector), _) => {
+                (eigenvector::best(problem, &mode()?, context)?, "the best eigenvector")
+            }
             (_, None) => (mode()?, "the direction of the mode"),
         };
         if vector::normalize(&mut direction).is_none() {

@@ -28,7 +28,8 @@ pub struct Antithetic {}
 
 impl Strategy for Antithetic {
     fn fit(&self, problem: &Problem, _: &FitContext) -> Result<Fit> {
-        Ok(Untilted::fit("antithetic", problem, "mirrored pairs under the original measure").with_points(Points::Antithetic))
+        Ok(Untilted::fit("antithetic", problem, "mirrored pairs under the original measure")
+            .with_points(Points::Antithetic))
     }
 }
 

@@ -15,7 +15,13 @@ use crate::Shift;
 use crate::crude::Untilted;
 use crate::search::{self, Space};
 
-is_core::register!(Strategy, Ghs, "ghs", "Shift to the mode of payoff × density (Glasserman, Heidelberger, Shahabuddin)", ["{}"]);
+is_core::register!(
+    Strategy,
+    Ghs,
+    "ghs",
+    "Shift to the mode of payoff × density (Glasserman, Heidelberger, Shahabuddin)",
+    ["{}"]
+);
 
 /// Shifts the normals to the mode of payoff × density.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]

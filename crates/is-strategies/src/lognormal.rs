@@ -24,7 +24,8 @@ impl LognormalAsian {
         let (layout, option) = (problem.layout(), problem.capability::<IndexOption>().ok_or_else(refusal)?);
         let [piece] = option.pieces[..] else { return Err(refusal()) };
         let is_call = piece.slope > 0.0 && piece.to == f64::INFINITY && !option.geometric;
-        let is_lognormal = problem.capability() == Some(&LogAffine::Always) && (layout.global, layout.factors) == (0, 1);
+        let is_lognormal =
+            problem.capability() == Some(&LogAffine::Always) && (layout.global, layout.factors) == (0, 1);
         if !is_call || !is_lognormal || option.terms.iter().any(|term| term.asset != 0 || term.weight <= 0.0) {
             return Err(refusal());
         }

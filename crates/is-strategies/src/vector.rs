@@ -52,6 +52,7 @@ pub(crate) fn set_lane(block: &mut [Row], lane: usize, point: &[f64]) {
 
 /// The index of the largest value, ignoring NaNs; 0 if there is none.
 pub(crate) fn argmax(values: &[f64]) -> usize {
-    let better = |best: (usize, f64), (index, &value): (usize, &f64)| if value > best.1 { (index, value) } else { best };
+    let better =
+        |best: (usize, f64), (index, &value): (usize, &f64)| if value > best.1 { (index, value) } else { best };
     values.iter().enumerate().fold((0, f64::NEG_INFINITY), better).0
 }

@@ -94,7 +94,11 @@ impl Fixings {
         let mut weights = vec![0.0; schedule.dates.len()];
         times.iter().for_each(|&time| weights[schedule.index(time)] += 1.0);
         weights.iter_mut().for_each(|count| *count /= times.len().max(1) as f64);
-        Self { weights, geometric: average.is_some_and(|average| average.mean == Mean::Geometric), spots: spots.to_vec() }
+        Self {
+            weights,
+            geometric: average.is_some_and(|average| average.mean == Mean::Geometric),
+            spots: spots.to_vec(),
+        }
     }
 
     /// Empty sums, one for each asset.
@@ -131,6 +135,7 @@ impl Fixings {
     pub(crate) fn index(&self, weights: &[f64]) -> Option<(Vec<Term>, bool)> {
         let dates = self.weights.iter().enumerate();
         let terms = dates.flat_map(|(date, w)| weights.iter().enumerate().map(move |(a, v)| Term::new(date, a, w * v)));
-        (!self.geometric || weights == [1.0]).then(|| (terms.filter(|term| term.weight != 0.0).collect(), self.geometric))
+        (!self.geometric || weights == [1.0])
+            .then(|| (terms.filter(|term| term.weight != 0.0).collect(), self.geometric))
     }
 }

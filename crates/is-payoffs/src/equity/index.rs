@@ -179,6 +179,9 @@ fn ramp(option_type: OptionType, strike: f64) -> Piece {
 fn single(assets: usize) -> Result<Vec<f64>> {
     match assets {
         1 => Ok(vec![1.0]),
-        _ => Err(Error::invalid("kind", format!("this payoff is on one asset, and the model has {assets}; try `basket`"))),
+        _ => Err(Error::invalid(
+            "kind",
+            format!("this payoff is on one asset, and the model has {assets}; try `basket`"),
+        )),
     }
 }

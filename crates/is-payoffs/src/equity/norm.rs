@@ -67,7 +67,9 @@ impl Distance {
     fn margin(&self, x: &[Row]) -> Row {
         let mut sum = Row::ZERO;
         for (x, &centre) in x.iter().zip(&self.centre) {
-            sum.update(|i, sum| sum + if self.euclidean { (x[i] - centre) * (x[i] - centre) } else { (x[i] - centre).abs() });
+            sum.update(|i, sum| {
+                sum + if self.euclidean { (x[i] - centre) * (x[i] - centre) } else { (x[i] - centre).abs() }
+            });
         }
         sum.update(|_, sum| if self.euclidean { sum.sqrt() } else { sum } - self.strike);
         sum

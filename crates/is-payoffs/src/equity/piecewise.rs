@@ -29,7 +29,8 @@ impl Piecewise {
                 shape.margins.push((sign * piece.constant, sign * piece.slope));
             }
             // An end where the payoff reaches zero is already its first margin.
-            let ends = [(piece.from, 1.0), (piece.to, -1.0)].into_iter().filter(|&(x, _)| x.is_finite() && at(x) != 0.0);
+            let ends =
+                [(piece.from, 1.0), (piece.to, -1.0)].into_iter().filter(|&(x, _)| x.is_finite() && at(x) != 0.0);
             shape.margins.extend(ends.map(|(x, inward)| (-inward * x, inward)));
             let conditions = first..shape.margins.len();
             shape.branches.push(if ramp { Branch::ramp(conditions) } else { Branch::step(conditions) });
@@ -45,7 +46,9 @@ impl Shape for Piecewise {
         for &Piece { from, to, constant, slope, .. } in &self.pieces {
             // A sloping piece owns its upper end, so that a kink between two of them is paid.
             let to = if slope == 0.0 { to } else { to.next_up() };
-            pay.update(|i, other| if (index[i] > from) & (index[i] < to) { constant + slope * index[i] } else { other });
+            pay.update(
+                |i, other| if (index[i] > from) & (index[i] < to) { constant + slope * index[i] } else { other },
+            );
         }
         pay
     }

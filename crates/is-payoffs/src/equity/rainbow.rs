@@ -96,7 +96,11 @@ impl Shape for Extreme {
 
     fn branches(&self) -> Vec<Branch> {
         let assets = 0..self.strikes.len();
-        if self.any || assets.len() == 1 { assets.map(|a| Branch::ramp([a])).collect() } else { vec![Branch::step(assets)] }
+        if self.any || assets.len() == 1 {
+            assets.map(|a| Branch::ramp([a])).collect()
+        } else {
+            vec![Branch::step(assets)]
+        }
     }
 
     fn margins(&self, x: &[Row], margins: &mut [Row]) {

@@ -13,7 +13,11 @@ pub(super) const TOLERANCE: f64 = 1e-4;
 ///
 /// For a call that is the payoff without its floor at zero, from the origin. Otherwise it is the payoff itself,
 /// from the origin if that pays or else from a point past the nearest paying one.
-pub(super) fn setting<'a>(problem: &'a Problem, space: &'a Space, context: &'a FitContext) -> Result<(Probe<'a>, Vec<f64>)> {
+pub(super) fn setting<'a>(
+    problem: &'a Problem,
+    space: &'a Space,
+    context: &'a FitContext,
+) -> Result<(Probe<'a>, Vec<f64>)> {
     let saved = context.starts(problem.dimension()).first();
     let start = saved.map_or_else(|| vec![0.0; space.size()], |centre| space.coordinates(centre));
     if matches!(problem.branches(), [only] if only.ramp && only.conditions == [0]) {

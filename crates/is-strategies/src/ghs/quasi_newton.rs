@@ -43,7 +43,8 @@ pub(super) fn solve(problem: &Problem, space: &Space, context: &FitContext) -> R
     let (probe, mut start) = setting(problem, space, context)?;
     if probe.at(&start)?[0] <= 0.0 {
         // The objective is infinite there, so first step inside.
-        start = search::climb(&probe, &[(0, 1.0)], start, f64::INFINITY, &|_| true)?.ok_or_else(search::no_paying_path)?;
+        start =
+            search::climb(&probe, &[(0, 1.0)], start, f64::INFINITY, &|_| true)?.ok_or_else(search::no_paying_path)?;
     }
     let minimise = || {
         let line_search = BacktrackingLineSearch::new(ArmijoCondition::new(1e-4)?).rho(0.4)?;
@@ -52,9 +53,10 @@ pub(super) fn solve(problem: &Problem, space: &Space, context: &FitContext) -> R
     };
     let outcome = minimise();
     context.spend(0)?;
-    let converged = outcome.ok().map(|outcome| outcome.state).filter(|state| {
-        state.get_termination_reason() == Some(&argmin::core::TerminationReason::SolverConverged)
-    });
+    let converged = outcome
+        .ok()
+        .map(|outcome| outcome.state)
+        .filter(|state| state.get_termination_reason() == Some(&argmin::core::TerminationReason::SolverConverged));
     let failure = || Error::failed("L-BFGS did not converge; leave `solver` out for a solver that always does");
     converged.and_then(|state| state.best_param).map(|point| space.normals(&point)).ok_or_else(failure)
 }

@@ -23,7 +23,13 @@ pub(crate) struct Bridged {
 impl Bridged {
     /// `inner` must have at least the layout's inputs.
     pub(crate) fn new(inner: AnySampler, layout: &Layout) -> Self {
-        Self { inner, global: layout.global, times: layout.times.clone(), factors: layout.factors, bridge: OnceLock::new() }
+        Self {
+            inner,
+            global: layout.global,
+            times: layout.times.clone(),
+            factors: layout.factors,
+            bridge: OnceLock::new(),
+        }
     }
 
     fn layout(&self) -> Layout {

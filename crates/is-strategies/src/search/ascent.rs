@@ -12,7 +12,8 @@ pub(crate) fn ascend(probe: &Probe, mut point: Vec<f64>, tolerance: f64) -> Resu
     let mut height = f64::NEG_INFINITY;
     let mut previous: Option<(Vec<f64>, Vec<f64>)> = None;
     for _ in 0..MAX_STEPS {
-        let Some((value, gradient)) = probe.linearize(&point, &[0])?.pop().filter(|(value, _)| value.is_normal()) else {
+        let Some((value, gradient)) = probe.linearize(&point, &[0])?.pop().filter(|(value, _)| value.is_normal())
+        else {
             break;
         };
         height = value.abs().ln() - 0.5 * vector::dot(&point, &point);

@@ -80,7 +80,9 @@ pub(crate) fn climb(
         }
         vector::add_scaled(&mut point, steps[best], &direction);
         pays = outputs.iter().all(|&output| margins[output][best] > 0.0);
-        if (pays && (steps[best] * length < 0.1 * tolerance || is_known(&point))) || vector::norm(&point) > 4.0 * HORIZON {
+        if (pays && (steps[best] * length < 0.1 * tolerance || is_known(&point)))
+            || vector::norm(&point) > 4.0 * HORIZON
+        {
             break;
         }
     }

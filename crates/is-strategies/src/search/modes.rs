@@ -28,7 +28,12 @@ pub(crate) fn no_paying_path() -> Error {
 }
 
 /// The maximum of G·φ on one branch, as the branch's margins describe it, climbing from `start`.
-pub(crate) fn branch_mode(margins: &Probe, branch: &Branch, start: Vec<f64>, tolerance: f64) -> Result<Option<Vec<f64>>> {
+pub(crate) fn branch_mode(
+    margins: &Probe,
+    branch: &Branch,
+    start: Vec<f64>,
+    tolerance: f64,
+) -> Result<Option<Vec<f64>>> {
     let stages = if branch.ramp && branch.conditions.len() == 1 { &TO_THE_EDGE[..1] } else { &TO_THE_EDGE };
     let mut reached = None;
     for &power in stages {
@@ -97,7 +102,10 @@ fn scattered(problem: &Problem, space: &Space, context: &FitContext) -> Result<V
         stream.fill_normal(&mut block);
         block.iter_mut().zip(1_u32..).for_each(|(row, k)| row.update(|_, x| x / f64::from(k).sqrt()));
         for i in 0..(2 * space.size()).min(LANES / 2) {
-            block.iter_mut().enumerate().for_each(|(j, row)| row[i] = if j == i / 2 { [1.0, -1.0][i % 2] } else { 0.0 });
+            block
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, row)| row[i] = if j == i / 2 { [1.0, -1.0][i % 2] } else { 0.0 });
         }
         let square = rows::squared_norm(&block);
         block.iter_mut().for_each(|row| row.update(|i, x| x * radius / square[i].sqrt()));

@@ -98,7 +98,8 @@ impl<'a> Probe<'a> {
     pub(crate) fn along(&self, point: &[f64], direction: &[f64], steps: &Row) -> Result<(Scratch, Row)> {
         let mut block = Scratch::splat(point);
         block.iter_mut().zip(direction).for_each(|(row, &d)| row.add_scaled(d, steps));
-        let (xx, xd, dd) = (vector::dot(point, point), vector::dot(point, direction), vector::dot(direction, direction));
+        let (xx, xd, dd) =
+            (vector::dot(point, point), vector::dot(point, direction), vector::dot(direction, direction));
         Ok((self.block(&block, LANES)?, Row::from_fn(|i| 0.5 * xx + steps[i] * (xd + 0.5 * steps[i] * dd))))
     }
 

@@ -1,0 +1,59 @@
+//! The job file and the flags that change it, shared by every command that takes a job.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use tiltmc::{Job, Result};
+
+use crate::failure::{Failure, Outcome};
+
+#[derive(Args)]
+pub(crate) struct JobArgs {
+    /// The job, as TOML or JSON; - for standard input
+    job: PathBuf,
+    /// Print the result as JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+    /// Run this many paths, such as 1e6
+    #[arg(long, value_name = "N", conflicts_with = "rel_error", allow_hyphen_values = true)]
+    paths: Option<String>,
+    /// Run until the standard error is this fraction of the value
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    rel_error: Option<String>,
+    /// The seed
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    seed: Option<String>,
+    /// The number of threads [default: all cores]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    threads: Option<String>,
+    /// Set a field of the job, such as payoff.strike=55; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl JobArgs {
+    /// Reads the job, applies the flags, and calls `work` on it. An error points into the job's text.
+    pub(crate) fn with_job<T>(&self, strategy: Option<&str>, work: impl FnOnce(&Job) -> Result<T>) -> Outcome<T> {
+        let from_input = self.job.as_os_str() == "-";
+        let name = if from_input { "standard input".into() } else { self.job.to_string_lossy() };
+        let mut job = if from_input { Job::from_reader(std::io::stdin(), &name) } else { Job::from_path(&self.job) }?;
+        let flags = [
+            ("strategy.kind", strategy),
+            ("run.paths", self.paths.as_deref()),
+            ("run.rel_error", self.rel_error.as_deref()),
+            ("run.seed", self.seed.as_deref()),
+            ("run.threads", self.threads.as_deref()),
+        ];
+        let mut overridden: Vec<&str> = self.set.iter().filter_map(|assignment| assignment.split('=').next()).collect();
+        for (key, value) in flags.into_iter().filter_map(|(key, value)| Some((key, value?))) {
+            job.set(key, value)?;
+            overridden.push(key);
+        }
+        self.set.iter().try_for_each(|assignment| job.assign(assignment))?;
+        work(&job).map_err(|error| {
+            // The text is not at fault for a field that a flag replaced.
+            let from_flag = overridden.iter().any(|key| error.to_string().starts_with(key.trim()));
+            Failure::in_job(error, &name, job.source().filter(|_| !from_flag))
+        })
+    }
+}

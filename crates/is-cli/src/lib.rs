@@ -1,0 +1,73 @@
+//! The `tiltmc` command line.
+//!
+//! A crate that registers its own models, payoffs or strategies gets the whole command line with them in it by
+//! calling [`main`] from a binary.
+
+mod failure;
+mod job_args;
+mod list;
+mod output;
+mod price;
+mod watch;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::failure::Outcome;
+
+/// Importance-sampling Monte Carlo for finance: prices and tail risk with error bars that hold.
+#[derive(Parser)]
+#[command(
+    name = "tiltmc",
+    version,
+    after_help = "\
+Examples:
+  tiltmc price docs/examples/asian.toml
+  tiltmc price docs/examples/asian.toml --set payoff.strike=90 --json
+  tiltmc list vanilla
+
+Exit status: 0 done, 2 bad input, 3 the strategy does not apply, 1 anything else."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Price(price::Price),
+    List(list::List),
+    /// Print the JSON Schema of a job
+    #[command(after_help = "Example:\n  tiltmc schema > tiltmc.schema.json")]
+    Schema,
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  tiltmc completions bash > ~/.local/share/bash-completion/completions/tiltmc")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+impl Command {
+    fn run(self) -> Outcome {
+        match self {
+            Self::Price(command) => command.run(),
+            Self::List(command) => command.run(),
+            Self::Schema => output::json(&tiltmc::catalog::job_schema()?),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "tiltmc", &mut script);
+                output::text(&String::from_utf8_lossy(&script))
+            }
+        }
+    }
+}
+
+/// Runs the command line on the process's arguments, and returns its exit status.
+pub fn main() -> ExitCode {
+    match Cli::parse().command.run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(),
+    }
+}

@@ -1,0 +1,5 @@
+//! The `tiltmc` binary.
+
+fn main() -> std::process::ExitCode {
+    is_cli::main()
+}

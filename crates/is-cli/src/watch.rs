@@ -1,0 +1,47 @@
+//! A progress bar on a terminal, and Ctrl-C.
+
+use std::io::IsTerminal;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use tiltmc::{Cancel, Run, show};
+
+/// Runs shorter than this show no bar.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+/// A switch that the first Ctrl-C triggers; the second ends the process.
+pub(crate) fn interrupt() -> Cancel {
+    let cancel = Cancel::default();
+    let (handle, pressed) = (cancel.clone(), AtomicBool::new(false));
+    // If the handler cannot be set, Ctrl-C keeps its usual meaning.
+    let _ = ctrlc::set_handler(move || {
+        if pressed.swap(true, Ordering::Relaxed) {
+            std::process::exit(1);
+        }
+        handle.trigger();
+    });
+    cancel
+}
+
+/// Calls `work` with `run` made interruptible and shown on a progress bar.
+pub(crate) fn watched<T>(run: Run, work: impl FnOnce(Run) -> T) -> T {
+    let run = run.with_cancel(interrupt());
+    if !std::io::stderr().is_terminal() {
+        return work(run);
+    }
+    let style = ProgressStyle::with_template("{bar:30} {human_pos} paths  {msg}");
+    let bar = ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+    let (shown, started) = (bar.clone(), Instant::now());
+    let outcome = work(run.with_progress(move |progress| {
+        if started.elapsed() > PATIENCE {
+            shown.update(|state| {
+                state.set_len(progress.expected_paths);
+                state.set_pos(progress.paths);
+            });
+            shown.set_message(show::with_error(progress.value, progress.std_error));
+        }
+    }));
+    bar.finish_and_clear();
+    outcome
+}

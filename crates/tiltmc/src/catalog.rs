@@ -1,0 +1,147 @@
+//! What is registered, described for people and for editors.
+
+use is_core::registry::{Kind, schema_of};
+use is_core::{Model, Payoff, Result, Run, Strategy};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+/// One registered kind.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Entry {
+    /// `model`, `payoff` or `strategy`.
+    pub section: &'static str,
+    /// The value of `kind`.
+    pub kind: &'static str,
+    /// One line on what it is.
+    pub summary: &'static str,
+    /// The JSON Schema of its fields.
+    pub schema: Value,
+    /// Examples of its fields.
+    pub examples: Vec<Value>,
+}
+
+impl Entry {
+    /// Its first example as a section of a TOML job.
+    pub fn example_toml(&self) -> String {
+        let fields = self.examples.first().and_then(Value::as_object).into_iter().flatten();
+        let line =
+            |(name, value): (&String, &Value)| Some(format!("{name} = {}\n", toml::Value::try_from(value).ok()?));
+        format!("[{}]\nkind = \"{}\"\n{}", self.section, self.kind, fields.filter_map(line).collect::<String>())
+    }
+}
+
+/// One field of a schema.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Field {
+    /// Its name; that of a nested field is dotted.
+    pub name: String,
+    /// What it takes, in words.
+    pub takes: String,
+    /// Whether it must be given.
+    pub required: bool,
+    /// What it means.
+    pub description: String,
+}
+
+/// Every registered model, payoff and strategy, in that order and by name.
+pub fn entries() -> Result<Vec<Entry>> {
+    fn of<T: ?Sized>(section: &'static str, kinds: Vec<&Kind<T>>) -> Result<Vec<Entry>> {
+        let entry = |kind: &Kind<T>| {
+            Ok(Entry {
+                section,
+                kind: kind.name(),
+                summary: kind.summary(),
+                schema: kind.schema(),
+                examples: kind.examples()?,
+            })
+        };
+        kinds.into_iter().map(entry).collect()
+    }
+    let (models, payoffs) = (of("model", Kind::<dyn Model>::all()?)?, of("payoff", Kind::<dyn Payoff>::all()?)?);
+    Ok([models, payoffs, of("strategy", Kind::<dyn Strategy>::all()?)?].concat())
+}
+
+/// The schema of the options that combine with any strategy.
+pub fn strategy_options() -> Value {
+    #[cfg(feature = "strategies")]
+    return schema_of::<is_strategies::Combined>();
+    #[cfg(not(feature = "strategies"))]
+    json!({ "properties": {} })
+}
+
+/// The JSON Schema of a whole job.
+pub fn job_schema() -> Result<Value> {
+    let entries = entries()?;
+    let section = |section: &str| {
+        let kinds = entries.iter().filter(|entry| entry.section == section).map(|entry| {
+            let mut schema = entry.schema.clone();
+            schema["properties"]["kind"] = json!({ "const": entry.kind, "description": entry.summary });
+            let mut required = schema["required"].as_array().cloned().unwrap_or_default();
+            required.extend((entry.kind != "auto").then(|| "kind".into()));
+            schema["required"] = required.into();
+            if let ("strategy", Value::Object(common)) = (section, strategy_options()["properties"].take()) {
+                common.into_iter().for_each(|(name, option)| schema["properties"][name] = option);
+            }
+            schema
+        });
+        json!({ "oneOf": kinds.collect::<Vec<_>>() })
+    };
+    Ok(json!({
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "tiltmc job",
+        "type": "object",
+        "required": ["model"],
+        "additionalProperties": false,
+        "properties": {
+            "$schema": { "type": "string" },
+            "format": { "const": 1, "description": "The version of the job format." },
+            "model": section("model"),
+            "payoff": section("payoff"),
+            "strategy": section("strategy"),
+            "run": schema_of::<Run>(),
+        },
+    }))
+}
+
+/// The fields of a schema, each followed by those nested in it.
+pub fn fields(schema: &Value) -> Vec<Field> {
+    let mut list = Vec::new();
+    for (name, property) in schema["properties"].as_object().into_iter().flatten() {
+        let required = schema["required"].as_array().is_some_and(|names| names.iter().any(|other| other == name));
+        let description = property["description"].as_str().unwrap_or("").replace('\n', " ");
+        list.push(Field { name: name.clone(), takes: takes(property), required, description });
+        let nested = forms(property).into_iter().flat_map(|form| [form, &form["items"]]).flat_map(fields);
+        list.extend(nested.map(|field| Field { name: format!("{name}.{}", field.name), ..field }));
+    }
+    list
+}
+
+/// The alternatives that a schema allows, flattened.
+fn forms(schema: &Value) -> Vec<&Value> {
+    match schema["anyOf"].as_array().or(schema["oneOf"].as_array()) {
+        Some(alternatives) => alternatives.iter().flat_map(forms).collect(),
+        None => vec![schema],
+    }
+}
+
+fn takes(schema: &Value) -> String {
+    let words = |form: &Value| -> Vec<String> {
+        let choices = form["enum"].as_array().into_iter().flatten().chain(form.get("const"));
+        let choices: Vec<String> = choices.filter(|choice| !choice.is_null()).map(Value::to_string).collect();
+        let word = match form["type"].as_str().or(form["type"][0].as_str()) {
+            _ if !choices.is_empty() => return choices,
+            Some("number") => "number",
+            Some("integer") => "count",
+            Some("string") => "text",
+            Some("boolean") => "true or false",
+            Some("array") if form["items"]["type"] == "array" => "matrix",
+            Some("array") => "list",
+            Some("object") => "table",
+            _ => return Vec::new(),
+        };
+        vec![word.to_owned()]
+    };
+    forms(schema).into_iter().flat_map(words).collect::<Vec<_>>().join(" or ")
+}

@@ -1,0 +1,92 @@
+//! A job's sections as typed values, through the registries.
+
+use std::sync::Arc;
+
+use is_core::params::{self, same_name};
+use is_core::registry::Kind;
+use is_core::{Error, Model, Payoff, Problem, Result, Run, Strategy};
+use serde_json::{Map, Value};
+
+use super::Job;
+use crate::catalog;
+
+const DEFAULT_STRATEGY: &str = "auto";
+
+impl Job {
+    /// The model and the payoff, checked and joined.
+    pub fn problem(&self) -> Result<Problem> {
+        Problem::from_shared(self.model()?, self.payoff()?)
+    }
+
+    /// The `[model]` section.
+    pub fn model(&self) -> Result<Arc<dyn Model>> {
+        let build = |(name, fields): (String, Map<_, _>)| Kind::<dyn Model>::find(&name)?.build(&fields.into());
+        self.kind_and_fields("model", None).and_then(build).map_err(|error| error.within("model"))
+    }
+
+    /// The `[payoff]` section.
+    pub fn payoff(&self) -> Result<Arc<dyn Payoff>> {
+        let build = |(name, fields): (String, Map<_, _>)| Kind::<dyn Payoff>::find(&name)?.build(&fields.into());
+        self.kind_and_fields("payoff", None).and_then(build).map_err(|error| error.within("payoff"))
+    }
+
+    /// The `[strategy]` section; `auto` if there is none.
+    pub fn strategy(&self) -> Result<Arc<dyn Strategy>> {
+        let build = |(kind, fields)| combine(kind, fields);
+        self.strategy_kind().and_then(build).map_err(|error| error.within("strategy"))
+    }
+
+    /// The `[run]` section, checked.
+    pub fn run(&self) -> Result<Run> {
+        let run = self.section("run").map_or_else(|| Ok(Run::default()), params::read).map_err(|e| e.within("run"))?;
+        run.budget().map(|_| run)
+    }
+
+    pub(super) fn strategy_kind(&self) -> Result<(&'static Kind<dyn Strategy>, Map<String, Value>)> {
+        let (name, fields) = self.kind_and_fields("strategy", Some(DEFAULT_STRATEGY))?;
+        Ok((Kind::find(&name)?, fields))
+    }
+
+    /// A section's `kind`, and its other fields.
+    fn kind_and_fields(&self, section: &str, default: Option<&str>) -> Result<(String, Map<String, Value>)> {
+        let mut fields = match self.section(section) {
+            Some(Value::Object(fields)) => fields.clone(),
+            Some(_) => return Err(Error::invalid("", "must be a table with a `kind`")),
+            None if default.is_some() => Map::new(),
+            None => return Err(Error::invalid("", "is required but missing")),
+        };
+        let key = fields.keys().find(|key| same_name(key, "kind")).cloned();
+        let kind = match key.and_then(|key| fields.shift_remove(&key)) {
+            Some(kind) => params::read(&kind).map_err(|error| error.within("kind"))?,
+            None => {
+                default.ok_or_else(|| Error::invalid("kind", "is required but missing; see `tiltmc list`"))?.to_owned()
+            }
+        };
+        Ok((kind, fields))
+    }
+}
+
+/// The strategy of this `kind`, with the options that any kind takes.
+fn combine(kind: &Kind<dyn Strategy>, fields: Map<String, Value>) -> Result<Arc<dyn Strategy>> {
+    if fields.is_empty() {
+        return kind.build(&fields.into());
+    }
+    let names = |schema: Value| catalog::fields(&schema).into_iter().map(|field| field.name).collect::<Vec<_>>();
+    let (own_names, common_names) = (names(kind.schema()), names(catalog::strategy_options()));
+    let (mut own, mut common) = (Map::new(), Map::new());
+    for (key, value) in fields {
+        let is_in = |names: &[String]| names.iter().any(|name| same_name(&key, name));
+        if !is_in(&own_names) && !is_in(&common_names) {
+            let known: Vec<&str> = own_names.iter().chain(&common_names).map(String::as_str).collect();
+            let message = params::unknown(&format!("option of `{}`:", kind.name()), &key, &known);
+            return Err(Error::invalid(key.chars().take(60).collect::<String>(), message));
+        }
+        if is_in(&own_names) { &mut own } else { &mut common }.insert(key, value);
+    }
+    let base = kind.build(&own.into())?;
+    #[cfg(feature = "strategies")]
+    if !common.is_empty() {
+        return Ok(Arc::new(params::read::<is_strategies::Combined>(&common.into())?.with_base(base)));
+    }
+    Ok(base)
+}

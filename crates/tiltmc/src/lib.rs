@@ -1,0 +1,39 @@
+//! Importance-sampling Monte Carlo for finance: jobs and files in, prices and risk out.
+//!
+//! ```
+//! let job = tiltmc::Job::parse(
+//!     r#"
+//!     model = { kind = "black-scholes", spot = 50, volatility = 0.3, rate = 0.05 }
+//!     payoff = { kind = "vanilla", strike = 50, maturity = 1, average = { fixings = 64 } }
+//!     "#,
+//! )?;
+//! let estimate = job.price()?;
+//! assert!((estimate.value - 4.02244).abs() < 4.0 * estimate.std_error);
+//! # Ok::<(), tiltmc::Error>(())
+//! ```
+//!
+//! The features `models`, `payoffs`, `strategies` and `asymptotics`, all on by default, link the crates of those
+//! names. Kinds that other crates register are found in the same way.
+
+pub mod catalog;
+mod job;
+mod saved;
+pub mod show;
+
+#[cfg(feature = "asymptotics")]
+pub use is_asymptotics as asymptotics;
+pub use is_core as engine;
+pub use is_core::{Cancel, Error, Estimate, Figure, Fit, Problem, Progress, Result, Run, Stopped};
+#[cfg(feature = "models")]
+pub use is_models as models;
+#[cfg(feature = "payoffs")]
+pub use is_payoffs as payoffs;
+#[cfg(feature = "strategies")]
+pub use is_strategies as strategies;
+pub use job::Job;
+pub use saved::{load_estimate, load_fit, save_fit};
+
+/// A file that cannot be read is bad input.
+fn unreadable(error: is_tables::Error) -> Error {
+    Error::invalid("", error.to_string())
+}

@@ -1,0 +1,68 @@
+//! Results in words and digits, the same in the terminal, in reports and in notebooks.
+//!
+//! The wording is for people and may change; programs should read the fields.
+
+use is_core::Estimate;
+
+/// `value` to the digits that an error of `error` leaves meaningful, and one more.
+pub fn to_error(value: f64, error: f64) -> String {
+    let magnitude = |x: f64| x.abs().log10().floor() as i32;
+    if value == 0.0 || !value.is_finite() {
+        return value.to_string();
+    }
+    let digits = if error > 0.0 { (magnitude(value) - magnitude(error) + 2).clamp(2, 13) } else { 13 };
+    let text = significant(value, digits as usize);
+    if error == 0.0 { text.parse().map_or(text, |rounded: f64| shortest(rounded)) } else { text }
+}
+
+fn shortest(value: f64) -> String {
+    if (1e-4..1e12).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
+}
+
+/// `value` to `digits` significant digits, with an exponent if it is very large or small.
+pub fn significant(value: f64, digits: usize) -> String {
+    let (magnitude, digits) = (value.abs().log10().floor(), digits.max(1));
+    if value == 0.0 || !value.is_finite() {
+        value.to_string()
+    } else if (-4.0..(digits as f64).max(6.0)).contains(&magnitude) {
+        format!("{value:.*}", (digits as f64 - 1.0 - magnitude).max(0.0) as usize)
+    } else {
+        format!("{value:.*e}", digits - 1)
+    }
+}
+
+/// `value ± error`.
+pub fn with_error(value: f64, error: f64) -> String {
+    format!("{} ± {}", to_error(value, error), significant(error, 2))
+}
+
+/// A time in the unit that suits it.
+pub fn seconds(seconds: f64) -> String {
+    if seconds < 1.0 {
+        format!("{} ms", significant(1e3 * seconds, 3))
+    } else {
+        format!("{} s", significant(seconds, 3))
+    }
+}
+
+/// An estimate as lines of a label and its text.
+pub fn summary(estimate: &Estimate) -> Vec<[String; 2]> {
+    let Estimate { value, std_error, ci95: [low, high], seconds: time, .. } = *estimate;
+    let mut lines = Vec::new();
+    let mut line = |label: &str, text: String| lines.push([label.to_owned(), text]);
+    line("value", to_error(value, std_error));
+    let relative = (value != 0.0 && std_error > 0.0).then(|| format!(" ({:.1e} relative)", std_error / value.abs()));
+    line("standard error", significant(std_error, 2) + &relative.unwrap_or_default());
+    line("95% interval", format!("{} to {}", to_error(low, std_error), to_error(high, std_error)));
+    for (name, figure) in &estimate.extras {
+        line(&name.replace('_', " "), with_error(figure.value, figure.std_error));
+    }
+    if let Some(ratio) = estimate.variance_ratio.filter(|_| estimate.paths > 0) {
+        line("variance ratio", significant(ratio, 3));
+    }
+    line("paths", format!("{} (seed {})", estimate.paths, estimate.seed));
+    line("time", format!("{} ({} of it fitting)", seconds(time.total), seconds(time.fit)));
+    line("strategy", format!("{}: {}", estimate.strategy, estimate.plan));
+    estimate.warnings.iter().for_each(|warning| line("warning", warning.clone()));
+    lines
+}
