@@ -1,0 +1,38 @@
+//! Helpers shared by the tests.
+
+use is_math::normal::cdf;
+use serde_json::{Value, json};
+use tiltmc::{Estimate, Job, Result};
+
+/// Prices a job of these sections with `paths` paths and seed 1.
+pub(crate) fn try_price(model: &Value, payoff: &Value, strategy: &Value, paths: u64) -> Result<Estimate> {
+    let job = json!({"model": model, "payoff": payoff, "strategy": strategy, "run": {"paths": paths, "seed": 1}});
+    Job::from_value(job)?.price()
+}
+
+/// [`try_price`] for a job that must work.
+#[track_caller]
+pub(crate) fn price(model: &Value, payoff: &Value, strategy: &Value, paths: u64) -> Estimate {
+    match try_price(model, payoff, strategy, paths) {
+        Ok(estimate) => estimate,
+        Err(error) => panic!("{error}\n{model}\n{payoff}\n{strategy}"),
+    }
+}
+
+/// Holds `estimate` within four standard errors of `truth`, which is itself known to `truth_error`.
+#[track_caller]
+pub(crate) fn assert_agrees(estimate: &Estimate, truth: f64, truth_error: f64) {
+    let distance = (estimate.value - truth).abs() / estimate.std_error.hypot(truth_error);
+    assert!(estimate.value == truth || distance < 4.0, "{distance:.1} standard errors from {truth}: {estimate:?}");
+}
+
+/// One Black–Scholes asset.
+pub(crate) fn lognormal(spot: f64, volatility: f64, rate: f64) -> Value {
+    json!({"kind": "black-scholes", "spot": spot, "volatility": volatility, "rate": rate})
+}
+
+/// Black's undiscounted call (`sign` 1) or put (−1) on a lognormal `forward` whose logarithm has this `deviation`.
+pub(crate) fn black(sign: f64, forward: f64, strike: f64, deviation: f64) -> f64 {
+    let d = (forward / strike).ln() / deviation + 0.5 * deviation;
+    sign * (forward * cdf(sign * d) - strike * cdf(sign * (d - deviation)))
+}
