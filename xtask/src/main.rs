@@ -1,0 +1,41 @@
+//! The project's development commands: `cargo xtask TASK`.
+
+mod shell;
+
+use std::process::ExitCode;
+
+use crate::shell::{Outcome, cargo, run};
+
+/// A task's name, its line of help, and what it does with the arguments after its name.
+type Task = (&'static str, &'static str, fn(&[String]) -> Outcome);
+
+const TASKS: &[Task] = &[("test", "Run every test; arguments go to `cargo test` and leave out the Python tests", test)];
+
+fn test(arguments: &[String]) -> Outcome {
+    run(cargo("test --workspace --no-fail-fast").args(arguments))
+}
+
+fn usage() -> String {
+    let lines: String = TASKS.iter().map(|(name, help, _)| format!("  {name:15} {help}\n")).collect();
+    format!("Usage: cargo xtask TASK [ARGUMENTS]\n\n{lines}")
+}
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let name = arguments.first().map_or("help", String::as_str);
+    match TASKS.iter().find(|task| task.0 == name).map(|task| task.2(&arguments[1..])) {
+        Some(Ok(())) => ExitCode::SUCCESS,
+        Some(Err(error)) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+        None if matches!(name, "help" | "--help" | "-h") => {
+            print!("{}", usage());
+            ExitCode::SUCCESS
+        }
+        None => {
+            eprint!("error: there is no task {name:?}\n\n{}", usage());
+            ExitCode::from(2)
+        }
+    }
+}
