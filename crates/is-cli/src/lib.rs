@@ -3,6 +3,7 @@
 //! A crate that registers its own models, payoffs or strategies gets the whole command line with them in it by
 //! calling [`main`] from a binary.
 
+mod asymptotics;
 mod failure;
 mod job_args;
 mod list;
@@ -37,6 +38,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Price(price::Price),
+    Asymptotics(asymptotics::Asymptotics),
     List(list::List),
     /// Print the JSON Schema of a job
     #[command(after_help = "Example:\n  tiltmc schema > tiltmc.schema.json")]
@@ -53,6 +55,7 @@ impl Command {
     fn run(self) -> Outcome {
         match self {
             Self::Price(command) => command.run(),
+            Self::Asymptotics(command) => command.run(),
             Self::List(command) => command.run(),
             Self::Schema => output::json(&tiltmc::catalog::job_schema()?),
             Self::Completions { shell } => {

@@ -43,7 +43,7 @@ pub(super) const TOPICS: &[Topic] = &[
             Parameter::new("long_run_variance", "The variance reverted to", &[0.04]),
             VOL_OF_VARIANCE,
             CORRELATION,
-            Parameter::new("maturity", "The date of the moments, in years", &[2.0]),
+            Parameter::new("maturity", "The date of the moments, in years", &[1.0]),
             Parameter::new("power", "The order of each moment", &[-10.0, 2.0, 20.0]).list(),
         ],
         evaluate: heston_moment,
