@@ -23,9 +23,11 @@ use crate::{
 /// A step of the scan covers at most this share of the best distance so far, and changes σ and γ by at most this factor.
 const STEP_SHARE: f64 = 1.0 / 32.0;
 const STEP_FACTOR: f64 = 1.5;
-/// Enough steps to follow the state down to the smallest double, and to follow the volatility up by 1e30.
+/// A relative change in a length that is not worth looking for.
+const NEGLIGIBLE: f64 = 1e-11;
+/// Enough steps to follow the state down to the smallest double, and the volatility up by many powers of ten.
 const MAX_STEPS: usize = 10_000;
-const MAX_CANDIDATES: usize = 400;
+const MAX_CANDIDATES: usize = 500;
 
 /// A model given by the price's volatility σ(y) and the state's volatility γ(y); the state's drift does not matter.
 ///
@@ -71,9 +73,12 @@ impl<S: Fn(f64) -> f64, G: Fn(f64) -> f64> StochasticVolatility<S, G> {
         let (states, lengths) = self.scan(x, side, best)?;
         for (i, &length) in lengths.iter().enumerate() {
             let (before, after) = (i.saturating_sub(1), (i + 1).min(states.len() - 1));
-            if length.is_finite() && length <= lengths[before] && length <= lengths[after] {
+            let (low, high) = (lengths[before].min(lengths[after]), lengths[before].max(lengths[after]));
+            best = best.min(length);
+            // A dip no deeper than the error of quadrature is not worth refining.
+            if length <= low && high > length * (1.0 + NEGLIGIBLE) {
                 let objective = |end| self.length(x, &states[..=before], end).unwrap_or(f64::INFINITY);
-                best = best.min(length).min(minimise(objective, states[before], states[after]).1);
+                best = best.min(minimise(objective, states[before], states[after]).1);
             }
         }
         Some(best)
@@ -86,7 +91,7 @@ impl<S: Fn(f64) -> f64, G: Fn(f64) -> f64> StochasticVolatility<S, G> {
         let (mut state, mut record) = (self.state, (self.volatility)(self.state));
         let (mut states, mut lengths) = (vec![state], vec![x / record]);
         // A rise no larger than rounding gains nothing, and its integrand is all noise.
-        record *= 1.0 + 1e-12;
+        record *= 1.0 + NEGLIGIBLE;
         let (mut travelled, mut candidates) = (0.0, 0);
         while let Some(next) = self.step(state, side * STEP_SHARE * best) {
             travelled += (next - state).abs() / (self.vol_of_state)(state).max((self.vol_of_state)(next));
@@ -97,7 +102,7 @@ impl<S: Fn(f64) -> f64, G: Fn(f64) -> f64> StochasticVolatility<S, G> {
             lengths.push(length);
             candidates += usize::from(length.is_finite());
             // The climb alone, without the term in x, is a lower bound for every path that goes further.
-            if travelled > best || (length.is_finite() && length - x / volatility >= best * (1.0 - 1e-12)) {
+            if travelled > best || (length.is_finite() && length - x / volatility >= best * (1.0 - NEGLIGIBLE)) {
                 break;
             }
             let overflows = [state.abs(), volatility, (self.vol_of_state)(state)].iter().any(|&size| size > 1e300);
@@ -123,6 +128,9 @@ impl<S: Fn(f64) -> f64, G: Fn(f64) -> f64> StochasticVolatility<S, G> {
     fn length(&self, x: f64, before: &[f64], end: f64) -> Option<f64> {
         let top = (self.volatility)(end);
         let climb = |y| (1.0 - ((self.volatility)(y) / top).powi(2)).max(0.0).sqrt() / (self.vol_of_state)(y);
-        Some(x / top + integrate(climb, &[before, &[end]].concat(), x / top)?)
+        // Knots from the scan keep a steep stretch from hiding between the nodes; one state in eight is enough.
+        // The last is kept too, so that the panel where the integrand falls to zero is short.
+        let knots: Vec<f64> = before.iter().step_by(8).chain(before.last()).copied().chain([end]).collect();
+        Some(x / top + integrate(climb, &knots, x / top)?)
     }
 }
