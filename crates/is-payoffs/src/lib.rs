@@ -6,6 +6,7 @@ mod equity;
 
 pub use equity::OptionType;
 pub use equity::average::{Average, Mean};
+pub use equity::barrier::{Barrier, Correction, Knock};
 pub use equity::index::{Basket, Butterfly, Digital, Spread, Straddle, Vanilla};
 pub use equity::level::{BestOfDigital, Cash};
 pub use equity::norm::{Madonna, Pyramid};

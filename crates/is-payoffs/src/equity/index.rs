@@ -13,6 +13,8 @@ equity_payoff! {
     Vanilla = "vanilla", "A call or put, European or Asian", [
         r#"{"strike": 120, "maturity": 1, "average": {"fixings": 12}}"#,
         r#"{"strike": 70, "maturity": 1, "type": "put"}"#,
+        r#"{"strike": 110, "maturity": 1, "barrier": {"knock": "in", "lower": 80, "monitoring": 12}}"#,
+        r#"{"strike": 100, "maturity": 1, "barrier": {"knock": "out", "lower": 75, "upper": 140}}"#,
     ] {
         /// The strike K.
         strike: f64,

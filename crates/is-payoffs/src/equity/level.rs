@@ -31,7 +31,10 @@ impl BestOfDigital {
 
 equity_payoff! {
     /// Pays cash at maturity.
-    Cash = "cash", "A fixed amount; with a barrier, a touch option", [r#"{"maturity": 1}"#] {
+    Cash = "cash", "A fixed amount; with a barrier, a touch option", [
+        r#"{"maturity": 1, "barrier": {"knock": "in", "upper": 200}}"#,
+        r#"{"maturity": 1}"#,
+    ] {
         /// The amount paid; 1 by default.
         cash: Option<f64>,
     }
@@ -49,12 +52,14 @@ impl Cash {
 }
 
 /// `cash` wherever `trigger` would pay, or always.
-struct Level {
+pub(super) struct Level {
     cash: f64,
     trigger: Option<Extreme>,
 }
 
 impl Level {
+    pub(super) const NOTHING: Self = Self { cash: 0.0, trigger: None };
+
     fn new(cash: Option<f64>, trigger: Option<Extreme>) -> Result<Self> {
         Ok(Self { cash: check::amount("cash", cash.unwrap_or(1.0))?, trigger })
     }

@@ -1,0 +1,197 @@
+//! A barrier's terms: one level or two, each `level`·exp(`growth`·t), that knock a payoff in or out.
+
+use std::fmt;
+
+use is_core::{Error, Result, check, params};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde::de::{self, Deserializer};
+
+use super::average::evenly_spaced;
+use super::monitor::{Line, Monitor};
+
+/// A barrier on the model's one asset. Touching a level counts as crossing it.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Barrier {
+    /// Whether reaching a level starts the payoff (`in`) or cancels it (`out`).
+    knock: Knock,
+    /// The lower level today.
+    lower: Option<f64>,
+    /// The upper level today.
+    upper: Option<f64>,
+    /// The lower level at time t is `lower`·exp(`lower_growth`·t); 0 by default.
+    lower_growth: Option<f64>,
+    /// The upper level at time t is `upper`·exp(`upper_growth`·t); 0 by default.
+    upper_growth: Option<f64>,
+    /// `continuous` (the default), or the number n of dates (at most 100,000), at maturity·i/n for i = 1..n.
+    #[serde(default)]
+    #[schemars(schema_with = "monitoring_schema")]
+    monitoring: Monitoring,
+    /// How continuous monitoring allows for crossings between time steps; `bridge` by default.
+    correction: Option<Correction>,
+}
+
+/// What reaching a barrier does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Knock {
+    /// The contract pays only if a level is reached.
+    In,
+    /// The contract pays only if no level is reached.
+    Out,
+}
+
+/// How a continuous barrier allows for crossings between time steps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Correction {
+    /// The probability that a Brownian bridge crosses; exact under Black–Scholes on any number of steps.
+    #[default]
+    Bridge,
+    /// The sharp large-deviation estimate of that probability, which sees only the nearer level. For comparison:
+    /// with two levels it needs the model's `steps`.
+    LargeDeviation,
+    /// No allowance: only the ends of the model's `steps` are tested. For comparison: its bias is of order √Δt.
+    None,
+}
+
+/// What a barrier comes to, given today's price.
+pub(super) enum Status {
+    /// It is certain that the shape is paid (`true`) or that nothing is.
+    Settled(bool),
+    /// It depends on the path.
+    Live(Monitor),
+}
+
+impl Barrier {
+    /// A continuously monitored barrier with these flat levels, of which it needs at least one.
+    pub fn new(knock: Knock, lower: Option<f64>, upper: Option<f64>) -> Self {
+        let monitoring = Monitoring::default();
+        Self { knock, lower, upper, lower_growth: None, upper_growth: None, monitoring, correction: None }
+    }
+
+    /// Sets the growth rate of the lower level.
+    #[must_use]
+    pub fn with_lower_growth(self, growth: f64) -> Self {
+        Self { lower_growth: Some(growth), ..self }
+    }
+
+    /// Sets the growth rate of the upper level.
+    #[must_use]
+    pub fn with_upper_growth(self, growth: f64) -> Self {
+        Self { upper_growth: Some(growth), ..self }
+    }
+
+    /// Monitors on `count` evenly spaced dates, the last at maturity.
+    #[must_use]
+    pub fn with_dates(self, count: usize) -> Self {
+        Self { monitoring: Monitoring(Some(count)), ..self }
+    }
+
+    /// Sets how continuous monitoring allows for crossings between time steps.
+    #[must_use]
+    pub fn with_correction(self, correction: Correction) -> Self {
+        Self { correction: Some(correction), ..self }
+    }
+
+    /// Checks the terms. `fixings` are the other dates of the contract.
+    pub(super) fn status(&self, spots: &[f64], maturity: f64, fixings: &[f64]) -> Result<Status> {
+        let &[spot] = spots else {
+            let message = format!("is on one asset, and the model has {}; try a `formula`", spots.len());
+            return Err(Error::invalid("", message));
+        };
+        let lower = line("lower", self.lower, self.lower_growth, -1.0)?;
+        let upper = line("upper", self.upper, self.upper_growth, 1.0)?;
+        let lines: Vec<Line> = lower.into_iter().chain(upper).collect();
+        match (self.lower, self.upper) {
+            (None, None) => return Err(Error::invalid("", "needs a `lower` level, an `upper` level or both")),
+            (Some(lower), Some(upper)) if lower >= upper => {
+                return Err(Error::invalid("lower", format!("must be below `upper` ({upper}), not {lower}")));
+            }
+            _ => {}
+        }
+        let dates = match (self.monitoring.0, self.correction) {
+            (Some(_), Some(_)) => return Err(Error::invalid("correction", "goes with continuous monitoring only")),
+            (Some(count), None) => {
+                let count = check::count("monitoring", count, 1..=check::MAX_DATES)?;
+                Some(snapped(evenly_spaced(0.0, maturity, count), fixings))
+            }
+            (None, _) => None,
+        };
+        let is_beyond = lines.iter().any(|line| line.distance(0.0, spot.ln()) <= 0.0);
+        let levels_meet = lower.zip(upper).is_some_and(|(lower, upper)| lower.at(maturity) >= upper.at(maturity));
+        let is_hit = levels_meet || (is_beyond && (dates.is_none() || maturity == 0.0));
+        if is_hit || maturity == 0.0 {
+            return Ok(Status::Settled(is_hit == (self.knock == Knock::In)));
+        }
+        let correction = if dates.is_some() { Correction::None } else { self.correction.unwrap_or_default() };
+        Ok(Status::Live(Monitor { knock: self.knock, lines, dates, correction, maturity, log_spot: spot.ln() }))
+    }
+}
+
+fn line(field: &str, level: Option<f64>, growth: Option<f64>, side: f64) -> Result<Option<Line>> {
+    let growth_field = format!("{field}_growth");
+    let growth = check::rate(&growth_field, growth.unwrap_or(0.0))?;
+    match level {
+        Some(level) => Ok(Some(Line { log_level: check::positive(field, level)?.ln(), growth, side })),
+        None if growth != 0.0 => Err(Error::invalid(growth_field, format!("needs a `{field}` level"))),
+        None => Ok(None),
+    }
+}
+
+/// Moves each of `dates` onto a fixing that differs from it only by rounding, so that no step lies between them.
+fn snapped(mut dates: Vec<f64>, fixings: &[f64]) -> Vec<f64> {
+    for &fixing in fixings {
+        let next = dates.partition_point(|&date| date < fixing * (1.0 - 1e-13));
+        dates.get_mut(next).into_iter().filter(|date| **date <= fixing * (1.0 + 1e-13)).for_each(|date| *date = fixing);
+    }
+    dates
+}
+
+/// A number of dates, or none if monitoring is continuous.
+#[derive(Clone, Copy, Debug, Default)]
+struct Monitoring(Option<usize>);
+
+fn monitoring_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+    schemars::json_schema!({"anyOf": [{"type": "string", "const": "continuous"}, {"type": "integer", "minimum": 1}]})
+}
+
+impl<'de> Deserialize<'de> for Monitoring {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Visitor;
+
+        impl de::Visitor<'_> for Visitor {
+            type Value = Monitoring;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("\"continuous\" or a whole number of dates")
+            }
+
+            fn visit_f64<E: de::Error>(self, count: f64) -> Result<Monitoring, E> {
+                let whole = (count >= 0.0 && count.fract() == 0.0).then_some(Monitoring(Some(count as usize)));
+                whole.ok_or_else(|| E::invalid_value(de::Unexpected::Other(&count.to_string()), &self))
+            }
+
+            fn visit_i64<E: de::Error>(self, count: i64) -> Result<Monitoring, E> {
+                self.visit_f64(count as f64)
+            }
+
+            fn visit_u64<E: de::Error>(self, count: u64) -> Result<Monitoring, E> {
+                self.visit_f64(count as f64)
+            }
+
+            fn visit_str<E: de::Error>(self, text: &str) -> Result<Monitoring, E> {
+                match text.trim().parse() {
+                    Ok(count) => self.visit_f64(count),
+                    Err(_) if params::same_name(text, "continuous") => Ok(Monitoring(None)),
+                    Err(_) => Err(E::custom(params::unknown("value", text, &["continuous", "a number of dates"]))),
+                }
+            }
+        }
+
+        deserializer.deserialize_any(Visitor)
+    }
+}

@@ -1,0 +1,166 @@
+//! Watches a barrier along a block of paths: the probability that it lets the payoff through, and its margins.
+//!
+//! The life is cut into at most [`GROUPS`] equal spans. Each level has a margin for each span, positive if the price
+//! is beyond the level at some time shown in it. A knock-out needs them all negative; a knock-in has a branch for
+//! each, so that a search finds paths that reach the level early, turn, and pay.
+
+use is_core::{Branch, Frame, Row, Schedule};
+use is_math::lane;
+
+use super::barrier::{Correction, Knock};
+use super::crossing::{Gap, Odds};
+
+const GROUPS: usize = 8;
+/// A step of at least this share of the life is long: the likeliest paths may cross inside it and nowhere else.
+const LONG_STEP: f64 = 0.2;
+/// The margin of long steps is positive where a crossing has a probability above exp(−this), clear of underflow.
+const DEPTH: f64 = 400.0;
+
+/// A level, which is a straight line in log-price.
+#[derive(Clone, Copy)]
+pub(super) struct Line {
+    pub(super) log_level: f64,
+    pub(super) growth: f64,
+    /// 1 for an upper level and −1 for a lower one.
+    pub(super) side: f64,
+}
+
+impl Line {
+    pub(super) fn at(self, time: f64) -> f64 {
+        self.log_level + self.growth * time
+    }
+
+    /// How far `log_price` is short of the level.
+    #[inline(always)]
+    pub(super) fn distance(self, time: f64, log_price: f64) -> f64 {
+        self.side * (self.at(time) - log_price)
+    }
+}
+
+/// A barrier that may or may not be reached.
+pub(super) struct Monitor {
+    pub(super) knock: Knock,
+    /// One level, or the lower and then the upper.
+    pub(super) lines: Vec<Line>,
+    /// The monitoring dates, unless monitoring is continuous.
+    pub(super) dates: Option<Vec<f64>>,
+    pub(super) correction: Correction,
+    pub(super) maturity: f64,
+    pub(super) log_spot: f64,
+}
+
+/// One step of a block of paths, as the barrier sees it.
+struct Step<'a> {
+    from: f64,
+    to: f64,
+    /// A gap for each level; the second means nothing if there is one level.
+    gaps: [Gap<'a>; 2],
+    /// Empty unless monitoring is continuous.
+    variance: &'a [Row],
+}
+
+/// Something that visits a block's frames in order, such as [`Paths::walk`](is_core::Paths::walk).
+pub(super) trait Walk: FnOnce(&mut dyn FnMut(&Frame)) {}
+
+impl<T: FnOnce(&mut dyn FnMut(&Frame))> Walk for T {}
+
+impl Monitor {
+    /// The schedule with the barrier's dates and `fixings`.
+    pub(super) fn schedule(&self, fixings: &[f64]) -> Schedule {
+        let mut schedule = Schedule::new([fixings, self.dates.as_deref().unwrap_or(&[self.maturity])].concat());
+        schedule.continuous = self.dates.is_none();
+        schedule
+    }
+
+    /// Visits the steps that end where the barrier is tested.
+    fn steps(&self, walk: impl Walk, mut visit: impl FnMut(&Step)) {
+        let mut distances = [[Row::ZERO; 2]; 2];
+        let [mut start, mut end] = distances.each_mut();
+        start.iter_mut().zip(&self.lines).for_each(|(row, line)| *row = Row::splat(line.distance(0.0, self.log_spot)));
+        let (mut from, mut tested) = (0.0, 0);
+        walk(&mut |frame: &Frame| {
+            let (to, log_price) = (frame.time, &frame.state[0]);
+            if to == 0.0 || self.dates.as_ref().is_some_and(|dates| dates.get(tested).is_none_or(|&date| to < date)) {
+                return;
+            }
+            for (row, &line) in end.iter_mut().zip(&self.lines) {
+                row.update(move |i, _| line.distance(to, log_price[i]));
+            }
+            let gaps = [0, 1].map(|level| Gap { start: &start[level], end: &end[level] });
+            visit(&Step { from, to, gaps, variance: frame.variance });
+            std::mem::swap(&mut start, &mut end);
+            (from, tested) = (to, tested + 1);
+        });
+    }
+
+    /// The probability, given the frames of `walk`, that the shape is paid.
+    pub(super) fn weight(&self, walk: impl Walk) -> Row {
+        let mut odds = Odds::TODAY;
+        self.steps(walk, |&Step { from, to, gaps, variance }| match (self.correction, &self.lines[..]) {
+            (Correction::None, lines) => gaps[..lines.len()].iter().for_each(|gap| odds.test(gap.end)),
+            (Correction::Bridge, [lower, upper]) => {
+                let widths = (upper.at(from) - lower.at(from), upper.at(to) - lower.at(to));
+                odds.between(gaps[0], gaps[1], widths, &variance[0]);
+            }
+            (_, [lower, upper]) => {
+                odds.nearer(gaps[0], gaps[1], (lower.growth + upper.growth) * (to - from), &variance[0]);
+            }
+            _ => odds.beside(gaps[0], &variance[0]),
+        });
+        if self.knock == Knock::In { odds.hit } else { odds.clear }
+    }
+
+    fn groups(&self) -> usize {
+        self.dates.as_ref().map_or(GROUPS, |dates| dates.len().min(GROUPS))
+    }
+
+    /// Whether each level has one more margin, for crossings inside long steps.
+    fn has_bridge_margin(&self) -> bool {
+        self.knock == Knock::In && self.correction != Correction::None
+    }
+
+    pub(super) fn margin_count(&self) -> usize {
+        self.lines.len() * (self.groups() + usize::from(self.has_bridge_margin()))
+    }
+
+    /// Adds the barrier's conditions to a shape's `branches`. The barrier's margins follow the shape's.
+    pub(super) fn branches(&self, mut branches: Vec<Branch>) -> Vec<Branch> {
+        let first = branches.iter().flat_map(|branch| &branch.conditions).max().map_or(0, |last| last + 1);
+        let own = first..first + self.margin_count();
+        if branches.is_empty() {
+            branches.push(Branch::step([]));
+        }
+        let with = |branch: &Branch, conditions: std::ops::Range<usize>| {
+            let mut branch = branch.clone();
+            branch.conditions.extend(conditions);
+            branch
+        };
+        match self.knock {
+            Knock::In => own.rev().flat_map(|c| branches.iter().map(move |branch| with(branch, c..c + 1))).collect(),
+            Knock::Out => branches.iter().map(|branch| with(branch, own.clone())).collect(),
+        }
+    }
+
+    /// Writes [`Self::margin_count`] margins, roughly in units of price.
+    pub(super) fn margins(&self, walk: impl Walk, margins: &mut [Row]) {
+        let (groups, per_level) = (self.groups(), margins.len() / self.lines.len());
+        margins.fill(Row::splat(f64::NEG_INFINITY));
+        self.steps(walk, |step| {
+            let position = step.to / self.maturity * groups as f64;
+            let group = ((position - 1e-9).ceil() as usize).clamp(1, groups);
+            // Distances count for more at earlier times, so a search aims at the span's end, the easiest to reach.
+            let stretch = group as f64 / position;
+            for (margins, Gap { start, end }) in margins.chunks_mut(per_level).zip(step.gaps) {
+                margins[group - 1].update(|i, best| lane::max(best, -stretch * end[i]));
+                if self.has_bridge_margin() && step.to - step.from >= LONG_STEP * self.maturity {
+                    // By how much the bridge's extreme passes the level, with probability exp(−DEPTH).
+                    let spread = |i: usize| ((start[i] - end[i]).powi(2) + 2.0 * DEPTH * step.variance[0][i]).sqrt();
+                    margins[groups].update(|i, best| lane::max(best, 0.5 * (spread(i) - start[i] - end[i])));
+                }
+            }
+        });
+        let scale = if self.knock == Knock::In { 1.0 } else { -1.0 } * self.log_spot.exp();
+        // A span in which nothing was shown has a level margin, on the side where the barrier is not reached.
+        margins.iter_mut().for_each(|row| row.update(|_, x| scale * if x == f64::NEG_INFINITY { -1e3 } else { x }));
+    }
+}
