@@ -22,6 +22,14 @@ pub(crate) struct Mode {
     pub(crate) log_height: f64,
 }
 
+impl Mode {
+    /// The same point in a space of `size` coordinates.
+    pub(crate) fn padded(mut self, size: usize) -> Self {
+        self.point.resize(size, 0.0);
+        self
+    }
+}
+
 /// The refusal of a strategy that needs a paying point and has none.
 pub(crate) fn no_paying_path() -> Error {
     Error::not_applicable("found no path that pays, so it has nothing to aim at")

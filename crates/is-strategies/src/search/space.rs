@@ -1,6 +1,6 @@
 //! The coordinates that a search moves in, and functions evaluated in them.
 
-use is_core::{FitContext, LANES, Layout, Problem, Result, Row, Scratch};
+use is_core::{FitContext, Integrand, LANES, Layout, Problem, Result, Row, Scratch, Stream};
 
 use crate::bridge::Bridge;
 use crate::vector;
@@ -76,6 +76,15 @@ impl<'a> Probe<'a> {
     /// The problem's payoff, as output 0.
     pub(crate) fn payoff(problem: &'a Problem, space: &'a Space, context: &'a FitContext) -> Self {
         Self::new(space, context, |normals| Scratch::copy_of(&[problem.values(normals)]))
+    }
+
+    /// The first value of `integrand`, as output 0.
+    pub(crate) fn integrand(integrand: &'a dyn Integrand, space: &'a Space, context: &'a FitContext) -> Self {
+        Self::new(space, context, |normals| {
+            let mut values = Scratch::new(integrand.outputs());
+            integrand.evaluate(normals, &mut Stream::new(0, "probe", 0), &mut values);
+            values
+        })
     }
 
     /// The problem's margins.

@@ -1,0 +1,158 @@
+//! The default strategy: it chooses a sampling measure from the problem's capabilities and pilots.
+//!
+//! 1. Find every region that matters ([`regions`]).
+//! 2. Integrate one direction in closed form, where model and payoff allow it ([`line`]).
+//! 3. Fit a mixture to what is left, each part rotated so that its first axes carry the variation ([`tuning`]).
+//! 4. Sample it with fixed shares on scrambled Sobol' points ([`sampler`]).
+//!
+//! Fitting is in proportion to the job, and every choice rests on counted work, never on the clock.
+
+mod annealing;
+mod axes;
+mod design;
+mod line;
+mod pilot;
+mod regions;
+mod sampler;
+mod tuning;
+
+use std::sync::Arc;
+
+use is_core::{Budget, Fit, FitContext, Integrand, LANES, Points, Problem, Result, Run, Scratch, Strategy};
+use rand::Rng;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use self::design::Design;
+use self::line::{Integrated, Line};
+use self::pilot::Pilot;
+use self::sampler::Tailored;
+use self::tuning::Tuner;
+use crate::crude::Untilted;
+use crate::search::{Mode, Space};
+
+/// The blocks in a run that is long enough to pay for comparing candidates.
+const LONG_RUN: u64 = 4096;
+
+is_core::register!(Strategy, Auto, "auto", "Chooses and fits a sampler by itself; the default", ["{}"]);
+
+/// Chooses and fits a sampler by itself. It applies to every problem and has no options.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Auto {}
+
+impl Strategy for Auto {
+    fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
+        if let Some(fit) = Untilted::if_certain("auto", problem) {
+            return Ok(fit);
+        }
+        if is_easy(problem, context)? {
+            return Ok(Untilted::fit(
+                "auto",
+                problem,
+                "crude sampling, which meets so loose a target sooner than any fit",
+            ));
+        }
+        let layout = problem.layout();
+        // One block holds a gradient in 63 coordinates.
+        let space = Space::leading(layout, if layout.factors > 3 { 2 * LANES - 1 } else { LANES - 1 });
+        let modes = regions::find(problem, &space, context)?;
+        if modes.is_empty() {
+            return Ok(Untilted::fit("auto", problem, "crude sampling, since the search found no path that pays"));
+        }
+        let job = Job { problem, space: &space, context, modes: &modes };
+        let Some((line, integrated)) = Line::through(problem, &space, &modes[0].point, context)? else {
+            return job.plain();
+        };
+        let is_costly = integrated.simulates_twice();
+        let (fit, blocks) = job.integrated(line, integrated)?;
+        if is_costly && blocks >= LONG_RUN { job.better(fit, job.plain()?, blocks) } else { Ok(fit) }
+    }
+}
+
+/// What every candidate is fitted from.
+struct Job<'a> {
+    problem: &'a Problem,
+    space: &'a Space,
+    context: &'a FitContext<'a>,
+    modes: &'a [Mode],
+}
+
+impl Job<'_> {
+    fn tuner<'a>(&'a self, integrand: &'a dyn Integrand, is_smooth: bool) -> Tuner<'a> {
+        Tuner { problem: self.problem, integrand, is_smooth, space: self.space, context: self.context }
+    }
+
+    /// The mixture for the payoff itself.
+    fn plain(&self) -> Result<Fit> {
+        let (design, _) = self.tuner(self.problem, false).tune(self.modes)?;
+        Ok(self.finish(&design, None))
+    }
+
+    /// The mixture for the payoff integrated along `line`, and the blocks that the run is expected to take.
+    fn integrated(&self, mut line: Line, integrated: Integrated) -> Result<(Fit, u64)> {
+        let (design, blocks) = if integrated.dimension() == 0 {
+            (Design::around(&self.modes[..1]), 0)
+        } else {
+            let modes = regions::after_integration(&integrated, &line, self.modes, self.space, self.context)?;
+            self.tuner(&integrated, true).tune(&modes)?
+        };
+        // The variance ratio needs the spread of the plain payoff, which the integrated one no longer shows.
+        let witnesses = (blocks / 64).max(128 / self.problem.dimension() as u64).clamp(4, 64) as usize;
+        let plain = Design::around(self.modes).sampler(self.problem.layout(), witnesses.next_power_of_two());
+        line.crude_deviation = Pilot::draw(&plain, self.problem, self.space, self.context)?.crude_deviation();
+        Ok((self.finish(&design, Some(line)), blocks))
+    }
+
+    fn finish(&self, design: &Design, line: Option<Line>) -> Fit {
+        let dimension = self.problem.dimension();
+        let plan = match &line {
+            Some(_) if dimension == 1 => "nothing: the payoff is integrated in closed form".to_owned(),
+            Some(_) => format!("one direction integrated in closed form; {}; Sobol' points", design.describe()),
+            None => format!("{}; Sobol' points", design.describe()),
+        };
+        let blocks = (self.context.budget().limit(dimension) / LANES as u64) as usize;
+        let sampler: Tailored = design.sampler(self.problem.layout(), design.cycle(dimension, blocks)).with_line(line);
+        let centres = self.modes.iter().take(LANES).map(|mode| self.space.normals(&mode.point)).collect();
+        let fit = Fit::new("auto", sampler, plan).with_points(Points::Sobol).with_centres(centres);
+        fit.with_detail("modes", self.modes.len() as f64)
+    }
+
+    /// The candidate with the smaller variance × cost in a trial.
+    fn better(&self, first: Fit, second: Fit, blocks: u64) -> Result<Fit> {
+        let paths = (blocks / 64).next_power_of_two().clamp(64, 512) * LANES as u64;
+        let run = Run::paths(paths).with_seed(self.context.stream().next_u64()).with_threads(1);
+        let log_work = |fit: &Fit| -> Result<f64> {
+            self.context.spend(paths as usize)?;
+            let integrand: Arc<dyn Integrand> = fit.sampler.integrand(self.problem)?;
+            // Drawing and rotating a normal costs about two steps.
+            let cost = (integrand.cost() + 2 * fit.sampler.inputs()) as f64;
+            let trial = is_core::sample(self.problem, fit, &run)?;
+            Ok(2.0 * trial.std_error.ln() + (cost * trial.paths as f64).ln())
+        };
+        // The first is the smoother, so its error falls faster after the trial.
+        Ok(if log_work(&second)? + 0.3 < log_work(&first)? { second } else { first })
+    }
+}
+
+/// Whether crude sampling would meet the target in less time than a fit takes, on a problem where that is noticeable.
+fn is_easy(problem: &Problem, context: &FitContext) -> Result<bool> {
+    const BLOCKS: usize = 3;
+    if problem.dimension() <= 100 || matches!(context.budget(), Budget::Paths(_)) {
+        return Ok(false);
+    }
+    let (mut stream, mut block) = (context.stream(), Scratch::new(problem.dimension()));
+    let mut values = Vec::new();
+    for _ in 0..BLOCKS {
+        context.spend(LANES)?;
+        stream.fill_normal(&mut block);
+        values.extend(*problem.values(&block));
+    }
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let variance = values.iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() / count;
+    let paying = values.iter().filter(|&&x| x != 0.0).count();
+    let tolerance = context.budget().tolerance(mean).unwrap_or(0.0);
+    Ok(paying >= 20 && variance > 0.0 && variance < 8000.0 * tolerance * tolerance)
+}

@@ -1,0 +1,94 @@
+//! The directions in which the weighted integrand varies most: principal components of its gradients.
+
+use is_core::{LANES, Result, Scratch};
+use nalgebra::DMatrix;
+
+use super::design::Design;
+use super::pilot::Pilot;
+use super::tuning::Tuner;
+use crate::search::Probe;
+use crate::vector;
+
+/// Up to `count` orthonormal directions, the most important first, from gradients at `samples` of the pilot's paths.
+pub(super) fn principal(
+    tuner: &Tuner,
+    design: &Design,
+    pilot: &Pilot,
+    samples: usize,
+    count: usize,
+) -> Result<Vec<Vec<f64>>> {
+    let Tuner { problem, space, context, .. } = *tuner;
+    if space.size() == 1 {
+        return Ok(vec![vec![1.0]]);
+    }
+    let integrand = Probe::integrand(tuner.integrand, space, context);
+    let margin = Probe::new(space, context, |normals| Scratch::copy_of(&[problem.margin(normals).unwrap_or_default()]));
+    let mut gradients = Vec::new();
+    for point in resample(pilot, samples) {
+        let (value, mut gradient) = integrand.linearize(&point, &[0])?.remove(0);
+        let distance = |mean: &&Vec<f64>| vector::distance(mean, &point);
+        let means = design.regions.iter().map(|region| &region.shape.mean);
+        if value.is_normal() && gradient.iter().any(|&slope| slope != 0.0) {
+            // The gradient of the log of the term. It is huge at the edge of the paying region, where terms are small.
+            gradient.iter_mut().for_each(|slope| *slope /= value);
+            means
+                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+                .inspect(|mean| vector::add_scaled(&mut gradient, -1.0, mean));
+        } else {
+            // A level payoff varies only across its edge.
+            gradient = margin.linearize(&point, &[0])?.remove(0).1;
+            vector::normalize(&mut gradient);
+        }
+        if let Some(length) = vector::normalize(&mut gradient) {
+            gradients.push(vector::scaled(length.min(2.0), &gradient));
+        }
+    }
+    if gradients.is_empty() {
+        return Ok(Vec::new());
+    }
+    // The Gram matrix is as small as the sample, and has the same principal components.
+    let gram = DMatrix::from_fn(gradients.len(), gradients.len(), |a, b| vector::dot(&gradients[a], &gradients[b]));
+    let eigen = (&gram / gram.amax().max(f64::MIN_POSITIVE)).symmetric_eigen();
+    let mut order: Vec<usize> = (0..gradients.len()).filter(|&k| eigen.eigenvalues[k] > 1e-9).collect();
+    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+    let components = order.into_iter().map(|k| {
+        let mut component = vec![0.0; space.size()];
+        gradients
+            .iter()
+            .zip(&eigen.eigenvectors.column(k))
+            .for_each(|(g, &c)| vector::add_scaled(&mut component, c, g));
+        component
+    });
+    Ok(orthonormal(components, count))
+}
+
+/// `count` of the pilot's paths, evenly spaced in cumulative weight.
+fn resample(pilot: &Pilot, count: usize) -> Vec<Vec<f64>> {
+    let (mut points, mut below) = (Vec::new(), 0.0);
+    for (batch, lane) in pilot.batches.iter().flat_map(|batch| (0..LANES).map(move |lane| (batch, lane))) {
+        let before = below;
+        below = before + batch.weights[lane] * count as f64 / pilot.paths();
+        if (below + 0.5_f64).floor() > (before + 0.5_f64).floor() {
+            points.push(vector::lane_of(&batch.coordinates, lane));
+        }
+    }
+    points
+}
+
+/// The first `count` independent ones of `directions`, made orthonormal in their order.
+pub(super) fn orthonormal(directions: impl IntoIterator<Item = Vec<f64>>, count: usize) -> Vec<Vec<f64>> {
+    let mut basis: Vec<Vec<f64>> = Vec::new();
+    for mut direction in directions {
+        // Twice, since one pass loses orthogonality when little of the direction is new.
+        let mut is_new = basis.len() < count && vector::normalize(&mut direction).is_some();
+        for _ in 0..2 {
+            for earlier in basis.iter().filter(|_| is_new) {
+                let along = vector::dot(earlier, &direction);
+                vector::add_scaled(&mut direction, -along, earlier);
+            }
+            is_new &= vector::normalize(&mut direction).is_some_and(|length| length > 0.02);
+        }
+        basis.extend(is_new.then_some(direction));
+    }
+    basis
+}

@@ -1,0 +1,240 @@
+//! Every region that matters: a centre for each branch of the payoff, then a search for what those leave out.
+//!
+//! A missed region is the worst failure of importance sampling, since nothing in the run betrays it. So besides the
+//! branches, rays are cast along every asset's own direction, and annealed chains roam the leading coordinates.
+
+use is_core::capability::{Landmarks, LogAffine, Mixing};
+use is_core::{Branch, FitContext, Integrand, LANES, Problem, Result, Row, Scratch};
+
+use super::annealing;
+use super::line::Line;
+use crate::search::{HORIZON, Mode, Probe, Space, ascend, climb};
+use crate::vector;
+
+/// A region this far below the highest, in log-height, holds about 1e-11 of the value.
+const NEGLIGIBLE: f64 = 25.0;
+/// One unit normal serves centres nearer than this.
+const SAME: f64 = 0.8;
+const TOLERANCE: f64 = 0.02;
+/// With more branches than this, each gets a ray and no climb.
+const MAX_CLIMBS: usize = 64;
+/// The most strays that are followed uphill.
+const MAX_STRAYS: usize = 16;
+const MAX_MODES: usize = 1000;
+
+/// The centres of the regions, highest first; none if nothing pays.
+pub(super) fn find(problem: &Problem, space: &Space, context: &FitContext) -> Result<Vec<Mode>> {
+    let (margins, payoff) = (Probe::margins(problem, space, context), Probe::payoff(problem, space, context));
+    let mut search = Search { problem, margins, payoff, modes: Vec::new() };
+    let origin = vec![0.0; space.size()];
+    let saved: Vec<Vec<f64>> = context.starts(problem.dimension()).iter().map(|x| space.coordinates(x)).collect();
+    let landmarks = problem.capability::<Landmarks>().into_iter().flat_map(|landmarks| &landmarks.points);
+    let first = saved.first().filter(|_| problem.branches().len() <= 1).unwrap_or(&origin).clone();
+    for start in std::iter::once(first).chain(landmarks.map(|point| space.coordinates(point))) {
+        search.climb_branches(start)?;
+    }
+    search.follow_points(saved)?;
+    search.cast_rays(space)?;
+
+    // A payoff whose branches are each monotone in one lognormal asset has no other regions.
+    let is_simple = problem.layout().factors == 1
+        && problem.capability() == Some(&LogAffine::Always)
+        && problem.capability::<is_core::capability::IndexOption>().is_some();
+    if search.modes.is_empty() || !is_simple {
+        let reach = search.modes.first().map_or(3.0, |mode| vector::norm(&mode.point));
+        let strays = annealing::roam(problem, reach, context)?;
+        search.follow(strays.into_iter().map(|mode| mode.padded(space.size())).collect())?;
+    }
+    Ok(search.modes)
+}
+
+/// The centres that remain once the payoff is integrated along `line`.
+pub(super) fn after_integration(
+    integrated: &dyn Integrand,
+    line: &Line,
+    modes: &[Mode],
+    space: &Space,
+    context: &FitContext,
+) -> Result<Vec<Mode>> {
+    let (probe, along) = (Probe::integrand(integrated, space, context), space.coordinates(&line.direction));
+    let mut centres = Vec::new();
+    for mode in modes {
+        let mut point = mode.point.clone();
+        vector::add_scaled(&mut point, -vector::dot(&mode.point, &along), &along);
+        if !is_near(&centres, &point, SAME) {
+            // With many regions, the pilot moves their centres more cheaply than gradients can.
+            let tolerance = if centres.len() < MAX_STRAYS { TOLERANCE } else { f64::INFINITY };
+            let fallback = Mode { point: point.clone(), log_height: mode.log_height };
+            insert(&mut centres, ascend(&probe, point, tolerance)?.unwrap_or(fallback));
+        }
+    }
+    Ok(centres)
+}
+
+fn is_near(modes: &[Mode], point: &[f64], radius: f64) -> bool {
+    modes.iter().any(|mode| vector::distance(&mode.point, point) < radius)
+}
+
+/// Adds `mode` in order of height, keeping the higher of two that are the same.
+fn insert(modes: &mut Vec<Mode>, mode: Mode) {
+    let place = modes.partition_point(|other| other.log_height >= mode.log_height);
+    if mode.log_height.is_finite() && !is_near(&modes[..place], &mode.point, SAME) {
+        modes.retain(|other| vector::distance(&other.point, &mode.point) >= SAME);
+        modes.insert(place, mode);
+        let floor = modes[0].log_height - NEGLIGIBLE;
+        modes.truncate(modes.partition_point(|other| other.log_height > floor).min(MAX_MODES));
+    }
+}
+
+struct Search<'a> {
+    problem: &'a Problem,
+    margins: Probe<'a>,
+    payoff: Probe<'a>,
+    modes: Vec<Mode>,
+}
+
+impl Search<'_> {
+    fn climb_branches(&mut self, start: Vec<f64>) -> Result<()> {
+        let branches = self.problem.branches();
+        if branches.is_empty() {
+            return self.settle(start, None);
+        }
+        if branches.len() > MAX_CLIMBS {
+            let firsts: Vec<usize> = branches.iter().map(|branch| branch.conditions[0]).collect();
+            let gradients = self.margins.linearize(&start, &firsts)?.into_iter().map(|(_, gradient)| gradient);
+            self.best_on_rays(gradients.collect())?.into_iter().for_each(|mode| insert(&mut self.modes, mode));
+            return Ok(());
+        }
+        for branch in branches {
+            if let Some(centre) = self.centre(branch, start.clone())? {
+                self.settle(centre, Some(branch))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The maximum of φ times the product of a branch's margins: a call's mode, and about the mean of a digital's
+    /// paying paths. `None` if it does not pay or is known already.
+    fn centre(&self, branch: &Branch, start: Vec<f64>) -> Result<Option<Vec<f64>>> {
+        // Many conditions at full power would push the centre deep inside.
+        let power = (2.0 / branch.conditions.len() as f64).min(1.0);
+        let conditions: Vec<(usize, f64)> = branch.conditions.iter().map(|&margin| (margin, power)).collect();
+        let is_known = |point: &[f64]| is_near(&self.modes, point, 0.5 * SAME);
+        Ok(climb(&self.margins, &conditions, start, TOLERANCE, &is_known)?.filter(|point| !is_known(point)))
+    }
+
+    /// Records `point`, after an ascent if the payoff there is not what `branch` describes.
+    fn settle(&mut self, point: Vec<f64>, branch: Option<&Branch>) -> Result<()> {
+        let (value, gradient) = self.payoff.linearize(&point, &[0])?.remove(0);
+        let is_described = match branch {
+            Some(branch) if branch.ramp && self.problem.branches().len() > 1 => {
+                value.abs() > 0.9 * self.margins.at(&point)?[branch.conditions[0]]
+            }
+            _ => gradient.iter().all(|&slope| slope == 0.0),
+        };
+        let slope: Vec<f64> = gradient.iter().zip(&point).map(|(g, x)| g / value - x).collect();
+        let here = Mode { log_height: value.abs().ln() - 0.5 * vector::dot(&point, &point), point };
+        let mode = if is_described || vector::norm(&slope) < 5.0 * TOLERANCE {
+            Some(here)
+        } else {
+            ascend(&self.payoff, here.point, 5.0 * TOLERANCE)?
+        };
+        mode.into_iter().for_each(|mode| insert(&mut self.modes, mode));
+        Ok(())
+    }
+
+    /// Looks along both directions of each asset's own shock, where one asset alone can carry a basket.
+    fn cast_rays(&mut self, space: &Space) -> Result<()> {
+        let Some(mixing) = self.problem.capability::<Mixing>() else { return Ok(()) };
+        let global = self.problem.layout().global;
+        let ray = |sign: f64, loading: &[f64]| -> Vec<f64> {
+            let leading = std::iter::repeat_n(0.0, global).chain(loading.iter().map(|x| sign * x));
+            leading.chain(std::iter::repeat(0.0)).take(space.size()).collect()
+        };
+        let rays = mixing.loadings.iter().flat_map(|loading| [ray(1.0, loading), ray(-1.0, loading)]);
+        let strays = self.best_on_rays(rays.collect())?;
+        self.follow(strays)
+    }
+
+    /// The highest point on each ray from the origin that meets a paying one.
+    fn best_on_rays(&self, mut rays: Vec<Vec<f64>>) -> Result<Vec<Mode>> {
+        rays.retain_mut(|ray| vector::normalize(ray).is_some());
+        // Far enough for any region that is not negligible beside the highest.
+        let reach = self.modes.first().map_or(HORIZON, |mode| vector::norm(&mode.point).hypot(7.0));
+        let count = if self.modes.is_empty() { LANES } else { LANES / 4 };
+        let radius = |lane: usize| reach * ((lane % count + 1) as f64 / count as f64).powf(1.3);
+        let mut best = Vec::new();
+        for group in rays.chunks(LANES / count) {
+            let mut block = Scratch::new(group[0].len());
+            for (j, row) in block.iter_mut().enumerate() {
+                *row = Row::ZERO;
+                row.chunks_mut(count).zip(group).for_each(|(lanes, ray)| lanes.fill(ray[j]));
+            }
+            let radii = Row::from_fn(radius);
+            block.iter_mut().for_each(|row| row.update(|i, x| x * radii[i]));
+            let values = self.payoff.block(&block, LANES)?;
+            let heights = Row::from_fn(|i| values[0][i].abs().ln() - 0.5 * radii[i] * radii[i]);
+            for (heights, ray) in heights.chunks(count).zip(group) {
+                let lane = vector::argmax(heights);
+                best.push(Mode { point: vector::scaled(radii[lane], ray), log_height: heights[lane] });
+            }
+        }
+        best.retain(|mode| mode.log_height.is_finite());
+        Ok(best)
+    }
+
+    fn follow_points(&mut self, points: Vec<Vec<f64>>) -> Result<()> {
+        self.follow(points.into_iter().map(|point| Mode { point, log_height: f64::MAX }).collect())
+    }
+
+    /// Follows paying points uphill, highest first. A point with no valley between it and a known centre is skipped.
+    fn follow(&mut self, mut strays: Vec<Mode>) -> Result<()> {
+        strays.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
+        let (mut followed, mut fruitless): (Vec<Mode>, usize) = (Vec::new(), 0);
+        for stray in strays {
+            let floor = self.modes.first().map_or(f64::NEG_INFINITY, |mode| mode.log_height - NEGLIGIBLE);
+            if stray.log_height < floor || fruitless == MAX_STRAYS {
+                break;
+            }
+            if is_near(&self.modes, &stray.point, SAME) || is_near(&followed, &stray.point, SAME) {
+                continue;
+            }
+            let known = self.modes.len();
+            if !self.is_on_a_known_slope(&stray.point)? {
+                self.go_uphill(stray.point.clone())?;
+                fruitless += usize::from(self.modes.len() <= known);
+            }
+            followed.push(stray);
+        }
+        Ok(())
+    }
+
+    /// Whether the height rises all the way from `point` to the nearest centre.
+    fn is_on_a_known_slope(&self, point: &[f64]) -> Result<bool> {
+        let distance = |mode: &&Mode| vector::distance(&mode.point, point);
+        let Some(nearest) = self.modes.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))) else {
+            return Ok(false);
+        };
+        let mut direction = nearest.point.clone();
+        vector::add_scaled(&mut direction, -1.0, point);
+        let (values, halves) = self.payoff.along(point, &direction, &Row::from_fn(|i| i as f64 / LANES as f64))?;
+        let heights = Row::from_fn(|i| values[0][i].abs().ln() - halves[i]);
+        // Near the centre it may fall a little, since a centre is not always the very top.
+        let valley = |(top, depth): (f64, f64), &height: &f64| (top.max(height), depth.max(top - height));
+        Ok(heights[0].is_finite() && heights[..3 * LANES / 4].iter().fold((heights[0], 0.0), valley).1 < 0.05)
+    }
+
+    fn go_uphill(&mut self, point: Vec<f64>) -> Result<()> {
+        let (value, gradient) = self.payoff.linearize(&point, &[0])?.remove(0);
+        if (value == 0.0 || gradient.iter().all(|&slope| slope == 0.0)) && !self.problem.branches().is_empty() {
+            let margins = self.margins.at(&point)?;
+            let least = |branch: &Branch| branch.conditions.iter().map(|&c| margins[c]).fold(f64::INFINITY, f64::min);
+            let branch = &self.problem.branches()
+                [vector::argmax(&self.problem.branches().iter().map(least).collect::<Vec<_>>())];
+            if let Some(centre) = self.centre(branch, point.clone())? {
+                return self.settle(centre, Some(branch));
+            }
+        }
+        self.settle(point, None)
+    }
+}

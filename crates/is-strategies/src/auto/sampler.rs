@@ -1,0 +1,189 @@
+//! The sampler that `auto` fits: a mixture with fixed shares, each part shifted, stretched and rotated in the
+//! leading coordinates of a Brownian bridge.
+//!
+//! A path of any part is weighted by φ(z)/Σ aₖqₖ(z) (the balance heuristic of Veach and Guibas, 1995), so a region
+//! that one part covers well cannot get a large weight from another.
+
+use std::sync::{Arc, OnceLock};
+
+use is_core::{Integrand, Layout, Problem, Result, Row, Sampler, Scratch};
+use is_math::rows;
+use serde::{Deserialize, Serialize};
+
+use super::line::{Integrated, Line};
+use crate::bridge::Bridge;
+use crate::sampler::mixture::log_sum_exp;
+use crate::sampler::{ensure_fits, saved};
+use crate::vector;
+
+is_core::register!(Sampler, Tailored, "tailored");
+
+/// A normal with this mean, these scales along some orthonormal axes, and unit variance in every other direction.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Shape {
+    pub(super) mean: Vec<f64>,
+    /// The directions that the first inputs move.
+    pub(super) axes: Vec<Vec<f64>>,
+    pub(super) scales: Vec<f64>,
+}
+
+impl Shape {
+    /// ln(q(z)/φ(z)) for a block of coordinates.
+    pub(super) fn log_ratio(&self, coordinates: &[Row]) -> Row {
+        let mut ratio = rows::dot(&self.mean, coordinates);
+        let mut constant = -0.5 * vector::dot(&self.mean, &self.mean);
+        for (axis, &scale) in self.axes.iter().zip(&self.scales).filter(|(_, scale)| **scale != 1.0) {
+            let (along, centre) = (rows::dot(axis, coordinates), vector::dot(axis, &self.mean));
+            let factor = 0.5 * (1.0 - 1.0 / (scale * scale));
+            ratio.update(|i, x| x + factor * (along[i] - centre) * (along[i] - centre));
+            constant -= scale.ln();
+        }
+        ratio.update(|_, x| x + constant);
+        ratio
+    }
+}
+
+/// A product of Householder reflections that takes the first coordinate axes to a shape's, as I + U·Vᵀ.
+#[derive(Clone, Debug)]
+struct Rotation {
+    /// Vᵀ and U, row-major.
+    reflections: Vec<f64>,
+    updates: Vec<f64>,
+    count: usize,
+}
+
+impl Rotation {
+    fn new(axes: &[Vec<f64>], size: usize) -> Self {
+        let (mut vs, mut us): (Vec<Vec<f64>>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
+        for (j, axis) in axes.iter().enumerate() {
+            let mut v = axis.clone();
+            us.iter().zip(&vs).for_each(|(u, earlier)| vector::add_scaled(&mut v, vector::dot(u, axis), earlier));
+            v[j] += 1.0_f64.copysign(v[j]);
+            vector::normalize(&mut v);
+            let mut u = v.clone();
+            us.iter().zip(&vs).for_each(|(earlier, w)| vector::add_scaled(&mut u, vector::dot(w, &v), earlier));
+            us.push(vector::scaled(-2.0, &u));
+            vs.push(v);
+        }
+        let updates = (0..size).flat_map(|i| us.iter().map(move |u| u[i])).collect();
+        Self { reflections: vs.concat(), updates, count: axes.len() }
+    }
+
+    fn apply(&self, block: &mut [Row]) {
+        let mut along = Scratch::new(self.count);
+        rows::multiply(&self.reflections, block, &mut along);
+        rows::multiply_add(&self.updates, &along, block);
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Tailored {
+    global: usize,
+    times: Vec<f64>,
+    factors: usize,
+    /// Each part's blocks in a cycle, and its shape.
+    parts: Vec<(usize, Shape)>,
+    /// Whether each replicate gets its own small shift along the first axis. That moves an edge of the payoff to a
+    /// different place among each one's points; otherwise all could fall on one side of it and agree on a wrong value.
+    staggered: bool,
+    line: Option<Line>,
+    #[serde(skip)]
+    maps: OnceLock<(Bridge, Vec<Rotation>)>,
+}
+
+impl Tailored {
+    pub(super) fn new(layout: &Layout, parts: Vec<(usize, Shape)>, staggered: bool) -> Self {
+        let Layout { global, times, factors, .. } = layout.clone();
+        Self { global, times, factors, parts, staggered, line: None, maps: OnceLock::new() }
+    }
+
+    pub(super) fn with_line(self, line: Option<Line>) -> Self {
+        Self { line, ..self }
+    }
+
+    fn size(&self) -> usize {
+        self.parts.first().map_or(0, |(_, shape)| shape.mean.len())
+    }
+
+    fn maps(&self) -> &(Bridge, Vec<Rotation>) {
+        self.maps.get_or_init(|| {
+            let rotations = self.parts.iter().map(|(_, shape)| Rotation::new(&shape.axes, self.size())).collect();
+            (Bridge::new(&Layout::new(self.global, self.times.clone(), self.factors)), rotations)
+        })
+    }
+
+    /// ln(q(z)/φ(z)) of the whole mixture for a block of coordinates.
+    pub(super) fn log_ratio(&self, coordinates: &[Row]) -> Row {
+        let cycle = self.parts.iter().map(|(blocks, _)| blocks).sum::<usize>() as f64;
+        let mut terms = Scratch::new(self.parts.len());
+        for (term, (blocks, shape)) in terms.iter_mut().zip(&self.parts) {
+            let log_share = (*blocks as f64 / cycle).ln();
+            *term = shape.log_ratio(coordinates);
+            term.update(|_, x| x + log_share);
+        }
+        log_sum_exp(&terms)
+    }
+
+    /// Turns the leading inputs into the bridge coordinates of `part`.
+    pub(super) fn place(&self, block: &mut [Row], part: usize) {
+        let (leading, shape) = (&mut block[..self.size()], &self.parts[part].1);
+        leading.iter_mut().zip(&shape.scales).for_each(|(row, &scale)| row.update(|_, x| x * scale));
+        self.maps().1[part].apply(leading);
+        leading.iter_mut().zip(&shape.mean).for_each(|(row, &mean)| row.update(move |_, x| x + mean));
+    }
+
+    /// Turns bridge coordinates into normals.
+    pub(super) fn unfold(&self, block: &mut [Row]) {
+        self.maps().0.apply(block);
+    }
+
+    fn is_sound(&self) -> bool {
+        let size = self.size();
+        let is_sound = |(blocks, shape): &(usize, Shape)| {
+            let is_orthonormal = |(j, axis): (usize, &Vec<f64>)| {
+                let deviation = |(k, other): (usize, &Vec<f64>)| (vector::dot(axis, other) - f64::from(j == k)).abs();
+                axis.len() == size && shape.axes.iter().enumerate().map(deviation).all(|deviation| deviation < 1e-9)
+            };
+            (1..=1 << 16).contains(blocks)
+                && (shape.mean.len(), shape.scales.len()) == (size, shape.axes.len())
+                && shape.scales.iter().all(|&scale| scale > 0.0)
+                && shape.axes.iter().enumerate().all(is_orthonormal)
+        };
+        let rising = self.times.first().is_none_or(|&first| first > 0.0) && self.times.is_sorted_by(|a, b| a < b);
+        rising && (1..=self.inputs()).contains(&size) && self.parts.iter().all(is_sound)
+    }
+}
+
+impl Sampler for Tailored {
+    fn inputs(&self) -> usize {
+        self.times.len().saturating_mul(self.factors).saturating_add(self.global)
+    }
+
+    fn fill(&self, block: &mut [Row], log_weight: &mut Row, part: usize) {
+        if self.staggered {
+            let shift = Row::from_fn(|i| 0.003 * ((i % 32) as f64 - 15.5));
+            log_weight.update(|i, x| x - shift[i] * (block[0][i] + 0.5 * shift[i]));
+            block[0].add_scaled(1.0, &shift);
+        }
+        self.place(block, part);
+        log_weight.add_scaled(-1.0, &self.log_ratio(block));
+        self.unfold(block);
+    }
+
+    fn parts(&self) -> Vec<usize> {
+        self.parts.iter().map(|(blocks, _)| *blocks).collect()
+    }
+
+    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
+        ensure_fits(self.inputs() == problem.dimension() && self.is_sound())?;
+        // A neighbour that cannot be integrated along the line is sampled along it, which is as unbiased.
+        Ok(match self.line.as_ref().and_then(|line| Integrated::new(problem, line)) {
+            Some(integrated) => Arc::new(integrated),
+            None => Arc::new(problem.clone()),
+        })
+    }
+
+    fn save(&self) -> Option<(&'static str, serde_json::Value)> {
+        saved("tailored", self)
+    }
+}

@@ -1,0 +1,239 @@
+//! Fitting the mixture to the target |f|·φ, in rounds of a pilot and a weighted EM step.
+//!
+//! Only what the pilot shows clearly is changed. Each estimate subtracts the current mixture as a control, so its
+//! noise shrinks with the misfit: an integrand that is already nearly flat is not made worse by its own pilot.
+
+use is_core::{FitContext, Integrand, LANES, Problem, Result, Row, Scratch};
+use is_math::rows;
+
+use super::axes::{orthonormal, principal};
+use super::design::{Design, Region};
+use super::pilot::{Batch, Pilot};
+use super::sampler::Shape;
+use crate::sampler::mixture::log_sum_exp;
+use crate::search::{Mode, Space};
+use crate::vector;
+
+const MAX_ROUNDS: usize = 6;
+/// The least scale of the defensive part.
+const WIDE: f64 = 1.7;
+/// The most axes along which it is wide; in more, its paths would all be far out.
+const WIDE_AXES: usize = 5;
+/// A relative variance of the terms below which the fit is as good as flat.
+const FLAT: f64 = 0.1;
+
+/// Fits a mixture to one integrand.
+pub(super) struct Tuner<'a> {
+    pub(super) problem: &'a Problem,
+    pub(super) integrand: &'a dyn Integrand,
+    /// Whether the integrand has no edge that a pilot might not have seen.
+    pub(super) is_smooth: bool,
+    pub(super) space: &'a Space,
+    pub(super) context: &'a FitContext<'a>,
+}
+
+impl Tuner<'_> {
+    /// The fitted design, and the blocks that the run is expected to take.
+    pub(super) fn tune(&self, modes: &[Mode]) -> Result<(Design, u64)> {
+        let (layout, size) = (self.problem.layout(), self.space.size());
+        let mut design = Design::around(modes);
+        let leading = (0..size.min(WIDE_AXES)).map(|j| (0..size).map(|k| f64::from(j == k)).collect());
+        design.wide = Some(wide_shape(&design, leading.collect()));
+        // Cheap paths allow a larger first pilot in the same time.
+        let mut pilot_blocks = (128 / self.integrand.cost().max(1)).clamp(8, 16).next_power_of_two();
+        let (mut spent, mut blocks, mut variance) = (0, 0, f64::INFINITY);
+        for round in 0..MAX_ROUNDS {
+            let pilot = Pilot::draw(&design.sampler(layout, pilot_blocks), self.integrand, self.space, self.context)?;
+            if !pilot.log_scale.is_finite() {
+                break;
+            }
+            let before = misfit(&design, &pilot);
+            blocks = self.expected_blocks(before, pilot.value());
+            let (samples, count) = if blocks < 512 {
+                (8, 5)
+            } else if blocks < 8192 {
+                (24, 8)
+            } else {
+                (48, 12)
+            };
+            let axes = principal(self, &design, &pilot, samples, count)?;
+            refit(&mut design, &pilot, &axes, count);
+            design.wide = Some(wide_shape(&design, axes.clone()));
+            variance = misfit(&design, &pilot);
+            let has_grown = round + 1 < MAX_ROUNDS && self.cover_outlier(&mut design, &pilot, &axes);
+
+            spent += (pilot.batches.len() + samples * size.div_ceil(LANES)) as u64;
+            let is_unsettled = has_grown || before > 1.0 + 1.5 * variance || variance > 10.0;
+            let can_afford = spent + 2 * pilot_blocks as u64 <= blocks / 16;
+            if !(is_unsettled && (can_afford || round < 2 || variance > 10.0) || can_afford && round < 2) {
+                break;
+            }
+            let affordable = ((blocks / 128) as usize).next_power_of_two().min(8192 / size.next_power_of_two());
+            pilot_blocks = affordable.clamp(pilot_blocks, 128);
+        }
+        let has_edges = !self.is_smooth && self.problem.branches().iter().any(|branch| !branch.ramp);
+        design.staggered = variance > FLAT;
+        if design.regions.len() == 1 && variance <= FLAT && !has_edges {
+            design.wide = None;
+        }
+        Ok((design, blocks))
+    }
+
+    /// The length of the run, given the relative variance of its terms. Sobol' points gain about a square root of
+    /// the number of paths on it.
+    fn expected_blocks(&self, variance: f64, value: f64) -> u64 {
+        let budget = self.context.budget();
+        let needed = |tolerance: f64| 2.0 * (variance.sqrt() * value.abs() / tolerance).powf(4.0 / 3.0);
+        let limit = budget.limit(self.integrand.cost());
+        budget.tolerance(value).map_or(limit, |tolerance| (needed(tolerance) as u64).min(limit)) / LANES as u64
+    }
+
+    /// Adds a region at the path that holds most of the variance, if one does and it is far from covered.
+    fn cover_outlier(&self, design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>]) -> bool {
+        let sampler = design.sampler(self.problem.layout(), 64);
+        let (mut total, mut worst) = (0.0, (0.0, 0.0, Vec::new()));
+        for batch in &pilot.batches {
+            let terms = terms(batch, &sampler.log_ratio(&batch.coordinates));
+            let squares = Row::from_fn(|i| terms[i] * batch.weights[i]);
+            let lane = vector::argmax(&*squares);
+            total += squares.sum();
+            if squares[lane] > worst.0 {
+                worst = (squares[lane], terms[lane], vector::lane_of(&batch.coordinates, lane));
+            }
+        }
+        let (square, term, mut point) = worst;
+        if term < 20.0 || square < 0.1 * total {
+            return false;
+        }
+        // Off the axes, the path's coordinates are only noise.
+        let distance = |region: &&Region| vector::distance(&region.shape.mean, &point);
+        let Some(nearest) = design.regions.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))) else {
+            return false;
+        };
+        let mut centre = nearest.shape.mean.clone();
+        vector::add_scaled(&mut point, -1.0, &centre);
+        axes.iter().for_each(|axis| vector::add_scaled(&mut centre, 0.8 * vector::dot(axis, &point), axis));
+        if vector::distance(&centre, &nearest.shape.mean) < 1.0 {
+            return false;
+        }
+        design.regions.push(Region::at(centre, 0.05));
+        design.normalize();
+        true
+    }
+}
+
+/// The terms that a batch's paths would have under the mixture with this ln(q/φ), relative to their mean.
+fn terms(batch: &Batch, log_ratio: &Row) -> Row {
+    let mut terms = Row::from_fn(|i| (batch.log_ratio[i] - log_ratio[i]).min(300.0));
+    rows::exp(&mut terms);
+    terms.update(|i, x| x * batch.weights[i]);
+    terms
+}
+
+/// ln(mass·q/φ) of each region, and of them all.
+fn log_ratios(design: &Design, batch: &Batch) -> (Scratch, Row) {
+    let mut ratios = Scratch::new(design.regions.len());
+    for (ratio, region) in ratios.iter_mut().zip(&design.regions) {
+        let log_mass = region.mass.ln();
+        *ratio = region.shape.log_ratio(&batch.coordinates);
+        ratio.update(|_, x| x + log_mass);
+    }
+    let total = log_sum_exp(&ratios);
+    (ratios, total)
+}
+
+/// The relative variance that the terms would have without the defensive part.
+fn misfit(design: &Design, pilot: &Pilot) -> f64 {
+    let (mut mass, mut second) = (0.0, 0.0);
+    for batch in &pilot.batches {
+        let total = log_ratios(design, batch).1;
+        let mut density = Row::from_fn(|i| total[i] - batch.log_ratio[i]);
+        rows::exp(&mut density);
+        let terms = terms(batch, &total);
+        mass += density.sum();
+        second += Row::from_fn(|i| terms[i] * batch.weights[i]).sum();
+    }
+    // Normalising by the sampled mass makes this exactly 0 for a perfect fit.
+    (second * mass / (pilot.paths() * pilot.paths()) - 1.0).max(0.0)
+}
+
+/// One EM step: each region's mass, and its mean and scale along its own normal and then `axes`.
+fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count: usize) {
+    let cap = pilot.paths().sqrt();
+    // For each batch and region: the target's weight on each path, and its excess over the mixture's own.
+    let shares: Vec<Vec<(Row, Row)>> = (pilot.batches.iter())
+        .map(|batch| {
+            let (mut ratios, total) = log_ratios(design, batch);
+            let mut density = Row::from_fn(|i| total[i] - batch.log_ratio[i]);
+            rows::exp(&mut density);
+            let split = |share: &mut Row| {
+                share.add_scaled(-1.0, &total);
+                rows::exp(share);
+                let target = Row::from_fn(|i| share[i] * batch.weights[i].min(cap));
+                (target, Row::from_fn(|i| target[i] - share[i] * density[i]))
+            };
+            ratios.iter_mut().map(split).collect()
+        })
+        .collect();
+    for (index, region) in design.regions.iter_mut().enumerate() {
+        let sum = |row: &dyn Fn(&(Row, Row)) -> f64| shares.iter().map(|batch| row(&batch[index])).sum::<f64>();
+        let (weight, square) =
+            (sum(&|(target, _)| target.sum()), sum(&|(target, _)| vector::dot(&**target, &**target)));
+        let old = region.shape.clone();
+        let normal = Some(region.normal.clone()).filter(|normal| vector::norm(normal) > 0.05);
+        region.shape.axes = orthonormal(normal.into_iter().chain(axes.iter().cloned()), count);
+        region.shape.scales = vec![1.0; region.shape.axes.len()];
+        if weight * weight < 8.0 * square || square == 0.0 {
+            // Too few paths to go by.
+            region.mass = region.mass.max(weight / pilot.paths());
+            continue;
+        }
+        region.mass = weight / pilot.paths();
+        for (axis, scale) in region.shape.axes.iter().zip(&mut region.shape.scales) {
+            let centre = vector::dot(axis, &old.mean);
+            let stretch = |(other, scale): (&Vec<f64>, &f64)| (scale * scale - 1.0) * vector::dot(axis, other).powi(2);
+            let variance = 1.0 + old.axes.iter().zip(&old.scales).map(stretch).sum::<f64>();
+            let (mut moments, mut noises, mut direct) = ([0.0; 2], [0.0; 2], [0.0; 2]);
+            for (batch, shares) in pilot.batches.iter().zip(&shares) {
+                let (mut y, (target, excess)) = (rows::dot(axis, &batch.coordinates), &shares[index]);
+                y.update(|_, y| y - centre);
+                for (k, power) in [y, Row::from_fn(|i| y[i] * y[i] - variance)].iter().enumerate() {
+                    let term = Row::from_fn(|i| excess[i] * power[i] / weight);
+                    (moments[k], noises[k]) = (moments[k] + term.sum(), noises[k] + vector::dot(&*term, &*term));
+                    direct[k] += vector::dot(&**target, &**power) / weight;
+                }
+            }
+            let clear = |k: usize| moments[k] * (1.0 - 3.0 * noises[k] / (moments[k] * moments[k])).max(0.0);
+            // A very narrow target is measured better without the control.
+            let narrow = variance + direct[1] - direct[0] * direct[0];
+            let (shift, spread) =
+                if narrow < 0.1 { (direct[0], narrow) } else { (clear(0), variance + clear(1) - clear(0).powi(2)) };
+            vector::add_scaled(&mut region.shape.mean, shift, axis);
+            // Wider than the target: a scale that is too small costs far more than one too large.
+            *scale = if narrow < 0.1 {
+                (3.0 * spread.max(1e-12).sqrt()).max(0.1 * variance.sqrt())
+            } else {
+                spread.max(1.0).powf(0.55)
+            };
+        }
+    }
+    design.normalize();
+}
+
+/// A normal that covers all the regions with room to spare, along the first few of `axes`.
+fn wide_shape(design: &Design, axes: Vec<Vec<f64>>) -> Shape {
+    let mut mean = vec![0.0; design.regions[0].shape.mean.len()];
+    design.regions.iter().for_each(|region| vector::add_scaled(&mut mean, region.mass, &region.shape.mean));
+    let main = Some(mean.clone()).filter(|mean| vector::norm(mean) > 0.5);
+    let axes = orthonormal(main.into_iter().chain(axes), WIDE_AXES);
+    let scale = |axis: &Vec<f64>| {
+        let spread = |region: &Region| {
+            let stretch =
+                |(other, scale): (&Vec<f64>, &f64)| (scale * scale - 1.0).max(0.0) * vector::dot(axis, other).powi(2);
+            let own: f64 = region.shape.axes.iter().zip(&region.shape.scales).map(stretch).sum();
+            region.mass * (own + (vector::dot(axis, &region.shape.mean) - vector::dot(axis, &mean)).powi(2))
+        };
+        (WIDE * WIDE + 2.0 * design.regions.iter().map(spread).sum::<f64>()).sqrt()
+    };
+    Shape { scales: axes.iter().map(scale).collect(), axes, mean }
+}
