@@ -5,6 +5,9 @@
 //! [`Problem::capability`](crate::Problem::capability) finds it, so another crate can define its own.
 
 use std::any::Any;
+use std::sync::Arc;
+
+use crate::Simulator;
 
 /// The capabilities of one problem.
 #[derive(Default)]
@@ -60,6 +63,28 @@ impl Landmarks {
     /// Landmarks at these points.
     pub fn new(points: Vec<Vec<f64>>) -> Self {
         Self { points }
+    }
+}
+
+/// From a model: its time steps are not exact, and here is how to measure their bias.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Stepping {
+    /// The same scheme on steps of another length, with the same layout and nearly the same path from the same
+    /// normals. Several are averaged.
+    pub coupled: Vec<Arc<dyn Simulator>>,
+    /// The length of their steps over that of the model's own; not 1.
+    pub ratio: f64,
+    /// The weak order p: the bias is about proportional to the pth power of a step's length.
+    pub order: f64,
+    /// Whether the user chose the steps, so that they must not be refined.
+    pub fixed: bool,
+}
+
+impl Stepping {
+    /// The capability with these fields.
+    pub fn new(coupled: Vec<Arc<dyn Simulator>>, ratio: f64, order: f64, fixed: bool) -> Self {
+        Self { coupled, ratio, order, fixed }
     }
 }
 

@@ -1,7 +1,20 @@
 //! The models of tiltmc. Each registers itself under its job `kind`, and can also be built as a typed value.
 
 mod black_scholes;
+mod cir;
 mod correlation;
+mod coupled;
 mod grid;
+mod heston;
+mod hull_white_2f;
+mod hull_white_sv;
+mod scheme;
+mod square_root;
+mod stepper;
 
 pub use black_scholes::BlackScholes;
+pub use cir::Cir;
+pub use heston::Heston;
+pub use hull_white_2f::HullWhite2f;
+pub use hull_white_sv::HullWhiteSv;
+pub use scheme::Scheme;

@@ -1,0 +1,114 @@
+//! What the models that step through time share: the choice of scheme and steps, and checks of parameters.
+
+use is_core::capability::Mixing;
+use is_core::{Market, Parameter, Result, Schedule, Underlying, check};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::grid::Grid;
+
+/// The most steps that a model takes unasked.
+const MAX_DEFAULT_STEPS: f64 = 1024.0;
+
+/// How a model steps through time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Scheme {
+    /// The exact transition where there is one, and otherwise a scheme of second order.
+    #[default]
+    Accurate,
+    /// Euler's scheme, of first order.
+    Euler,
+}
+
+/// Gives a model with `steps` and `scheme` fields, and a `Model::market` that checks them, its setters.
+macro_rules! stepping_setters {
+    () => {
+        /// Sets the number of time steps over the contract's life, which is then never refined.
+        pub fn with_steps(self, steps: usize) -> is_core::Result<Self> {
+            Self { steps: Some(steps), ..self }.checked()
+        }
+
+        /// Sets the scheme.
+        #[must_use]
+        pub fn with_scheme(self, scheme: $crate::Scheme) -> Self {
+            Self { scheme, ..self }
+        }
+
+        fn checked(self) -> is_core::Result<Self> {
+            is_core::Model::market(&self).map(|_| self)
+        }
+    };
+}
+pub(crate) use stepping_setters;
+
+/// The grid of a scheme that is not exact: the user's `steps`, or about `wanted`.
+pub(crate) fn grid(schedule: &Schedule, steps: Option<usize>, wanted: f64) -> Grid {
+    let count = schedule.steps.or(steps).unwrap_or(wanted.min(MAX_DEFAULT_STEPS).ceil() as usize);
+    let plain = Grid::new(schedule, count);
+    let only_dates = plain.steps.iter().all(|step| step.date.is_some());
+    if steps.is_some() || only_dates { plain } else { Grid::paired(schedule, count) }
+}
+
+/// (1 − e^(−`rate`·`time`))/`rate`, which is `time` at a rate of 0.
+pub(crate) fn annuity(rate: f64, time: f64) -> f64 {
+    if (rate * time).abs() < 1e-16 { time } else { -(-rate * time).exp_m1() / rate }
+}
+
+/// Two normals with this correlation, the first of them the first factor.
+pub(crate) fn correlated_pair(correlation: f64) -> Mixing {
+    Mixing::new(vec![vec![1.0, 0.0], vec![correlation, (1.0 - correlation * correlation).sqrt()]])
+}
+
+/// The normals of a price and its variance, when the factors are the price's own noise and the variance's.
+pub(crate) fn price_and_variance(correlation: f64) -> Mixing {
+    Mixing::new(vec![vec![(1.0 - correlation * correlation).sqrt(), correlation], vec![0.0, 1.0]])
+}
+
+pub(crate) fn check_steps(steps: Option<usize>) -> Result<()> {
+    steps.map(|steps| check::count("steps", steps, 1..=check::MAX_DATES)).transpose().map(drop)
+}
+
+pub(crate) fn check_volatility(field: &str, value: f64) -> Result<f64> {
+    check::within(field, value, 0.0..=100.0)
+}
+
+pub(crate) fn check_variance(field: &str, value: f64) -> Result<f64> {
+    check::within(field, value, 0.0..=1e4)
+}
+
+pub(crate) fn check_reversion(field: &str, value: f64) -> Result<f64> {
+    check::within(field, value, 0.0..=1e4)
+}
+
+pub(crate) fn check_correlation(value: f64) -> Result<f64> {
+    check::within("correlation", value, -1.0..=1.0)
+}
+
+/// The market of one asset, checked.
+pub(crate) fn equity_market(spot: f64, rate: f64, dividend: f64) -> Result<Market> {
+    check::rate("dividend", dividend)?;
+    Ok(Market::flat(Underlying::Equity(vec![check::positive("spot", spot)?]), check::rate("rate", rate)?))
+}
+
+/// A warning for each (field, value, limit) whose value looks like a percentage.
+pub(crate) fn percentage_warnings(fields: &[(&str, f64, f64)]) -> Vec<String> {
+    let warn = |&(field, value, limit)| check::percentage_warning(&format!("model.{field}"), value, limit);
+    fields.iter().filter_map(warn).collect()
+}
+
+/// Which of one asset's spot, volatility and rate `parameter` is.
+pub(crate) fn asset_parameter<T>(parameter: Parameter, [spot, volatility, rate]: [T; 3]) -> Option<T> {
+    match parameter {
+        Parameter::Spot(0) => Some(spot),
+        Parameter::Volatility(0) => Some(volatility),
+        Parameter::Rate => Some(rate),
+        _ => None,
+    }
+}
+
+/// Which of a short rate's volatility and value today `parameter` is.
+pub(crate) fn rate_parameter<T>(parameter: Parameter, [volatility, rate]: [T; 2]) -> Option<T> {
+    asset_parameter(parameter, [None, Some(volatility), Some(rate)]).flatten()
+}

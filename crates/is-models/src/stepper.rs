@@ -1,0 +1,166 @@
+//! The loop over time steps, for any model that can take one.
+//!
+//! An asset's own noise, independent of its variance, adds √W·Z to the log-price between two frames, where W is the
+//! variance that the steps accrued. So it takes a single normal when the contract has a single date.
+
+use std::sync::Arc;
+
+use is_core::capability::{LogAffine, Mixing, Offers, Stepping};
+use is_core::{Frame, Layout, Row, Scratch, Simulator};
+
+use crate::coupled::Coupled;
+use crate::grid::Grid;
+
+/// What the leading rows of a state mean.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum State {
+    /// The short rate and its integral.
+    ShortRate,
+    /// The log-price, the variance of the last step, and the variance of its own noise since the last frame. With
+    /// `own_noise` the stepper adds that noise; without, the dynamics have.
+    Asset { own_noise: bool },
+}
+
+/// One step of a model.
+pub(crate) trait Dynamics: Clone + Send + Sync + 'static {
+    /// What depends on a step's length alone.
+    type Step: Send + Sync;
+
+    fn state(&self) -> State;
+
+    /// Today's state.
+    fn start(&self) -> Vec<f64>;
+
+    /// The normals that [`Self::advance`] takes.
+    fn factors(&self) -> usize;
+
+    fn prepare(&self, duration: f64) -> Self::Step;
+
+    fn advance(&self, step: &Self::Step, normals: &[Row], state: &mut [Row]);
+
+    /// The correlated normals, for a layout with two factors; an asset's own noise is the first.
+    fn mixing(&self) -> Option<Mixing> {
+        None
+    }
+}
+
+/// Where an asset's own noise comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum OwnNoise {
+    None,
+    Global,
+    FirstFactor,
+}
+
+/// [`Dynamics`] on a grid.
+pub(crate) struct Stepper<D: Dynamics> {
+    dynamics: D,
+    grid: Grid,
+    start: Vec<f64>,
+    own: OwnNoise,
+    /// Neighbouring steps of one length share an entry.
+    prepared: Vec<Arc<D::Step>>,
+    stepping: Option<Stepping>,
+}
+
+impl<D: Dynamics> Stepper<D> {
+    /// The simulator of an exact transition.
+    pub(crate) fn exact(dynamics: D, grid: Grid) -> Arc<dyn Simulator> {
+        Arc::new(Self::new(dynamics, grid))
+    }
+
+    /// The simulator of a scheme of this weak `order`, on steps that the user has `fixed` or not.
+    pub(crate) fn approximate(dynamics: D, grid: Grid, order: f64, fixed: bool) -> Arc<dyn Simulator> {
+        let mut stepper = Self::new(dynamics, grid);
+        if !stepper.grid.steps.is_empty() {
+            let plain = Self::exact(stepper.dynamics.clone(), stepper.grid.clone());
+            let on = |grid| Self::exact(stepper.dynamics.clone(), grid);
+            let (coupled, ratio) = match stepper.grid.merged() {
+                Some(merged) => (Coupled::coarser(plain, on(merged)), 2.0),
+                None => (Coupled::finer(plain, on(stepper.grid.halved())), 0.5),
+            };
+            stepper.stepping = Some(Stepping::new(coupled, ratio, order, fixed));
+        }
+        Arc::new(stepper)
+    }
+
+    fn new(dynamics: D, grid: Grid) -> Self {
+        let own = match grid.steps.iter().filter(|step| step.date.is_some()).count() {
+            _ if dynamics.state() != (State::Asset { own_noise: true }) => OwnNoise::None,
+            1 if !grid.continuous => OwnNoise::Global,
+            _ => OwnNoise::FirstFactor,
+        };
+        let mut last: Option<(f64, Arc<D::Step>)> = None;
+        let mut prepare = |duration: f64| {
+            last.take_if(|(length, _)| (*length - duration).abs() > 1e-13 * duration);
+            last.get_or_insert_with(|| (duration, Arc::new(dynamics.prepare(duration)))).1.clone()
+        };
+        let prepared = grid.steps.iter().map(|step| prepare(step.duration)).collect();
+        Self { start: dynamics.start(), dynamics, grid, own, prepared, stepping: None }
+    }
+
+    /// The number of global normals, and of each step's before those of the dynamics.
+    fn own_normals(&self) -> (usize, usize) {
+        (usize::from(self.own == OwnNoise::Global), usize::from(self.own == OwnNoise::FirstFactor))
+    }
+
+    fn frame<'a>(&self, time: f64, date: Option<usize>, state: &'a [Row]) -> Frame<'a> {
+        match self.dynamics.state() {
+            _ if !self.grid.continuous => Frame::new(time, date, &state[..1]),
+            State::ShortRate => Frame::new(time, date, &state[..2]),
+            State::Asset { .. } => Frame::new(time, date, &state[..1]).with_variance(&state[1..2]),
+        }
+    }
+}
+
+impl<D: Dynamics> Simulator for Stepper<D> {
+    fn layout(&self) -> Layout {
+        let (global, leading) = self.own_normals();
+        let mut layout = self.grid.layout(leading + self.dynamics.factors());
+        layout.global = global;
+        layout
+    }
+
+    fn simulate(&self, normals: &[Row], visit: &mut dyn FnMut(&Frame)) {
+        let (global, leading) = self.own_normals();
+        let factors = leading + self.dynamics.factors();
+        let mut state = Scratch::splat(&self.start);
+        if self.grid.shows(self.grid.today) {
+            visit(&self.frame(0.0, self.grid.today, &state));
+        }
+        // The sum of the own normals since the last frame, and their number.
+        let (mut sum, mut count) = if global == 1 { (normals[0], 1.0) } else { (Row::ZERO, 0.0) };
+        for (index, (step, prepared)) in self.grid.steps.iter().zip(&self.prepared).enumerate() {
+            let normals = &normals[global + index * factors..][..factors];
+            self.dynamics.advance(prepared, &normals[leading..], &mut state);
+            if leading == 1 {
+                sum.add_scaled(1.0, &normals[0]);
+                count += 1.0;
+            }
+            if !self.grid.shows(step.date) {
+                continue;
+            }
+            if let ([log_price, _, accrued, ..], true) = (&mut *state, self.own != OwnNoise::None) {
+                let scale = 1.0 / count;
+                log_price.update(|i, x| (scale * accrued[i]).sqrt().mul_add(sum[i], x));
+                (*accrued, sum, count) = (Row::ZERO, Row::ZERO, 0.0);
+            }
+            visit(&self.frame(step.time, step.date, &state));
+        }
+    }
+
+    fn offer(&self, offers: &mut Offers) {
+        let layout = self.layout();
+        if self.own != OwnNoise::None {
+            let is_own =
+                |k: usize| if self.own == OwnNoise::Global { k == 0 } else { k.is_multiple_of(layout.factors) };
+            offers.add(LogAffine::Given((0..layout.dimension()).map(is_own).collect()));
+        }
+        if let Some(mixing) = self.dynamics.mixing().filter(|_| layout.factors == 2) {
+            offers.add(mixing);
+        }
+        if let Some(stepping) = &self.stepping {
+            offers.add(stepping.clone());
+        }
+    }
+}
