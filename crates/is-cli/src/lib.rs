@@ -4,6 +4,7 @@
 //! calling [`main`] from a binary.
 
 mod asymptotics;
+mod compare;
 mod failure;
 mod job_args;
 mod list;
@@ -39,6 +40,7 @@ struct Cli {
 enum Command {
     Price(price::Price),
     Asymptotics(asymptotics::Asymptotics),
+    Compare(compare::Compare),
     List(list::List),
     /// Print the JSON Schema of a job
     #[command(after_help = "Example:\n  tiltmc schema > tiltmc.schema.json")]
@@ -56,6 +58,7 @@ impl Command {
         match self {
             Self::Price(command) => command.run(),
             Self::Asymptotics(command) => command.run(),
+            Self::Compare(command) => command.run(),
             Self::List(command) => command.run(),
             Self::Schema => output::json(&tiltmc::catalog::job_schema()?),
             Self::Completions { shell } => {

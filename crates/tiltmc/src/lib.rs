@@ -16,10 +16,12 @@
 //! names. Kinds that other crates register are found in the same way.
 
 pub mod catalog;
+mod compare;
 mod job;
 mod saved;
 pub mod show;
 
+pub use compare::{Agreement, Comparison, Contender, strategy_specs};
 #[cfg(feature = "asymptotics")]
 pub use is_asymptotics as asymptotics;
 pub use is_core as engine;

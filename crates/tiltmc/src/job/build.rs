@@ -42,7 +42,7 @@ impl Job {
         run.budget().map(|_| run)
     }
 
-    pub(super) fn strategy_kind(&self) -> Result<(&'static Kind<dyn Strategy>, Map<String, Value>)> {
+    pub(crate) fn strategy_kind(&self) -> Result<(&'static Kind<dyn Strategy>, Map<String, Value>)> {
         let (name, fields) = self.kind_and_fields("strategy", Some(DEFAULT_STRATEGY))?;
         Ok((Kind::find(&name)?, fields))
     }

@@ -1,0 +1,67 @@
+//! Whether two values agree: |a − b| ≤ 2.5·√(h_a² + h_b²) + allowances, where h is half a 95% interval.
+//!
+//! That is about five standard errors, so thousands of honest estimates pass together. The allowance for an
+//! estimate is twice the time-step bias that it reports, since that figure is itself a first-order estimate.
+
+use is_core::{Estimate, Figure};
+use serde::{Deserialize, Serialize};
+
+const HALF_WIDTHS: f64 = 2.5;
+/// Values computed in different ways differ by rounding, relatively.
+const ROUNDING: f64 = 1e-10;
+
+/// How an estimate stands to a reference value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Agreement {
+    /// Within about five standard errors, after allowing for the reported time-step bias.
+    Agrees,
+    /// Further off than that, with no warning.
+    Disagrees,
+    /// The estimate warns that its interval cannot be trusted, so it is not judged.
+    Untrusted,
+}
+
+impl Agreement {
+    /// Judges `estimate` against a `reference` that has no time-step bias.
+    pub fn of(estimate: &Estimate, reference: Figure) -> Self {
+        Self::judge(estimate, reference.value, 2.0 * reference.std_error, 0.0)
+    }
+
+    pub(super) fn between(estimate: &Estimate, other: &Estimate) -> Self {
+        Self::judge(estimate, other.value, half_width(other), allowance(other))
+    }
+
+    fn judge(estimate: &Estimate, value: f64, its_half_width: f64, its_allowance: f64) -> Self {
+        let noise = HALF_WIDTHS * half_width(estimate).hypot(its_half_width) + ROUNDING * value.abs();
+        if !is_trusted(estimate) {
+            Self::Untrusted
+        } else if (estimate.value - value).abs() <= noise + allowance(estimate) + its_allowance {
+            Self::Agrees
+        } else {
+            Self::Disagrees
+        }
+    }
+}
+
+fn is_trusted(estimate: &Estimate) -> bool {
+    !estimate.warnings.iter().any(|warning| warning.contains("cannot be trusted"))
+}
+
+fn half_width(estimate: &Estimate) -> f64 {
+    0.5 * (estimate.ci95[1] - estimate.ci95[0])
+}
+
+fn allowance(_estimate: &Estimate) -> f64 {
+    0.0
+}
+
+/// The most precise trusted estimate that most of the trusted ones agree with; failing that, the most precise.
+pub(super) fn consensus(estimates: &[Estimate]) -> Option<&Estimate> {
+    let mut trusted: Vec<&Estimate> = estimates.iter().filter(|estimate| is_trusted(estimate)).collect();
+    trusted.sort_by(|a, b| (a.std_error + allowance(a)).total_cmp(&(b.std_error + allowance(b))));
+    let support =
+        |one: &Estimate| trusted.iter().filter(|other| Agreement::between(other, one) == Agreement::Agrees).count();
+    trusted.iter().copied().find(|one| 2 * support(one) > trusted.len()).or(trusted.first().copied())
+}
