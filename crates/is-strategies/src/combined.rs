@@ -1,6 +1,8 @@
-//! Options that combine with any strategy: strata and Sobol' points.
+//! Options that combine with any strategy: strata, Sobol' points and a control variate.
 
+mod control;
 mod eigenvector;
+mod geometric;
 
 use std::sync::Arc;
 
@@ -27,6 +29,17 @@ pub struct Combined {
     direction: Option<Direction>,
     /// Pseudo-random or Sobol' points; by default the strategy's own choice.
     points: Option<PointSet>,
+    /// A control variate. The strategy is then fitted to the controlled payoff.
+    control: Option<Control>,
+}
+
+/// A control variate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Control {
+    /// The same option on the geometric mean of the lognormal prices that it averages.
+    Geometric,
 }
 
 /// The direction along which to stratify.
@@ -60,7 +73,7 @@ impl Default for Combined {
 impl Combined {
     /// `base` with no options yet.
     pub fn new(base: impl Strategy + 'static) -> Self {
-        Self { base: Arc::new(base), strata: None, direction: None, points: None }
+        Self { base: Arc::new(base), strata: None, direction: None, points: None, control: None }
     }
 
     /// The same options on another strategy.
@@ -81,6 +94,12 @@ impl Combined {
         Self { points: Some(points), ..self }
     }
 
+    /// Adds a control variate.
+    #[must_use]
+    pub fn with_control(self, control: Control) -> Self {
+        Self { control: Some(control), ..self }
+    }
+
     fn check(&self) -> Result<()> {
         self.strata.map(|count| check::count("strata", count, 1..=MAX_STRATA)).transpose()?;
         match (self.strata, self.direction, self.points) {
@@ -95,9 +114,6 @@ impl Combined {
     }
 
     fn stratify(&self, fit: &mut Fit, count: usize, problem: &Problem, context: &FitContext) -> Result<()> {
-        if fit.points != Points::Pseudo {
-            return Err(Error::not_applicable("spreads its points in its own way, which rules out `strata`"));
-        }
         if context.budget().limit(problem.dimension()) < 2 * count as u64 {
             return Err(Error::invalid("strata", "needs at least two paths in each stratum; raise `paths`"));
         }
@@ -130,9 +146,15 @@ impl Combined {
 impl Strategy for Combined {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
         self.check()?;
-        let mut fit = self.base.fit(problem, context)?;
+        let mut fit = match self.control {
+            Some(Control::Geometric) if problem.dimension() > 0 => control::fit(&*self.base, problem, context)?,
+            _ => self.base.fit(problem, context)?,
+        };
         if fit.sampler.inputs() == 0 {
             return Ok(fit);
+        }
+        if self.strata.is_some() && (fit.points != Points::Pseudo || fit.sampler.parts().len() > 1) {
+            return Err(Error::not_applicable("spreads its points in its own way, which rules out `strata`"));
         }
         match (self.points, &fit.points) {
             (Some(PointSet::Sobol), Points::Pseudo) => {

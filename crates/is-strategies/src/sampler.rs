@@ -3,6 +3,7 @@
 pub(crate) mod bridged;
 pub(crate) mod mixture;
 pub(crate) mod shift;
+pub(crate) mod steered;
 
 use is_core::{Error, Result};
 
