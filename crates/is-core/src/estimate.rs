@@ -21,6 +21,10 @@ pub struct Estimate {
     pub std_error: f64,
     /// A 95% confidence interval.
     pub ci95: [f64; 2],
+    /// The bias of the model's time steps, which the interval leaves out. `None` if they are exact, and from
+    /// [`sample`](crate::sample), which does not measure it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bias: Option<Bias>,
     /// The paths in the estimate; 0 if none were needed.
     pub paths: u64,
     /// The seed.
@@ -42,6 +46,18 @@ pub struct Estimate {
     /// Further values of the contract, such as a swap's fair spread.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub extras: BTreeMap<String, Figure>,
+}
+
+/// How far time stepping puts an estimate above the value in continuous time.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Bias {
+    /// The estimated bias.
+    pub value: f64,
+    /// Its standard error.
+    pub std_error: f64,
+    /// The number of steps.
+    pub steps: usize,
 }
 
 /// A number with its standard error.

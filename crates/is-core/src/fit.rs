@@ -28,6 +28,10 @@ pub struct Fit {
     /// The values of the problem's normals around which paths are drawn, the most important first. A later fit can
     /// start from them.
     pub centres: Vec<Vec<f64>>,
+    /// The time steps that the problem was refined to for this fit. A problem whose steps nobody chose is sampled
+    /// on these.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub steps: Option<usize>,
     /// The paths evaluated in fitting.
     pub pilot_paths: u64,
     /// Figures of the strategy's own, which join the result's diagnostics.
@@ -52,6 +56,7 @@ impl Fit {
             plan: plan.into(),
             points: Points::Pseudo,
             centres: Vec::new(),
+            steps: None,
             pilot_paths: 0,
             details: BTreeMap::new(),
             warnings: Vec::new(),

@@ -24,13 +24,14 @@ mod runner;
 mod scratch;
 mod simulation;
 mod sobol;
+mod stepping;
 mod stopping;
 mod strategy;
 mod stream;
 mod tally;
 
 pub use error::{Error, Result};
-pub use estimate::{Diagnostics, Estimate, Figure, Seconds, Stopped};
+pub use estimate::{Bias, Diagnostics, Estimate, Figure, Seconds, Stopped};
 pub use fit::{AnySampler, Fit, FitContext};
 pub use is_math::{self as math, LANES, Row};
 pub use model::{Frame, Layout, Market, Model, Parameter, Schedule, Simulator, Underlying};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use is_math::lane;
 
-use crate::capability::Offers;
+use crate::capability::{Offers, Stepping};
 use crate::{
     Branch, Contract, Error, Integrand, Layout, Model, Paths, Payoff, Result, Row, Schedule, Scratch, Simulator, Stream,
 };
@@ -45,6 +45,16 @@ impl Problem {
     /// The same problem on about `steps` time steps.
     pub fn with_steps(&self, steps: usize) -> Result<Self> {
         Self::build(self.0.model.clone(), self.0.payoff.clone(), Some(steps))
+    }
+
+    /// Whether its steps have a bias, and nobody has chosen their number.
+    pub(crate) fn is_refinable(&self) -> bool {
+        self.0.schedule.steps.is_none() && self.capability::<Stepping>().is_some_and(|stepping| !stepping.fixed)
+    }
+
+    /// The problem that a fit with these [`steps`](crate::Fit::steps) samples.
+    pub fn refined(&self, steps: Option<usize>) -> Result<Self> {
+        steps.filter(|_| self.is_refinable()).map_or_else(|| Ok(self.clone()), |steps| self.with_steps(steps))
     }
 
     /// The same payoff and steps under another model.

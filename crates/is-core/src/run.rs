@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -27,7 +28,7 @@ pub struct Run {
     pub abs_error: Option<f64>,
     /// The most paths to spend on an error target. The default is about 4e9 steps, and at most 2^28 paths.
     pub max_paths: Option<u64>,
-    /// Stop sampling after this many seconds.
+    /// Stop sampling after this many seconds, fitting included.
     pub max_seconds: Option<f64>,
     /// The seed. One seed gives the same bits on any number of threads.
     pub seed: u64,
@@ -119,6 +120,18 @@ impl Run {
     /// Whether the run's [`Cancel`] has been triggered.
     pub fn is_cancelled(&self) -> bool {
         self.cancel.as_ref().is_some_and(|cancel| cancel.0.load(Ordering::Relaxed))
+    }
+
+    /// A short run on the side, which shares only the threads and the ways to stop.
+    pub(crate) fn aside(&self, paths: u64, seed: u64) -> Self {
+        let (threads, max_seconds, cancel) = (self.threads, self.max_seconds, self.cancel.clone());
+        Self { seed, threads, max_seconds, cancel, ..Self::paths(paths) }
+    }
+
+    /// The run with what is left of `max_seconds`, counted from `started`.
+    pub(crate) fn after(self, started: Instant) -> Self {
+        let left = |seconds: f64| (seconds - started.elapsed().as_secs_f64()).max(1e-9);
+        Self { max_seconds: self.max_seconds.map(left), ..self }
     }
 
     pub(crate) fn report(&self, progress: impl FnOnce() -> Progress) {

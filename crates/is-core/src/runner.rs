@@ -31,6 +31,7 @@ pub(crate) fn sample_with(
     companions: &[Companion],
 ) -> Result<(Estimate, Vec<Figure>)> {
     let (started, budget) = (Instant::now(), run.budget()?);
+    let problem = &problem.refined(fit.steps)?;
     let simulation = Simulation::new(problem, fit, companions, run.seed, budget)?;
     let integrand = &*simulation.integrand;
     let mut warnings = [problem.model().warnings(), fit.warnings.clone()].concat();
@@ -71,6 +72,7 @@ pub(crate) fn sample_with(
         value,
         std_error,
         ci95: [value - half_width, value + half_width],
+        bias: None,
         paths,
         seed: run.seed,
         strategy: fit.strategy.clone(),

@@ -43,9 +43,9 @@ pub struct Cir {
     /// `accurate` (exact or quadratic-exponential, the default) or `euler` (with full truncation).
     #[serde(default)]
     scheme: Scheme,
-    /// The [`Self::squares`] of the model that this one is a bump of, whose normals it must share.
+    /// The model that this one is a bump of, whose steps and normals it must share.
     #[serde(skip)]
-    bumped_from: Option<usize>,
+    bumped_from: Option<Arc<Cir>>,
 }
 
 impl Cir {
@@ -65,7 +65,7 @@ impl Cir {
     fn squares(&self) -> usize {
         let degrees = self.process().degrees();
         let exact = (1..=MAX_SQUARES).find(|&d| (degrees - d as f64).abs() < 1e-12 && self.scheme != Scheme::Euler);
-        self.bumped_from.or(exact).unwrap_or(0)
+        exact.unwrap_or(0)
     }
 
     /// The closed form of a bond's price, arranged to have a limit as σ vanishes.
@@ -92,11 +92,12 @@ impl Model for Cir {
     }
 
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
-        let dynamics = Rate { model: self.clone(), squares: self.squares() };
+        let original = self.bumped_from.as_deref().unwrap_or(self);
+        let dynamics = Rate { model: self.clone(), squares: original.squares() };
         if dynamics.squares > 0 && !schedule.continuous {
             return Ok(Stepper::exact(dynamics, Grid::new(schedule, schedule.steps.or(self.steps).unwrap_or(1))));
         }
-        let (reverting, diffusing) = self.process().scales(self.initial_rate, schedule.horizon());
+        let (reverting, diffusing) = original.process().scales(original.initial_rate, schedule.horizon());
         let wanted = 8.0 + reverting + 4.0 * diffusing.min(1e3).sqrt();
         let (wanted, order) = match self.scheme {
             Scheme::Euler => (4.0 * (wanted + reverting), 1.0),
@@ -119,7 +120,8 @@ impl Model for Cir {
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {
-        let mut model = Self { bumped_from: Some(self.squares()), ..self.clone() };
+        let original = self.bumped_from.clone().unwrap_or_else(|| Arc::new(self.clone()));
+        let mut model = Self { bumped_from: Some(original), ..self.clone() };
         *scheme::rate_parameter(parameter, [&mut model.volatility, &mut model.initial_rate])? = value;
         Some(Arc::new(model))
     }

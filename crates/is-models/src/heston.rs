@@ -51,6 +51,9 @@ pub struct Heston {
     /// `accurate` (quadratic-exponential, the default) or `euler` (with full truncation).
     #[serde(default)]
     scheme: Scheme,
+    /// The variance of the model that this one is a bump of, whose steps it must share.
+    #[serde(skip)]
+    bumped_from: Option<f64>,
 }
 
 impl Heston {
@@ -76,6 +79,7 @@ impl Heston {
             correlation,
             steps,
             scheme,
+            bumped_from: None,
         }
         .checked()
     }
@@ -121,7 +125,8 @@ impl Model for Heston {
     }
 
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
-        let (reverting, diffusing) = self.process().scales(self.variance, schedule.horizon());
+        let (reverting, diffusing) =
+            self.process().scales(self.bumped_from.unwrap_or(self.variance), schedule.horizon());
         let wanted = 12.0 + 2.0 * reverting + 4.0 * diffusing.min(1e3).sqrt();
         // A barrier's bridge takes the variance as constant over a step, which is right only to first order.
         let first_order = self.scheme == Scheme::Euler || schedule.continuous;
@@ -144,7 +149,7 @@ impl Model for Heston {
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {
-        let mut model = self.clone();
+        let mut model = Self { bumped_from: self.bumped_from.or(Some(self.variance)), ..self.clone() };
         *scheme::asset_parameter(parameter, [&mut model.spot, &mut model.variance, &mut model.rate])? =
             if parameter == Parameter::Volatility(0) { value * value } else { value };
         Some(Arc::new(model))

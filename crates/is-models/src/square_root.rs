@@ -1,6 +1,6 @@
 //! The square-root process dv = κ(θ − v)dt + ξ√v dW, by Andersen's quadratic-exponential step.[^1]
 //!
-//! The next value has the exact conditional mean m and variance s². With ψ = s²/m², it is a(b + Z)² while ψ ≤ 1.5,
+//! The next value has the exact conditional mean m and variance s². With ψ = s²/m², it is a(b + Z)² while ψ ≤ 1,
 //! and otherwise 0 or exponential, by inverting Φ(Z). The integral over the step is taken as
 //! β(v + v′) + θ(Δ − 2β) with β = tanh(κΔ/2)/κ: the trapezoid rule, bent so that its mean is exact.
 //!
@@ -11,8 +11,9 @@ use is_math::{lane, vectorized};
 
 use crate::scheme::annuity;
 
-/// The ψ above which the step is exponential.
-const SWITCH: f64 = 1.5;
+/// The ψ above which the step is exponential. Any from 1 to 2 will do; at 1 the branches nearly meet, and the
+/// quadratic one rises with Z over the widest range.
+const SWITCH: f64 = 1.0;
 /// Keeps 0/0 out of a process that has been absorbed at zero.
 const TINY: f64 = 1e-100;
 
