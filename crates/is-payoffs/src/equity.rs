@@ -1,17 +1,14 @@
-//! What the equity payoffs share: each is a shape applied to every asset's final price or average, and
-//! weighted by the probability that its barrier, if it has one, lets it through.
+//! What the equity payoffs share: each is a shape applied to every asset's final price or average.
 
 use std::sync::Arc;
 
-use is_core::capability::{IndexOption, Offers, Piece};
-use is_core::{Branch, Contract, Error, Frame, Market, Paths, Result, Row, Schedule, Underlying, check};
+use is_core::capability::{IndexOption, Piece};
+use is_core::{Branch, Contract, Error, Market, Result, Row, Scratch, Underlying, check};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use self::average::{Average, Fixings};
-use self::barrier::{Barrier, Status};
-use self::level::Level;
-use self::monitor::Monitor;
+use self::contract::{Amount, Terms, Walk};
 
 /// Declares an equity payoff: its own fields, the fields that all share, and its `Payoff` implementation, which
 /// calls the type's `shape` with the number of assets.
@@ -54,7 +51,9 @@ macro_rules! equity_payoff {
             fn contract(&self, market: &is_core::Market) -> is_core::Result<std::sync::Arc<dyn is_core::Contract>> {
                 let spots = $crate::equity::spots($kind, market)?;
                 let shape = Box::new(self.shape(spots.len())?);
-                $crate::equity::contract(shape, self.maturity, self.average.as_ref(), self.barrier.as_ref(), spots, market)
+                let (maturity, barrier) = (is_core::check::time("maturity", self.maturity)?, self.barrier.as_ref());
+                let terms = $crate::equity::contract::Terms { market, spots, maturity, barrier };
+                $crate::equity::contract(shape, self.average.as_ref(), &terms)
             }
         }
     };
@@ -62,16 +61,17 @@ macro_rules! equity_payoff {
 
 pub(crate) mod average;
 pub(crate) mod barrier;
+pub(crate) mod contract;
 mod crossing;
 pub(crate) mod index;
 pub(crate) mod level;
 mod monitor;
 pub(crate) mod norm;
-mod piecewise;
+pub(crate) mod piecewise;
 pub(crate) mod rainbow;
 
 /// Prices pass through logarithms, so one within this fraction of a digital's strike counts as on it.
-const ON_THE_STRIKE: f64 = 1e-14;
+pub(crate) const ON_THE_STRIKE: f64 = 1e-14;
 
 /// A call or a put.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -92,7 +92,7 @@ impl OptionType {
 }
 
 /// An undiscounted payoff as a function of X, a row for each asset.
-trait Shape: Send + Sync {
+pub(crate) trait Shape: Send + Sync {
     fn pay(&self, x: &[Row]) -> Row;
 
     fn branches(&self) -> Vec<Branch>;
@@ -111,7 +111,7 @@ trait Shape: Send + Sync {
 }
 
 /// The prices today of the assets that a payoff of this `kind` is written on.
-fn spots<'a>(kind: &str, market: &'a Market) -> Result<&'a [f64]> {
+pub(crate) fn spots<'a>(kind: &str, market: &'a Market) -> Result<&'a [f64]> {
     match market.underlying() {
         Underlying::Equity(spots) => Ok(spots),
         _ => Err(Error::invalid("kind", format!("`{kind}` needs a model of asset prices, such as black-scholes"))),
@@ -131,92 +131,44 @@ fn strike(value: f64) -> Result<f64> {
     check::within("strike", value, 0.0..=check::MAX_AMOUNT)
 }
 
-fn contract(
-    mut shape: Box<dyn Shape>,
-    maturity: f64,
-    average: Option<&Average>,
-    barrier: Option<&Barrier>,
-    spots: &[f64],
-    market: &Market,
-) -> Result<Arc<dyn Contract>> {
-    let maturity = check::time("maturity", maturity)?;
-    let times =
-        average.map_or(Ok(vec![maturity]), |average| average.times(maturity).map_err(|e| e.within("average")))?;
-    let status = barrier.map_or(Ok(Status::Settled(true)), |barrier| barrier.status(spots, maturity, &times));
-    let monitor = match status.map_err(|error| error.within("barrier"))? {
-        Status::Live(monitor) => Some(monitor),
-        Status::Settled(true) => None,
-        Status::Settled(false) => {
-            shape = Box::new(Level::NOTHING);
-            None
-        }
-    };
+fn contract(shape: Box<dyn Shape>, average: Option<&Average>, terms: &Terms) -> Result<Arc<dyn Contract>> {
+    let times = average.map_or(Ok(vec![terms.maturity]), |average| average.times(terms.maturity));
+    let times = times.map_err(|error| error.within("average"))?;
     let times = if shape.observes() { times } else { Vec::new() };
-    let schedule = monitor.as_ref().map_or_else(|| Schedule::new(times.clone()), |monitor| monitor.schedule(&times));
-    let fixings = Fixings::new(&times, average, &schedule, spots);
-    Ok(Arc::new(Equity { shape, fixings, monitor, schedule, discount: market.discount(maturity) }))
+    terms.contract(&times, |schedule| Shaped { shape, fixings: Fixings::new(&times, average, schedule, terms.spots) })
 }
 
-struct Equity {
+/// A shape applied to the means of some fixings.
+struct Shaped {
     shape: Box<dyn Shape>,
     fixings: Fixings,
-    monitor: Option<Monitor>,
-    schedule: Schedule,
-    discount: f64,
 }
 
-impl Equity {
-    /// Walks `paths`, showing each frame to `visit`, and sets `x` from its empty sums to X.
-    fn observe(&self, paths: Paths, x: &mut [Row], mut visit: impl FnMut(&Frame)) {
-        paths.walk(|frame| {
-            self.fixings.add(frame, x);
-            visit(frame);
-        });
-        self.fixings.finish(x);
+impl Shaped {
+    fn observe(&self, walk: Walk) -> Scratch {
+        let mut x = self.fixings.start();
+        walk(&mut |frame| self.fixings.add(frame, &mut x));
+        self.fixings.finish(&mut x);
+        x
     }
 }
 
-impl Contract for Equity {
-    fn schedule(&self) -> Schedule {
-        self.schedule.clone()
-    }
-
-    fn evaluate(&self, paths: Paths, values: &mut [Row]) {
-        let (mut x, discount) = (self.fixings.start(), self.discount);
-        if let Some(monitor) = &self.monitor {
-            let weight = monitor.weight(|visit: &mut dyn FnMut(&Frame)| self.observe(paths, &mut x, visit));
-            let pay = self.shape.pay(&x);
-            values[0].update(move |i, _| discount * pay[i] * weight[i]);
-        } else {
-            self.observe(paths, &mut x, |_| {});
-            let pay = self.shape.pay(&x);
-            values[0].update(move |i, _| discount * pay[i]);
-        }
+impl Amount for Shaped {
+    fn pay(&self, walk: Walk) -> Row {
+        self.shape.pay(&self.observe(walk))
     }
 
     fn branches(&self) -> Vec<Branch> {
-        self.monitor.iter().fold(self.shape.branches(), |branches, monitor| monitor.branches(branches))
+        self.shape.branches()
     }
 
-    fn margins(&self, paths: Paths, margins: &mut [Row]) {
-        let (mut x, discount) = (self.fixings.start(), self.discount);
-        let first = margins.len() - self.monitor.as_ref().map_or(0, Monitor::margin_count);
-        match &self.monitor {
-            Some(monitor) => monitor
-                .margins(|visit: &mut dyn FnMut(&Frame)| self.observe(paths, &mut x, visit), &mut margins[first..]),
-            None => self.observe(paths, &mut x, |_| {}),
-        }
-        self.shape.margins(&x, &mut margins[..first]);
-        margins.iter_mut().for_each(|row| row.update(move |_, x| discount * x));
+    fn margins(&self, walk: Walk, margins: &mut [Row]) {
+        self.shape.margins(&self.observe(walk), margins);
     }
 
-    fn offer(&self, offers: &mut Offers) {
-        if self.monitor.is_none()
-            && let Some((weights, pieces)) = self.shape.pieces()
-            && let Some((terms, geometric)) = self.fixings.index(weights)
-        {
-            let pieces = pieces.iter().map(|piece| piece.scaled(self.discount)).collect();
-            offers.add(IndexOption::new(terms, geometric, pieces));
-        }
+    fn index(&self) -> Option<IndexOption> {
+        let (weights, pieces) = self.shape.pieces()?;
+        let (terms, geometric) = self.fixings.index(weights)?;
+        Some(IndexOption::new(terms, geometric, pieces.to_vec()))
     }
 }

@@ -3,6 +3,7 @@
 //! A payoff's terms are checked when it meets a model, in [`Problem::new`](is_core::Problem::new).
 
 mod equity;
+mod formula;
 mod rates;
 
 pub use equity::OptionType;
@@ -12,4 +13,5 @@ pub use equity::index::{Basket, Butterfly, Digital, Spread, Straddle, Vanilla};
 pub use equity::level::{BestOfDigital, Cash};
 pub use equity::norm::{Madonna, Pyramid};
 pub use equity::rainbow::{BestOf, Multistrike, WorstOf};
+pub use formula::Formula;
 pub use rates::{ShortRateCap, ZeroBond};

@@ -55,6 +55,16 @@ impl Average {
         Self { mean, ..self }
     }
 
+    /// The dates that these fields of a job describe; `None` if it has none of them.
+    pub(crate) fn of(fixings: Option<usize>, start: Option<f64>, times: Option<Vec<f64>>) -> Option<Self> {
+        (fixings.is_some() || start.is_some() || times.is_some()).then(|| Self {
+            fixings,
+            start,
+            times,
+            ..Self::default()
+        })
+    }
+
     /// The checked fixing dates.
     pub(crate) fn times(&self, maturity: f64) -> Result<Vec<f64>> {
         let by_maturity = |field: &str, time: f64| match check::time(field, time)? {
@@ -79,6 +89,15 @@ impl Average {
 /// `count` dates after `start`, the last exactly at `end`.
 pub(crate) fn evenly_spaced(start: f64, end: f64, count: usize) -> Vec<f64> {
     (1..=count).map(|i| if i == count { end } else { start + (end - start) * (i as f64 / count as f64) }).collect()
+}
+
+/// Moves each of the rising `dates` onto a fixing that differs from it only by rounding, so that no step lies between them.
+pub(crate) fn snapped(mut dates: Vec<f64>, fixings: &[f64]) -> Vec<f64> {
+    for &fixing in fixings {
+        let next = dates.partition_point(|&date| date < fixing * (1.0 - 1e-13));
+        dates.get_mut(next).into_iter().filter(|date| **date <= fixing * (1.0 + 1e-13)).for_each(|date| *date = fixing);
+    }
+    dates
 }
 
 /// Each asset's weighted mean over the dates of a schedule. A final price is the mean of one fixing.

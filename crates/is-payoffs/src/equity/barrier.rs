@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{self, Deserializer};
 
-use super::average::evenly_spaced;
+use super::average::{evenly_spaced, snapped};
 use super::monitor::{Line, Monitor};
 
 /// A barrier on the model's one asset. Touching a level counts as crossing it.
@@ -140,15 +140,6 @@ fn line(field: &str, level: Option<f64>, growth: Option<f64>, side: f64) -> Resu
         None if growth != 0.0 => Err(Error::invalid(growth_field, format!("needs a `{field}` level"))),
         None => Ok(None),
     }
-}
-
-/// Moves each of `dates` onto a fixing that differs from it only by rounding, so that no step lies between them.
-fn snapped(mut dates: Vec<f64>, fixings: &[f64]) -> Vec<f64> {
-    for &fixing in fixings {
-        let next = dates.partition_point(|&date| date < fixing * (1.0 - 1e-13));
-        dates.get_mut(next).into_iter().filter(|date| **date <= fixing * (1.0 + 1e-13)).for_each(|date| *date = fixing);
-    }
-    dates
 }
 
 /// A number of dates, or none if monitoring is continuous.

@@ -52,14 +52,12 @@ impl Cash {
 }
 
 /// `cash` wherever `trigger` would pay, or always.
-pub(super) struct Level {
+struct Level {
     cash: f64,
     trigger: Option<Extreme>,
 }
 
 impl Level {
-    pub(super) const NOTHING: Self = Self { cash: 0.0, trigger: None };
-
     fn new(cash: Option<f64>, trigger: Option<Extreme>) -> Result<Self> {
         Ok(Self { cash: check::amount("cash", cash.unwrap_or(1.0))?, trigger })
     }

@@ -8,6 +8,7 @@ use is_core::{Branch, Frame, Row, Schedule};
 use is_math::lane;
 
 use super::barrier::{Correction, Knock};
+use super::contract::Walk;
 use super::crossing::{Gap, Odds};
 
 const GROUPS: usize = 8;
@@ -59,11 +60,6 @@ struct Step<'a> {
     variance: &'a [Row],
 }
 
-/// Something that visits a block's frames in order, such as [`Paths::walk`](is_core::Paths::walk).
-pub(super) trait Walk: FnOnce(&mut dyn FnMut(&Frame)) {}
-
-impl<T: FnOnce(&mut dyn FnMut(&Frame))> Walk for T {}
-
 impl Monitor {
     /// The schedule with the barrier's dates and `fixings`.
     pub(super) fn schedule(&self, fixings: &[f64]) -> Schedule {
@@ -73,7 +69,7 @@ impl Monitor {
     }
 
     /// Visits the steps that end where the barrier is tested.
-    fn steps(&self, walk: impl Walk, mut visit: impl FnMut(&Step)) {
+    fn steps(&self, walk: Walk, mut visit: impl FnMut(&Step)) {
         let mut distances = [[Row::ZERO; 2]; 2];
         let [mut start, mut end] = distances.each_mut();
         start.iter_mut().zip(&self.lines).for_each(|(row, line)| *row = Row::splat(line.distance(0.0, self.log_spot)));
@@ -94,7 +90,7 @@ impl Monitor {
     }
 
     /// The probability, given the frames of `walk`, that the shape is paid.
-    pub(super) fn weight(&self, walk: impl Walk) -> Row {
+    pub(super) fn weight(&self, walk: Walk) -> Row {
         let mut odds = Odds::TODAY;
         self.steps(walk, |&Step { from, to, gaps, variance }| match (self.correction, &self.lines[..]) {
             (Correction::None, lines) => gaps[..lines.len()].iter().for_each(|gap| odds.test(gap.end)),
@@ -142,7 +138,7 @@ impl Monitor {
     }
 
     /// Writes [`Self::margin_count`] margins, roughly in units of price.
-    pub(super) fn margins(&self, walk: impl Walk, margins: &mut [Row]) {
+    pub(super) fn margins(&self, walk: Walk, margins: &mut [Row]) {
         let (groups, per_level) = (self.groups(), margins.len() / self.lines.len());
         margins.fill(Row::splat(f64::NEG_INFINITY));
         self.steps(walk, |step| {

@@ -7,7 +7,7 @@ use is_math::rows;
 use super::Shape;
 
 /// A payoff that is linear, and of one sign, on each of some ranges of X = Σ wᵢXᵢ. Each range is a branch.
-pub(super) struct Piecewise {
+pub(crate) struct Piecewise {
     weights: Vec<f64>,
     pieces: Vec<Piece>,
     branches: Vec<Branch>,
@@ -17,7 +17,7 @@ pub(super) struct Piecewise {
 
 impl Piecewise {
     /// The shape with these pieces, less those that are empty or zero.
-    pub(super) fn new(weights: Vec<f64>, pieces: impl IntoIterator<Item = Piece>) -> Self {
+    pub(crate) fn new(weights: Vec<f64>, pieces: impl IntoIterator<Item = Piece>) -> Self {
         let pieces = pieces.into_iter().filter(|p| p.from < p.to && (p.constant != 0.0 || p.slope != 0.0));
         let mut shape = Self { weights, pieces: pieces.collect(), branches: Vec::new(), margins: Vec::new() };
         for piece in &shape.pieces {

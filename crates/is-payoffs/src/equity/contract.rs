@@ -1,0 +1,120 @@
+//! An equity contract: an amount that depends on the path, times the probability that its barrier lets it through,
+//! discounted from maturity.
+
+use std::sync::Arc;
+
+use is_core::capability::{IndexOption, Offers};
+use is_core::{Branch, Contract, Frame, Market, Paths, Result, Row, Schedule};
+
+use super::barrier::{Barrier, Status};
+use super::monitor::Monitor;
+
+/// Shows a block's frames, in order of time, to the function that it is given.
+pub(crate) type Walk<'a> = &'a mut dyn FnMut(&mut dyn FnMut(&Frame));
+
+/// What a contract pays at maturity, apart from any barrier. Each method walks the paths exactly once.
+pub(crate) trait Amount: Send + Sync {
+    fn pay(&self, walk: Walk) -> Row;
+
+    fn branches(&self) -> Vec<Branch>;
+
+    fn margins(&self, walk: Walk, margins: &mut [Row]);
+
+    /// The amount as an option on one index, if it is one.
+    fn index(&self) -> Option<IndexOption>;
+}
+
+/// The terms that every equity payoff has.
+pub(crate) struct Terms<'a> {
+    pub(crate) market: &'a Market,
+    pub(crate) spots: &'a [f64],
+    pub(crate) maturity: f64,
+    pub(crate) barrier: Option<&'a Barrier>,
+}
+
+impl Terms<'_> {
+    /// The contract on an amount that looks at `times`. `amount` builds it for a schedule that includes them.
+    pub(crate) fn contract<A: Amount + 'static>(
+        &self,
+        times: &[f64],
+        amount: impl FnOnce(&Schedule) -> A,
+    ) -> Result<Arc<dyn Contract>> {
+        let status = self.barrier.map(|barrier| barrier.status(self.spots, self.maturity, times));
+        let (schedule, monitor) = match status.transpose().map_err(|error| error.within("barrier"))? {
+            Some(Status::Settled(false)) => return Ok(Arc::new(Worthless)),
+            Some(Status::Live(monitor)) => (monitor.schedule(times), Some(monitor)),
+            _ => (Schedule::new(times.to_vec()), None),
+        };
+        let discount = self.market.discount(self.maturity);
+        Ok(Arc::new(Equity { amount: amount(&schedule), monitor, schedule, discount }))
+    }
+}
+
+/// A contract that is certain to be knocked out, or never to be knocked in.
+struct Worthless;
+
+impl Contract for Worthless {
+    fn schedule(&self) -> Schedule {
+        Schedule::default()
+    }
+
+    fn evaluate(&self, _paths: Paths, values: &mut [Row]) {
+        values[0] = Row::ZERO;
+    }
+}
+
+struct Equity<A> {
+    amount: A,
+    monitor: Option<Monitor>,
+    schedule: Schedule,
+    discount: f64,
+}
+
+/// Walks `paths` once for two visitors.
+fn share(paths: Paths, first: &mut dyn FnMut(&Frame), second: &mut dyn FnMut(&Frame)) {
+    paths.walk(|frame| {
+        first(frame);
+        second(frame);
+    });
+}
+
+impl<A: Amount> Contract for Equity<A> {
+    fn schedule(&self) -> Schedule {
+        self.schedule.clone()
+    }
+
+    fn evaluate(&self, paths: Paths, values: &mut [Row]) {
+        let (value, discount) = (&mut values[0], self.discount);
+        if let Some(monitor) = &self.monitor {
+            let weight = monitor.weight(&mut |watch| *value = self.amount.pay(&mut |fix| share(paths, fix, watch)));
+            value.update(move |i, pay| discount * pay * weight[i]);
+        } else {
+            let pay = self.amount.pay(&mut |fix| paths.walk(fix));
+            value.update(move |i, _| discount * pay[i]);
+        }
+    }
+
+    fn branches(&self) -> Vec<Branch> {
+        self.monitor.iter().fold(self.amount.branches(), |branches, monitor| monitor.branches(branches))
+    }
+
+    fn margins(&self, paths: Paths, margins: &mut [Row]) {
+        if let Some(monitor) = &self.monitor {
+            let (own, barrier) = margins.split_at_mut(margins.len() - monitor.margin_count());
+            monitor.margins(&mut |watch| self.amount.margins(&mut |fix| share(paths, fix, watch), own), barrier);
+        } else {
+            self.amount.margins(&mut |fix| paths.walk(fix), margins);
+        }
+        let discount = self.discount;
+        margins.iter_mut().for_each(|row| row.update(move |_, x| discount * x));
+    }
+
+    fn offer(&self, offers: &mut Offers) {
+        if self.monitor.is_none()
+            && let Some(mut index) = self.amount.index()
+        {
+            index.pieces.iter_mut().for_each(|piece| *piece = piece.scaled(self.discount));
+            offers.add(index);
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! A payoff typed as an expression, such as `max(mean(S1) - K, 0) * (min(S2) > 80)`.
+//!
+//! The text is parsed ([`syntax`]), given its meaning as a graph ([`lower`]), and compiled to run on blocks of paths
+//! ([`program`]). From the graph come the structures that strategies use: an index option if the formula is one
+//! ([`index`]), and otherwise margins and branches ([`branches`]).
+
+mod branches;
+mod curve;
+mod domain;
+mod fault;
+mod graph;
+mod index;
+mod lower;
+mod ops;
+mod program;
+mod syntax;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use is_core::capability::IndexOption;
+use is_core::{Branch, Contract, Error, Market, Payoff, Result, Row, Schedule, check};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use self::lower::{Lowered, Scope};
+use self::program::Program;
+use crate::equity::contract::{Amount, Terms, Walk};
+use crate::equity::piecewise::Piecewise;
+use crate::equity::{self, Shape};
+use crate::{Average, Barrier};
+
+is_core::register!(
+    Payoff,
+    Formula,
+    "formula",
+    "Your own expression in the assets' prices",
+    [
+        r#"{"formula": "max(0.5*mean(S1) + 0.5*max(S2) - K, 0) * (min(S1) > 80)", "constants": {"K": 130},
+            "fixings": 12, "maturity": 1}"#,
+        r#"{"formula": "max(max(S) - K, 0)", "constants": {"K": 160}, "fixings": 12, "maturity": 1}"#,
+    ]
+);
+
+/// Pays the value of an expression at maturity.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Formula {
+    /// The amount paid, in at most 20,000 characters. `S`, or `S1`, `S2` and so on, are the prices at maturity, and
+    /// `S(t)` the price at time t. `mean`, `geomean`, `sum`, `max` and `min` of one argument run over the fixings.
+    formula: String,
+    /// Numbers that the formula refers to by name.
+    #[serde(default)]
+    constants: BTreeMap<String, f64>,
+    /// The payment date, in years; `T` in the formula.
+    maturity: f64,
+    /// The number n of fixings (at most 100,000), at start + (maturity − start)·i/n for i = 1..n.
+    fixings: Option<usize>,
+    /// When the evenly spaced fixings' period starts; 0 by default.
+    start: Option<f64>,
+    /// The fixing dates, where 0 is today's spot. A repeated date counts that many times.
+    times: Option<Vec<f64>>,
+    /// Knocks the payoff in or out. The model must have one asset.
+    barrier: Option<Barrier>,
+}
+
+impl Formula {
+    /// Pays `formula` at `maturity`.
+    pub fn new(formula: impl Into<String>, maturity: f64) -> Self {
+        let (formula, constants) = (formula.into(), BTreeMap::new());
+        Self { formula, constants, maturity, fixings: None, start: None, times: None, barrier: None }
+    }
+
+    /// Gives a number a name.
+    #[must_use]
+    pub fn with_constant(mut self, name: impl Into<String>, value: f64) -> Self {
+        self.constants.insert(name.into(), value);
+        self
+    }
+
+    /// Sets `count` evenly spaced fixings, the last at maturity.
+    #[must_use]
+    pub fn with_fixings(self, count: usize) -> Self {
+        Self { fixings: Some(count), times: None, ..self }
+    }
+
+    /// Sets the fixing dates.
+    #[must_use]
+    pub fn with_times(self, times: Vec<f64>) -> Self {
+        Self { fixings: None, start: None, times: Some(times), ..self }
+    }
+
+    /// Adds a barrier.
+    #[must_use]
+    pub fn with_barrier(self, barrier: Barrier) -> Self {
+        Self { barrier: Some(barrier), ..self }
+    }
+
+    fn check_constants(&self) -> Result<()> {
+        for (name, &value) in &self.constants {
+            let shown: String = name.chars().take(60).flat_map(char::escape_debug).collect();
+            if !name.starts_with(syntax::starts_name) || !name.chars().all(syntax::continues_name) {
+                return Err(Error::invalid(shown, "is no name: use letters, digits and `_`, and start with a letter"));
+            }
+            if name.starts_with('S') && lower::asset_number(name).is_some() {
+                return Err(Error::invalid(shown, "is the name of an asset"));
+            }
+            check::amount(&shown, value)?;
+        }
+        Ok(())
+    }
+}
+
+impl Payoff for Formula {
+    fn contract(&self, market: &Market) -> Result<Arc<dyn Contract>> {
+        let (spots, maturity) = (equity::spots("formula", market)?, check::time("maturity", self.maturity)?);
+        self.check_constants().map_err(|error| error.within("constants"))?;
+        let dates = Average::of(self.fixings, self.start, self.times.clone());
+        let fixings = dates.map_or(Ok(Vec::new()), |dates| dates.times(maturity))?;
+        let scope = Scope { constants: &self.constants, spots, maturity };
+        let lowered = syntax::parse(&self.formula).and_then(|expression| lower::lower(&expression, &scope, fixings));
+        let lowered = lowered.map_err(|fault| fault.in_text(&self.formula))?;
+        let times = program::times(&lowered.graph, lowered.root);
+        domain::check(&lowered, spots, &times).map_err(|fault| fault.in_text(&self.formula))?;
+        let terms = Terms { market, spots, maturity, barrier: self.barrier.as_ref() };
+        terms.contract(&times, |schedule| Compiled::new(lowered, schedule))
+    }
+}
+
+struct Compiled {
+    amount: Program,
+    branches: Vec<Branch>,
+    /// Computes the margins, or the index if there is one.
+    margins: Program,
+    index: Option<(IndexOption, Piecewise)>,
+}
+
+impl Compiled {
+    fn new(Lowered { mut graph, root, .. }: Lowered, schedule: &Schedule) -> Self {
+        let amount = Program::new(&graph, &[root], schedule);
+        if let Some(found) = index::recognise(&graph, root, schedule) {
+            let (index, shape) = (graph.sum(&found.index), Piecewise::new(vec![1.0], found.pieces));
+            let margins = Program::new(&graph, &[index], schedule);
+            return Self { amount, branches: shape.branches(), margins, index: Some((found.option, shape)) };
+        }
+        let derived = graph.value(root).is_none().then(|| branches::derive(&graph, root)).flatten();
+        let (branches, graph, margins) = derived.unwrap_or_default();
+        Self { amount, branches, margins: Program::new(&graph, &margins, schedule), index: None }
+    }
+}
+
+impl Amount for Compiled {
+    fn pay(&self, walk: Walk) -> Row {
+        self.amount.run(walk, |_| {})[self.amount.outputs[0]]
+    }
+
+    fn branches(&self) -> Vec<Branch> {
+        self.branches.clone()
+    }
+
+    fn margins(&self, walk: Walk, margins: &mut [Row]) {
+        let rows = self.margins.run(walk, |_| {});
+        if let Some((_, shape)) = &self.index {
+            return shape.margins(&[rows[self.margins.outputs[0]]], margins);
+        }
+        for (margin, &row) in margins.iter_mut().zip(&self.margins.outputs) {
+            // A margin is undefined only outside the `if` that guards it, where the guard's margin leads the way.
+            margin.update(|i, _| if rows[row][i].is_nan() { 1.0 } else { rows[row][i] });
+        }
+    }
+
+    fn index(&self) -> Option<IndexOption> {
+        self.index.as_ref().map(|(option, _)| option.clone())
+    }
+}

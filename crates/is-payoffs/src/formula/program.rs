@@ -1,0 +1,159 @@
+//! Runs a graph on a block of paths, with a row for each node. Folds over the fixings are kept as running values,
+//! so no path is stored.
+
+use is_core::{Frame, Row, Schedule, Scratch};
+use is_math::rows;
+
+use super::graph::{Graph, Id, Node, Span};
+use super::ops::Binary;
+use crate::equity::contract::Walk;
+
+/// The dates that the node `root` looks at.
+pub(super) fn times(graph: &Graph, root: Id) -> Vec<f64> {
+    let nodes: Vec<Node> =
+        graph.needed(&[root], |node| node.operands().collect()).iter().map(|&id| graph.node(id)).collect();
+    let fixings = if nodes.iter().any(|node| matches!(node, Node::Over(..))) { &graph.fixings[..] } else { &[] };
+    let dates =
+        nodes.iter().filter_map(|node| if let Node::At(_, time) = node { Some(f64::from_bits(*time)) } else { None });
+    dates.chain(fixings.iter().copied()).collect()
+}
+
+/// A fold over some fixings into the row `total`.
+struct Running {
+    total: usize,
+    fold: Binary,
+    source: Source,
+    span: Span,
+}
+
+#[derive(Clone, Copy)]
+enum Source {
+    Row(usize),
+    /// An asset's price, straight from the frame. Its extremes are found in logarithms.
+    Price(usize),
+}
+
+/// Instructions are nodes whose operands are rows, each with the later row that it writes.
+pub(super) struct Program {
+    /// The node that each row holds.
+    pub(super) ids: Vec<Id>,
+    /// The rows of the roots.
+    pub(super) outputs: Vec<usize>,
+    start: Vec<(usize, f64)>,
+    /// For each date of the schedule, the fixings on it, and each asset and row of the prices to be noted.
+    dates: Vec<(Span, Vec<(usize, usize)>)>,
+    on_fixings: Vec<(usize, Node)>,
+    folds: Vec<Running>,
+    at_end: Vec<(usize, Node)>,
+}
+
+impl Program {
+    /// The program for `roots`, on a schedule that includes their [`times`].
+    pub(super) fn new(graph: &Graph, roots: &[Id], schedule: &Schedule) -> Self {
+        let price_of = |id| if let Node::Price(asset) = graph.node(id) { Some(asset) } else { None };
+        let ids = graph.needed(roots, |node| match node {
+            Node::Over(_, body, _) if price_of(body).is_some() => Vec::new(),
+            _ => node.operands().collect(),
+        });
+        let row = |id: Id| ids.partition_point(|&other| other < id);
+        let on = |date: f64| Span {
+            from: graph.fixings.partition_point(|&time| time < date),
+            to: graph.fixings.partition_point(|&time| time <= date),
+        };
+        let mut dates: Vec<_> = schedule.dates.iter().map(|&date| (on(date), Vec::new())).collect();
+        let (mut start, mut on_fixings, mut folds, mut at_end) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for (target, &id) in ids.iter().enumerate() {
+            let stage = if graph.facts(id).is_running { &mut on_fixings } else { &mut at_end };
+            match graph.node(id) {
+                Node::Number(bits) => start.push((target, f64::from_bits(bits))),
+                Node::At(asset, time) => dates[schedule.index(f64::from_bits(time))].1.push((asset, target)),
+                Node::Over(fold, body, span) => {
+                    let empty = match fold {
+                        Binary::Max => f64::NEG_INFINITY,
+                        Binary::Min => f64::INFINITY,
+                        _ => 0.0,
+                    };
+                    start.push((target, empty));
+                    let source = price_of(body).map_or(Source::Row(row(body)), Source::Price);
+                    folds.push(Running { total: target, fold, source, span });
+                }
+                node @ (Node::Price(_) | Node::LogPrice(_)) => stage.push((target, node)),
+                Node::Unary(operation, a) => stage.push((target, Node::Unary(operation, row(a)))),
+                Node::Binary(operation, a, b) => stage.push((target, Node::Binary(operation, row(a), row(b)))),
+                Node::If(a, b, c) => stage.push((target, Node::If(row(a), row(b), row(c)))),
+            }
+        }
+        let outputs = roots.iter().map(|&root| row(root)).collect();
+        Self { ids, outputs, start, dates, on_fixings, folds, at_end }
+    }
+
+    /// Every row at the end of the paths. `inspect` sees the rows after each date.
+    pub(super) fn run(&self, walk: Walk, mut inspect: impl FnMut(&[Row])) -> Scratch {
+        let mut rows = Scratch::new(self.ids.len());
+        self.start.iter().for_each(|&(row, value)| rows[row] = Row::splat(value));
+        walk(&mut |frame| {
+            if let Some(date) = frame.date {
+                self.visit(frame, date, &mut rows);
+                inspect(&rows);
+            }
+        });
+        for running in self.folds.iter().filter(|f| f.fold != Binary::Add && matches!(f.source, Source::Price(_))) {
+            rows[running.total] = price(&rows[running.total]);
+        }
+        execute(&self.at_end, &[], &mut rows);
+        rows
+    }
+
+    fn visit(&self, frame: &Frame, date: usize, rows: &mut [Row]) {
+        let (fixings, prices) = &self.dates[date];
+        prices.iter().for_each(|&(asset, row)| rows[row] = price(&frame.state[asset]));
+        if fixings.from == fixings.to {
+            return;
+        }
+        execute(&self.on_fixings, frame.state, rows);
+        for &Running { total, fold, source, span } in &self.folds {
+            let count = fixings.to.min(span.to).saturating_sub(fixings.from.max(span.from)) as f64;
+            let (earlier, later) = rows.split_at_mut(total);
+            match (source, fold) {
+                _ if count == 0.0 => {}
+                (Source::Price(asset), Binary::Add) => rows::add_exp(&mut later[0], count, &frame.state[asset]),
+                (Source::Price(asset), _) => fold.apply(&mut later[0], &frame.state[asset]),
+                (Source::Row(body), Binary::Add) => later[0].add_scaled(count, &earlier[body]),
+                (Source::Row(body), _) => fold.apply(&mut later[0], &earlier[body]),
+            }
+        }
+    }
+}
+
+fn price(log_price: &Row) -> Row {
+    let mut price = Row::ZERO;
+    rows::add_exp(&mut price, 1.0, log_price);
+    price
+}
+
+fn execute(instructions: &[(usize, Node)], log_prices: &[Row], rows: &mut [Row]) {
+    for &(target, node) in instructions {
+        let (earlier, later) = rows.split_at_mut(target);
+        let result = &mut later[0];
+        match node {
+            Node::Price(asset) => *result = price(&log_prices[asset]),
+            Node::LogPrice(asset) => *result = log_prices[asset],
+            Node::Unary(operation, a) => {
+                *result = earlier[a];
+                operation.apply(result);
+            }
+            Node::Binary(operation, a, b) => {
+                *result = earlier[a];
+                operation.apply(result, &earlier[b]);
+            }
+            Node::If(condition, then, otherwise) => {
+                let (condition, then, otherwise) = (&earlier[condition], &earlier[then], &earlier[otherwise]);
+                result.update(|i, _| {
+                    let chosen = if condition[i] == 0.0 { otherwise[i] } else { then[i] };
+                    if condition[i].is_nan() { f64::NAN } else { chosen }
+                });
+            }
+            Node::Number(_) | Node::At(..) | Node::Over(..) => {}
+        }
+    }
+}
