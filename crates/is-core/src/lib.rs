@@ -7,6 +7,7 @@
 pub mod capability;
 pub mod check;
 mod companion;
+pub mod credit;
 mod diagnostics;
 mod error;
 mod estimate;

@@ -165,6 +165,10 @@ impl Integrand for Problem {
         self.0.outputs
     }
 
+    fn cost(&self) -> usize {
+        self.capability::<crate::credit::PathCost>().map_or(0, |cost| cost.0).max(Self::dimension(self))
+    }
+
     fn evaluate(&self, normals: &[Row], _noise: &mut Stream, values: &mut [Row]) {
         self.0.contract.evaluate(self.paths(normals), values);
     }

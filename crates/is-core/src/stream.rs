@@ -8,7 +8,7 @@ use std::convert::Infallible;
 use is_math::{LANES, Row, lane, vectorized};
 
 const WIDTH: usize = 16;
-const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+pub(crate) const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// The random numbers at one address. It implements `rand`'s traits, for draws of other kinds.
 #[derive(Clone, Debug)]
@@ -20,7 +20,7 @@ pub struct Stream {
 
 /// SplitMix64's output function: a bijection in which every input bit moves every output bit.
 #[inline(always)]
-fn mix(x: u64) -> u64 {
+pub(crate) fn mix(x: u64) -> u64 {
     let x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
     x ^ (x >> 31)

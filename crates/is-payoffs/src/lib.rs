@@ -4,6 +4,8 @@
 
 mod equity;
 mod formula;
+mod loss_tail;
+mod nth_to_default;
 mod rates;
 
 pub use equity::OptionType;
@@ -14,4 +16,6 @@ pub use equity::level::{BestOfDigital, Cash};
 pub use equity::norm::{Madonna, Pyramid};
 pub use equity::rainbow::{BestOf, Multistrike, WorstOf};
 pub use formula::Formula;
+pub use loss_tail::LossTail;
+pub use nth_to_default::{NthToDefault, Premium};
 pub use rates::{ShortRateCap, ZeroBond};

@@ -1,0 +1,58 @@
+//! The [capabilities](crate::capability) of credit models and payoffs.
+//!
+//! A name defaults when its latent normal X is large. A model offers a [`LoanBook`] or [`DefaultTimes`], and a
+//! payoff a [`LossThreshold`] or [`NthDefault`].
+
+mod basket;
+mod book;
+mod lanes;
+
+use std::sync::Arc;
+
+pub use self::basket::{DefaultTimes, NthDefault};
+pub use self::book::{Group, Loadings, LoanBook};
+pub use self::lanes::LaneStream;
+use crate::capability::Offers;
+use crate::{Paths, Row};
+
+/// Sums of the same losses in another order differ by less than this fraction, and count as equal.
+pub const LOSS_ROUNDING: f64 = 1e-12;
+
+/// From a payoff: it is 1 if the loss reaches a threshold, and 0 otherwise.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LossThreshold {
+    /// The least loss that pays, already lowered by [`LOSS_ROUNDING`].
+    pub least: f64,
+}
+
+impl LossThreshold {
+    /// The event that the loss is at least `threshold`.
+    pub fn new(threshold: f64) -> Self {
+        Self { least: threshold - LOSS_ROUNDING * threshold.abs() }
+    }
+}
+
+/// From a model: the work for one path, in steps of a lognormal asset, where it far exceeds the number of normals.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PathCost(pub usize);
+
+type OfNormals = dyn Fn(&[Row]) -> Row + Send + Sync;
+
+/// From a model of a loss: a smooth function of the normals that is close to the loss, which itself moves in jumps.
+#[derive(Clone)]
+pub struct SmoothLoss(Arc<OfNormals>);
+
+impl SmoothLoss {
+    /// Wraps that function.
+    pub fn new(loss: impl Fn(&[Row]) -> Row + Send + Sync + 'static) -> Self {
+        Self(Arc::new(loss))
+    }
+
+    /// Its value on `paths`, if their model offers one.
+    pub fn of(paths: Paths) -> Option<Row> {
+        let mut offers = Offers::default();
+        paths.simulator.offer(&mut offers);
+        offers.get::<Self>().map(|loss| (loss.0)(paths.normals))
+    }
+}

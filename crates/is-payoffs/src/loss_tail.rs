@@ -1,0 +1,80 @@
+//! The indicator 1{L ≥ threshold} of a large portfolio loss.
+
+use std::sync::Arc;
+
+use is_core::capability::Offers;
+use is_core::credit::{LossThreshold, SmoothLoss};
+use is_core::{Branch, Contract, Error, Market, Paths, Payoff, Result, Row, Schedule, Underlying, check};
+use is_math::lane;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+is_core::register!(
+    Payoff,
+    LossTail,
+    "loss-tail",
+    "The probability of a large portfolio loss",
+    [r#"{"threshold": 60}"#]
+);
+
+/// Pays 1 if the portfolio's loss reaches a threshold, so its value is the probability of that.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LossTail {
+    /// The least loss that pays, in the units of the exposures.
+    threshold: f64,
+}
+
+impl LossTail {
+    /// Pays 1 if the loss is at least `threshold`.
+    pub fn new(threshold: f64) -> Self {
+        Self { threshold }
+    }
+}
+
+impl Payoff for LossTail {
+    fn contract(&self, market: &Market) -> Result<Arc<dyn Contract>> {
+        if *market.underlying() != Underlying::Loss {
+            return Err(Error::invalid("kind", "`loss-tail` needs a model of a loss, such as credit-portfolio"));
+        }
+        Ok(Arc::new(Tail(LossThreshold::new(check::amount("threshold", self.threshold)?))))
+    }
+}
+
+struct Tail(LossThreshold);
+
+fn loss(paths: Paths) -> Row {
+    let mut loss = Row::ZERO;
+    paths.walk(|frame| loss = frame.state[0]);
+    loss
+}
+
+impl Contract for Tail {
+    fn schedule(&self) -> Schedule {
+        Schedule::new(vec![1.0])
+    }
+
+    fn evaluate(&self, paths: Paths, values: &mut [Row]) {
+        let (loss, least) = (loss(paths), self.0.least);
+        values[0].update(move |i, _| f64::from(loss[i] >= least));
+    }
+
+    fn branches(&self) -> Vec<Branch> {
+        if self.0.least > 0.0 { vec![Branch::step([0])] } else { Vec::new() }
+    }
+
+    /// The loss itself has no slope to follow, so the margin is ln(smooth loss/threshold).
+    fn margins(&self, paths: Paths, margins: &mut [Row]) {
+        let (loss, least) = (SmoothLoss::of(paths).unwrap_or_else(|| loss(paths)), self.0.least);
+        if let Some(margin) = margins.first_mut() {
+            margin.update(
+                #[inline(always)]
+                move |i, _| lane::ln(lane::min(lane::max(loss[i] / least, 1e-300), 1e300)),
+            );
+        }
+    }
+
+    fn offer(&self, offers: &mut Offers) {
+        offers.add(self.0);
+    }
+}
