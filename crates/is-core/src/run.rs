@@ -6,9 +6,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
-use crate::{Error, Fit, Result, check};
+use crate::remote::AnyExecutor;
+use crate::{Error, Executor, Fit, Result, check};
 
 /// The most paths in one run; the Sobol' sequence has this many points over its replicates.
 const MAX_PATHS: u64 = 1 << 37;
@@ -16,7 +17,7 @@ const MAX_THREADS: usize = 1024;
 const DEFAULT_REL_ERROR: f64 = 1e-4;
 
 /// The budget, seed and threads of a run. The default is a relative standard error of 1e-4.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Run {
@@ -40,6 +41,8 @@ pub struct Run {
     cancel: Option<Cancel>,
     #[serde(skip)]
     observer: Option<Observer>,
+    #[serde(skip)]
+    pub(crate) executor: Option<AnyExecutor>,
 }
 
 impl Run {
@@ -81,6 +84,12 @@ impl Run {
     #[must_use]
     pub fn with_progress(self, observer: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
         Self { observer: Some(Observer(Arc::new(observer))), ..self }
+    }
+
+    /// Has `executor` do the sampling, once there is enough of it. The fit stays here, and the bits are the same.
+    #[must_use]
+    pub fn with_executor(self, executor: impl Executor + 'static) -> Self {
+        Self { executor: Some(AnyExecutor(Arc::new(executor))), ..self }
     }
 
     /// Checks the fields, and says what they ask for.

@@ -8,6 +8,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::companion::Companion;
 use crate::estimate::FORMAT;
+use crate::remote::Remote;
 use crate::simulation::Simulation;
 use crate::stopping::{Decision, decide};
 use crate::tally::Tally;
@@ -40,7 +41,8 @@ pub(crate) fn sample_with(
         figures[0].value += integrand.offset();
         (figures, None, Stopped::Exact)
     } else {
-        let outcome = drive(&simulation, run, budget, started);
+        let remote = Remote::new(&simulation, problem, fit, run)?;
+        let outcome = drive(&simulation, remote, run, started);
         Scratch::trim();
         let (tally, stopped) = outcome?;
         let mut figures: Vec<Figure> = tally.outputs.iter().map(|moments| moments.figure()).collect();
@@ -87,7 +89,7 @@ pub(crate) fn sample_with(
     Ok((estimate, accompanying))
 }
 
-fn overflow() -> Error {
+pub(crate) fn overflow() -> Error {
     Error::failed("a payoff or its weight is not a finite number; the inputs are too extreme for double precision")
 }
 
@@ -111,8 +113,8 @@ fn shortfall(stopped: Stopped, budget: Budget, figure: Figure) -> Option<String>
 }
 
 /// Samples from look to look until there is a reason to stop.
-fn drive(simulation: &Simulation, run: &Run, budget: Budget, started: Instant) -> Result<(Tally, Stopped)> {
-    let mut workers = Workers { threads: run.threads, pool: None };
+fn drive(simulation: &Simulation, remote: Option<Remote>, run: &Run, started: Instant) -> Result<(Tally, Stopped)> {
+    let (budget, mut workers) = (run.budget()?, Workers { threads: run.threads, pool: None, remote });
     let mut ledger = Ledger::default();
     let mut total: Option<Tally> = None;
     loop {
@@ -122,9 +124,13 @@ fn drive(simulation: &Simulation, run: &Run, budget: Budget, started: Instant) -
         };
         while ledger.chunks < look {
             // Rounds grow from small, so that a costly problem reports progress and can be stopped early.
-            let round = (3 * ledger.chunks + 2).min(ROUND * workers.count(ledger.chunks));
+            let round = (3 * ledger.chunks + 2).min(workers.round(ledger.chunks));
             let chunks = ledger.chunks..look.min(ledger.chunks + round);
-            for (range, tally) in workers.tallies(simulation, chunks)? {
+            let tallies = match workers.tallies(simulation, chunks) {
+                Err(Error::Cancelled) => return Ok((ledger.total().ok_or(Error::Cancelled)?, Stopped::Cancelled)),
+                tallies => tallies?,
+            };
+            for (range, tally) in tallies {
                 ledger.push(range.end - range.start, tally);
             }
             let tally = ledger.total().filter(|tally| !tally.sums.overflowed).ok_or_else(overflow)?;
@@ -167,7 +173,7 @@ impl Ledger {
 }
 
 /// Splits `chunks` into the fewest complete subtrees.
-fn subtrees(mut chunks: Range<u64>) -> Vec<Range<u64>> {
+pub(crate) fn subtrees(mut chunks: Range<u64>) -> Vec<Range<u64>> {
     let mut ranges = Vec::new();
     while !chunks.is_empty() {
         let size = 1 << chunks.start.trailing_zeros().min((chunks.end - chunks.start).ilog2());
@@ -177,19 +183,25 @@ fn subtrees(mut chunks: Range<u64>) -> Vec<Range<u64>> {
     ranges
 }
 
-/// The threads of a run, started only once there is enough work for them.
-struct Workers {
+/// The threads of a run, started only once there is enough work for them, and its executor if it has one.
+struct Workers<'a> {
     threads: Option<usize>,
     pool: Option<ThreadPool>,
+    remote: Option<Remote<'a>>,
 }
 
-impl Workers {
-    /// The number of threads. Asking rayon would start its pool, which a short run does not need.
-    fn count(&self, chunks_done: u64) -> u64 {
-        self.threads.unwrap_or_else(|| if chunks_done < ROUND / 4 { 1 } else { rayon::current_num_threads() }) as u64
+impl Workers<'_> {
+    /// The most chunks in the next round.
+    fn round(&self, chunks_done: u64) -> u64 {
+        // Asking rayon would start its pool, which a short run does not need.
+        let cores = || if chunks_done < ROUND / 4 { 1 } else { rayon::current_num_threads() };
+        self.remote.as_ref().map_or_else(|| ROUND * self.threads.unwrap_or_else(cores) as u64, Remote::round)
     }
 
     fn tallies(&mut self, simulation: &Simulation, chunks: Range<u64>) -> Result<Vec<(Range<u64>, Tally)>> {
+        if let Some(remote) = self.remote.as_ref().filter(|_| Remote::is_worth(&chunks)) {
+            return remote.tallies(chunks);
+        }
         let parallel = self.threads != Some(1) && simulation.is_worth_threads(&chunks);
         let ranges = subtrees(chunks);
         let one = |range: &Range<u64>| (range.clone(), simulation.tally(range.clone(), parallel));
