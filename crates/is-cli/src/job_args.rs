@@ -1,6 +1,6 @@
 //! The job file and the flags that change it, shared by every command that takes a job.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use tiltmc::{Job, Result};
@@ -37,6 +37,21 @@ impl JobArgs {
         let from_input = self.job.as_os_str() == "-";
         let name = if from_input { "standard input".into() } else { self.job.to_string_lossy() };
         let mut job = if from_input { Job::from_reader(std::io::stdin(), &name) } else { Job::from_path(&self.job) }?;
+        let overridden = self.apply(strategy, &mut job)?;
+        work(&job).map_err(|error| {
+            // The text is not at fault for a field that a flag replaced.
+            let from_flag = overridden.iter().any(|key| error.to_string().starts_with(key.trim()));
+            Failure::in_job(error, &name, job.source().filter(|_| !from_flag))
+        })
+    }
+
+    /// The file that was named; `-` for standard input.
+    pub(crate) fn path(&self) -> &Path {
+        &self.job
+    }
+
+    /// Applies the flags to `job`, and returns the keys that they set.
+    pub(crate) fn apply(&self, strategy: Option<&str>, job: &mut Job) -> Result<Vec<&str>> {
         let flags = [
             ("strategy.kind", strategy),
             ("run.paths", self.paths.as_deref()),
@@ -50,10 +65,6 @@ impl JobArgs {
             overridden.push(key);
         }
         self.set.iter().try_for_each(|assignment| job.assign(assignment))?;
-        work(&job).map_err(|error| {
-            // The text is not at fault for a field that a flag replaced.
-            let from_flag = overridden.iter().any(|key| error.to_string().starts_with(key.trim()));
-            Failure::in_job(error, &name, job.source().filter(|_| !from_flag))
-        })
+        Ok(overridden)
     }
 }

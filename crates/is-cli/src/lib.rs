@@ -4,6 +4,7 @@
 //! calling [`main`] from a binary.
 
 mod asymptotics;
+mod book;
 mod compare;
 mod failure;
 mod job_args;
@@ -41,6 +42,7 @@ enum Command {
     Price(price::Price),
     Asymptotics(asymptotics::Asymptotics),
     Compare(compare::Compare),
+    Book(book::Book),
     List(list::List),
     /// Print the JSON Schema of a job
     #[command(after_help = "Example:\n  tiltmc schema > tiltmc.schema.json")]
@@ -59,6 +61,7 @@ impl Command {
             Self::Price(command) => command.run(),
             Self::Asymptotics(command) => command.run(),
             Self::Compare(command) => command.run(),
+            Self::Book(command) => command.run(),
             Self::List(command) => command.run(),
             Self::Schema => output::json(&tiltmc::catalog::job_schema()?),
             Self::Completions { shell } => {

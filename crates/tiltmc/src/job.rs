@@ -1,7 +1,9 @@
 //! A job: a model, a payoff, a strategy and a budget, as TOML or JSON.
 
+mod amend;
 mod build;
-mod text;
+pub(crate) mod keys;
+pub(crate) mod text;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -19,7 +21,7 @@ const MAX_DEPTH: usize = 16;
 const SECTIONS: [&str; 6] = ["model", "payoff", "strategy", "run", "risk", "format"];
 
 /// A job. Its sections are checked when they are used.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Job {
     sections: Map<String, Value>,
     directory: PathBuf,

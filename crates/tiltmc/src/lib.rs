@@ -15,6 +15,7 @@
 //! The features `models`, `payoffs`, `strategies` and `asymptotics`, all on by default, link the crates of those
 //! names. Kinds that other crates register are found in the same way.
 
+pub mod book;
 pub mod catalog;
 mod compare;
 mod job;

@@ -6,7 +6,7 @@ use is_core::{Error, Result};
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess};
 use serde_json::{Map, Number, Value};
 
-pub(super) fn parse(text: &str) -> Result<Value> {
+pub(crate) fn parse(text: &str) -> Result<Value> {
     let text = text.trim_start_matches('\u{feff}');
     if text.trim_start().starts_with('{') {
         let parsed = serde_json::from_str::<Strict>(text);
@@ -25,7 +25,7 @@ pub(super) fn parse(text: &str) -> Result<Value> {
 }
 
 /// One value as TOML or JSON would write it, or else the text itself.
-pub(super) fn parse_value(text: &str) -> Value {
+pub(crate) fn parse_value(text: &str) -> Value {
     let as_toml =
         || parse(&format!("value = {text}")).ok().and_then(|mut table| table.get_mut("value").map(Value::take));
     as_toml().or_else(|| serde_json::from_str(text).ok()).unwrap_or_else(|| text.into())

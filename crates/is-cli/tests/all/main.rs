@@ -1,0 +1,3 @@
+//! The `tiltmc` binary, run as users run it. One test binary, since linking is slow.
+
+mod book;
