@@ -1,5 +1,6 @@
 //! The project's development commands: `cargo xtask TASK`.
 
+mod python;
 mod shell;
 
 use std::process::ExitCode;
@@ -9,10 +10,15 @@ use crate::shell::{Outcome, cargo, run};
 /// A task's name, its line of help, and what it does with the arguments after its name.
 type Task = (&'static str, &'static str, fn(&[String]) -> Outcome);
 
-const TASKS: &[Task] = &[("test", "Run every test; arguments go to `cargo test` and leave out the Python tests", test)];
+const TASKS: &[Task] = &[
+    ("test", "Run every test; arguments go to `cargo test` and leave out the Python tests", test),
+    ("python", "Run the Python tests alone; arguments go to pytest", python::test),
+    ("python-lint", "Check the Python sources with ruff and mypy", python::lint),
+];
 
 fn test(arguments: &[String]) -> Outcome {
-    run(cargo("test --workspace --no-fail-fast").args(arguments))
+    let rust = run(cargo("test --workspace --no-fail-fast").args(arguments));
+    if arguments.is_empty() { rust.and(python::test(&[])) } else { rust }
 }
 
 fn usage() -> String {

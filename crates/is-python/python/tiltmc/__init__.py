@@ -1,0 +1,38 @@
+"""Importance-sampling Monte Carlo for finance: prices and tail risk with error bars that hold.
+
+A job is a dict, or the path of a TOML or JSON file, with the same fields as on the command line.
+"""
+
+from . import _native
+from ._book import Book, Trade, book
+from ._compare import Comparison, compare
+from ._errors import ComputationError, InvalidInputError, NotApplicableError, TiltmcError, TiltmcWarning
+from ._price import Result, Sampler, price
+from ._record import Record
+from ._reference import asymptotics, kinds, topics
+
+__version__: str = _native.VERSION
+
+__all__ = [
+    "Book",
+    "Comparison",
+    "ComputationError",
+    "InvalidInputError",
+    "NotApplicableError",
+    "Record",
+    "Result",
+    "Sampler",
+    "TiltmcError",
+    "TiltmcWarning",
+    "Trade",
+    "asymptotics",
+    "book",
+    "compare",
+    "kinds",
+    "price",
+    "topics",
+]
+
+# Tracebacks and pickles name the public place, so that the private modules can move.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -1,0 +1,149 @@
+"""Pricing many trades."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from . import _cluster, _frames, _native
+from ._errors import InvalidInputError, warn
+from ._jobs import Encoder, Job, Path, new_call
+from ._price import Estimate
+from ._record import SHOWN, html_records
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from pandas import DataFrame
+
+
+class Trade(Estimate):
+    """A trade's `id` and `row`, with the fields of its result or else an `error`."""
+
+    _optional = (*Estimate._optional, "error")
+
+    id: str
+    row: int
+    error: str | None
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return super().__getattr__(name)
+        except AttributeError:
+            if name in Estimate.__annotations__ and self.error:
+                raise AttributeError(f"the trade {self.id!r} has no {name}: {self.error}") from None
+            raise
+
+
+class Book(Sequence[Trade]):
+    """The trades of a book with their outcomes, in order."""
+
+    def __init__(self, lines: list[str]) -> None:
+        self._lines = lines
+
+    @property
+    def failed(self) -> list[Trade]:
+        """The trades that have an error."""
+        return [trade for trade in self if trade.error]
+
+    def to_dicts(self) -> list[dict[str, Any]]:
+        """Each trade as a line of the command line's JSON Lines output."""
+        return [json.loads(line) for line in self._lines]
+
+    def to_pandas(self) -> DataFrame:
+        """A frame with the columns of the command line's CSV output."""
+        return _frames.to_frame(self._cells())
+
+    def _cells(self) -> list[dict[str, Any]]:
+        return [json.loads(_native.cells(line)) for line in self._lines]
+
+    @overload
+    def __getitem__(self, index: int) -> Trade: ...
+    @overload
+    def __getitem__(self, index: slice) -> Book: ...
+    def __getitem__(self, index: int | slice) -> Trade | Book:
+        return Book(self._lines[index]) if isinstance(index, slice) else Trade(json.loads(self._lines[index]))
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def __repr__(self) -> str:
+        return f"<Book of {len(self)} trades, {len(self.failed)} failed>"
+
+    def _repr_html_(self) -> str:
+        return html_records(self[:SHOWN]._cells(), len(self))
+
+
+def book(
+    trades: Path | DataFrame | Iterable[Mapping[Any, Any]],
+    /,
+    template: Job | None = None,
+    *,
+    client: Client | None = None,
+    ignore: str | Iterable[str] = (),
+    table: Mapping[str, str | int] | None = None,
+    **overrides: Any,
+) -> Book:
+    """Prices many trades. A bad one gets an `error`, and the rest go on.
+
+    Args:
+        trades: A CSV, TSV, xlsx or JSON Lines file, a pandas frame, or a dict for each trade.
+        template: A job whose fields every trade has, unless it gives its own.
+        client: A Dask client whose workers price the trades. The results have the same bits as without it.
+        ignore: Columns to leave unread.
+        table: A file's `decimal`, `delimiter`, `encoding` or `sheet`, where it should not be detected.
+        overrides: Fields that every trade has, whatever it gives, such as `rel_error=1e-3`.
+    """
+    encoder = Encoder()
+    options = {option: str(value) for option, value in (table or {}).items()}
+    source: Path | bytes
+    if isinstance(trades, str | os.PathLike):
+        source = trades
+    elif _frames.is_frame(trades):
+        source, options = _frame_as_table(trades, encoder), _frames.CSV_OPTIONS
+    elif not (source := _dicts_as_lines(trades, encoder)):
+        return Book([])
+    ignored = [ignore] if isinstance(ignore, str) else list(ignore)
+    common = encoder.job(template, {}), encoder.keywords(overrides)
+    entries, notes, threads = _native.read_book(source, *common, ignored, options)
+    warn(notes)
+    if isinstance(source, bytes):
+        entries = [(id_, row, job, error) for row, (id_, _, job, error) in enumerate(entries, 1)]
+
+    if client is None:
+        priced = Book(new_call(encoder.functions).book(entries, threads))
+    else:
+        priced = Book(_cluster.book(client, entries, encoder.functions))
+    warn(_doubts(priced))
+    return priced
+
+
+def _frame_as_table(frame: DataFrame, encoder: Encoder) -> bytes:
+    def cell(value: object) -> object:
+        plain = encoder.plain(value, depth=1)
+        return json.dumps(plain) if isinstance(plain, list | dict) else plain
+
+    # In an array of objects, a whole number beside an empty cell does not become a float.
+    cells = frame.astype(object).to_numpy(copy=True)
+    cells[frame.isna().to_numpy(bool)] = None
+    table = type(frame)(np.frompyfunc(cell, 1, 1)(cells), frame.index, frame.columns, dtype=object)
+    return _frames.to_csv(table, ("id", "trade_id"))
+
+
+def _dicts_as_lines(trades: Iterable[object], encoder: Encoder) -> bytes:
+    lines = []
+    for trade in trades:
+        if not isinstance(trade, Mapping):
+            raise InvalidInputError(f"each trade must be a dict, not {type(trade).__name__}")
+        lines.append(json.dumps(encoder.plain(trade)))
+    return "\n".join(lines).encode()
+
+
+def _doubts(priced: Book) -> Iterable[str]:
+    """A line for the trades with errors and one for those with warnings, if there are any."""
+    for field, what in [("error", "could not be priced"), ("warnings", "have warnings")]:
+        if found := [trade for trade in priced if trade.get(field)]:
+            yield f"{len(found)} of {len(priced)} trades {what}; the first is {found[0].id!r}: {found[0][field]}"

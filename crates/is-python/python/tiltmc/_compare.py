@@ -1,0 +1,52 @@
+"""Several strategies on one job."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from . import _frames
+from ._errors import warn
+from ._jobs import Encoder, Job, new_call
+from ._record import Record, Report
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Comparison(Report):
+    """Strategies side by side, the quickest to the target error first; see `tiltmc compare --json`."""
+
+    strategies: list[Record]
+    reference: Record | None
+    warnings: list[str]
+
+    def to_pandas(self) -> DataFrame:
+        """A frame with a row for each strategy."""
+        return _frames.to_frame([_row(contender) for contender in self.to_dict()["strategies"]])
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {len(self.strategies)} strategies>"
+
+
+def _row(contender: dict[str, Any]) -> dict[str, Any]:
+    estimate = contender.pop("estimate") or {}
+    figures = {name: estimate.get(name) for name in ["value", "std_error", "paths", "variance_ratio"]}
+    return {"strategy": contender["strategy"]} | figures | contender
+
+
+def compare(job: Job | None = None, /, strategies: str | Iterable[str] = (), **overrides: Any) -> Comparison:
+    """Prices a job with every strategy that applies.
+
+    Args:
+        strategies: Only these, each a kind followed by its options, such as `"ghs strata=100"`.
+        overrides: Sections or fields that replace the job's, as for `price`.
+    """
+    encoder = Encoder()
+    text = encoder.job(job, overrides)
+    specs = [strategies] if isinstance(strategies, str) else list(strategies)
+    fields, tables = new_call(encoder.functions).compare(text, specs)
+    comparison = Comparison(json.loads(fields), tables)
+    warn(comparison.warnings)
+    return comparison

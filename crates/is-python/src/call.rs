@@ -1,0 +1,192 @@
+//! One call from Python: it runs without the GIL, answers Ctrl-C, and carries an exception back from any thread.
+
+use std::path::PathBuf;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
+use std::{panic, process, thread};
+
+use pyo3::prelude::*;
+use tiltmc::book::{self, Trade};
+use tiltmc::{Cancel, Error, Job, Result, Run};
+
+use crate::cluster::Cluster;
+use crate::error::{exception, job, to_json};
+use crate::function::Callback;
+use crate::jobs::Entry;
+
+/// How often Python's signal handlers get to run.
+const PULSE: Duration = Duration::from_millis(50);
+/// The stack of a main thread on Linux, since Python functions run on the working thread.
+const STACK_BYTES: usize = 8 << 20;
+
+/// The process that first did any work. A fork of it has rayon's global pool but none of its threads.
+static FIRST_PROCESS: LazyLock<u32> = LazyLock::new(process::id);
+
+type Table = Vec<Vec<String>>;
+
+/// Where Python code that the engine calls leaves its exception. The first one stops the run.
+#[derive(Default)]
+pub(crate) struct Trap {
+    cancel: Cancel,
+    caught: OnceLock<PyErr>,
+}
+
+impl Trap {
+    /// Runs `code` with the GIL, unless an exception is already waiting.
+    pub(crate) fn guard<T>(&self, code: impl FnOnce(Python) -> PyResult<T>) -> Result<T> {
+        if self.caught.get().is_some() {
+            return Err(Error::Cancelled);
+        }
+        // A daemon thread cannot take the GIL once the interpreter is shutting down.
+        let outcome = Python::try_attach(|py| code(py).map_err(|error| self.caught.set(error)).ok());
+        outcome.flatten().ok_or(Error::Cancelled).inspect_err(|_| self.cancel.trigger())
+    }
+}
+
+#[pyclass(frozen)]
+#[derive(Default)]
+pub(crate) struct Call {
+    trap: Arc<Trap>,
+    callbacks: Mutex<Vec<Arc<Callback>>>,
+}
+
+#[pymethods]
+impl Call {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    /// Lets jobs name `function` by `handle`, for as long as this call lives.
+    fn register(&self, handle: String, function: Py<PyAny>) {
+        let callback = Callback::register(handle, function, self.trap.clone());
+        self.callbacks.lock().unwrap_or_else(PoisonError::into_inner).push(callback);
+    }
+
+    /// Whether an exception is waiting to be raised.
+    fn has_failed(&self) -> bool {
+        self.trap.caught.get().is_some()
+    }
+
+    /// The result, its lines for people, and the fitted sampler.
+    fn price(
+        &self,
+        py: Python,
+        text: &str,
+        start: Option<PyRef<Fit>>,
+        cluster: Option<(Py<PyAny>, usize)>,
+    ) -> PyResult<(String, Vec<[String; 2]>, Fit)> {
+        let job = job(text)?;
+        let mut run = self.run(&job)?;
+        if let Some(start) = start {
+            run = run.with_start(start.0.clone());
+        }
+        if let Some((execute, slots)) = cluster {
+            run = run.with_executor(Cluster { execute, slots, trap: self.trap.clone() });
+        }
+        let (estimate, fit) = self.watch(py, || job.price_with(&run))?;
+        Ok((to_json(&estimate)?, tiltmc::show::summary(&estimate), Fit(fit)))
+    }
+
+    /// The comparison, and its tables for people.
+    fn compare(&self, py: Python, text: &str, strategies: Vec<String>) -> PyResult<(String, [Table; 2])> {
+        let job = job(text)?;
+        let run = self.run(&job)?;
+        let comparison = self.watch(py, || job.compare_with(&run, &strategies))?;
+        Ok((to_json(&comparison)?, [comparison.table(), comparison.notes().into_iter().map(Vec::from).collect()]))
+    }
+
+    /// The outcome of each trade.
+    fn book(&self, py: Python, trades: Vec<Entry>, threads: Option<usize>) -> PyResult<Vec<String>> {
+        let trade = |(id, row, job, error): Entry| {
+            let job = job.ok_or_else(|| Error::invalid("", error.unwrap_or_default()));
+            Ok(Trade::new(id, row, job.and_then(|text| Job::parse(&text))))
+        };
+        let mut priced = Vec::new();
+        self.watch(py, || {
+            // With a count of threads, no trade turns to the global pool.
+            let threads = threads.or_else(|| self.default_threads()).or(is_fork().then(rayon::current_num_threads));
+            book::price(trades.into_iter().map(trade), threads, &self.trap.cancel, |trade| {
+                priced.push(serde_json::to_string(&trade).map_err(|error| Error::failed(error.to_string()))?);
+                Ok(())
+            })
+        })?;
+        Ok(priced)
+    }
+}
+
+impl Call {
+    /// Threads that wait for the GIL in turn are slower than one.
+    fn default_threads(&self) -> Option<usize> {
+        (!self.callbacks.lock().unwrap_or_else(PoisonError::into_inner).is_empty()).then_some(1)
+    }
+
+    fn run(&self, job: &Job) -> PyResult<Run> {
+        let mut run = job.run().map_err(exception)?.with_cancel(self.trap.cancel.clone());
+        run.threads = run.threads.or_else(|| self.default_threads());
+        Ok(run)
+    }
+
+    /// Does `work` on another thread, while this one runs Python's signal handlers.
+    pub(crate) fn watch<T: Send>(&self, py: Python, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+        let trap = &self.trap;
+        let outcome = py.detach(|| {
+            thread::scope(|scope| {
+                let (alive, ended) = channel::<()>();
+                let working = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || {
+                    let _alive = alive;
+                    with_pool(work)
+                });
+                let working = working.map_err(|error| Error::failed(format!("cannot start a thread: {error}")))?;
+                while ended.recv_timeout(PULSE) == Err(RecvTimeoutError::Timeout) {
+                    drop(trap.guard(|py| py.check_signals()));
+                }
+                working.join().unwrap_or_else(|payload| panic::resume_unwind(payload))
+            })
+        });
+        trap.caught.get().map_or_else(|| outcome.map_err(exception), |error| Err(error.clone_ref(py)))
+    }
+}
+
+fn is_fork() -> bool {
+    *FIRST_PROCESS != process::id()
+}
+
+/// Does `work` where rayon has threads.
+fn with_pool<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    if !is_fork() {
+        return work();
+    }
+    let pool = rayon::ThreadPoolBuilder::new().stack_size(STACK_BYTES).build();
+    pool.map_err(|error| Error::failed(format!("cannot start threads: {error}")))?.install(work)
+}
+
+/// A fitted sampler.
+#[pyclass(frozen)]
+pub(crate) struct Fit(tiltmc::Fit);
+
+#[pymethods]
+impl Fit {
+    #[new]
+    fn new(text: &str) -> PyResult<Self> {
+        tiltmc::Fit::from_json(text).map(Self).map_err(exception)
+    }
+
+    #[staticmethod]
+    fn load(path: PathBuf) -> PyResult<Self> {
+        tiltmc::load_fit(path).map(Self).map_err(exception)
+    }
+
+    fn save(&self, path: PathBuf) -> PyResult<()> {
+        tiltmc::save_fit(&self.0, path).map_err(exception)
+    }
+
+    fn to_json(&self) -> PyResult<String> {
+        self.0.to_json().map_err(exception)
+    }
+
+    fn describe(&self) -> (&str, &str) {
+        (&self.0.strategy, &self.0.plan)
+    }
+}

@@ -1,0 +1,23 @@
+//! `tiltmc._native`, the compiled part of the Python package. Jobs and results cross as JSON text.
+//!
+//! It is private: `python/tiltmc` holds the public functions, and `_native.pyi` there the types of these.
+
+mod call;
+mod cluster;
+mod error;
+mod function;
+mod jobs;
+
+/// The compiled part of tiltmc.
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::call::{Call, Fit};
+    #[pymodule_export]
+    use super::cluster::Worker;
+    #[pymodule_export]
+    use super::jobs::{amend, asymptotics, catalog, cells, read_book, read_job, topics};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

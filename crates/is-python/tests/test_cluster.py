@@ -1,0 +1,106 @@
+"""A real cluster of two worker processes on loopback, against local runs."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import tiltmc
+from support import CALL, ENDLESS, EXAMPLES, MODEL, assert_answers_ctrl_c, timeless
+
+ASIAN = EXAMPLES / "asian.toml"
+T = TypeVar("T")
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Client]:
+    options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    folder = str(tmp_path_factory.mktemp("dask"))
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, local_directory=folder, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def tasks_done(client: Client) -> dict[str, int]:
+    return dict(client.run(lambda dask_worker: dask_worker.state.executed_count))
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"paths": 2**17},
+        {"strategy": {"kind": "ghs", "strata": 100}, "paths": 777_777},
+        {"strategy": "ghs", "rel_error": 4e-4, "seed": 3},
+    ],
+)
+def test_a_run_has_the_bits_of_a_local_one(client: Client, fields: dict[str, Any]) -> None:
+    before = sum(tasks_done(client).values())
+    assert timeless(tiltmc.price(ASIAN, client=client, **fields)) == timeless(tiltmc.price(ASIAN, **fields))
+    assert sum(tasks_done(client).values()) > before + 1
+
+
+def test_a_function_travels_and_its_exception_comes_back(client: Client) -> None:
+    def job(function: Any) -> dict[str, Any]:
+        payoff = {"function": function, "maturity": 1, "fixings": 250}
+        return {"model": MODEL, "payoff": payoff, "strategy": {"kind": "crude"}, "run": {"paths": 2**18}}
+
+    lookback = job(lambda prices: prices.max(axis=1) - prices[:, -1])
+    assert timeless(tiltmc.price(lookback, client=client)) == timeless(tiltmc.price(lookback))
+
+    def only_here(prices: Any) -> Any:
+        import multiprocessing
+
+        if multiprocessing.parent_process():
+            raise KeyError("on a worker")
+        return np.ones(len(prices))
+
+    with pytest.raises(KeyError, match="on a worker"):
+        tiltmc.price(job(only_here), client=client)
+
+
+def test_ctrl_c_stops_the_cluster_too(client: Client) -> None:
+    assert_answers_ctrl_c(lambda: tiltmc.price(CALL, client=client, **ENDLESS))
+    while any(client.processing().values()):
+        time.sleep(0.01)
+
+
+def with_a_worker_killed(client: Client, work: Callable[[], T]) -> T:
+    """Runs `work`, during which one of the cluster's own workers is killed in the middle of a task."""
+    client.wait_for_workers(2)
+    victim = next(iter(client.nthreads()))
+
+    def die_at_work(dask_worker: Any) -> None:
+        import os
+        import signal
+
+        def watch(done: int) -> None:
+            while not (dask_worker.state.executed_count > done + 1 and dask_worker.active_threads):
+                time.sleep(0.001)
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        threading.Thread(target=watch, args=[dask_worker.state.executed_count], daemon=True).start()
+
+    client.run(die_at_work, workers=[victim])
+    outcome = work()
+    assert victim not in client.nthreads(), "the work ended before the worker was killed"
+    return outcome
+
+
+def test_a_run_survives_a_killed_worker(client: Client) -> None:
+    there = with_a_worker_killed(client, lambda: tiltmc.price(ASIAN, strategy="ghs", paths=4e6, client=client))
+    assert timeless(there) == timeless(tiltmc.price(ASIAN, strategy="ghs", paths=4e6))
+
+
+@pytest.mark.filterwarnings("ignore:1 of 41 trades could not be priced")
+def test_a_book_survives_a_killed_worker(client: Client) -> None:
+    trades = [{"strike": strike} for strike in [*range(40, 80), "high"]]
+    options: dict[str, Any] = {"strategy": "ghs", "paths": 5e4}
+    there = with_a_worker_killed(client, lambda: tiltmc.book(trades, ASIAN, client=client, **options))
+    assert list(map(timeless, there)) == list(map(timeless, tiltmc.book(trades, ASIAN, **options)))
