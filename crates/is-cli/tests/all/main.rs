@@ -1,3 +1,4 @@
 //! The `tiltmc` binary, run as users run it. One test binary, since linking is slow.
 
+mod asymptotics;
 mod book;
