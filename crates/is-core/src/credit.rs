@@ -6,12 +6,14 @@
 mod basket;
 mod book;
 mod lanes;
+mod scenarios;
 
 use std::sync::Arc;
 
 pub use self::basket::{DefaultTimes, NthDefault};
 pub use self::book::{Group, Loadings, LoanBook};
 pub use self::lanes::LaneStream;
+pub use self::scenarios::{LossSampler, Scenarios};
 use crate::capability::Offers;
 use crate::{Paths, Row};
 

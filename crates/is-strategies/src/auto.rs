@@ -44,6 +44,9 @@ pub struct Auto {}
 
 impl Strategy for Auto {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
+        if let Some(fit) = crate::credit::auto(problem, context)? {
+            return Ok(fit);
+        }
         if let Some(fit) = Untilted::if_certain("auto", problem) {
             return Ok(fit);
         }

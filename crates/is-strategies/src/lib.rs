@@ -8,6 +8,7 @@ mod auto;
 mod basis;
 mod bridge;
 mod combined;
+mod credit;
 mod cross_entropy;
 mod crude;
 mod ghs;
@@ -26,6 +27,7 @@ mod vector;
 
 pub use auto::Auto;
 pub use combined::{Combined, Control, Direction, PointSet};
+pub use credit::{ChenGlasserman, JoshiKainth, TwoStep, crude_losses, tail_losses};
 pub use cross_entropy::CrossEntropy;
 pub use crude::{Antithetic, Crude};
 pub use ghs::{Ghs, GhsSolver};

@@ -73,6 +73,11 @@ impl LoanBook {
         &self.groups
     }
 
+    /// The groups whose loss is uncertain.
+    pub fn risky(&self) -> Self {
+        Self::new(self.groups.iter().filter(|group| group.is_risky()).cloned().collect())
+    }
+
     /// Σ count × loss × `f(group)`.
     pub fn total(&self, f: impl Fn(&Group) -> f64) -> f64 {
         self.groups.iter().map(|group| group.count * group.loss * f(group)).sum()

@@ -1,0 +1,56 @@
+//! Factors for a correlation matrix: Σ = AAᵀ + D with D diagonal, so the names are independent given them.
+//!
+//! One factor is found where one is enough. Otherwise D is the largest multiple of the names' variances given all the
+//! others that leaves Σ − D positive semidefinite; for a singular matrix it is 0.
+
+use is_core::credit::{Group, Loadings, LoanBook};
+use is_core::params::OneOr;
+use nalgebra::{DMatrix, DVector};
+
+use super::Basket;
+
+/// Room for rounding in a matrix.
+const TOLERANCE: f64 = 1e-12;
+
+/// Each name's loading, if one factor gives every correlation.
+pub(super) fn single(basket: &Basket) -> Option<Vec<f64>> {
+    let (size, r) = (basket.size(), |i, j| basket.correlation(i, j));
+    if let OneOr::One(rho @ 0.0..) = *basket.names.correlation {
+        return Some(vec![if size == 1 { 0.0 } else { rho.sqrt() }; size]);
+    }
+    let pairs = || (0..size).flat_map(|i| (0..i).map(move |j| (i, j)));
+    let strongest = pairs().max_by(|a, b| r(a.0, a.1).abs().total_cmp(&r(b.0, b.1).abs()));
+    let Some((p, q)) = strongest.filter(|&(p, q)| r(p, q) != 0.0) else { return Some(vec![0.0; size]) };
+    // A third name splits the strongest correlation between its two names.
+    let third = (0..size).filter(|&k| k != p && k != q).max_by(|&a, &b| r(q, a).abs().total_cmp(&r(q, b).abs()));
+    let lead = third.filter(|&k| r(q, k) != 0.0).map_or(r(p, q).abs(), |k| r(p, q) * r(p, k) / r(q, k)).sqrt();
+    let loadings: Vec<f64> = (0..size).map(|i| if i == p { lead } else { r(p, i) / lead }).collect();
+    let fits = pairs().all(|(i, j)| (loadings[i] * loadings[j] - r(i, j)).abs() <= TOLERANCE);
+    (fits && loadings.iter().all(|a| a.abs() <= 1.0)).then_some(loadings)
+}
+
+/// The rows of A for any valid matrix, the strongest factor first.
+fn general(basket: &Basket) -> Vec<Vec<f64>> {
+    let size = basket.size();
+    let matrix = DMatrix::from_fn(size, size, |i, j| basket.correlation(i, j));
+    let own = matrix.clone().cholesky().map(|root| root.inverse().diagonal().map(|x| x.sqrt().recip()));
+    let scale = own.filter(|own| own.iter().all(|&x| x > 1e-3)).unwrap_or_else(|| DVector::repeat(size, 1.0));
+    let eigen = DMatrix::from_fn(size, size, |i, j| matrix[(i, j)] / (scale[i] * scale[j])).symmetric_eigen();
+    let (values, least) = (&eigen.eigenvalues, eigen.eigenvalues.min().max(0.0));
+    let mut kept: Vec<usize> = (0..size).filter(|&k| values[k] - least > TOLERANCE * size as f64).collect();
+    kept.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
+    let loading = |i: usize, k: usize| scale[i] * eigen.eigenvectors[(i, k)] * (values[k] - least).sqrt();
+    (0..size).map(|i| kept.iter().map(|&k| loading(i, k)).collect()).collect()
+}
+
+/// The names as a book in which each default before maturity loses 1.
+pub(super) fn book(basket: &Basket) -> LoanBook {
+    let rows = single(basket).map_or_else(|| general(basket), |loadings| loadings.iter().map(|&a| vec![a]).collect());
+    let mut groups: Vec<Group> = Vec::new();
+    for (name, row) in rows.into_iter().enumerate() {
+        let loadings: Loadings = row.into_iter().enumerate().filter(|(_, a)| *a != 0.0).collect();
+        let shared = groups.last().map(|last| &last.loadings).filter(|last| **last == loadings).cloned();
+        groups.push(Group::new(1.0, 1.0, basket.pd(name), shared.unwrap_or(loadings)));
+    }
+    LoanBook::new(groups)
+}

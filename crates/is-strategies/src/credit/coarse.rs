@@ -1,0 +1,41 @@
+//! A small stand-in for a large book, on which to search.
+
+use is_core::credit::{Group, LoanBook};
+
+/// The groups with an uncertain loss, thinned to about `limit` by systematic sampling in proportion to size.
+///
+/// Large groups all stay as they are; the others' counts grow to stand for those left out.
+pub(super) fn thinned(book: &LoanBook, limit: usize) -> LoanBook {
+    let risky = || book.groups().iter().filter(|group| group.is_risky());
+    // A safe name matters more in the tail than its expected loss suggests.
+    let size = |group: &Group| group.count * group.loss * group.pd.sqrt().sqrt();
+    if risky().count() <= limit {
+        return LoanBook::new(risky().map(smoothed).collect());
+    }
+    let mut step = risky().map(size).sum::<f64>() / limit as f64;
+    for _ in 0..4 {
+        step = risky().map(|group| size(group).min(step)).sum::<f64>() / limit as f64;
+    }
+    let mut due = 0.5;
+    let kept = risky().filter_map(|group| {
+        let chance = (size(group) / step).min(1.0);
+        due += chance;
+        (due >= 1.0).then(|| {
+            due -= 1.0;
+            let mut kept = smoothed(group);
+            kept.count /= chance;
+            kept
+        })
+    });
+    LoanBook::new(kept.collect())
+}
+
+/// The group with enough risk of its own that its default probability has a slope to follow.
+fn smoothed(group: &Group) -> Group {
+    const LEAST_RESIDUAL: f64 = 0.1;
+    if group.residual >= LEAST_RESIDUAL {
+        return group.clone();
+    }
+    let scale = ((1.0 - LEAST_RESIDUAL.powi(2)) / (1.0 - group.residual.powi(2))).sqrt();
+    Group::new(group.count, group.loss, group.pd, group.loadings.iter().map(|&(k, a)| (k, scale * a)).collect())
+}
