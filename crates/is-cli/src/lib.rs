@@ -11,6 +11,7 @@ mod job_args;
 mod list;
 mod output;
 mod price;
+mod risk;
 mod watch;
 
 use std::process::ExitCode;
@@ -40,6 +41,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Price(price::Price),
+    Risk(risk::Risk),
     Asymptotics(asymptotics::Asymptotics),
     Compare(compare::Compare),
     Book(book::Book),
@@ -59,6 +61,7 @@ impl Command {
     fn run(self) -> Outcome {
         match self {
             Self::Price(command) => command.run(),
+            Self::Risk(command) => command.run(),
             Self::Asymptotics(command) => command.run(),
             Self::Compare(command) => command.run(),
             Self::Book(command) => command.run(),

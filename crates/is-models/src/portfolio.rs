@@ -49,6 +49,8 @@ pub struct CreditPortfolio {
     /// The file's text encoding; found by default.
     pub encoding: Option<String>,
     /// The workbook's sheet; by default the one with the columns.
+    #[serde(default, deserialize_with = "label")]
+    #[schemars(with = "Option<String>")]
     pub sheet: Option<String>,
     #[serde(skip)]
     built: OnceLock<Result<Portfolio>>,

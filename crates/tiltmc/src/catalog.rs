@@ -88,6 +88,10 @@ pub fn job_schema() -> Result<Value> {
         });
         json!({ "oneOf": kinds.collect::<Vec<_>>() })
     };
+    #[cfg(feature = "risk")]
+    let risk = schema_of::<crate::risk::Options>();
+    #[cfg(not(feature = "risk"))]
+    let risk = json!({ "type": "object" });
     Ok(json!({
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "tiltmc job",
@@ -101,6 +105,7 @@ pub fn job_schema() -> Result<Value> {
             "payoff": section("payoff"),
             "strategy": section("strategy"),
             "run": schema_of::<Run>(),
+            "risk": risk,
         },
     }))
 }

@@ -12,13 +12,15 @@
 //! # Ok::<(), tiltmc::Error>(())
 //! ```
 //!
-//! The features `models`, `payoffs`, `strategies` and `asymptotics`, all on by default, link the crates of those
+//! The features `models`, `payoffs`, `strategies`, `risk` and `asymptotics`, all on by default, link the crates of those
 //! names. Kinds that other crates register are found in the same way.
 
 pub mod book;
 pub mod catalog;
 mod compare;
 mod job;
+#[cfg(feature = "risk")]
+pub mod risk;
 mod saved;
 pub mod show;
 

@@ -11,6 +11,7 @@ use super::simulator::Losses;
 use super::{AssetCorrelation, Obligor};
 
 const MAX_OBLIGORS: usize = 10_000_000;
+const MAX_SECTORS: usize = 10_000;
 const MAX_FACTORS: usize = 1000;
 /// The most loadings that are not zero, over all different sets of them.
 const MAX_LOADINGS: usize = 40_000_000;
@@ -119,6 +120,9 @@ impl PortfolioBuilder {
             return Err(Error::invalid("count", format!("brings the portfolio above {MAX_OBLIGORS} obligors")));
         }
         let sector = obligor.sector.as_deref().map(|name| self.sector(name.trim()));
+        if self.sector_names.len() > MAX_SECTORS {
+            return Err(Error::invalid("sector", format!("brings the portfolio above {MAX_SECTORS} sectors")));
+        }
         let profile = self.profile(obligor, sector)?;
         let id = obligor.id.clone().unwrap_or_else(|| (self.holdings.len() + 1).to_string());
         self.obligors += count;

@@ -20,6 +20,10 @@ impl Job {
 
     /// The `[model]` section.
     pub fn model(&self) -> Result<Arc<dyn Model>> {
+        #[cfg(feature = "risk")]
+        if self.has_portfolio() {
+            return Ok(Arc::new(self.portfolio()?));
+        }
         let build = |(name, fields): (String, Map<_, _>)| Kind::<dyn Model>::find(&name)?.build(&fields.into());
         self.kind_and_fields("model", None).and_then(build).map_err(|error| error.within("model"))
     }
@@ -48,7 +52,7 @@ impl Job {
     }
 
     /// A section's `kind`, and its other fields.
-    fn kind_and_fields(&self, section: &str, default: Option<&str>) -> Result<(String, Map<String, Value>)> {
+    pub(crate) fn kind_and_fields(&self, section: &str, default: Option<&str>) -> Result<(String, Map<String, Value>)> {
         let mut fields = match self.section(section) {
             Some(Value::Object(fields)) => fields.clone(),
             Some(_) => return Err(Error::invalid("", "must be a table with a `kind`")),

@@ -1,0 +1,203 @@
+//! The loss distribution of weighted paths: P(L > x) is estimated by Σ w·1{L > x}/n.
+//!
+//! The value at risk v is the smallest x with P(L > x) ≤ 1 − level, and the shortfall is v + E(L − v)⁺/(1 − level).
+//! The shortfall is stationary in v, so its error is that of the mean alone. The interval of v holds every x whose
+//! tail probability is within its own interval of 1 − level. Errors come from the spread of the replicates.
+
+use is_core::Figure;
+use is_core::credit::{LOSS_ROUNDING, Scenarios};
+use serde::{Deserialize, Serialize};
+
+const REPLICATES: usize = Scenarios::REPLICATES;
+/// The 97.5% point of Student's t with 31 degrees of freedom.
+const CRITICAL: f64 = 2.0395;
+/// The points of the tail curve in each factor of ten of probability.
+const POINTS_PER_DECADE: f64 = 10.0;
+
+/// The risk at one confidence level.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Level {
+    /// The confidence level.
+    pub level: f64,
+    /// The value at risk: the smallest loss x with P(L ≤ x) ≥ `level`.
+    pub var: f64,
+    /// Its 95% interval.
+    pub var_ci95: [f64; 2],
+    /// The expected shortfall: `var` + E(L − `var`)⁺/(1 − `level`).
+    pub es: f64,
+    /// Its standard error.
+    pub es_std_error: f64,
+}
+
+/// A point of the tail curve.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TailPoint {
+    /// A loss x.
+    pub loss: f64,
+    /// P(L ≥ x).
+    pub probability: f64,
+    /// Its standard error.
+    pub std_error: f64,
+}
+
+/// Which paths make up the worst 1 − level of the probability.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cut {
+    /// 1 − level.
+    pub(crate) mass: f64,
+    var: f64,
+    /// The share of the paths at the value at risk that belongs to the tail.
+    atom_share: f64,
+    /// The losses that count as near the value at risk.
+    window: [f64; 2],
+    /// The effective number of paths beyond the value at risk.
+    pub(crate) effective_paths: f64,
+}
+
+impl Cut {
+    /// The share of a path with this loss that is in the tail.
+    pub(crate) fn share(&self, loss: f64) -> f64 {
+        if is_same(loss, self.var) { self.atom_share } else { f64::from(loss > self.var) }
+    }
+
+    pub(crate) fn is_near(&self, loss: f64) -> bool {
+        is_same(loss, loss.clamp(self.window[0], self.window[1]))
+    }
+}
+
+fn is_same(a: f64, b: f64) -> bool {
+    (a - b).abs() <= LOSS_ROUNDING * b
+}
+
+#[derive(Clone, Copy)]
+struct Path {
+    loss: f64,
+    weight: f64,
+    replicate: usize,
+}
+
+/// Paths by falling loss, with weights that are divided by their number.
+pub(crate) struct Distribution {
+    paths: Vec<Path>,
+    /// The least and the most that the book can lose.
+    range: (f64, f64),
+}
+
+impl Distribution {
+    /// From each path's loss and weight, in the order drawn.
+    pub(crate) fn new(drawn: &[[f64; 2]], range: (f64, f64)) -> Self {
+        let path = |(index, &[loss, weight]): (usize, &[f64; 2])| Path {
+            loss,
+            weight: weight / drawn.len() as f64,
+            replicate: index % REPLICATES,
+        };
+        let mut paths: Vec<Path> = drawn.iter().enumerate().map(path).collect();
+        paths.sort_unstable_by(|a, b| b.loss.total_cmp(&a.loss));
+        Self { paths, range }
+    }
+
+    /// The first path at which the probability from the top exceeds `mass`.
+    fn rank(&self, mass: f64) -> Option<usize> {
+        let mut sum = 0.0;
+        self.paths.iter().position(|path| {
+            sum += path.weight;
+            sum > mass
+        })
+    }
+
+    /// The number of paths above `loss`, and the number at or above it.
+    fn counts(&self, loss: f64) -> (usize, usize) {
+        let above = self.paths.partition_point(|path| path.loss > loss && !is_same(path.loss, loss));
+        (above, self.paths.partition_point(|path| path.loss > loss || is_same(path.loss, loss)))
+    }
+
+    /// The mean of `f(loss)` on the `count` largest losses and of 0 on the others.
+    fn mean(&self, count: usize, f: impl Fn(f64) -> f64) -> Figure {
+        let mut sums = [0.0; REPLICATES];
+        self.paths[..count].iter().for_each(|path| sums[path.replicate] += path.weight * f(path.loss));
+        figure(&sums)
+    }
+
+    pub(crate) fn level(&self, level: f64) -> (Level, Cut) {
+        let (mass, last) = (1.0 - level, self.paths.len() - 1);
+        let rank = self.rank(mass).unwrap_or(last);
+        let var = self.paths[rank].loss;
+        let (above, reaching) = self.counts(var);
+        let (beyond, from) = (self.mean(above, |_| 1.0), self.mean(reaching, |_| 1.0));
+        let excess = self.mean(above, |loss| loss - var);
+        let bound = |mass: f64| match self.rank(mass) {
+            _ if mass <= 0.0 => self.range.1,
+            Some(rank) => self.paths[rank].loss,
+            None => self.range.0,
+        };
+        let var_ci95 = [bound(mass + CRITICAL * from.std_error), bound(mass - CRITICAL * beyond.std_error)];
+        let atom: f64 = self.paths[above..reaching].iter().map(|path| path.weight).sum();
+        let reach = 8 + 2 * rank.isqrt();
+        let squares: f64 = self.paths[..above].iter().map(|path| (path.weight / beyond.value).powi(2)).sum();
+        let cut = Cut {
+            mass,
+            var,
+            atom_share: if atom > 0.0 { (mass - beyond.value) / atom } else { 0.0 },
+            window: if reaching - above > reach {
+                [var; 2]
+            } else {
+                [self.paths[last.min(rank + reach)].loss, self.paths[rank.saturating_sub(reach)].loss]
+            },
+            // Nothing lies beyond the largest loss that can occur, so nothing is missed there.
+            effective_paths: match squares {
+                _ if is_same(var, self.range.1) => f64::INFINITY,
+                _ if squares > 0.0 => squares.recip(),
+                _ => 0.0,
+            },
+        };
+        (Level { level, var, var_ci95, es: var + excess.value / mass, es_std_error: excess.std_error / mass }, cut)
+    }
+
+    /// The tail curve by rising loss, from a probability of one half down to `least`.
+    pub(crate) fn tail(&self, least: f64) -> Vec<TailPoint> {
+        let (mut points, mut sums, mut total, mut next) = (Vec::new(), [0.0; REPLICATES], 0.0, least);
+        for atom in self.paths.chunk_by(|a, b| is_same(a.loss, b.loss)) {
+            for path in atom {
+                sums[path.replicate] += path.weight;
+                total += path.weight;
+            }
+            if total >= next {
+                let Figure { value, std_error, .. } = figure(&sums);
+                if std_error < 0.5 * value {
+                    points.push(TailPoint { loss: atom[0].loss, probability: value.min(1.0), std_error });
+                }
+                next = total * 10_f64.powf(POINTS_PER_DECADE.recip());
+                if total >= 0.5 {
+                    break;
+                }
+            }
+        }
+        points.reverse();
+        points
+    }
+}
+
+/// The total of the replicates' sums, with its standard error.
+fn figure(sums: &[f64; REPLICATES]) -> Figure {
+    let (total, count) = (sums.iter().sum::<f64>(), REPLICATES as f64);
+    let spread = sums.iter().fold(0.0, |norm: f64, sum| norm.hypot(sum - total / count));
+    Figure::new(total, spread * (count / (count - 1.0)).sqrt())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_atom_is_split_at_the_level() {
+        // P(0) = 0.9, P(10) = 0.08 and P(50) = 0.02, each drawn equally often in every replicate.
+        let atoms = [[0.0, 2.7], [10.0, 0.24], [50.0, 0.06]];
+        let drawn: Vec<[f64; 2]> = (0..3 * REPLICATES).map(|path| atoms[path / REPLICATES]).collect();
+        let (level, cut) = Distribution::new(&drawn, (0.0, 60.0)).level(0.95);
+        assert_eq!((level.var, level.var_ci95), (10.0, [10.0; 2]));
+        assert!((level.es - (0.02 * 50.0 + 0.03 * 10.0) / 0.05).abs() < 1e-12 && level.es_std_error < 1e-12);
+        assert!((cut.share(10.0) - 0.03 / 0.08).abs() < 1e-12);
+    }
+}

@@ -1,0 +1,140 @@
+//! A loan book's value at risk, expected shortfall and contributions.
+//!
+//! ```
+//! let job = tiltmc::Job::parse(
+//!     r#"
+//!     model = { kind = "credit-portfolio", obligors = [{ count = 500, pd = 0.01, exposure = 2, loadings = [0.4] }] }
+//!     risk = { levels = [0.999] }
+//!     "#,
+//! )?;
+//! let risk = job.risk()?;
+//! assert!(risk.expected_loss < risk.levels[0].var && risk.levels[0].var < risk.levels[0].es);
+//! # Ok::<(), tiltmc::Error>(())
+//! ```
+
+mod columns;
+mod file;
+mod frame;
+mod result;
+mod totals;
+
+use std::time::Instant;
+
+use is_core::params::{self, same_name};
+use is_core::{Error, Result, Run, Seconds, Stopped};
+use is_models::CreditPortfolio;
+pub use is_models::Portfolio;
+pub use is_risk::{Level, TailPoint};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+pub use self::frame::Column;
+pub use self::result::{Contribution, Risk};
+use crate::Job;
+
+const KIND: &str = "credit-portfolio";
+
+/// What `tiltmc risk` measures.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Options {
+    /// The confidence levels, at most 12; 0.99 and 0.999 by default.
+    levels: Vec<f64>,
+    /// Whether to find each obligor's and sector's contribution, which doubles the time; true by default.
+    contributions: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { levels: vec![0.99, 0.999], contributions: true }
+    }
+}
+
+impl Job {
+    /// The risk of the job's `credit-portfolio` model.
+    pub fn risk(&self) -> Result<Risk> {
+        self.risk_with(&self.run()?)
+    }
+
+    /// [`Self::risk`] under another `run`, such as [the job's own](Self::run) with a progress callback.
+    pub fn risk_with(&self, run: &Run) -> Result<Risk> {
+        // A mistake in the job shows before a large file is read.
+        self.risk_options()?;
+        self.risk_of(&self.portfolio()?, run)
+    }
+
+    /// The job's `credit-portfolio` model, from its `file` or its `obligors`.
+    pub fn portfolio(&self) -> Result<Portfolio> {
+        let read = |model: CreditPortfolio| match &model.file {
+            Some(name) => file::read(&model, &self.directory().join(name)),
+            None => model.portfolio().cloned(),
+        };
+        self.portfolio_fields().and_then(read).map_err(|error| error.within("model"))
+    }
+
+    /// The portfolio in named `columns`, which are matched and checked as a file's are. The job's model gives the
+    /// `correlation` and the `columns` mapping, and has no `file` or `obligors`.
+    pub fn portfolio_from(&self, columns: &[(String, Column)]) -> Result<Portfolio> {
+        self.portfolio_fields().and_then(|model| frame::read(&model, columns)).map_err(|error| error.within("model"))
+    }
+
+    /// The risk of `portfolio`, with the job's `[risk]` and `[strategy]`.
+    pub fn risk_of(&self, portfolio: &Portfolio, run: &Run) -> Result<Risk> {
+        let (started, (options, strategy), book) = (Instant::now(), self.risk_options()?, portfolio.book());
+        let scenarios = match strategy {
+            "crude" => is_strategies::crude_losses(book, run),
+            _ => is_strategies::tail_losses(book, &options.levels, run)?,
+        };
+        let mut seconds = Seconds::default();
+        seconds.fit = started.elapsed().as_secs_f64();
+        // The contributions take as long again.
+        let mut first = run.clone();
+        first.max_seconds = run.max_seconds.map(|limit| if options.contributions { 0.4 * limit } else { limit });
+        let measures = is_risk::measure(&scenarios, &options.levels, &first)?;
+        let mut risk = Risk::new(portfolio, &measures, run.seed, strategy, scenarios.sampler().plan());
+        if options.contributions {
+            let mut sectors = vec![None; book.groups().len()];
+            portfolio.holdings().iter().for_each(|holding| sectors[holding.group] = holding.sector);
+            match measures.contributions(&scenarios, &sectors, run) {
+                Ok(contributions) => risk.attribute(portfolio, &contributions),
+                Err(Error::Cancelled) => {
+                    risk.stopped = Stopped::Cancelled;
+                    risk.warnings.push("there are no contributions, since the run was interrupted".to_owned());
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        seconds.total = started.elapsed().as_secs_f64();
+        seconds.sample = seconds.total - seconds.fit;
+        Ok(Risk { seconds, ..risk })
+    }
+
+    /// Whether the model is a portfolio, which [`Self::portfolio`] reads.
+    pub(crate) fn has_portfolio(&self) -> bool {
+        self.kind_and_fields("model", None).is_ok_and(|(kind, _)| same_name(&kind, KIND))
+    }
+
+    fn portfolio_fields(&self) -> Result<CreditPortfolio> {
+        match self.kind_and_fields("model", None)? {
+            (kind, fields) if same_name(&kind, KIND) => params::read(&fields.into()),
+            _ => Err(Error::invalid("kind", format!("must be `{KIND}` for risk measures"))),
+        }
+    }
+
+    /// The `[risk]` section, and the strategy's kind.
+    fn risk_options(&self) -> Result<(Options, &'static str)> {
+        let options = self.section("risk").map_or_else(|| Ok(Options::default()), params::read);
+        let options = options.and_then(|options: Options| is_risk::check_levels(&options.levels).map(|()| options));
+        let options = options.map_err(|error| error.within("risk"))?;
+        match self.strategy_kind().map_err(|error| error.within("strategy"))? {
+            (kind, fields) if fields.is_empty() && ["auto", "crude"].contains(&kind.name()) => {
+                Ok((options, kind.name()))
+            }
+            (kind, fields) => Err(Error::not_applicable(format!(
+                "`{}`{} does not apply to risk measures, which take plain `auto` or `crude`",
+                kind.name(),
+                if fields.is_empty() { "" } else { " with options" }
+            ))),
+        }
+    }
+}
