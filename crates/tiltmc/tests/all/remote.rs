@@ -61,6 +61,18 @@ fn the_bits_are_those_of_a_local_run() {
 }
 
 #[test]
+fn refined_time_steps_and_their_bias_are_kept() {
+    let model = json!({"kind": "heston", "variance": 0.04, "mean_reversion": 0.5, "long_run_variance": 0.04,
+        "vol_of_variance": 1, "correlation": -0.9, "scheme": "euler"});
+    let job = job(json!({"model": model, "average": null, "strike": 100, "strategy": "crude", "rel_error": 2e-3}));
+    let (here, fit) = job.price_with(&job.run().unwrap()).unwrap();
+    assert!(fit.steps.is_some(), "the steps were not refined: {here:?}");
+    let there = remotely(&job, &job, 2, usize::MAX).unwrap();
+    assert_eq!(here.value, there.value);
+    assert_eq!((here.std_error, here.bias), (there.std_error, there.bias));
+}
+
+#[test]
 fn a_worker_with_another_job_is_found_out() {
     let [ours, theirs] = [130.0, 130.1].map(|strike| job(json!({"strategy": "ghs", "strike": strike})));
     assert!(remotely(&ours, &theirs, 2, usize::MAX).unwrap_err().to_string().contains("other values"));
