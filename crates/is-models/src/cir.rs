@@ -17,6 +17,8 @@ use crate::stepper::{Dynamics, State, Stepper};
 
 /// The most processes whose squares are summed.
 const MAX_SQUARES: usize = 4;
+/// The relative bias of a bond that the default steps aim for.
+const BOND_BIAS: f64 = 8e-5;
 
 is_core::register!(
     Model,
@@ -98,7 +100,13 @@ impl Model for Cir {
             return Ok(Stepper::exact(dynamics, Grid::new(schedule, schedule.steps.or(self.steps).unwrap_or(1))));
         }
         let (reverting, diffusing) = original.process().scales(original.initial_rate, schedule.horizon());
-        let wanted = 8.0 + reverting + 4.0 * diffusing.min(1e3).sqrt();
+        let mut wanted = 8.0 + reverting + 4.0 * diffusing.min(1e3).sqrt();
+        if schedule.continuous {
+            // The trapezoids miss a variance of σ²rTΔ²/12 in ∫r, and half of that is a bond's relative bias.
+            let (horizon, process) = (schedule.horizon(), original.process());
+            let missed = process.volatility.powi(2) * process.average(original.initial_rate, horizon) * horizon.powi(3);
+            wanted = wanted.max((missed / (24.0 * BOND_BIAS)).sqrt());
+        }
         let (wanted, order) = match self.scheme {
             Scheme::Euler => (4.0 * (wanted + reverting), 1.0),
             _ if dynamics.squares > 0 => (wanted, 2.0),

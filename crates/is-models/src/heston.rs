@@ -127,7 +127,8 @@ impl Model for Heston {
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
         let (reverting, diffusing) =
             self.process().scales(self.bumped_from.unwrap_or(self.variance), schedule.horizon());
-        let wanted = 12.0 + 2.0 * reverting + 4.0 * diffusing.min(1e3).sqrt();
+        let diffusing = diffusing.min(1e3);
+        let wanted = 12.0 + 3.0 * reverting + 3.5 * diffusing.sqrt() + diffusing / 8.0;
         // A barrier's bridge takes the variance as constant over a step, which is right only to first order.
         let first_order = self.scheme == Scheme::Euler || schedule.continuous;
         let (wanted, order) = if first_order { (3.0 * wanted, 1.0) } else { (wanted, self.process().order()) };

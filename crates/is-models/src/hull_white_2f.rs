@@ -6,8 +6,8 @@
 use std::sync::Arc;
 
 use is_core::capability::Mixing;
-use is_core::{Error, Market, Model, Parameter, Result, Row, Schedule, Scratch, Simulator, Underlying, check};
-use is_math::rows;
+use is_core::{Error, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator, Underlying, check};
+use is_math::vectorized;
 use nalgebra::{Matrix3, Vector3};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -164,9 +164,15 @@ struct Gaussian {
 }
 
 /// F and L, row by row.
+#[derive(Clone, Copy)]
 struct Step {
-    flow: Vec<f64>,
-    root: Vec<f64>,
+    flow: [[f64; 3]; 3],
+    root: [[f64; 3]; 3],
+}
+
+#[inline(always)]
+fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
+    a[0].mul_add(b[0], a[1].mul_add(b[1], a[2] * b[2]))
 }
 
 impl Dynamics for Gaussian {
@@ -192,20 +198,29 @@ impl Dynamics for Gaussian {
             self.model.transition(duration)
         };
         // The covariance may be singular, which nalgebra's factorisation refuses.
-        let (mut rest, mut columns) = (covariance, Vec::new());
-        for &k in self.pivots {
-            let is_new = rest[(k, k)] > 1e-14 * covariance[(k, k)];
-            let column = if is_new { rest.column(k) / rest[(k, k)].sqrt() } else { Vector3::zeros() };
-            rest -= column * column.transpose();
-            columns.push(column);
+        let (mut rest, mut root) = (covariance, Matrix3::zeros());
+        for (factor, &k) in self.pivots.iter().enumerate() {
+            if rest[(k, k)] > 1e-14 * covariance[(k, k)] {
+                let column = rest.column(k) / rest[(k, k)].sqrt();
+                rest -= column * column.transpose();
+                root.set_column(factor, &column);
+            }
         }
-        let root = (0..3).flat_map(|row| columns.iter().map(move |column| column[row])).collect();
-        Step { flow: flow.transpose().as_slice().to_vec(), root }
+        Step { flow: flow.transpose().into(), root: root.transpose().into() }
     }
 
     fn advance(&self, step: &Step, normals: &[Row], state: &mut [Row]) {
-        rows::multiply(&step.flow, &Scratch::copy_of(state), state);
-        rows::multiply_add(&step.root, normals, state);
+        let ([rate, integral, level], Step { flow, root }) = (state, *step) else { return };
+        // With two factors the third column of L is zero, and any row will do.
+        let (first, second, third) = (&normals[0], &normals[1], &normals[normals.len() - 1]);
+        vectorized! {
+            for i in 0..LANES {
+                let (x, z) = ([rate[i], integral[i], level[i]], [first[i], second[i], third[i]]);
+                rate[i] = dot(flow[RATE], x) + dot(root[RATE], z);
+                integral[i] = dot(flow[INTEGRAL], x) + dot(root[INTEGRAL], z);
+                level[i] = dot(flow[LEVEL], x) + dot(root[LEVEL], z);
+            }
+        }
     }
 
     fn mixing(&self) -> Option<Mixing> {

@@ -119,9 +119,8 @@ impl Model for HullWhiteSv {
         scheme::check_volatility("vol_of_variance", self.vol_of_variance)?;
         scheme::check_correlation(self.correlation)?;
         scheme::check_steps(self.steps)?;
-        // A bump for vega may take the variance just past its cap.
         if let Some(cap) = self.variance_cap
-            && 1.1 * check::positive("variance_cap", cap)? < self.variance
+            && check::positive("variance_cap", cap)? < self.variance
         {
             return Err(Error::invalid("variance_cap", format!("is below today's variance of {}", self.variance)));
         }
@@ -159,6 +158,7 @@ impl Model for HullWhiteSv {
         let mut model = self.clone();
         *scheme::asset_parameter(parameter, [&mut model.spot, &mut model.variance, &mut model.rate])? =
             if parameter == Parameter::Volatility(0) { value * value } else { value };
+        model.variance_cap = self.variance_cap.map(|cap| cap.max(model.variance));
         Some(Arc::new(model))
     }
 }
