@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{LogAffine, Mixing, Offers};
+use is_core::capability::{Diffusion, LogAffine, Mixing, Offers, Stepwise};
 use is_core::params::OneOr;
 use is_core::{
     Error, Frame, Layout, Market, Model, Parameter, Result, Row, Schedule, Scratch, Simulator, Underlying, check,
@@ -206,6 +206,16 @@ impl Simulator for Lognormal {
         offers.add(LogAffine::Always);
         if self.assets.len() > 1 && self.factors > 0 {
             offers.add(Mixing::new(self.root.loadings()));
+        }
+        if let [Asset { log_spot, drift, volatility }] = self.assets[..]
+            && self.factors == 1
+        {
+            let (steps, variance) = (self.grid.steps.clone(), volatility * volatility);
+            let advance = move |step: usize, normals: &[Row], state: &mut [Row]| {
+                let (drift, deviation) = (drift * steps[step].duration, volatility * steps[step].duration.sqrt());
+                state[0].update(|i, x| x + deviation.mul_add(normals[0][i], drift));
+            };
+            offers.add(Stepwise::new(vec![log_spot, variance], Diffusion::new(drift + 0.5 * variance), advance));
         }
     }
 }

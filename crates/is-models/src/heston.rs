@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::Mixing;
+use is_core::capability::{Diffusion, Mixing};
 use is_core::{LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
@@ -222,6 +222,12 @@ impl Dynamics for Heston {
                 v[i] = next[i];
             }
         }
+    }
+
+    fn diffusion(&self) -> Option<Diffusion> {
+        let (inflow, diffusion) =
+            (self.mean_reversion * self.long_run_variance, Diffusion::new(self.rate - self.dividend));
+        Some(diffusion.with_drift(inflow, self.mean_reversion).with_noise(self.vol_of_variance, 0.0))
     }
 
     fn mixing(&self) -> Option<Mixing> {

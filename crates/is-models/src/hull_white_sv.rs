@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::Mixing;
+use is_core::capability::{Diffusion, Mixing};
 use is_core::{Error, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator, check};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
@@ -224,6 +224,11 @@ impl Dynamics for HullWhiteSv {
                 v[i] = lane::min(next, cap);
             }
         }
+    }
+
+    fn diffusion(&self) -> Option<Diffusion> {
+        let diffusion = Diffusion::new(self.rate - self.dividend);
+        Some(diffusion.with_drift(0.0, -self.variance_drift).with_noise(0.0, self.vol_of_variance))
     }
 
     fn mixing(&self) -> Option<Mixing> {

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{LogAffine, Mixing, Offers, Stepping};
+use is_core::capability::{Diffusion, LogAffine, Mixing, Offers, Stepping, Stepwise};
 use is_core::{Frame, Layout, Row, Scratch, Simulator};
 
 use crate::coupled::Coupled;
@@ -40,6 +40,11 @@ pub(crate) trait Dynamics: Clone + Send + Sync + 'static {
 
     /// The correlated normals, for a layout with two factors; an asset's own noise is the first.
     fn mixing(&self) -> Option<Mixing> {
+        None
+    }
+
+    /// An asset's coefficients, if the last row of its state is its instantaneous variance.
+    fn diffusion(&self) -> Option<Diffusion> {
         None
     }
 }
@@ -104,6 +109,19 @@ impl<D: Dynamics> Stepper<D> {
         (usize::from(self.own == OwnNoise::Global), usize::from(self.own == OwnNoise::FirstFactor))
     }
 
+    /// The steps one at a time, with the own noise added after each: between dates that is only an approximation.
+    fn stepwise(&self) -> Option<Stepwise> {
+        let diffusion = self.dynamics.diffusion().filter(|_| self.own != OwnNoise::Global)?;
+        let (dynamics, prepared, (_, leading)) = (self.dynamics.clone(), self.prepared.clone(), self.own_normals());
+        Some(Stepwise::new(self.start.clone(), diffusion, move |step, normals, state| {
+            dynamics.advance(&prepared[step], &normals[leading..], state);
+            if let ([log_price, _, accrued, ..], [own]) = (state, &normals[..leading]) {
+                log_price.update(|i, x| accrued[i].sqrt().mul_add(own[i], x));
+                *accrued = Row::ZERO;
+            }
+        }))
+    }
+
     fn frame<'a>(&self, time: f64, date: Option<usize>, state: &'a [Row]) -> Frame<'a> {
         match self.dynamics.state() {
             _ if !self.grid.continuous => Frame::new(time, date, &state[..1]),
@@ -158,6 +176,9 @@ impl<D: Dynamics> Simulator for Stepper<D> {
         }
         if let Some(mixing) = self.dynamics.mixing().filter(|_| layout.factors == 2) {
             offers.add(mixing);
+        }
+        if let Some(stepwise) = self.stepwise() {
+            offers.add(stepwise);
         }
         if let Some(stepping) = &self.stepping {
             offers.add(stepping.clone());

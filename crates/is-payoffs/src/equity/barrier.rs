@@ -2,13 +2,14 @@
 
 use std::fmt;
 
+use is_core::capability::Level;
 use is_core::{Error, Result, check, params};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{self, Deserializer};
 
 use super::average::{evenly_spaced, snapped};
-use super::monitor::{Line, Monitor};
+use super::monitor::Monitor;
 
 /// A barrier on the model's one asset. Touching a level counts as crossing it.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -103,9 +104,9 @@ impl Barrier {
             let message = format!("is on one asset, and the model has {}; try a `formula`", spots.len());
             return Err(Error::invalid("", message));
         };
-        let lower = line("lower", self.lower, self.lower_growth, -1.0)?;
-        let upper = line("upper", self.upper, self.upper_growth, 1.0)?;
-        let lines: Vec<Line> = lower.into_iter().chain(upper).collect();
+        let lower = level("lower", self.lower, self.lower_growth, -1.0)?;
+        let upper = level("upper", self.upper, self.upper_growth, 1.0)?;
+        let levels: Vec<Level> = lower.into_iter().chain(upper).collect();
         match (self.lower, self.upper) {
             (None, None) => return Err(Error::invalid("", "needs a `lower` level, an `upper` level or both")),
             (Some(lower), Some(upper)) if lower >= upper => {
@@ -121,22 +122,22 @@ impl Barrier {
             }
             (None, _) => None,
         };
-        let is_beyond = lines.iter().any(|line| line.distance(0.0, spot.ln()) <= 0.0);
+        let is_beyond = levels.iter().any(|level| level.distance(0.0, spot.ln()) <= 0.0);
         let levels_meet = lower.zip(upper).is_some_and(|(lower, upper)| lower.at(maturity) >= upper.at(maturity));
         let is_hit = levels_meet || (is_beyond && (dates.is_none() || maturity == 0.0));
         if is_hit || maturity == 0.0 {
             return Ok(Status::Settled(is_hit == (self.knock == Knock::In)));
         }
         let correction = if dates.is_some() { Correction::None } else { self.correction.unwrap_or_default() };
-        Ok(Status::Live(Monitor { knock: self.knock, lines, dates, correction, maturity, log_spot: spot.ln() }))
+        Ok(Status::Live(Monitor { knock: self.knock, levels, dates, correction, maturity, log_spot: spot.ln() }))
     }
 }
 
-fn line(field: &str, level: Option<f64>, growth: Option<f64>, side: f64) -> Result<Option<Line>> {
+fn level(field: &str, level: Option<f64>, growth: Option<f64>, side: f64) -> Result<Option<Level>> {
     let growth_field = format!("{field}_growth");
     let growth = check::rate(&growth_field, growth.unwrap_or(0.0))?;
     match level {
-        Some(level) => Ok(Some(Line { log_level: check::positive(field, level)?.ln(), growth, side })),
+        Some(level) => Ok(Some(Level::new(check::positive(field, level)?.ln(), growth, side))),
         None if growth != 0.0 => Err(Error::invalid(growth_field, format!("needs a `{field}` level"))),
         None => Ok(None),
     }

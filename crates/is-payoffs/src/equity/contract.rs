@@ -110,6 +110,9 @@ impl<A: Amount> Contract for Equity<A> {
     }
 
     fn offer(&self, offers: &mut Offers) {
+        if let Some(target) = self.monitor.as_ref().and_then(Monitor::target) {
+            offers.add(target);
+        }
         if self.monitor.is_none()
             && let Some(mut index) = self.amount.index()
         {

@@ -4,6 +4,7 @@
 //! is beyond the level at some time shown in it. A knock-out needs them all negative; a knock-in has a branch for
 //! each, so that a search finds paths that reach the level early, turn, and pay.
 
+use is_core::capability::{KnockIn, Level};
 use is_core::{Branch, Frame, Row, Schedule};
 use is_math::lane;
 
@@ -17,32 +18,11 @@ const LONG_STEP: f64 = 0.2;
 /// The margin of long steps is positive where a crossing has a probability above exp(−this), clear of underflow.
 const DEPTH: f64 = 400.0;
 
-/// A level, which is a straight line in log-price.
-#[derive(Clone, Copy)]
-pub(super) struct Line {
-    pub(super) log_level: f64,
-    pub(super) growth: f64,
-    /// 1 for an upper level and −1 for a lower one.
-    pub(super) side: f64,
-}
-
-impl Line {
-    pub(super) fn at(self, time: f64) -> f64 {
-        self.log_level + self.growth * time
-    }
-
-    /// How far `log_price` is short of the level.
-    #[inline(always)]
-    pub(super) fn distance(self, time: f64, log_price: f64) -> f64 {
-        self.side * (self.at(time) - log_price)
-    }
-}
-
 /// A barrier that may or may not be reached.
 pub(super) struct Monitor {
     pub(super) knock: Knock,
     /// One level, or the lower and then the upper.
-    pub(super) lines: Vec<Line>,
+    pub(super) levels: Vec<Level>,
     /// The monitoring dates, unless monitoring is continuous.
     pub(super) dates: Option<Vec<f64>>,
     pub(super) correction: Correction,
@@ -68,19 +48,28 @@ impl Monitor {
         schedule
     }
 
+    /// What a strategy may aim at, if the barrier knocks in.
+    pub(super) fn target(&self) -> Option<KnockIn> {
+        let bridged = self.correction == Correction::Bridge;
+        (self.knock == Knock::In).then(|| KnockIn::new(self.levels.clone(), self.dates.clone(), bridged))
+    }
+
     /// Visits the steps that end where the barrier is tested.
     fn steps(&self, walk: Walk, mut visit: impl FnMut(&Step)) {
         let mut distances = [[Row::ZERO; 2]; 2];
         let [mut start, mut end] = distances.each_mut();
-        start.iter_mut().zip(&self.lines).for_each(|(row, line)| *row = Row::splat(line.distance(0.0, self.log_spot)));
+        start
+            .iter_mut()
+            .zip(&self.levels)
+            .for_each(|(row, level)| *row = Row::splat(level.distance(0.0, self.log_spot)));
         let (mut from, mut tested) = (0.0, 0);
         walk(&mut |frame: &Frame| {
             let (to, log_price) = (frame.time, &frame.state[0]);
             if to == 0.0 || self.dates.as_ref().is_some_and(|dates| dates.get(tested).is_none_or(|&date| to < date)) {
                 return;
             }
-            for (row, &line) in end.iter_mut().zip(&self.lines) {
-                row.update(move |i, _| line.distance(to, log_price[i]));
+            for (row, &level) in end.iter_mut().zip(&self.levels) {
+                row.update(move |i, _| level.distance(to, log_price[i]));
             }
             let gaps = [0, 1].map(|level| Gap { start: &start[level], end: &end[level] });
             visit(&Step { from, to, gaps, variance: frame.variance });
@@ -92,8 +81,8 @@ impl Monitor {
     /// The probability, given the frames of `walk`, that the shape is paid.
     pub(super) fn weight(&self, walk: Walk) -> Row {
         let mut odds = Odds::TODAY;
-        self.steps(walk, |&Step { from, to, gaps, variance }| match (self.correction, &self.lines[..]) {
-            (Correction::None, lines) => gaps[..lines.len()].iter().for_each(|gap| odds.test(gap.end)),
+        self.steps(walk, |&Step { from, to, gaps, variance }| match (self.correction, &self.levels[..]) {
+            (Correction::None, levels) => gaps[..levels.len()].iter().for_each(|gap| odds.test(gap.end)),
             (Correction::Bridge, [lower, upper]) => {
                 let widths = (upper.at(from) - lower.at(from), upper.at(to) - lower.at(to));
                 odds.between(gaps[0], gaps[1], widths, &variance[0]);
@@ -116,7 +105,7 @@ impl Monitor {
     }
 
     pub(super) fn margin_count(&self) -> usize {
-        self.lines.len() * (self.groups() + usize::from(self.has_bridge_margin()))
+        self.levels.len() * (self.groups() + usize::from(self.has_bridge_margin()))
     }
 
     /// Adds the barrier's conditions to a shape's `branches`. The barrier's margins follow the shape's.
@@ -139,7 +128,7 @@ impl Monitor {
 
     /// Writes [`Self::margin_count`] margins, roughly in units of price.
     pub(super) fn margins(&self, walk: Walk, margins: &mut [Row]) {
-        let (groups, per_level) = (self.groups(), margins.len() / self.lines.len());
+        let (groups, per_level) = (self.groups(), margins.len() / self.levels.len());
         margins.fill(Row::splat(f64::NEG_INFINITY));
         self.steps(walk, |step| {
             let position = step.to / self.maturity * groups as f64;

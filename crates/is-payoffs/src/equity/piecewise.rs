@@ -4,7 +4,7 @@ use is_core::capability::Piece;
 use is_core::{Branch, Row};
 use is_math::rows;
 
-use super::Shape;
+use super::{ON_THE_STRIKE, Shape};
 
 /// A payoff that is linear, and of one sign, on each of some ranges of X = Σ wᵢXᵢ. Each range is a branch.
 pub(crate) struct Piecewise {
@@ -23,6 +23,7 @@ impl Piecewise {
         for piece in &shape.pieces {
             let first = shape.margins.len();
             let at = |x: f64| piece.constant + piece.slope * x;
+            let vanishes = |x: f64| at(x).abs() <= ON_THE_STRIKE * piece.constant.abs();
             let ramp = piece.slope != 0.0;
             if ramp {
                 let sign = at(piece.from.max(-f64::MAX).midpoint(piece.to.min(f64::MAX))).signum();
@@ -30,7 +31,7 @@ impl Piecewise {
             }
             // An end where the payoff reaches zero is already its first margin.
             let ends =
-                [(piece.from, 1.0), (piece.to, -1.0)].into_iter().filter(|&(x, _)| x.is_finite() && at(x) != 0.0);
+                [(piece.from, 1.0), (piece.to, -1.0)].into_iter().filter(|&(x, _)| x.is_finite() && !vanishes(x));
             shape.margins.extend(ends.map(|(x, inward)| (-inward * x, inward)));
             let conditions = first..shape.margins.len();
             shape.branches.push(if ramp { Branch::ramp(conditions) } else { Branch::step(conditions) });

@@ -150,6 +150,9 @@ impl Lowering<'_> {
         match self.asset(at, name)? {
             Some(asset) if self.is_running => Ok(self.graph.add(Node::Price(asset))),
             Some(asset) => Ok(self.price(asset, self.scope.maturity)),
+            None if matches!(name, "S0" | "S_0") => {
+                Err(Fault::new(at, format!("unknown name `{name}`; today's price is `S(0)`, and the first asset `S1`")))
+            }
             None if FUNCTIONS.contains(&name) => {
                 Err(Fault::new(at, format!("`{name}` is a function: write `{name}(...)`")))
             }

@@ -1,8 +1,10 @@
 //! Whole jobs against closed forms, parities and the papers' tables. One binary, since linking is slow.
 
+mod barriers;
 mod book;
 mod closed_forms;
 mod compare;
+mod formula;
 mod models;
 mod rates;
 mod remote;
