@@ -220,10 +220,14 @@ impl Splitter {
             Node::Binary(Binary::Multiply, a, b) => (b, a, zero),
             _ => (kink, one, zero),
         };
-        self.combine(true, vec![(true, then), (false, otherwise)], |this, (truth, value)| {
-            let pays = with(this, (value, 1.0))?;
-            let holds = if pays.is_empty() { Vec::new() } else { this.condition(condition, truth, depth)? };
-            this.both(&holds, &pays)
+        let pays = [with(self, (then, 1.0))?, with(self, (otherwise, 1.0))?];
+        self.combine(true, vec![0, 1], |this, case| {
+            // If the other case always holds, as the first of `a or b` does, this one need not exclude it.
+            if pays[case].is_empty() || pays[1 - case].contains(&Clause::default()) {
+                return Some(pays[case].clone());
+            }
+            let holds = this.condition(condition, case == 0, depth)?;
+            this.both(&holds, &pays[case])
         })
     }
 
