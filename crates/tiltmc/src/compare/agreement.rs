@@ -1,7 +1,8 @@
 //! Whether two values agree: |a − b| ≤ 2.5·√(h_a² + h_b²) + allowances, where h is half a 95% interval.
 //!
 //! That is about five standard errors, so thousands of honest estimates pass together. The allowance for an
-//! estimate is twice the time-step bias that it reports, since that figure is itself a first-order estimate.
+//! estimate is twice the time-step bias that it reports, which is only a first-order figure, plus three of that
+//! figure's standard errors.
 
 use is_core::{Estimate, Figure};
 use serde::{Deserialize, Serialize};
@@ -29,7 +30,11 @@ impl Agreement {
         Self::judge(estimate, reference.value, 2.0 * reference.std_error, 0.0)
     }
 
-    pub(super) fn between(estimate: &Estimate, other: &Estimate) -> Self {
+    /// Judges `estimate` against `other`, an estimate of the same value.
+    pub fn between(estimate: &Estimate, other: &Estimate) -> Self {
+        if !is_trusted(other) {
+            return Self::Untrusted;
+        }
         Self::judge(estimate, other.value, half_width(other), allowance(other))
     }
 
@@ -53,14 +58,14 @@ fn half_width(estimate: &Estimate) -> f64 {
     0.5 * (estimate.ci95[1] - estimate.ci95[0])
 }
 
-fn allowance(_estimate: &Estimate) -> f64 {
-    0.0
+fn allowance(estimate: &Estimate) -> f64 {
+    estimate.bias.map_or(0.0, |bias| 2.0 * bias.value.abs() + 3.0 * bias.std_error)
 }
 
 /// The most precise trusted estimate that most of the trusted ones agree with; failing that, the most precise.
 pub(super) fn consensus(estimates: &[Estimate]) -> Option<&Estimate> {
     let mut trusted: Vec<&Estimate> = estimates.iter().filter(|estimate| is_trusted(estimate)).collect();
-    trusted.sort_by(|a, b| (a.std_error + allowance(a)).total_cmp(&(b.std_error + allowance(b))));
+    trusted.sort_by(|a, b| a.std_error.total_cmp(&b.std_error));
     let support =
         |one: &Estimate| trusted.iter().filter(|other| Agreement::between(other, one) == Agreement::Agrees).count();
     trusted.iter().copied().find(|one| 2 * support(one) > trusted.len()).or(trusted.first().copied())
