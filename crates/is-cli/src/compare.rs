@@ -1,6 +1,9 @@
 //! `tiltmc compare`.
 
+use std::path::PathBuf;
+
 use clap::Args;
+use is_report::Report;
 
 use crate::failure::{Failure, Outcome};
 use crate::job_args::JobArgs;
@@ -22,18 +25,26 @@ pub(crate) struct Compare {
     /// Compare only these: a kind followed by its options, such as 'ghs strata=100'; may be repeated
     #[arg(long, value_name = "SPEC")]
     strategy: Vec<String>,
+    /// Write an HTML report: error against time, and each strategy's drift, paths and weights
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
 }
 
 impl Compare {
     pub(crate) fn run(self) -> Outcome {
-        let (comparison, interrupted) = self.job.with_job(None, |job| {
-            watch::watched(job.run()?, |run| Ok((job.compare_with(&run, &self.strategy)?, run.is_cancelled())))
+        let (comparison, interrupted, job) = self.job.with_job(None, |job| {
+            let compare =
+                |run: tiltmc::Run| Ok((job.compare_with(&run, &self.strategy)?, run.is_cancelled(), job.clone()));
+            watch::watched(job.run()?, compare)
         })?;
-        if self.job.json {
-            output::json(&comparison)?;
+        let reported = self.report.map_or(Ok(()), |path| Report::compare(&job, &comparison)?.save(path));
+        let printed = if self.job.json {
+            output::json(&comparison)
         } else {
-            output::text(&format!("{}\n{}", output::table(&comparison.table()), output::table(&comparison.notes())))?;
-        }
+            output::text(&format!("{}\n{}", output::table(&comparison.table()), output::table(&comparison.notes())))
+        };
+        reported?;
+        printed?;
         let any = |test: fn(&tiltmc::Contender) -> bool| comparison.strategies.iter().any(test);
         match (any(|one| one.estimate.is_some()), any(|one| one.error.is_some())) {
             _ if interrupted => Err(Failure::silent(1)),

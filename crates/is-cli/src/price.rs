@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use is_report::Report;
 use tiltmc::{Stopped, show};
 
 use crate::failure::{Failure, Outcome};
@@ -30,25 +31,29 @@ pub(crate) struct Price {
     /// Start the fit from a sampler saved for a neighbouring contract
     #[arg(long, value_name = "FILE")]
     start_from: Option<PathBuf>,
+    /// Write an HTML report: convergence, the fitted drift, sample paths and the weights
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
 }
 
 impl Price {
     pub(crate) fn run(self) -> Outcome {
-        let (estimate, fit) = self.job.with_job(self.strategy.as_deref(), |job| {
+        let ((estimate, fit), job) = self.job.with_job(self.strategy.as_deref(), |job| {
             let mut run = job.run()?;
             if let Some(path) = &self.start_from {
                 run = run.with_start(tiltmc::load_fit(path)?);
             }
-            watch::watched(run, |run| job.price_with(&run))
+            Ok((watch::watched(run, |run| job.price_with(&run))?, job.clone()))
         })?;
         // The files come first, so that a reader who closes the pipe does not cost the user them.
         let saved = self.save_sampler.map_or(Ok(()), |path| tiltmc::save_fit(&fit, path));
+        let reported = self.report.map_or(Ok(()), |path| Report::price(&job, &estimate, &fit)?.save(path));
         let printed = if self.job.json {
             output::json(&estimate)
         } else {
             output::text(&output::table(&show::summary(&estimate)))
         };
-        saved?;
+        saved.and(reported)?;
         printed?;
         if estimate.stopped == Stopped::Cancelled { Err(Failure::silent(1)) } else { Ok(()) }
     }

@@ -1,0 +1,4 @@
+//! The reports, as headless Chromium shows them.
+
+mod browser;
+mod pages;
