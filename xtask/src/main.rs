@@ -1,5 +1,7 @@
 //! The project's development commands: `cargo xtask TASK`.
 
+mod harness;
+mod package;
 mod python;
 mod shell;
 
@@ -14,6 +16,12 @@ const TASKS: &[Task] = &[
     ("test", "Run every test; arguments go to `cargo test` and leave out the Python tests", test),
     ("python", "Run the Python tests alone; arguments go to pytest", python::test),
     ("python-lint", "Check the Python sources with ruff and mypy", python::lint),
+    ("matrix", "Run every model × payoff × strategy, and write target/matrix.{md,json,html}", harness::matrix),
+    ("papers", "Recompute the papers' tables beside the printed figures", harness::papers),
+    ("coverage", "Count how often the 95% intervals hold the papers' reference values", harness::coverage),
+    ("snapshots", "Check the snapshots of every pairing; with --accept, update them", harness::snapshots),
+    ("job-reference", "Write docs/job-reference.md from the registries", harness::job_reference),
+    ("package-check", "Check crates alone, features alone, the API docs and the packages", package::check),
 ];
 
 fn test(arguments: &[String]) -> Outcome {
@@ -23,7 +31,7 @@ fn test(arguments: &[String]) -> Outcome {
 
 fn usage() -> String {
     let lines: String = TASKS.iter().map(|(name, help, _)| format!("  {name:15} {help}\n")).collect();
-    format!("Usage: cargo xtask TASK [ARGUMENTS]\n\n{lines}")
+    format!("Usage: cargo xtask TASK [ARGUMENTS]\n\n{lines}\n{}", harness::HELP)
 }
 
 fn main() -> ExitCode {

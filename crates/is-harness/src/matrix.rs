@@ -1,0 +1,160 @@
+//! Every strategy on every pairing of a model and a payoff.
+//!
+//! Each pairing is a comparison on a fixed budget. Then the strategies whose time to the target matters, or cannot
+//! be had from the square-root law, run to the target itself.
+
+mod output;
+
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+use serde::Serialize;
+use serde_json::Value;
+use tiltmc::engine::Points;
+use tiltmc::{Agreement, Comparison, Contender, Error, Figure, Job, Result, Run};
+
+use crate::closed_form;
+use crate::pairing::{self, Pairing};
+
+/// The relative standard error that times refer to.
+const TARGET: f64 = 1e-4;
+/// A run to the target is made if it is expected to take less than this many seconds.
+const QUICK: f64 = 0.1;
+
+/// Run every strategy on every pairing of the registered examples; fail if any value disagrees
+#[derive(clap::Args)]
+pub(crate) struct Options {
+    /// Only this kind of model; may be repeated
+    #[arg(long, value_name = "KIND")]
+    model: Vec<String>,
+    /// Only this kind of payoff; may be repeated
+    #[arg(long, value_name = "KIND")]
+    payoff: Vec<String>,
+    /// Only `crude` and this kind, or this kind with options, as in 'ghs strata=100'; may be repeated
+    #[arg(long, value_name = "SPEC")]
+    strategy: Vec<String>,
+    /// The paths in each cell
+    #[arg(long, value_name = "N", default_value_t = 1 << 15)]
+    paths: u64,
+    /// The seed
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// The longest run to the target; with 0 every time is extrapolated
+    #[arg(long, value_name = "SECONDS", default_value_t = 0.5)]
+    patience: f64,
+    /// The folder for matrix.md, matrix.json and matrix.html
+    #[arg(long, value_name = "FOLDER", default_value = "target")]
+    out: PathBuf,
+}
+
+/// One pairing's results.
+#[derive(Serialize)]
+struct Row {
+    model: String,
+    payoff: String,
+    job: Value,
+    closed_form: Option<f64>,
+    comparison: Comparison,
+}
+
+impl Options {
+    pub(crate) fn run(self) -> Result<()> {
+        tiltmc::engine::check::within("--patience", self.patience, 0.0..=3600.0)?;
+        let (pairings, misfits) = pairing::pairings(&self.model, &self.payoff)?;
+        if pairings.is_empty() {
+            let reason = misfits.first().map_or("", |misfit| &misfit.reason);
+            return Err(Error::invalid("", format!("no example of those payoffs fits those models: {reason}")));
+        }
+        let strategies = pairing::strategies(&self.strategy)?;
+        eprintln!("{} pairings, {} strategies", pairings.len(), strategies.len());
+        let rows: Vec<Row> =
+            pairings.par_iter().map(|pairing| self.row(pairing, &strategies)).collect::<Result<_>>()?;
+        output::write(&self.out, &strategies, &rows, &misfits)?;
+        crate::verdict(&rows.iter().flat_map(Row::disagreements).collect::<Vec<_>>())
+    }
+
+    fn row(&self, pairing: &Pairing, strategies: &[String]) -> Result<Row> {
+        let run = Run::paths(self.paths).with_seed(self.seed).with_threads(1);
+        let mut comparison = pairing.job.compare_with(&run, strategies)?;
+        let closed_form = closed_form::price(&pairing.model.section, &pairing.payoff.section);
+        let truth = closed_form.map(|value| Figure::new(value, 0.0));
+        // `auto` goes first, so that whatever might beat it is measured too.
+        comparison.strategies.sort_by_key(|one| one.strategy != "auto");
+        let mut to_beat = QUICK;
+        for one in &mut comparison.strategies {
+            judge(one, truth);
+            let is_sobol = one.fit.take().is_some_and(|fit| fit.points == Points::Sobol);
+            let is_due = one.extrapolated && one.seconds_to_target.is_some_and(|seconds| is_sobol || seconds < to_beat);
+            if is_due && self.patience > 0.0 {
+                self.measure(&pairing.job, one, truth)?;
+            }
+            if one.strategy == "auto" {
+                to_beat = to_beat.max(one.seconds_to_target.unwrap_or(0.0));
+            }
+        }
+        let (model, payoff) = (pairing.model.name.clone(), pairing.payoff.name.clone());
+        Ok(Row { model, payoff, job: pairing.job.to_value(), closed_form, comparison })
+    }
+
+    /// Runs `one` to the target for its time. The longer run must agree too, with the truth or else with the shorter.
+    fn measure(&self, job: &Job, one: &mut Contender, truth: Option<Figure>) -> Result<()> {
+        let mut run = Run::rel_error(TARGET).with_seed(self.seed).with_threads(1);
+        (run.max_paths, run.max_seconds) = (Some(1 << 30), Some(self.patience));
+        let Some(mut longer) = job.compare_with(&run, std::slice::from_ref(&one.strategy))?.strategies.pop() else {
+            return Ok(());
+        };
+        judge(&mut longer, truth);
+        (one.seconds_to_target, one.extrapolated) = (longer.seconds_to_target, longer.extrapolated);
+        let is_at_odds = |(a, b)| Agreement::between(a, b) == Agreement::Disagrees;
+        if longer.agreement == Some(Agreement::Disagrees)
+            || longer.estimate.as_ref().zip(one.estimate.as_ref()).is_some_and(is_at_odds)
+        {
+            *one = longer;
+            (one.agreement, one.seconds_to_target) = (Some(Agreement::Disagrees), None);
+        }
+        Ok(())
+    }
+}
+
+/// Holds `one` against the `truth`, where that is known, in place of the other strategies.
+fn judge(one: &mut Contender, truth: Option<Figure>) {
+    if let Some((estimate, truth)) = one.estimate.as_ref().zip(truth) {
+        one.agreement = Some(Agreement::of(estimate, truth));
+        one.seconds_to_target.take_if(|_| one.agreement != Some(Agreement::Agrees));
+    }
+}
+
+impl Row {
+    fn find(&self, strategy: &str) -> Option<&Contender> {
+        self.comparison.strategies.iter().find(|one| one.strategy == strategy)
+    }
+
+    /// The quickest strategy to the target, and its time.
+    fn first(&self) -> Option<(&Contender, f64)> {
+        let timed = self.comparison.strategies.iter().filter_map(|one| Some((one, one.seconds_to_target?)));
+        timed.min_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// The time of `auto` to the target over the quickest's; infinite if it has none.
+    fn lag_of_auto(&self) -> Option<f64> {
+        Some(self.find("auto")?.seconds_to_target.unwrap_or(f64::INFINITY) / self.first()?.1)
+    }
+
+    fn reference(&self) -> String {
+        match (self.closed_form, self.comparison.reference) {
+            (Some(value), _) => format!("{} (closed form)", tiltmc::show::significant(value, 9)),
+            (_, Some(best)) => format!("{} (other strategies)", tiltmc::show::with_error(best.value, best.std_error)),
+            _ => "none".to_owned(),
+        }
+    }
+
+    fn disagreements(&self) -> Vec<String> {
+        let wrong = self.comparison.strategies.iter().filter(|one| one.agreement == Some(Agreement::Disagrees));
+        let describe = |one: &Contender| {
+            let value =
+                one.estimate.as_ref().map(|estimate| tiltmc::show::with_error(estimate.value, estimate.std_error))?;
+            Some(format!("{} × {} × {}: {value} against {}", self.model, self.payoff, one.strategy, self.reference()))
+        };
+        wrong.filter_map(describe).collect()
+    }
+}

@@ -1,0 +1,52 @@
+//! The tasks that `is-harness` does.
+
+use crate::shell::{Outcome, cargo, run};
+
+pub(crate) const HELP: &str = "\
+matrix, papers and coverage take --help for their filters, and also:
+  --package NAME  Run the binary NAME-harness of that package, which has its own kinds in it
+  --dev           Use the dev profile, which builds sooner and gives other timings
+";
+
+pub(crate) fn matrix(arguments: &[String]) -> Outcome {
+    harness("matrix", arguments)
+}
+
+pub(crate) fn papers(arguments: &[String]) -> Outcome {
+    harness("papers", arguments)
+}
+
+pub(crate) fn coverage(arguments: &[String]) -> Outcome {
+    harness("coverage", arguments)
+}
+
+pub(crate) fn job_reference(arguments: &[String]) -> Outcome {
+    harness("job-reference", &[arguments, &["--dev".to_owned()]].concat())
+}
+
+fn harness(task: &str, arguments: &[String]) -> Outcome {
+    let (mut package, mut profile, mut rest) = (None, "release", Vec::new());
+    let mut arguments = arguments.iter().map(String::as_str);
+    while let Some(argument) = arguments.next() {
+        match argument {
+            "--dev" => profile = "dev",
+            "--package" | "-p" => package = Some(arguments.next().ok_or("--package needs a name")?),
+            _ if argument.starts_with("--package=") => package = argument.strip_prefix("--package="),
+            _ => rest.push(argument),
+        }
+    }
+    let binary = package.map_or("is-harness".to_owned(), |package| format!("{package}-harness"));
+    let selection = ["--package", package.unwrap_or("is-harness"), "--bin", &binary];
+    run(cargo("run --profile").arg(profile).args(selection).args(["--", task]).args(rest))
+}
+
+pub(crate) fn snapshots(arguments: &[String]) -> Outcome {
+    // Selecting the whole workspace gives the same features as `cargo xtask test`, and so shares its build.
+    let mut test = cargo("test --workspace --test harness -- snapshots");
+    match arguments {
+        // The first difference is shown; `--accept` and `git diff` show them all.
+        [] => run(test.env("INSTA_UPDATE", "no")),
+        [flag] if flag == "--accept" => run(test.env("INSTA_UPDATE", "always")),
+        _ => Err("snapshots takes --accept or nothing".into()),
+    }
+}

@@ -1,0 +1,47 @@
+//! The checks before a release. Each builds the dependencies anew, so CI leaves them out.
+
+use crate::shell::{Outcome, cargo, root, run};
+
+const LAYER_2: [&str; 4] = ["is-models", "is-payoffs", "is-strategies", "is-risk"];
+
+type Step = (&'static str, fn() -> Outcome);
+
+const STEPS: [Step; 4] = [("alone", alone), ("features", features), ("doc", doc), ("package", package)];
+
+/// Runs the steps that are named, or all.
+pub(crate) fn check(names: &[String]) -> Outcome {
+    if let Some(name) = names.iter().find(|name| STEPS.iter().all(|step| step.0 != *name)) {
+        return Err(format!("there is no step {name:?}; the steps are {}", STEPS.map(|step| step.0).join(", ")).into());
+    }
+    STEPS
+        .iter()
+        .filter(|step| names.is_empty() || names.iter().any(|name| name == step.0))
+        .try_for_each(|step| step.1())
+}
+
+/// Each layer-2 crate builds and tests alone, and the four engine crates alone price an option.
+fn alone() -> Outcome {
+    LAYER_2.iter().try_for_each(|name| run(cargo("test --package").arg(name)))?;
+    run(&mut cargo("run --package is-example --no-default-features --bin typed-price"))
+}
+
+/// The library builds with no feature, and with each alone.
+fn features() -> Outcome {
+    let manifest = std::fs::read_to_string(root().join("crates/tiltmc/Cargo.toml"))?;
+    let table =
+        manifest.lines().skip_while(|line| *line != "[features]").skip(1).take_while(|line| !line.starts_with('['));
+    let names = table.filter(|line| !line.starts_with('#')).filter_map(|line| Some(line.split_once(" = ")?.0));
+    for feature in [""].into_iter().chain(names.filter(|name| *name != "default")) {
+        run(cargo("clippy --package tiltmc --no-default-features --features").args([feature, "--", "-D", "warnings"]))?;
+    }
+    Ok(())
+}
+
+fn doc() -> Outcome {
+    run(cargo("doc --workspace --no-deps").env("RUSTDOCFLAGS", "-D warnings"))
+}
+
+/// Every crate packages, and builds from its package.
+fn package() -> Outcome {
+    run(&mut cargo("package --workspace --allow-dirty"))
+}
