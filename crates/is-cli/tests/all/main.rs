@@ -2,3 +2,5 @@
 
 mod asymptotics;
 mod book;
+#[cfg(unix)]
+mod manual;
