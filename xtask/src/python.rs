@@ -17,11 +17,11 @@ pub(crate) fn test(arguments: &[String]) -> Outcome {
     run(tool("pytest")?.args(arguments).env("PYTHONPATH", site))
 }
 
-/// Runs ruff and mypy.
+/// Runs ruff on all the Python in the workspace, and mypy on the package's source.
 pub(crate) fn lint(_arguments: &[String]) -> Outcome {
-    run(tool("ruff")?.arg("check"))?;
-    run(tool("ruff")?.args(["format", "--check"]))?;
-    run(&mut tool("mypy")?)
+    run(tool("ruff")?.arg("check").arg(root()))?;
+    run(tool("ruff")?.args(["format", "--check"]).arg(root()))?;
+    run(tool("mypy")?.arg("python"))
 }
 
 fn package() -> PathBuf {

@@ -20,6 +20,8 @@ use crate::pairing::{self, Pairing};
 const TARGET: f64 = 1e-4;
 /// A run to the target is made if it is expected to take less than this many seconds.
 const QUICK: f64 = 0.1;
+/// One interruption can double a run of fewer seconds than this, so the best of three counts.
+const BRIEF: f64 = 0.03;
 
 /// Run every strategy on every pairing of the registered examples; fail if any value disagrees
 #[derive(clap::Args)]
@@ -78,18 +80,15 @@ impl Options {
         let mut comparison = pairing.job.compare_with(&run, strategies)?;
         let closed_form = closed_form::price(&pairing.model.section, &pairing.payoff.section);
         let truth = closed_form.map(|value| Figure::new(value, 0.0));
-        // `auto` goes first, so that whatever might beat it is measured too.
-        comparison.strategies.sort_by_key(|one| one.strategy != "auto");
-        let mut to_beat = QUICK;
+        comparison.strategies.iter_mut().for_each(|one| judge(one, truth));
+        // A run to the target may need shorter time steps, so whatever seems to beat the best such run makes one too.
+        let mut best = f64::INFINITY;
         for one in &mut comparison.strategies {
-            judge(one, truth);
             let is_sobol = one.fit.take().is_some_and(|fit| fit.points == Points::Sobol);
-            let is_due = one.extrapolated && one.seconds_to_target.is_some_and(|seconds| is_sobol || seconds < to_beat);
-            if is_due && self.patience > 0.0 {
+            if self.patience > 0.0 && one.seconds_to_target.is_some_and(|seconds| is_sobol || seconds < best.max(QUICK))
+            {
                 self.measure(&pairing.job, one, truth)?;
-            }
-            if one.strategy == "auto" {
-                to_beat = to_beat.max(one.seconds_to_target.unwrap_or(0.0));
+                best = best.min(one.seconds_to_target.unwrap_or(best));
             }
         }
         let (model, payoff) = (pairing.model.name.clone(), pairing.payoff.name.clone());
@@ -100,28 +99,33 @@ impl Options {
     fn measure(&self, job: &Job, one: &mut Contender, truth: Option<Figure>) -> Result<()> {
         let mut run = Run::rel_error(TARGET).with_seed(self.seed).with_threads(1);
         (run.max_paths, run.max_seconds) = (Some(1 << 30), Some(self.patience));
-        let Some(mut longer) = job.compare_with(&run, std::slice::from_ref(&one.strategy))?.strategies.pop() else {
-            return Ok(());
-        };
+        let attempt = || Ok::<_, Error>(job.compare_with(&run, std::slice::from_ref(&one.strategy))?.strategies.pop());
+        let Some(mut longer) = attempt()? else { return Ok(()) };
         judge(&mut longer, truth);
-        (one.seconds_to_target, one.extrapolated) = (longer.seconds_to_target, longer.extrapolated);
-        let is_at_odds = |(a, b)| Agreement::between(a, b) == Agreement::Disagrees;
-        if longer.agreement == Some(Agreement::Disagrees)
-            || longer.estimate.as_ref().zip(one.estimate.as_ref()).is_some_and(is_at_odds)
-        {
+        let (Some(long), Some(short)) = (&longer.estimate, &one.estimate) else { return Ok(()) };
+        if longer.agreement == Some(Agreement::Disagrees) || Agreement::between(long, short) == Agreement::Disagrees {
             *one = longer;
-            (one.agreement, one.seconds_to_target) = (Some(Agreement::Disagrees), None);
+            (one.agreement, one.seconds_to_target, one.fit) = (Some(Agreement::Disagrees), None, None);
+        } else if longer.extrapolated {
+            // A run that spent its time on fitting says less than the first one did.
+            one.seconds_to_target =
+                longer.seconds_to_target.filter(|_| long.paths > short.paths).or(one.seconds_to_target);
+        } else if let Some(mut seconds) = longer.seconds_to_target {
+            for _ in 0..if seconds < BRIEF { 2 } else { 0 } {
+                seconds = seconds.min(attempt()?.and_then(|again| again.seconds_to_target).unwrap_or(seconds));
+            }
+            (one.seconds_to_target, one.extrapolated) = (Some(seconds), false);
         }
         Ok(())
     }
 }
 
-/// Holds `one` against the `truth`, where that is known, in place of the other strategies.
+/// Holds `one` against the `truth`, where that is known, in place of the other strategies. A wrong value wins no race.
 fn judge(one: &mut Contender, truth: Option<Figure>) {
     if let Some((estimate, truth)) = one.estimate.as_ref().zip(truth) {
         one.agreement = Some(Agreement::of(estimate, truth));
-        one.seconds_to_target.take_if(|_| one.agreement != Some(Agreement::Agrees));
     }
+    one.seconds_to_target.take_if(|_| one.agreement != Some(Agreement::Agrees));
 }
 
 impl Row {

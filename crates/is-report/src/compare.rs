@@ -54,7 +54,7 @@ impl Report {
 fn tiles(comparison: &Comparison) -> Vec<[String; 2]> {
     let priced = comparison.strategies.iter().filter(|one| one.estimate.is_some()).count();
     let value = comparison.reference.map(|figure| ("value", show::with_error(figure.value, figure.std_error)));
-    let first = comparison.strategies.first().filter(|one| one.seconds_to_target.is_some());
+    let first = comparison.strategies.first().filter(|one| one.agreement == Some(Agreement::Agrees));
     let count = ("strategies that apply", format!("{priced} of {}", comparison.strategies.len()));
     let tiles = value.into_iter().chain(first.map(|one| ("quickest to the target", one.strategy.clone())));
     tiles.chain([count]).map(|(label, text)| [label.to_owned(), text]).collect()
@@ -63,7 +63,11 @@ fn tiles(comparison: &Comparison) -> Vec<[String; 2]> {
 /// Each row's efficiency on a logarithmic scale that starts at a tenth.
 fn bars(comparison: &Comparison) -> Vec<f64> {
     let priced = comparison.strategies.iter().filter(|one| one.estimate.is_some());
-    let decades: Vec<f64> = priced.map(|one| one.efficiency.map_or(0.0, |ratio| ratio.log10() + 1.0)).collect();
+    let decades: Vec<f64> = priced
+        .map(|one| {
+            one.efficiency.filter(|_| one.agreement == Some(Agreement::Agrees)).map_or(0.0, |ratio| ratio.log10() + 1.0)
+        })
+        .collect();
     let longest = decades.iter().copied().fold(1.0, f64::max);
     decades.iter().map(|decades| decades / longest).collect()
 }

@@ -10,10 +10,11 @@ function brief(x) {
 // Heat runs from -1 to 1. For ratios it is 0 at crude sampling's; for times, at one second.
 function paint(cell, measure) {
   const x = Number(cell.dataset[measure]);
+  const isExact = "exact" in cell.dataset;
   const decades = measure === "seconds" ? -Math.log10(x) * 1.5 : Math.log10(x);
-  const heat = x > 0 ? Math.max(-1, Math.min(1, decades / (decades < 0 ? 2 : 6))) : 1;
+  const heat = x > 0 ? Math.max(-1, Math.min(1, decades / (decades < 0 ? 2 : 6))) : isExact ? 0.6 : 0;
   const mark = measure === "seconds" && "extrapolated" in cell.dataset ? "~" : "";
-  cell.firstChild.textContent = x > 0 ? mark + brief(x) : "exact";
+  cell.firstChild.textContent = x > 0 ? mark + brief(x) : isExact ? "exact" : "–";
   cell.style.background = heat < 0 ? `hsl(28 85% ${100 + 28 * heat}%)` : `hsl(212 70% ${100 - 64 * heat}%)`;
   cell.style.color = heat > 0.68 ? "#fff" : "";
 }
@@ -43,3 +44,4 @@ form.addEventListener("submit", (event) => event.preventDefault());
 table.addEventListener("click", showDetail);
 table.addEventListener("focusin", showDetail);
 update();
+table.querySelector(".disagrees, .fastest")?.click();

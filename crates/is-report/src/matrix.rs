@@ -71,6 +71,9 @@ fn cell(one: &Contender, best: f64) -> String {
         one.estimate.as_ref().filter(|estimate| estimate.paths > 0).and_then(|estimate| estimate.variance_ratio);
     let numbers = [("efficiency", one.efficiency), ("ratio", ratio), ("seconds", one.seconds_to_target)];
     let mut data: String = numbers.iter().filter_map(|(name, x)| x.map(|x| format!(" data-{name}={x:.3e}"))).collect();
+    if one.estimate.as_ref().is_some_and(|estimate| estimate.paths == 0) {
+        data += " data-exact";
+    }
     if one.extrapolated {
         data += " data-extrapolated";
     }

@@ -23,7 +23,6 @@ impl Report {
             html::tiles(&tiles),
             html::warnings(&estimate.warnings),
             html::section("Sampling", &figures(&problem, fit, &history)?),
-            html::section("Result", &html::facts(&facts(estimate))),
             html::job(job),
         ];
         Ok(html::page(&format!("Price of {}", html::subject(job)), &plan(estimate), &body.concat()))
@@ -40,7 +39,7 @@ pub(crate) fn plan(estimate: &Estimate) -> String {
     format!("{}: {}", estimate.strategy, estimate.plan)
 }
 
-/// The figures of one fit, whose `history` ends with its estimate.
+/// The figures and the result of one fit, whose `history` ends with its estimate.
 pub(crate) fn figures(problem: &Problem, fit: &Fit, history: &[Estimate]) -> Result<String> {
     let (is_sampled, seed) = history.last().map_or((false, 0), |estimate| (estimate.paths > 0, estimate.seed));
     let exact = |title: &str| html::figure(title, "", "None: the value needed no sampling.");
@@ -49,10 +48,11 @@ pub(crate) fn figures(problem: &Problem, fit: &Fit, history: &[Estimate]) -> Res
         figures.push(html::figure("Paths", "", &format!("Not drawn: a path has over {MOST_NORMALS} normals.")));
     } else if problem.dimension() > 0 {
         let draws = Draws::new(problem, fit, seed)?;
-        figures.push(if is_sampled { weights::figure(&draws)? } else { exact("Weights") });
-        figures.extend(paths::figures(problem, fit, &draws)?);
         figures.push(drift::figure(problem, fit, &draws)?);
+        figures.extend(paths::figures(problem, fit, &draws)?);
+        figures.push(if is_sampled { weights::figure(&draws)? } else { exact("Weights") });
     }
+    figures.extend(history.last().map(|estimate| html::figure("Result", &html::facts(&facts(estimate)), "")));
     Ok(html::grid(&figures))
 }
 

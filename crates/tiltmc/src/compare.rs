@@ -30,11 +30,11 @@ pub struct Comparison {
     pub format: u32,
     /// The version of tiltmc that computed it.
     pub version: String,
-    /// The value that the estimates are held against: the most precise one that most of the others agree with.
+    /// The value that the estimates are held against: a precise one that most of the others agree with.
     pub reference: Option<Figure>,
     /// The standard error that [`Contender::seconds_to_target`] refers to: the job's, or 1e-4 of the value.
     pub target_error: Option<f64>,
-    /// The strategies, the quickest to the target first and those without an estimate last.
+    /// The strategies, first those that agree, the quickest to the target first; last those without an estimate.
     pub strategies: Vec<Contender>,
     /// What the user should know about the comparison as a whole.
     pub warnings: Vec<String>,
@@ -124,7 +124,7 @@ impl Comparison {
                 Some(best) => Agreement::between(estimate, best),
                 None => Agreement::Untrusted,
             });
-            if contender.agreement == Some(Agreement::Agrees) {
+            if contender.agreement != Some(Agreement::Untrusted) {
                 let crude_paths = estimate.variance_ratio.map(|ratio| ratio * estimate.paths as f64);
                 let efficiency = crude_paths.zip(crude_pace).map(|(paths, pace)| paths * pace / estimate.seconds.total);
                 contender.efficiency = efficiency.filter(|ratio| ratio.is_normal());
@@ -133,11 +133,15 @@ impl Comparison {
                     Some(target) if contender.extrapolated => extrapolate(estimate, target),
                     _ => Some(estimate.seconds.total),
                 };
-            } else if contender.agreement == Some(Agreement::Disagrees) {
+            }
+            if contender.agreement == Some(Agreement::Disagrees) {
                 warnings.push(format!("`{}` disagrees with the other strategies", contender.strategy));
             }
         }
-        let rank = |one: &Contender| (one.estimate.is_none(), one.seconds_to_target.unwrap_or(f64::INFINITY));
+        let rank = |one: &Contender| {
+            let is_doubtful = one.agreement != Some(Agreement::Agrees);
+            (one.estimate.is_none(), is_doubtful, one.seconds_to_target.unwrap_or(f64::INFINITY))
+        };
         strategies.sort_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
         let reference = consensus.map(|best| Figure::new(best.value, best.std_error));
         let version = env!("CARGO_PKG_VERSION").to_owned();

@@ -4,12 +4,16 @@ mod commands;
 
 #[test]
 fn snapshots_of_every_pairing() {
-    for (model, text) in is_harness::snapshots().unwrap() {
-        assert!(!text.contains("DISAGREES"), "a strategy disagrees with the others under {model}:\n{text}");
+    let snapshots = is_harness::snapshots().unwrap();
+    for (model, text) in &snapshots {
         insta::with_settings!({ prepend_module_to_snapshot => false, omit_expression => true }, {
-            insta::assert_snapshot!(model, text);
+            insta::assert_snapshot!(model.as_str(), text);
         });
     }
+    // A wrong value cannot be accepted.
+    let wrong: Vec<&String> =
+        snapshots.iter().filter(|(_, text)| text.contains("DISAGREES")).map(|(model, _)| model).collect();
+    assert!(wrong.is_empty(), "the snapshots of {wrong:?} have a strategy that DISAGREES with the others");
 }
 
 #[test]

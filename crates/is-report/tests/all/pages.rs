@@ -33,7 +33,7 @@ fn a_price_shows_its_figures_and_keeps_text_as_text() {
         const paying = all('.legend').map((l) => l.innerText.match(/(\\d+) pay/)).filter(Boolean).map((m) => +m[1]);
         return [drawn.map((f) => f.firstChild.innerText), paying, all('.warning')[0].innerText, all('#leak').length];";
     let Some(page) = ask(&Report::price(&job, &estimate, &fit).unwrap(), script) else { return };
-    assert_eq!(page[0], json!(["Convergence", "Weights", "Before tilting", "After tilting", "Fitted drift"]));
+    assert_eq!(page[0], json!(["Convergence", "Fitted drift", "Before tilting", "After tilting", "Weights"]));
     // Under 1% of plain paths pay, and over half of those centred on the mode.
     assert!(page[1][0].as_u64().unwrap() < 5 && page[1][1].as_u64().unwrap() > 15, "{page}");
     assert_eq!((&page[2], &page[3]), (&json!(MARKUP), &json!(0)));

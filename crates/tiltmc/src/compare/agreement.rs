@@ -62,11 +62,17 @@ fn allowance(estimate: &Estimate) -> f64 {
     estimate.bias.map_or(0.0, |bias| 2.0 * bias.value.abs() + 3.0 * bias.std_error)
 }
 
-/// The most precise trusted estimate that most of the trusted ones agree with; failing that, the most precise.
+/// The estimate to hold the others against: the most precise that agrees with an anchor.
+///
+/// The anchor needs the agreement of most trusted estimates. That is not enough, since vague estimates agree with
+/// anything and a sampler that misses a region is precisely wrong. So `auto`, which looks for every region, has the
+/// first claim, and then the others in order of precision.
 pub(super) fn consensus(estimates: &[Estimate]) -> Option<&Estimate> {
     let mut trusted: Vec<&Estimate> = estimates.iter().filter(|estimate| is_trusted(estimate)).collect();
     trusted.sort_by(|a, b| a.std_error.total_cmp(&b.std_error));
-    let support =
-        |one: &Estimate| trusted.iter().filter(|other| Agreement::between(other, one) == Agreement::Agrees).count();
-    trusted.iter().copied().find(|one| 2 * support(one) > trusted.len()).or(trusted.first().copied())
+    let agree = |a: &Estimate, b: &Estimate| Agreement::between(a, b) == Agreement::Agrees;
+    let has_majority = |one: &Estimate| 2 * trusted.iter().filter(|other| agree(other, one)).count() > trusted.len();
+    let claimants = || trusted.iter().filter(|one| one.strategy == "auto").chain(&trusted);
+    let anchor = claimants().find(|one| has_majority(one)).or_else(|| claimants().next())?;
+    trusted.iter().copied().find(|one| agree(one, anchor))
 }
