@@ -5,7 +5,7 @@
 
 use std::convert::Infallible;
 
-use is_math::{LANES, Row, lane, vectorized};
+use is_math::{LANES, Row, lane, rows, vectorized};
 
 const WIDTH: usize = 16;
 pub(crate) const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -26,24 +26,12 @@ pub(crate) fn mix(x: u64) -> u64 {
     x ^ (x >> 31)
 }
 
-/// Advances generator `i`.
+/// Advances one generator.
 #[inline(always)]
-fn step(s: &mut [[u64; WIDTH]; 4], i: usize) -> u64 {
-    let (a, b, c, d) = (s[0][i], s[1][i], s[2][i] ^ s[0][i], s[3][i] ^ s[1][i]);
-    (s[0][i], s[1][i], s[2][i], s[3][i]) = (a ^ d, b ^ c, c ^ (b << 17), d.rotate_left(45));
-    a.wrapping_add(d ^ b)
-}
-
-/// A word for each lane.
-#[inline(always)]
-fn words(state: &mut [[u64; WIDTH]; 4]) -> [u64; LANES] {
-    let mut words = [0; LANES];
-    for i in 0..WIDTH {
-        for round in 0..LANES / WIDTH {
-            words[round * WIDTH + i] = step(state, i);
-        }
-    }
-    words
+fn step(s: &mut [u64; 4]) -> u64 {
+    let (word, c, d) = (s[0].wrapping_add(s[3]), s[2] ^ s[0], s[3] ^ s[1]);
+    *s = [s[0] ^ d, s[1] ^ c, c ^ (s[1] << 17), d.rotate_left(45)];
+    word
 }
 
 impl Stream {
@@ -55,6 +43,7 @@ impl Stream {
         Self { key: [seed, purpose, index].into_iter().fold(0, absorb), state: None }
     }
 
+    #[inline]
     fn state(&mut self) -> &mut [[u64; WIDTH]; 4] {
         let key = self.key;
         self.state.get_or_insert_with(|| {
@@ -68,37 +57,38 @@ impl Stream {
 
     /// Fills `rows` with independent standard normals.
     pub fn fill_normal(&mut self, rows: &mut [Row]) {
-        const HALF: usize = LANES / 2;
-        if rows.is_empty() {
-            return;
-        }
-        let state = self.state();
-        vectorized! {
-            for row in rows {
-                let words = words(state);
-                for i in 0..HALF {
-                    (row[i], row[HALF + i]) = lane::normal_pair(words[i], words[HALF + i]);
-                }
-            }
+        for row in rows {
+            self.fill_row(row, f64::from_bits);
+            rows::normals_from_bits(row);
         }
     }
 
     /// Fills `rows` with independent uniforms strictly between 0 and 1.
     pub fn fill_uniform(&mut self, rows: &mut [Row]) {
+        rows.iter_mut().for_each(|row| self.fill_row(row, lane::uniform));
+    }
+
+    #[inline(always)]
+    fn fill_row(&mut self, row: &mut Row, convert: impl Fn(u64) -> f64) {
         let state = self.state();
         vectorized! {
-            for row in rows {
-                let words = words(state);
-                for i in 0..LANES {
-                    row[i] = lane::uniform(words[i]);
+            for i in 0..WIDTH {
+                let mut words = [state[0][i], state[1][i], state[2][i], state[3][i]];
+                for round in 0..LANES / WIDTH {
+                    row[round * WIDTH + i] = convert(step(&mut words));
                 }
+                [state[0][i], state[1][i], state[2][i], state[3][i]] = words;
             }
         }
     }
 
     /// One random word. The lowest bits of xoshiro256+ are weak; mixing spreads the strong ones over them.
     pub(crate) fn word(&mut self) -> u64 {
-        mix(step(self.state(), 0))
+        let state = self.state();
+        let mut words = [state[0][0], state[1][0], state[2][0], state[3][0]];
+        let word = step(&mut words);
+        [state[0][0], state[1][0], state[2][0], state[3][0]] = words;
+        mix(word)
     }
 }
 

@@ -18,8 +18,10 @@
 //! ```
 
 mod dispatch;
+mod formulas;
 pub mod lane;
 pub mod normal;
+mod real;
 pub mod root;
 mod row;
 pub mod rows;

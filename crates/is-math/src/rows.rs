@@ -1,61 +1,70 @@
 //! Kernels on whole rows. Matrices are row-major slices.
 
-use crate::{LANES, Row, lane, normal, vectorized};
+use fearless_simd::{Level, Simd, SimdBase, SimdFloat, dispatch};
 
-/// Replaces each lane by its exponential; see [`lane::exp`].
+use crate::real::{Pack, Real};
+use crate::{LANES, Row, formulas, normal, vectorized};
+
+/// Stores `$body` in `$target`, pack by pack, with each `$name` bound to that pack of its row.
+macro_rules! by_pack {
+    ($target:expr, $($name:ident = $row:expr),+ => $body:expr) => {
+        dispatch!(Level::new(), simd => {
+            for pack in 0..packs(simd) {
+                $(let $name = Pack::load(simd, $row, pack);)+
+                $body.store($target, pack);
+            }
+        })
+    };
+}
+
+#[inline(always)]
+fn packs<S: Simd>(_: S) -> usize {
+    Pack::<S>::COUNT
+}
+
+/// Replaces each lane by its exponential; see [`lane::exp`](crate::lane::exp).
 pub fn exp(row: &mut Row) {
-    vectorized! {
-        for x in row.iter_mut() {
-            *x = lane::exp(*x);
-        }
-    }
+    by_pack!(row, x = row => formulas::exp(x));
 }
 
-/// Replaces each lane by its logarithm; see [`lane::ln`].
+/// Replaces each lane by its logarithm; see [`lane::ln`](crate::lane::ln).
 pub fn ln(row: &mut Row) {
-    vectorized! {
-        for x in row.iter_mut() {
-            *x = lane::ln(*x);
-        }
-    }
+    by_pack!(row, x = row => formulas::ln(x));
 }
 
-/// Replaces each lane x by Φ(x); see [`lane::cdf`].
+/// Replaces each lane x by Φ(x); see [`lane::cdf`](crate::lane::cdf).
 pub fn cdf(row: &mut Row) {
-    vectorized! {
-        for x in row.iter_mut() {
-            *x = lane::cdf(*x);
-        }
-    }
+    by_pack!(row, x = row => formulas::cdf(x));
 }
 
 /// Replaces each lane p by Φ⁻¹(p), with a relative error under 1e-13.
 pub fn inverse_cdf(row: &mut Row) {
     let p = *row;
-    let is_central = |p: f64| (p - 0.5).abs() <= 0.5 - lane::QUANTILE_TAIL;
-    let all_central = vectorized! {
-        let mut all = true;
-        for i in 0..LANES {
-            row[i] = lane::central_quantile(p[i]);
-            all &= is_central(p[i]);
-        }
-        all
-    };
+    by_pack!(row, p = &p => formulas::central_quantile(p));
+    let is_central = |p: f64| (p - 0.5).abs() <= 0.5 - formulas::QUANTILE_TAIL;
     // One uniform in a thousand is in a tail.
-    if !all_central {
+    if !vectorized! { p.iter().fold(true, |all, &p| all & is_central(p)) } {
         for i in (0..LANES).filter(|&i| !is_central(p[i])) {
             row[i] = normal::inverse_cdf(p[i]);
         }
     }
 }
 
-/// Adds `weight`·exp(`log`) to `sum`; see [`lane::exp_saturating`].
+/// Adds `weight`·exp(`log`) to `sum`; see [`lane::exp_saturating`](crate::lane::exp_saturating).
 pub fn add_exp(sum: &mut Row, weight: f64, log: &Row) {
-    vectorized! {
-        for i in 0..LANES {
-            sum[i] = weight.mul_add(lane::exp_saturating(log[i]), sum[i]);
+    by_pack!(sum, x = log, old = sum => x.splat(weight).fma(formulas::exp_saturating(x), old));
+}
+
+/// Replaces random bits by independent standard normals. Lanes i and i + 32 are a Box–Muller pair.
+pub fn normals_from_bits(row: &mut Row) {
+    dispatch!(Level::new(), simd => {
+        let half = packs(simd) / 2;
+        for pack in 0..half {
+            let (first, second) = formulas::normal_pair(Pack::load(simd, row, pack), Pack::load(simd, row, half + pack));
+            first.store(row, pack);
+            second.store(row, half + pack);
         }
-    }
+    });
 }
 
 /// Σⱼ `vector[j]`·`rows[j]` over the shorter of the two.
@@ -97,33 +106,39 @@ pub fn multiply_add(matrix: &[f64], input: &[Row], output: &mut [Row]) {
     let paired = output.len() / 2 * 2;
     let (pairs, last) = output.split_at_mut(paired);
     let (pair_entries, last_entries) = matrix.split_at(paired * input.len());
-    vectorized! {
-        tiles::<2, 16>(pair_entries, input, pairs);
-        tiles::<1, 32>(last_entries, input, last);
-    }
+    // Compilers do not keep a tile in vector registers by themselves, so this one kernel names its vectors.
+    dispatch!(Level::new(), simd => {
+        tiles::<_, 2, 4>(simd, pair_entries, input, pairs);
+        tiles::<_, 1, 8>(simd, last_entries, input, last);
+    });
 }
 
-/// The product in tiles of `M` output rows by `W` lanes, which stay in registers while the input streams past.
+/// The product in tiles of `M` output rows by `W` vectors, which stay in registers while the input streams past.
 #[inline(always)]
-fn tiles<const M: usize, const W: usize>(matrix: &[f64], input: &[Row], output: &mut [Row]) {
-    let n = input.len();
-    for start in (0..LANES).step_by(W) {
+fn tiles<S: Simd, const M: usize, const W: usize>(simd: S, matrix: &[f64], input: &[Row], output: &mut [Row]) {
+    let (n, width) = (input.len(), S::f64s::LEN);
+    for first in 0..LANES / (W * width) {
+        let lanes = |w: usize| (first * W + w) * width..(first * W + w + 1) * width;
         for (index, rows) in output.chunks_exact_mut(M).enumerate() {
             let entries: [&[f64]; M] = std::array::from_fn(|m| &matrix[(index * M + m) * n..][..n]);
-            let mut tile = [[0.0; W]; M];
+            let mut tile = [[S::f64s::splat(simd, 0.0); W]; M];
             for m in 0..M {
-                tile[m].copy_from_slice(&rows[m][start..start + W]);
+                for w in 0..W {
+                    tile[m][w] = S::f64s::from_slice(simd, &rows[m][lanes(w)]);
+                }
             }
             for j in 0..n {
-                let x = &input[j][start..start + W];
-                for m in 0..M {
-                    for i in 0..W {
-                        tile[m][i] = entries[m][j].mul_add(x[i], tile[m][i]);
+                for w in 0..W {
+                    let x = S::f64s::from_slice(simd, &input[j][lanes(w)]);
+                    for m in 0..M {
+                        tile[m][w] = x.mul_add_precise(entries[m][j], tile[m][w]);
                     }
                 }
             }
             for m in 0..M {
-                rows[m][start..start + W].copy_from_slice(&tile[m]);
+                for w in 0..W {
+                    tile[m][w].store_slice(&mut rows[m][lanes(w)]);
+                }
             }
         }
     }

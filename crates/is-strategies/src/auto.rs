@@ -10,6 +10,7 @@
 mod annealing;
 mod axes;
 mod design;
+mod exponentials;
 mod line;
 mod pilot;
 mod regions;

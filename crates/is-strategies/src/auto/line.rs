@@ -5,14 +5,13 @@
 //! ∫ exp(a + bt)·φ(t) dt = exp(a + b²/2)·Φ(t − b). What is left is smooth and nearly constant.
 
 use is_core::capability::{IndexOption, LogAffine, Piece};
-use is_core::{FitContext, Integrand, LANES, Problem, Result, Row, Scratch, Stream};
-use is_math::{lane, normal, rows, vectorized};
+use is_core::{FitContext, Integrand, Problem, Result, Row, Scratch, Stream};
+use is_math::{lane, normal, rows};
 use serde::{Deserialize, Serialize};
 
+use super::exponentials::{COMPRESSED_REACH, COMPRESSION_ERROR, Compression, Exponentials};
 use crate::search::{HORIZON, Probe, Space};
 use crate::vector;
-
-const MAX_ITERATIONS: usize = 80;
 
 /// The direction of integration.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -76,13 +75,21 @@ pub(super) struct Integrated {
     option: IndexOption,
     line: Line,
     weights: Vec<f64>,
+    negative: Vec<bool>,
     /// The bᵢ, where they are the same on every path.
-    slopes: Option<Vec<f64>>,
+    constant: Option<Constant>,
     /// The finite ends of the pieces, each with the t at which the central path reaches it.
     levels: Vec<(f64, f64)>,
-    /// Beyond this |t|, nothing is left of any term.
-    reach: f64,
+    /// The t outside which nothing that matters is left.
+    bounds: (f64, f64),
     precision: f64,
+}
+
+struct Constant {
+    slopes: Vec<f64>,
+    compression: Option<Compression>,
+    /// The slopes after any compression.
+    rows: Vec<Row>,
 }
 
 impl Integrated {
@@ -96,10 +103,9 @@ impl Integrated {
         let mut block = Scratch::zeros(line.direction.len());
         block.iter_mut().zip(&line.direction).for_each(|(row, &u)| row[1] = u);
         let logs = log_prices(problem, &option, &block);
-        let weights: Vec<f64> =
-            if option.geometric { vec![1.0] } else { option.terms.iter().map(|term| term.weight).collect() };
-        let slopes: Vec<f64> = logs.iter().map(|log| log[1] - log[0]).collect();
-        let (constant, rises) = match problem.capability::<LogAffine>()? {
+        let (logs, slopes): (Vec<f64>, Vec<f64>) = logs.iter().map(|log| (log[0], log[1] - log[0])).unzip();
+        let weights: Vec<f64> = if option.geometric { vec![1.0] } else { option.terms.iter().map(|term| term.weight).collect() };
+        let (is_constant, rises) = match problem.capability::<LogAffine>()? {
             LogAffine::Always => (true, weights.iter().zip(&slopes).all(|(w, b)| w * b >= 0.0)),
             LogAffine::Given(mask) => {
                 let allowed = line.direction.iter().zip(mask).all(|(&u, &affine)| u == 0.0 || (affine && u > 0.0));
@@ -111,42 +117,58 @@ impl Integrated {
         if !rises || !(1e-9..1e4).contains(&steepest) {
             return None;
         }
+        let reach = HORIZON + if is_constant { steepest } else { 10.0 * steepest };
+        let negative: Vec<bool> = weights.iter().map(|&weight| weight < 0.0).collect();
+        let means: Vec<f64> = (0..logs.len()).map(|k| weights[k] * (logs[k] + 0.5 * slopes[k] * slopes[k]).min(700.0).exp()).collect();
+        let central = Exponentials { means: &Scratch::splat(&means), slopes: &Scratch::splat(&slopes), negative: &negative };
         let mut levels: Vec<f64> = option.pieces.iter().flat_map(|piece| [piece.from, piece.to]).collect();
         levels.retain(|level| level.is_finite());
         levels.sort_by(f64::total_cmp);
         levels.dedup();
-        let mut integrated = Self {
-            problem: problem.clone(),
-            option,
-            line: line.clone(),
-            weights,
-            slopes: None,
-            levels: Vec::new(),
-            reach: HORIZON + if constant { steepest } else { 10.0 * steepest },
-            precision: 0.0,
-        };
-        let central = Scratch::splat(&vector::lane_of(&logs, 0));
-        let root = |level| integrated.root(&central, &Row::ZERO, |k, _| slopes[k], (level, 0.0))[0];
-        integrated.levels = levels.into_iter().map(|level| (level, root(level))).collect();
-        integrated.precision = integrated.rounding(&vector::lane_of(&logs, 0), &slopes);
-        integrated.slopes = constant.then_some(slopes);
+        let levels = levels.into_iter().map(|level| (level, central.crossing(level, 0.0, (-reach, reach), 1e-3)[0])).collect();
+        let (problem, line, bounds) = (problem.clone(), line.clone(), (-reach, reach));
+        let mut integrated = Self { problem, option, line, weights, negative, constant: None, levels, bounds, precision: 0.0 };
+        integrated.precision = integrated.rounding(&logs, &slopes);
+        if is_constant {
+            let compression = integrated.compress(&slopes);
+            let rows = compression.as_ref().map_or(&slopes, |short| &short.slopes).iter().map(|&b| Row::splat(b)).collect();
+            integrated.constant = Some(Constant { slopes, compression, rows });
+        }
         Some(integrated)
+    }
+
+    /// The t at which the central path reaches `level`, which is an end of a piece.
+    fn central_crossing(&self, level: f64) -> f64 {
+        self.levels.iter().find(|entry| entry.0 == level).map_or(level, |entry| entry.1)
+    }
+
+    /// Compresses a long positive sum around the most likely t of each piece, and narrows the bounds to suit.
+    fn compress(&mut self, slopes: &[f64]) -> Option<Compression> {
+        let likeliest = |piece: &Piece| 0.0_f64.max(self.central_crossing(piece.from)).min(self.central_crossing(piece.to));
+        let (low, high) = self.option.pieces.iter().map(likeliest).fold((f64::MAX, f64::MIN), |(a, b), t| (a.min(t), b.max(t)));
+        // Crossings vary from path to path, by far more for a basket than for one asset.
+        let scatter = if self.problem.layout().factors > 1 { 2.0 } else { 0.5 };
+        let (centre, width) = (low.midpoint(high), 0.5 * (high - low) + scatter);
+        let is_suited = !self.negative.contains(&true) && width < 3.0 && centre.abs() < HORIZON;
+        let compression = is_suited.then(|| Compression::new(slopes, centre, width))??;
+        self.bounds = (centre - COMPRESSED_REACH, centre + COMPRESSED_REACH);
+        self.precision += COMPRESSION_ERROR;
+        Some(compression)
     }
 
     /// Whether each path is simulated a second time to find its slopes.
     pub(super) fn simulates_twice(&self) -> bool {
-        self.slopes.is_none()
+        self.constant.is_none()
     }
 
     /// A bound on the relative rounding error on the central path: the parts of the formula nearly cancel far out
     /// of the money, and an error in a log-price moves the edge of a digital.
     fn rounding(&self, logs: &[f64], slopes: &[f64]) -> f64 {
-        let crossing = |level: f64| self.levels.iter().find(|entry| entry.0 == level).map_or(level, |entry| entry.1);
         let (mut net, mut error) = (0.0, 0.0);
         let size = logs.iter().fold(0.0, |size: f64, a| size.max(a.abs()));
         let steepest = slopes.iter().fold(0.0, |steepest: f64, b| steepest.max(b.abs()));
         for piece in &self.option.pieces {
-            let (from, to) = (crossing(piece.from), crossing(piece.to));
+            let (from, to) = (self.central_crossing(piece.from), self.central_crossing(piece.to));
             let ulps = 16.0 + size + steepest * steepest + 0.0_f64.clamp(from.min(to), to).powi(2);
             let terms = self
                 .weights
@@ -166,84 +188,40 @@ impl Integrated {
         Some(f64::EPSILON * error / f64::abs(net)).filter(|x| x.is_finite()).unwrap_or(0.0).clamp(1e-14, 1.0)
     }
 
-    /// The t at which each path's index reaches a level, from a guess. The paths are at t = `here`.
-    ///
-    /// Halley's method on ln P − ln N, where P and N are the positive and negative parts of X − level, within a
-    /// shrinking bracket. With one sign of weight that function is nearly a straight line.
-    #[inline(always)]
-    fn root(&self, logs: &[Row], here: &Row, slope: impl Fn(usize, usize) -> f64, (level, guess): (f64, f64)) -> Row {
-        let (mut t, mut low, mut high) = (Row::splat(guess), Row::splat(-self.reach), Row::splat(self.reach));
-        // The value is stationary at a kink, so only an edge where the payoff jumps needs the last digits.
-        let payoff = |piece: &Piece| piece.constant + piece.slope * level;
-        let ends =
-            self.option.pieces.iter().map(|p| payoff(p) * (f64::from(p.from == level) - f64::from(p.to == level)));
-        let enough = if ends.sum::<f64>() == 0.0 { 3e-3 } else { 3e-5 };
-        for _ in 0..MAX_ITERATIONS {
-            let mut sums = [[Row::ZERO; 3]; 2];
-            (sums[0][0], sums[1][0]) = (Row::splat((-level).max(0.0)), Row::splat(level.max(0.0)));
-            let mut moves = Row::ZERO;
-            vectorized! {
-                for (k, (log, &weight)) in logs.iter().zip(&self.weights).enumerate() {
-                    let [sum, first, second] = &mut sums[usize::from(weight < 0.0)];
-                    for i in 0..LANES {
-                        let b = slope(k, i);
-                        let term = weight.abs() * lane::exp_saturating(b.mul_add(t[i] - here[i], log[i]));
-                        (sum[i], first[i], second[i]) = (sum[i] + term, b.mul_add(term, first[i]), (b * b).mul_add(term, second[i]));
-                    }
-                }
-                let [p, n] = &sums;
-                for i in 0..LANES {
-                    let (over_p, over_n) = (1.0 / lane::max(p[0][i], 1e-305), 1.0 / lane::max(n[0][i], 1e-305));
-                    let (gap, p1, n1) = (lane::ln(p[0][i] * over_n), p[1][i] * over_p, n[1][i] * over_n);
-                    let (rise, bend) = (p1 - n1, p[2][i] * over_p - p1 * p1 - n[2][i] * over_n + n1 * n1);
-                    (low[i], high[i]) = if gap > 0.0 { (low[i], t[i]) } else { (t[i], high[i]) };
-                    let next = t[i] - gap / lane::max(rise - 0.5 * gap * bend / rise, 0.5 * rise);
-                    // Past the reach the answer no longer matters, so a path that heads there stops at it.
-                    let next = lane::max(-self.reach, lane::min(self.reach, next));
-                    let inside = (next >= low[i]) & (next <= high[i]);
-                    let next = if inside { next } else { 0.5 * (low[i] + high[i]) };
-                    moves[i] = (next - t[i]).abs() * if inside { 1.0 } else { 1e9 };
-                    t[i] = next;
-                }
-            }
-            if moves.largest() < enough {
-                break;
-            }
+    /// Turns log-prices at t = `here` into the terms' means over t.
+    fn average(&self, logs: &mut [Row], here: &Row, slope: impl Fn(usize) -> Row) {
+        for (k, (log, &weight)) in logs.iter_mut().zip(&self.weights).enumerate() {
+            let b = slope(k);
+            let exponent = Row::from_fn(|i| log[i] + b[i] * (0.5 * b[i] - here[i]));
+            *log = Row::ZERO;
+            rows::add_exp(log, weight, &exponent);
         }
-        t
     }
 
-    #[inline(always)]
-    fn integrate(&self, logs: &[Row], here: &Row, slope: impl Fn(usize, usize) -> f64 + Copy) -> Row {
+    fn integrate(&self, means: &[Row], slopes: &[Row]) -> Row {
+        let index = Exponentials { means, slopes, negative: &self.negative };
         let mut roots = Scratch::new(self.levels.len());
-        roots.iter_mut().zip(&self.levels).for_each(|(root, &level)| *root = self.root(logs, here, slope, level));
+        for (root, &(level, guess)) in roots.iter_mut().zip(&self.levels) {
+            // The value is stationary at a kink, so only an edge where the payoff jumps needs the last digits.
+            let jump = |p: &Piece| (p.constant + p.slope * level) * (f64::from(p.from == level) - f64::from(p.to == level));
+            let enough = if self.option.pieces.iter().map(jump).sum::<f64>() == 0.0 { 5e-3 } else { 3e-5 };
+            *root = index.crossing(level, guess.clamp(self.bounds.0, self.bounds.1), self.bounds, enough);
+        }
         let crossing = |level: f64| self.levels.iter().position(|entry| entry.0 == level).map(|index| &roots[index]);
-        let mut value = Row::ZERO;
-        for piece in &self.option.pieces {
-            // Each piece is a difference of tails, taken on the side where they are small.
-            let (from, to) = (crossing(piece.from), crossing(piece.to));
-            let side = match (from, to) {
-                (Some(from), Some(to)) => Row::from_fn(|i| if from[i] + to[i] > 0.0 { -1.0 } else { 1.0 }),
-                (Some(_), None) => Row::splat(-1.0),
-                (None, _) => Row::splat(1.0),
-            };
-            let far = Row::splat(2.0 * self.reach);
-            for (end, sign) in [(from, -1.0), (to.or(Some(&far).filter(|_| from.is_none())), 1.0)] {
-                let Some(end) = end else { continue };
-                let mut sum = Row::ZERO;
-                vectorized! {
-                    for (k, (log, &weight)) in logs.iter().zip(&self.weights).enumerate().filter(|_| piece.slope != 0.0) {
-                        for i in 0..LANES {
-                            let b = slope(k, i);
-                            let mean = lane::exp_saturating(b.mul_add(0.5_f64.mul_add(b, -here[i]), log[i]));
-                            sum[i] = (weight * mean).mul_add(lane::cdf(side[i] * (end[i] - b)), sum[i]);
-                        }
-                    }
-                    for i in 0..LANES {
-                        value[i] += sign * side[i] * (piece.slope * sum[i] + piece.constant * lane::cdf(side[i] * end[i]));
-                    }
+        let (mut value, everywhere) = (Row::ZERO, Row::splat(f64::MAX));
+        for &Piece { from, to, constant, slope, .. } in &self.option.pieces {
+            let tail = |end: &Row, side: &Row| index.tail(constant, slope, end, side);
+            let piece = match (crossing(from), crossing(to)) {
+                (Some(from), Some(to)) => {
+                    // A difference of tails, taken on the side where they are small.
+                    let side = Row::from_fn(|i| if from[i] + to[i] > 0.0 { -1.0 } else { 1.0 });
+                    let (inner, outer) = (tail(from, &side), tail(to, &side));
+                    Row::from_fn(|i| side[i] * (outer[i] - inner[i]))
                 }
-            }
+                (Some(from), None) => tail(from, &Row::splat(-1.0)),
+                (None, to) => tail(to.unwrap_or(&everywhere), &Row::splat(1.0)),
+            };
+            value.add_scaled(1.0, &piece);
         }
         value
     }
@@ -257,23 +235,24 @@ impl Integrand for Integrated {
 
     fn evaluate(&self, normals: &[Row], _: &mut Stream, values: &mut [Row]) {
         let normals = if normals.is_empty() { &[Row::ZERO] } else { normals };
-        let (logs, here) = (log_prices(&self.problem, &self.option, normals), rows::dot(&self.line.direction, normals));
-        values[0] = match &self.slopes {
-            Some(slopes) => self.integrate(&logs, &here, |k, _| slopes[k]),
-            None => {
-                let mut moved = Scratch::copy_of(normals);
-                moved.iter_mut().zip(&self.line.direction).for_each(|(row, &u)| row.update(|_, x| x + u));
-                let mut slopes = log_prices(&self.problem, &self.option, &moved);
-                slopes.iter_mut().zip(logs.iter()).for_each(|(b, log)| b.update(|i, x| lane::max(0.0, x - log[i])));
-                let slopes: &[Row] = &slopes;
-                self.integrate(&logs, &here, |k, i| slopes[k][i])
-            }
+        let mut terms = log_prices(&self.problem, &self.option, normals);
+        let here = rows::dot(&self.line.direction, normals);
+        values[0] = if let Some(Constant { slopes, compression, rows }) = &self.constant {
+            self.average(&mut terms, &here, |k| Row::splat(slopes[k]));
+            self.integrate(compression.as_ref().map(|short| short.apply(&terms)).as_deref().unwrap_or(&terms), rows)
+        } else {
+            let mut moved = Scratch::copy_of(normals);
+            moved.iter_mut().zip(&self.line.direction).for_each(|(row, &u)| row.update(move |_, x| x + u));
+            let mut slopes = log_prices(&self.problem, &self.option, &moved);
+            slopes.iter_mut().zip(terms.iter()).for_each(|(b, log)| b.update(|i, x| lane::max(0.0, x - log[i])));
+            self.average(&mut terms, &here, |k| slopes[k]);
+            self.integrate(&terms, &slopes)
         };
     }
 
     fn cost(&self) -> usize {
-        self.problem.dimension() * (1 + usize::from(self.simulates_twice()))
-            + 2 * self.weights.len() * self.levels.len()
+        let terms = self.constant.as_ref().map_or(self.weights.len(), |constant| constant.rows.len());
+        self.problem.dimension() * (1 + usize::from(self.simulates_twice())) + 3 * terms * self.levels.len()
     }
 
     fn precision(&self) -> f64 {
