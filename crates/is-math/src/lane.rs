@@ -46,3 +46,9 @@ pub fn cdf(x: f64) -> f64 {
 pub fn uniform(bits: u64) -> f64 {
     formulas::uniform(f64::from_bits(bits))
 }
+
+/// Two independent standard normals from two random words, by the Box–Muller transform.
+#[inline(always)]
+pub fn normal_pair(radial: u64, angular: u64) -> (f64, f64) {
+    formulas::normal_pair(f64::from_bits(radial), f64::from_bits(angular))
+}
