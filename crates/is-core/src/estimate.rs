@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::{Greek, Sensitivity};
+
 /// The version of the serialised [`Estimate`].
 pub(crate) const FORMAT: u32 = 1;
 
@@ -46,6 +48,9 @@ pub struct Estimate {
     /// Further values of the contract, such as a swap's fair spread.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub extras: BTreeMap<String, Figure>,
+    /// The sensitivities that the run asked for.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub greeks: BTreeMap<Greek, Sensitivity>,
 }
 
 /// How far time stepping puts an estimate above the value in continuous time.

@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::greeks::Plan;
 use crate::runner::{overflow, subtrees};
 use crate::simulation::Simulation;
 use crate::tally::Tally;
@@ -114,7 +115,8 @@ impl Worker {
         let Setup { run, fit, steps, probe: expected } = serde_json::from_str(setup)
             .map_err(|error| Error::failed(format!("a worker cannot read the run's setup: {error}")))?;
         let problem = steps.map_or_else(|| Ok(problem.clone()), |steps| problem.with_steps(steps))?;
-        let simulation = Simulation::new(&problem, &fit, &[], run.seed, run.budget()?)?;
+        let greeks = Plan::new(&problem, &fit, &run.greeks)?;
+        let simulation = Simulation::new(&problem, &fit, &greeks.companions, run.seed, run.budget()?)?;
         // Another system's mathematical library may differ in the last bits.
         let agree = |(a, b): (&Figure, &Figure)| (a.value - b.value).abs() <= 1e-9 * a.value.abs() + 1e-3 * a.std_error;
         let found = probe(&simulation);

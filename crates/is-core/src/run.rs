@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::remote::AnyExecutor;
-use crate::{Error, Executor, Fit, Result, check};
+use crate::{Error, Executor, Fit, Greek, Result, check};
 
 /// The most paths in one run; the Sobol' sequence has this many points over its replicates.
 const MAX_PATHS: u64 = 1 << 37;
@@ -35,6 +35,8 @@ pub struct Run {
     pub seed: u64,
     /// The number of threads; all cores by default.
     pub threads: Option<usize>,
+    /// The sensitivities to estimate on the same paths: any of "delta", "gamma", "vega" and "rho".
+    pub greeks: Vec<Greek>,
     #[serde(skip)]
     pub(crate) start: Option<Fit>,
     #[serde(skip)]
@@ -66,6 +68,12 @@ impl Run {
     #[must_use]
     pub fn with_threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
+    }
+
+    /// Sets the sensitivities to estimate.
+    #[must_use]
+    pub fn with_greeks(self, greeks: impl IntoIterator<Item = Greek>) -> Self {
+        Self { greeks: greeks.into_iter().collect(), ..self }
     }
 
     /// Starts the fit from that of a neighbouring contract.

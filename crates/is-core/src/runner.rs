@@ -8,6 +8,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::companion::Companion;
 use crate::estimate::FORMAT;
+use crate::greeks::Plan;
 use crate::remote::Remote;
 use crate::simulation::Simulation;
 use crate::stopping::{Decision, decide};
@@ -33,7 +34,8 @@ pub(crate) fn sample_with(
 ) -> Result<(Estimate, Vec<Figure>)> {
     let (started, budget) = (Instant::now(), run.budget()?);
     let problem = &problem.refined(fit.steps)?;
-    let simulation = Simulation::new(problem, fit, companions, run.seed, budget)?;
+    let greeks = Plan::new(problem, fit, &run.greeks)?;
+    let simulation = Simulation::new(problem, fit, &[companions, &greeks.companions].concat(), run.seed, budget)?;
     let integrand = &*simulation.integrand;
     let mut warnings = [problem.model().warnings(), fit.warnings.clone()].concat();
     let (mut figures, tally, stopped) = if simulation.is_exact() {
@@ -54,7 +56,8 @@ pub(crate) fn sample_with(
     }
 
     let mut accompanying = figures.split_off(integrand.outputs());
-    accompanying.iter_mut().zip(simulation.companion_offsets()).for_each(|(figure, offset)| figure.value += offset);
+    let offsets = simulation.companions.offsets(integrand.offset());
+    accompanying.iter_mut().zip(offsets).for_each(|(figure, offset)| figure.value += offset);
     let Figure { value, std_error } = figures[0];
     let mut extras = problem.contract().extras().into_iter().zip(figures[1..].iter().copied()).collect();
     problem.contract().summarize(figures[0], &mut extras);
@@ -85,6 +88,7 @@ pub(crate) fn sample_with(
         diagnostics: Diagnostics { pilot_paths: fit.pilot_paths, details: fit.details.clone(), ..diagnostics },
         warnings,
         extras,
+        greeks: greeks.report(&accompanying.split_off(companions.len())),
     };
     Ok((estimate, accompanying))
 }

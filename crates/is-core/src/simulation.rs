@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::companion::Companion;
+use crate::companion::{Companion, Companions};
 use crate::points::Source;
 use crate::tally::{Tallier, Tally};
 use crate::{AnySampler, Budget, Error, Figure, Fit, Integrand, LANES, Problem, Result, Row, Scratch, Stream};
@@ -18,8 +18,6 @@ const FIRST_BLOCKS: u64 = 32;
 /// What a block costs besides its steps, in rows.
 const OVERHEAD: usize = 2;
 
-type Weighted = (f64, Arc<dyn Integrand>);
-
 /// A fitted sampler bound to a problem, a seed and a limit on paths.
 pub(crate) struct Simulation {
     pub(crate) integrand: Arc<dyn Integrand>,
@@ -27,7 +25,7 @@ pub(crate) struct Simulation {
     /// The paths in a run that goes to its limit.
     pub(crate) limit: u64,
     sampler: AnySampler,
-    companions: Vec<(f64, Vec<Weighted>)>,
+    pub(crate) companions: Companions,
     seed: u64,
     cost: u64,
     /// Chunks double from the first of these numbers of blocks to the second; both are powers of two.
@@ -48,21 +46,17 @@ impl Simulation {
             _ => Err(Error::invalid("", "the sampler was fitted to a problem with fewer normals than this one")),
         };
         let integrand = bind(problem)?;
-        let mut bound = Vec::new();
-        let mut cost = integrand.cost().max(sampler.inputs()) + OVERHEAD;
+        let companions = Companions::new(companions, bind)?;
+        let cost = integrand.cost().max(sampler.inputs()) + OVERHEAD;
         let paths = budget.limit(cost);
-        for companion in companions {
-            let others = companion.others.iter().map(|(c, problem)| Ok((*c, bind(problem)?)));
-            bound.push((companion.own, others.collect::<Result<Vec<Weighted>>>()?));
-            cost += companion.others.len() * integrand.cost();
-        }
+        let cost = cost + companions.integrands().map(Integrand::cost).sum::<usize>();
         let source = Source::new(&fit.points, &*sampler, seed)?;
         // A chunk holds whole cycles, and two paths of every stratum.
         let least = source.round(0).div_ceil(LANES as u64).next_power_of_two();
         let full = (CHUNK_ROWS / cost as u64).next_power_of_two().max(least);
         let chunk_blocks = (FIRST_BLOCKS.clamp(least.min(full), full), full);
         let limit = source.round(paths);
-        Ok(Self { integrand, source, limit, sampler, companions: bound, seed, cost: cost as u64, chunk_blocks })
+        Ok(Self { integrand, source, limit, sampler, companions, seed, cost: cost as u64, chunk_blocks })
     }
 
     /// The first block of `chunk`.
@@ -138,20 +132,14 @@ impl Simulation {
         let noise = || Stream::new(self.seed, "noise", index);
         let (own, combined) = values.split_at_mut(self.integrand.outputs());
         self.integrand.evaluate(&block[..self.integrand.dimension()], &mut noise(), own);
-        for (sum, (coefficient, others)) in combined.iter_mut().zip(&self.companions) {
-            *sum = Row::from_fn(|i| coefficient * own[0][i]);
-            for (coefficient, other) in others {
-                let mut theirs = Scratch::new(other.outputs());
-                other.evaluate(&block[..other.dimension()], &mut noise(), &mut theirs);
-                sum.add_scaled(*coefficient, &theirs[0]);
-            }
+        if !combined.is_empty() {
+            self.companions.evaluate(block, &noise(), &own[0], combined);
         }
     }
 
     /// Whether nothing is left to sample.
     pub(crate) fn is_exact(&self) -> bool {
-        let others = self.companions.iter().flat_map(|(_, others)| others);
-        self.integrand.dimension() == 0 && others.map(|(_, other)| other.dimension()).all(|d| d == 0)
+        self.integrand.dimension() == 0 && self.companions.integrands().all(|other| other.dimension() == 0)
     }
 
     /// Every output of an exact simulation, without the offsets.
@@ -160,16 +148,9 @@ impl Simulation {
         self.evaluate(&[], 0, &mut values);
         let error = |size: f64| self.integrand.precision() * size.abs();
         let mut figures: Vec<Figure> = values.iter().map(|row| Figure::new(row[0], error(row[0]))).collect();
-        for (figure, (own, others)) in figures[self.integrand.outputs()..].iter_mut().zip(&self.companions) {
-            figure.std_error = error(values[0][0]) * others.iter().fold(own.abs(), |sum, (c, _)| sum + c.abs());
+        for (figure, gain) in figures[self.integrand.outputs()..].iter_mut().zip(self.companions.gains()) {
+            figure.std_error = gain * error(values[0][0]);
         }
         figures
-    }
-
-    /// The constant that each companion adds to its mean.
-    pub(crate) fn companion_offsets(&self) -> impl Iterator<Item = f64> {
-        self.companions.iter().map(|(own, others)| {
-            others.iter().fold(own * self.integrand.offset(), |sum, (c, other)| sum + c * other.offset())
-        })
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rand::Rng;
 
 use crate::capability::{Offers, Stepping};
-use crate::companion::Companion;
+use crate::companion::{Companion, Neighbour};
 use crate::runner::sample_with;
 use crate::{
     Bias, Budget, Error, Estimate, Fit, Layout, Market, Model, Points, Problem, Result, Run, Schedule, Simulator,
@@ -84,7 +84,7 @@ fn companion(problem: &Problem, stepping: &Stepping) -> Result<Companion> {
     let (scale, count) = (1.0 / (stepping.ratio.powf(stepping.order) - 1.0), stepping.coupled.len());
     let other = |index| {
         let model = Arc::new(CoupledModel { model: problem.model().clone(), index });
-        Ok((scale / count as f64, problem.with_model(model)?))
+        Ok((scale / count as f64, Neighbour::new(problem.with_model(model)?, None)))
     };
     Ok(Companion { own: -scale, others: (0..count).map(other).collect::<Result<_>>()? })
 }

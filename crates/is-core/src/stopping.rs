@@ -36,7 +36,9 @@ pub(crate) fn decide(simulation: &Simulation, budget: Budget, tally: Option<&Tal
     if informative && figure.std_error <= tolerance {
         return Decision::Stop(Stopped::Target);
     }
-    if paths >= limit {
+    // Where nothing pays, the default cap would only make the user wait longer for the same warning.
+    let is_hopeless = tally.sums.paying == 0 && matches!(budget, Budget::Target { cap: None, .. });
+    if paths >= if is_hopeless { limit / 16 } else { limit } {
         return Decision::Stop(Stopped::MaxPaths);
     }
     let shortfall = if informative { figure.std_error / tolerance } else { 2.0 };

@@ -60,6 +60,10 @@ pub fn summary(estimate: &Estimate) -> Vec<[String; 2]> {
     for (name, figure) in &estimate.extras {
         line(&name.replace('_', " "), with_error(figure.value, figure.std_error));
     }
+    for (greek, sensitivity) in &estimate.greeks {
+        let figures = sensitivity.figures().iter().map(|figure| with_error(figure.value, figure.std_error));
+        line(greek.name(), figures.collect::<Vec<_>>().join(", "));
+    }
     if let Some(ratio) = estimate.variance_ratio.filter(|_| estimate.paths > 0) {
         line("variance ratio", significant(ratio, 3));
     }

@@ -35,7 +35,11 @@ impl Exponentials<'_> {
             let mut n = [Row::splat(level.max(0.0)), Row::ZERO, Row::ZERO];
             for ((mean, b), &negative) in self.means.iter().zip(self.slopes).zip(self.negative) {
                 let mut growth = Row::ZERO;
-                rows::add_exp(&mut growth, if negative { -1.0 } else { 1.0 }, &Row::from_fn(|i| b[i] * (t[i] - 0.5 * b[i])));
+                rows::add_exp(
+                    &mut growth,
+                    if negative { -1.0 } else { 1.0 },
+                    &Row::from_fn(|i| b[i] * (t[i] - 0.5 * b[i])),
+                );
                 let [sum, first, second] = if negative { &mut n } else { &mut p };
                 sum.update(|i, x| x + mean[i] * growth[i]);
                 first.update(|i, x| x + mean[i] * growth[i] * b[i]);
@@ -106,7 +110,8 @@ impl Compression {
         let nodes: Vec<f64> = (0..count).map(node).collect();
         let log_size = |b: f64| b * (centre - 0.5 * b);
         let entry = |j: usize, b: f64| {
-            let lagrange: f64 = (0..count).filter(|&k| k != j).map(|k| (b - nodes[k]) / (nodes[j] - nodes[k])).product();
+            let lagrange: f64 =
+                (0..count).filter(|&k| k != j).map(|k| (b - nodes[k]) / (nodes[j] - nodes[k])).product();
             lagrange * (log_size(b) - log_size(nodes[j])).exp()
         };
         let matrix = (0..count).flat_map(|j| slopes.iter().map(move |&b| (j, b))).map(|(j, b)| entry(j, b)).collect();

@@ -104,7 +104,8 @@ impl Integrated {
         block.iter_mut().zip(&line.direction).for_each(|(row, &u)| row[1] = u);
         let logs = log_prices(problem, &option, &block);
         let (logs, slopes): (Vec<f64>, Vec<f64>) = logs.iter().map(|log| (log[0], log[1] - log[0])).unzip();
-        let weights: Vec<f64> = if option.geometric { vec![1.0] } else { option.terms.iter().map(|term| term.weight).collect() };
+        let weights: Vec<f64> =
+            if option.geometric { vec![1.0] } else { option.terms.iter().map(|term| term.weight).collect() };
         let (is_constant, rises) = match problem.capability::<LogAffine>()? {
             LogAffine::Always => (true, weights.iter().zip(&slopes).all(|(w, b)| w * b >= 0.0)),
             LogAffine::Given(mask) => {
@@ -119,19 +120,24 @@ impl Integrated {
         }
         let reach = HORIZON + if is_constant { steepest } else { 10.0 * steepest };
         let negative: Vec<bool> = weights.iter().map(|&weight| weight < 0.0).collect();
-        let means: Vec<f64> = (0..logs.len()).map(|k| weights[k] * (logs[k] + 0.5 * slopes[k] * slopes[k]).min(700.0).exp()).collect();
-        let central = Exponentials { means: &Scratch::splat(&means), slopes: &Scratch::splat(&slopes), negative: &negative };
+        let means: Vec<f64> =
+            (0..logs.len()).map(|k| weights[k] * (logs[k] + 0.5 * slopes[k] * slopes[k]).min(700.0).exp()).collect();
+        let central =
+            Exponentials { means: &Scratch::splat(&means), slopes: &Scratch::splat(&slopes), negative: &negative };
         let mut levels: Vec<f64> = option.pieces.iter().flat_map(|piece| [piece.from, piece.to]).collect();
         levels.retain(|level| level.is_finite());
         levels.sort_by(f64::total_cmp);
         levels.dedup();
-        let levels = levels.into_iter().map(|level| (level, central.crossing(level, 0.0, (-reach, reach), 1e-3)[0])).collect();
+        let levels =
+            levels.into_iter().map(|level| (level, central.crossing(level, 0.0, (-reach, reach), 1e-3)[0])).collect();
         let (problem, line, bounds) = (problem.clone(), line.clone(), (-reach, reach));
-        let mut integrated = Self { problem, option, line, weights, negative, constant: None, levels, bounds, precision: 0.0 };
+        let mut integrated =
+            Self { problem, option, line, weights, negative, constant: None, levels, bounds, precision: 0.0 };
         integrated.precision = integrated.rounding(&logs, &slopes);
         if is_constant {
             let compression = integrated.compress(&slopes);
-            let rows = compression.as_ref().map_or(&slopes, |short| &short.slopes).iter().map(|&b| Row::splat(b)).collect();
+            let rows =
+                compression.as_ref().map_or(&slopes, |short| &short.slopes).iter().map(|&b| Row::splat(b)).collect();
             integrated.constant = Some(Constant { slopes, compression, rows });
         }
         Some(integrated)
@@ -144,8 +150,10 @@ impl Integrated {
 
     /// Compresses a long positive sum around the most likely t of each piece, and narrows the bounds to suit.
     fn compress(&mut self, slopes: &[f64]) -> Option<Compression> {
-        let likeliest = |piece: &Piece| 0.0_f64.max(self.central_crossing(piece.from)).min(self.central_crossing(piece.to));
-        let (low, high) = self.option.pieces.iter().map(likeliest).fold((f64::MAX, f64::MIN), |(a, b), t| (a.min(t), b.max(t)));
+        let likeliest =
+            |piece: &Piece| 0.0_f64.max(self.central_crossing(piece.from)).min(self.central_crossing(piece.to));
+        let (low, high) =
+            self.option.pieces.iter().map(likeliest).fold((f64::MAX, f64::MIN), |(a, b), t| (a.min(t), b.max(t)));
         // Crossings vary from path to path, by far more for a basket than for one asset.
         let scatter = if self.problem.layout().factors > 1 { 2.0 } else { 0.5 };
         let (centre, width) = (low.midpoint(high), 0.5 * (high - low) + scatter);
@@ -203,7 +211,8 @@ impl Integrated {
         let mut roots = Scratch::new(self.levels.len());
         for (root, &(level, guess)) in roots.iter_mut().zip(&self.levels) {
             // The value is stationary at a kink, so only an edge where the payoff jumps needs the last digits.
-            let jump = |p: &Piece| (p.constant + p.slope * level) * (f64::from(p.from == level) - f64::from(p.to == level));
+            let jump =
+                |p: &Piece| (p.constant + p.slope * level) * (f64::from(p.from == level) - f64::from(p.to == level));
             let enough = if self.option.pieces.iter().map(jump).sum::<f64>() == 0.0 { 5e-3 } else { 3e-5 };
             *root = index.crossing(level, guess.clamp(self.bounds.0, self.bounds.1), self.bounds, enough);
         }

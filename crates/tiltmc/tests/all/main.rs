@@ -5,6 +5,7 @@ mod book;
 mod closed_forms;
 mod compare;
 mod formula;
+mod greeks;
 mod models;
 mod rates;
 mod remote;
