@@ -14,6 +14,7 @@ use crate::cluster::Cluster;
 use crate::error::{exception, job, to_json};
 use crate::function::Callback;
 use crate::jobs::Entry;
+use crate::risk::{self, Cells};
 
 /// How often Python's signal handlers get to run.
 const PULSE: Duration = Duration::from_millis(50);
@@ -97,6 +98,19 @@ impl Call {
         Ok((to_json(&comparison)?, [comparison.table(), comparison.notes().into_iter().map(Vec::from).collect()]))
     }
 
+    /// The risk, its tables for people, and every obligor's contribution.
+    fn risk(
+        &self,
+        py: Python,
+        text: &str,
+        columns: Option<Vec<(String, Cells)>>,
+    ) -> PyResult<(String, Vec<Table>, String)> {
+        let job = job(text)?;
+        let run = self.run(&job)?;
+        let risk = self.watch(py, || risk::measure(&job, &run, columns))?;
+        Ok((to_json(&risk)?, risk.tables(), to_json(&risk.contributions)?))
+    }
+
     /// The outcome of each trade.
     fn book(&self, py: Python, trades: Vec<Entry>, threads: Option<usize>) -> PyResult<Vec<String>> {
         let trade = |(id, row, job, error): Entry| {
@@ -117,9 +131,13 @@ impl Call {
 }
 
 impl Call {
+    fn calls_back(&self) -> bool {
+        !self.callbacks.lock().unwrap_or_else(PoisonError::into_inner).is_empty()
+    }
+
     /// Threads that wait for the GIL in turn are slower than one.
     fn default_threads(&self) -> Option<usize> {
-        (!self.callbacks.lock().unwrap_or_else(PoisonError::into_inner).is_empty()).then_some(1)
+        self.calls_back().then_some(1)
     }
 
     fn run(&self, job: &Job) -> PyResult<Run> {
@@ -130,13 +148,14 @@ impl Call {
 
     /// Does `work` on another thread, while this one runs Python's signal handlers.
     pub(crate) fn watch<T: Send>(&self, py: Python, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
-        let trap = &self.trap;
+        let (trap, calls_back) = (&self.trap, self.calls_back());
         let outcome = py.detach(|| {
             thread::scope(|scope| {
                 let (alive, ended) = channel::<()>();
                 let working = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || {
                     let _alive = alive;
-                    with_pool(work)
+                    // Python keeps this thread's state meanwhile; making one for each block would double a payoff's cost.
+                    if calls_back { Python::attach(|py| py.detach(|| with_pool(work))) } else { with_pool(work) }
                 });
                 let working = working.map_err(|error| Error::failed(format!("cannot start a thread: {error}")))?;
                 while ended.recv_timeout(PULSE) == Err(RecvTimeoutError::Timeout) {

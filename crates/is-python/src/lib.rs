@@ -7,6 +7,7 @@ mod cluster;
 mod error;
 mod function;
 mod jobs;
+mod risk;
 
 /// The compiled part of tiltmc.
 #[pyo3::pymodule]

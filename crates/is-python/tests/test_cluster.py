@@ -1,9 +1,12 @@
 """A real cluster of two worker processes on loopback, against local runs."""
 
+import shutil
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -35,7 +38,7 @@ def tasks_done(client: Client) -> dict[str, int]:
 @pytest.mark.parametrize(
     "fields",
     [
-        {"paths": 2**17},
+        {"paths": 2**19},
         {"strategy": {"kind": "ghs", "strata": 100}, "paths": 777_777},
         {"strategy": "ghs", "rel_error": 4e-4, "seed": 3},
     ],
@@ -63,6 +66,24 @@ def test_a_function_travels_and_its_exception_comes_back(client: Client) -> None
 
     with pytest.raises(KeyError, match="on a worker"):
         tiltmc.price(job(only_here), client=client)
+
+
+def test_a_portfolio_file_travels_with_the_job(client: Client, tmp_path: Path) -> None:
+    file = Path(shutil.copy(EXAMPLES / "loan-book.csv", tmp_path))
+    model = {"kind": "credit-portfolio", "file": file, "correlation": 0.2}
+    job = {"model": model, "payoff": {"kind": "loss-tail", "threshold": 2e6}, "run": {"paths": 2**21}}
+    expected = timeless(tiltmc.price(job, strategy="crude"))
+
+    # The file is gone by the time the first task is sent, as it would be on another machine.
+    def send(*arguments: Any, **options: Any) -> Any:
+        file.unlink(missing_ok=True)
+        return Client.map(client, *arguments, **options)
+
+    with mock.patch.object(client, "map", send):
+        assert timeless(tiltmc.price(job, strategy="crude", client=client)) == expected
+        assert not file.exists()
+        shutil.copy(EXAMPLES / "loan-book.csv", tmp_path)
+        assert tiltmc.book([job], strategy="crude", client=client)[0].value == expected["value"]
 
 
 def test_ctrl_c_stops_the_cluster_too(client: Client) -> None:

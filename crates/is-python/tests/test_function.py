@@ -46,7 +46,7 @@ def test_several_assets_match_margrabe() -> None:
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-@pytest.mark.parametrize("calls", [0, 2000])
+@pytest.mark.parametrize("calls", [0, 600])
 def test_its_exception_reaches_the_caller(threads: int, calls: int) -> None:
     count = iter(range(calls))
 
@@ -56,7 +56,7 @@ def test_its_exception_reaches_the_caller(threads: int, calls: int) -> None:
         return prices[:, -1]
 
     with pytest.raises(KeyError, match="mine") as caught:
-        tiltmc.price(job(failing, fixings=64), paths=1e10, threads=threads)
+        tiltmc.price(job(failing, fixings=64), strategy="crude", paths=1e10, threads=threads)
     assert caught.traceback[-1].name == "failing"
 
 

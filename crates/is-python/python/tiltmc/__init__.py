@@ -10,6 +10,7 @@ from ._errors import ComputationError, InvalidInputError, NotApplicableError, Ti
 from ._price import Result, Sampler, price
 from ._record import Record
 from ._reference import asymptotics, kinds, topics
+from ._risk import Risk, risk
 
 __version__: str = _native.VERSION
 
@@ -21,6 +22,7 @@ __all__ = [
     "NotApplicableError",
     "Record",
     "Result",
+    "Risk",
     "Sampler",
     "TiltmcError",
     "TiltmcWarning",
@@ -30,6 +32,7 @@ __all__ = [
     "compare",
     "kinds",
     "price",
+    "risk",
     "topics",
 ]
 

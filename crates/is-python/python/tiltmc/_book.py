@@ -5,9 +5,8 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, overload
-
-import numpy as np
 
 from . import _cluster, _frames, _native
 from ._errors import InvalidInputError, warn
@@ -103,7 +102,7 @@ def book(
     if isinstance(trades, str | os.PathLike):
         source = trades
     elif _frames.is_frame(trades):
-        source, options = _frame_as_table(trades, encoder), _frames.CSV_OPTIONS
+        source, options = _frames.to_csv(trades, partial(_as_cell, encoder)), _frames.CSV_OPTIONS
     elif not (source := _dicts_as_lines(trades, encoder)):
         return Book([])
     ignored = [ignore] if isinstance(ignore, str) else list(ignore)
@@ -121,16 +120,9 @@ def book(
     return priced
 
 
-def _frame_as_table(frame: DataFrame, encoder: Encoder) -> bytes:
-    def cell(value: object) -> object:
-        plain = encoder.plain(value, depth=1)
-        return json.dumps(plain) if isinstance(plain, list | dict) else plain
-
-    # In an array of objects, a whole number beside an empty cell does not become a float.
-    cells = frame.astype(object).to_numpy(copy=True)
-    cells[frame.isna().to_numpy(bool)] = None
-    table = type(frame)(np.frompyfunc(cell, 1, 1)(cells), frame.index, frame.columns, dtype=object)
-    return _frames.to_csv(table, ("id", "trade_id"))
+def _as_cell(encoder: Encoder, value: object) -> object:
+    plain = encoder.plain(value, depth=1)
+    return json.dumps(plain) if isinstance(plain, list | dict) else plain
 
 
 def _dicts_as_lines(trades: Iterable[object], encoder: Encoder) -> bytes:

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native
+from . import _frames, _native
 from ._errors import InvalidInputError
 
 Path: TypeAlias = str | os.PathLike[str]
@@ -50,6 +50,8 @@ class Encoder:
         if isinstance(value, Real | Decimal) and not isinstance(value, np.integer):
             return float(value) if math.isfinite(value) else str(value)
         if isinstance(value, Mapping):
+            if _frames.is_frame(obligors := value.get("obligors")):
+                value = {**value, "obligors": obligors.to_dict("records")}
             kind = {"kind": "function"} if depth == 1 and callable(value.get("function")) else {}
             return kind | {str(name): self.plain(entry, depth + 1) for name, entry in value.items()}
         if isinstance(value, os.PathLike):

@@ -3,7 +3,7 @@
 use std::fs::File;
 
 use is_core::{Error, Result};
-use is_tables::{Cell, Decimal, ErrorKind, Row, Table, name_key, printable};
+use is_tables::{Cell, Decimal, ErrorKind, Row, Table, printable};
 use serde_json::{Map, Value};
 
 use super::{Entry, Options, Source};
@@ -28,8 +28,7 @@ pub(super) fn open(file: File, name: &str, options: &Options) -> Result<Source> 
         }
         let shown = format!("\"{}\"", printable(&name.chars().take(60).collect::<String>()));
         // Left unread, a misspelt `dividend` would give a wrong price with a small error bar.
-        let meant = if name_key(name) == "kind" { Some("payoff") } else { keys::likely_meant(name) };
-        if let Some(meant) = meant {
+        if let Some(meant) = keys::likely_meant(name, &options.template) {
             let error = table.error(format!("the column {shown} is no field of a job, but looks like `{meant}`"));
             return Err(unreadable(error.with_fix("rename it, or list it under the option ignore")));
         }

@@ -7,7 +7,7 @@ use is_core::registry::schema_of;
 use is_core::{Error, Result, Run};
 use serde_json::Value;
 
-use super::section_name;
+use super::{Job, section_name};
 use crate::catalog;
 
 /// A field of one kind, or of every kind of its section.
@@ -58,13 +58,25 @@ pub(super) fn split_section(name: &str) -> Option<(&'static str, Option<&str>)> 
     Some((section_name(first).ok()?, rest))
 }
 
-/// Whether `name` starts with a section, or is short for a field of some kind.
+/// Whether `name` starts with a section, or is short for a field of some kind or for an entry of one.
 pub(crate) fn is_key(name: &str) -> bool {
-    split_section(name).is_some() || KEYS.iter().any(|key| key.is_called(name))
+    split_section(name).is_some() || is_short(name) || entry_of(name).is_some()
+}
+
+fn is_short(name: &str) -> bool {
+    KEYS.iter().any(|key| key.is_called(name))
+}
+
+/// The table and the entry of a name such as `constants.K`, whose last part is the user's own.
+fn entry_of(name: &str) -> Option<(&str, &str)> {
+    name.rsplit_once('.').filter(|(table, _)| is_short(table) && !is_short(name))
 }
 
 /// The key that a short `name` stands for in a job whose sections have the kinds that `kind_of` gives.
 pub(super) fn expand<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) -> Result<String> {
+    if let Some((table, entry)) = entry_of(name) {
+        return Ok(format!("{}.{entry}", expand(table, kind_of)?));
+    }
     let called: Vec<&Key> = KEYS.iter().filter(|key| key.is_called(name)).collect();
     let own = called.iter().filter(|key| key.is_of(kind_of(key.section)));
     let mut own: Vec<String> = own.map(|key| key.dotted()).collect();
@@ -84,14 +96,31 @@ pub(super) fn is_foreign(section: &str, kind: &str, field: &str) -> bool {
     keys.peek().is_some() && !keys.any(|key| key.is_of(Some(kind)))
 }
 
-/// The field that `name`, which is no key, is likely meant to be: a slip of a letter, or a start such as `vol`.
-pub(crate) fn likely_meant(name: &str) -> Option<&'static str> {
+/// The field that `name`, which is no key, is likely meant to be: one that it misspells, starts (`vol`), contains
+/// (`dividend_yield`) or is a common word for, or an entry of one of the tables of `template`.
+pub(crate) fn likely_meant(name: &str, template: &Job) -> Option<String> {
+    const WORDS: [(&str, &str); 5] = [
+        ("kind", "payoff"),
+        ("sigma", "volatility"),
+        ("expiry", "maturity"),
+        ("tenor", "maturity"),
+        ("vol", "volatility"),
+    ];
     let name = is_tables::name_key(name.rsplit('.').next().unwrap_or(name));
+    let has = |word: &str| name.split(|c: char| !c.is_alphabetic()).any(|own| own == word);
     let is_like = |known: &&str| {
-        (name.len() >= 3 && known.starts_with(&name) && !known.contains('_'))
+        has(known)
+            || (name.len() >= 3 && known.starts_with(&name) && !known.contains('_'))
             || (name.len().abs_diff(known.len()) <= 2 && strsim::osa_distance(&name, known) <= known.len() / 5)
     };
-    short_names().into_iter().filter(is_like).min_by_key(|known| strsim::osa_distance(&name, known))
+    let sections = template.sections.values().filter_map(Value::as_object);
+    let entry = sections.flatten().find_map(|(field, table)| {
+        let entry = table.as_object()?.keys().find(|entry| same_name(entry, &name))?;
+        Some(format!("{field}.{entry}"))
+    });
+    let field = WORDS.into_iter().find(|(word, _)| has(word)).map(|(_, field)| field);
+    let nearest = || short_names().into_iter().filter(is_like).min_by_key(|known| strsim::osa_distance(&name, known));
+    entry.or_else(|| field.or_else(nearest).map(str::to_owned))
 }
 
 fn short_names() -> Vec<&'static str> {

@@ -113,7 +113,14 @@ fn what_could_be_misread_is_an_error_of_its_row() {
 
 #[test]
 fn a_column_like_a_field_is_refused_and_any_other_is_noted() {
-    for (column, meant) in [("dividnd", "dividend"), ("Vol", "volatility"), ("modl.spot", "spot"), ("kind", "payoff")] {
+    for (column, meant) in [
+        ("dividnd", "dividend"),
+        ("Vol", "volatility"),
+        ("modl.spot", "spot"),
+        ("kind", "payoff"),
+        ("Dividend yield (%)", "dividend"),
+        ("sigma", "volatility"),
+    ] {
         let text = format!("id,strike,{column}\na,100,1");
         let error = open(&text).unwrap_err().to_string();
         assert!(error.contains(&format!("looks like `{meant}`")), "{error}");
@@ -123,6 +130,17 @@ fn a_column_like_a_field_is_refused_and_any_other_is_noted() {
     }
     let book = open("id,strike,desk,trader,date,book,notes,counterparty,currency\na,100,,,,,,,").unwrap();
     assert!(book.notes()[0].contains("not used: \"desk\", \"trader\""), "{:?}", book.notes());
+}
+
+#[test]
+fn a_formula_takes_its_constants_from_columns() {
+    let mut options = options();
+    let payoff = json!({"kind": "formula", "formula": "max(S - K, 0)", "constants": {"K": 100}, "maturity": 1});
+    options.template.set("payoff", payoff).unwrap();
+    let open = |text: &str| Book::from_reader(text.as_bytes(), "book", &options);
+    let priced = price(open("id,constants.K\na,150").unwrap(), 1);
+    assert_agrees(&priced[0].estimate().unwrap(), black(1.0, 100.0, 150.0, 0.2), 0.0);
+    assert!(open("id,K\na,150").unwrap_err().to_string().contains("looks like `constants.K`"));
 }
 
 #[test]
