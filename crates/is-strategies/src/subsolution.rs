@@ -26,6 +26,7 @@ is_core::register!(
 );
 
 const DEFAULT_DELTA: f64 = 0.1;
+const DEFAULT_STEPS: usize = 50;
 /// The most branches; a step costs their square.
 const MAX_BRANCHES: usize = 64;
 /// A branch this far below the highest, in logarithms, is left out.
@@ -60,7 +61,7 @@ impl Subsolution {
 impl Strategy for Subsolution {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
         let delta = check::within("delta", self.delta.unwrap_or(DEFAULT_DELTA), 1e-6..=100.0)?;
-        let steps = steered::steps(self.steps)?;
+        let steps = steered::steps(self.steps.unwrap_or(DEFAULT_STEPS))?;
         if let Some(fit) = Untilted::if_certain("subsolution", problem) {
             return Ok(fit);
         }

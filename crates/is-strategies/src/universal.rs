@@ -22,6 +22,8 @@ is_core::register!(
     ["{}"]
 );
 
+/// The paper's tables use 50 steps, and its remark 8 finds 10 as good; they take a fifth of the time.
+const DEFAULT_STEPS: usize = 10;
 /// Paths spread over a whole sphere, of which less and less pays: the paper's twelve assets gain a factor of four.
 const MAX_NORMALS: usize = 16;
 /// The starts of the search that come from rays.
@@ -31,7 +33,7 @@ const STARTS: usize = 12;
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Universal {
-    /// How many times the drift is updated (at most 1000); 50 by default.
+    /// How many times the drift is updated (at most 1000); 10 by default.
     steps: Option<usize>,
 }
 
@@ -45,7 +47,7 @@ impl Universal {
 
 impl Strategy for Universal {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
-        let steps = steered::steps(self.steps)?;
+        let steps = steered::steps(self.steps.unwrap_or(DEFAULT_STEPS))?;
         if let Some(fit) = Untilted::if_certain("universal", problem) {
             return Ok(fit);
         }

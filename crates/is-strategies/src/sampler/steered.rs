@@ -15,12 +15,11 @@ use crate::vector;
 
 is_core::register!(Sampler, Steered, "steered");
 
-const DEFAULT_STEPS: usize = 50;
 const MAX_STEPS: usize = 1000;
 
-/// The number of steps that a strategy's `steps` option asks for.
-pub(crate) fn steps(option: Option<usize>) -> Result<usize> {
-    check::count("steps", option.unwrap_or(DEFAULT_STEPS), 1..=MAX_STEPS)
+/// Checks a strategy's `steps` option.
+pub(crate) fn steps(count: usize) -> Result<usize> {
+    check::count("steps", count, 1..=MAX_STEPS)
 }
 
 /// The sampler.

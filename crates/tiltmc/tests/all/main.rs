@@ -9,6 +9,7 @@ mod greeks;
 mod models;
 mod rates;
 mod remote;
+mod schemes;
 mod shapes;
 mod stepping;
 mod support;
