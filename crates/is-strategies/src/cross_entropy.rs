@@ -9,9 +9,8 @@ use serde::Deserialize;
 
 use crate::crude::Untilted;
 use crate::pilot::levels::Levels;
-use crate::pilot::{self, MAX_CENTRES, Proposal};
+use crate::pilot::{self, MAX_CENTRES, Pilot, Proposal};
 use crate::sampler::mixture::{Component, Mixture};
-use crate::search::no_paying_path;
 use crate::vector;
 
 is_core::register!(
@@ -54,18 +53,19 @@ impl Strategy for CrossEntropy {
         if problem.branches().is_empty() {
             return Err(Error::not_applicable("needs a payoff that offers a margin"));
         }
-        let centres = Proposal::find(problem, context)?.centres;
-        let mut levels = Levels::new(problem, &centres, context);
+        let proposal = Proposal::find(problem, context)?;
+        let centres = &proposal.centres;
+        let mut levels = Levels::new(problem, centres, context);
         let count = self.components.unwrap_or(centres.len());
         let modes: Vec<Vec<f64>> = centres.iter().take(count).map(|centre| levels.basis.coordinates(centre)).collect();
         levels.parts = initial_parts(&modes, count, problem, context);
         let arrived = levels.rise()?;
         restore_lost(&mut levels.parts, &modes);
-        let mut pilot = None;
         for _ in 0..FINAL_ROUNDS {
-            pilot = levels.refine()?;
+            levels.refine()?;
         }
-        let pilot = pilot.ok_or_else(no_paying_path)?;
+        // The mixture's own paths could not show a region that it has missed.
+        let pilot = Pilot::for_fit(problem, &proposal, &levels.basis, levels.basis.size().min(32), context)?;
 
         levels.parts.sort_by(|a, b| b.0.total_cmp(&a.0));
         let total: f64 = levels.parts.iter().map(|(share, _)| share + LEAST_SHARE).sum();

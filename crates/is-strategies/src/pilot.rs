@@ -7,7 +7,7 @@ pub(crate) mod levels;
 mod proposal;
 pub(crate) mod regions;
 
-use is_core::{FitContext, LANES, Problem, Result, Row};
+use is_core::{Error, FitContext, LANES, Problem, Result, Row};
 use is_math::rows;
 use nalgebra::{DMatrix, DVector};
 pub(crate) use proposal::{MAX_CENTRES, Proposal};
@@ -20,6 +20,12 @@ use crate::vector;
 const MAX_ENTRIES: usize = 1 << 21;
 /// The most normals drawn for one pilot.
 const MAX_NORMALS: usize = 1 << 24;
+/// The most paths × parameters², which is the work of one iteration of a fit.
+const MAX_WORK: usize = 1 << 28;
+/// A pilot with fewer effective paths than this is drawn again, larger.
+const THIN: f64 = 12.0;
+/// With fewer effective paths than this even the mean is unknown, as when many independent names must default.
+const LEAST_EFFECTIVE: f64 = 2.5;
 /// A fit whose second moment is this many times the squared mean needs millions of paths for a usable interval.
 const HOPELESS: f64 = 1e4;
 
@@ -33,6 +39,8 @@ pub(crate) struct Pilot {
     pub(crate) values: Vec<f64>,
     /// ln(φ/q).
     pub(crate) log_weights: Vec<f64>,
+    /// The number of modes that the proposal leaves out.
+    omitted: usize,
 }
 
 /// Positive numbers known by their logarithms, as shares of their sum.
@@ -68,8 +76,17 @@ impl Pilot {
     ) -> Result<Self> {
         // In one dimension the strata make it a quadrature rule.
         let least = if problem.dimension() == 1 { 512 } else { 1024 };
-        let paths = (96 * parameters).clamp(least, 8192);
-        Self::draw(&|normals| problem.values(normals), proposal, basis, paths, context)
+        let most = (MAX_WORK / parameters.max(1).pow(2)).max(least);
+        let draw = |paths: usize| Self::draw(&|z| problem.values(z), proposal, basis, paths.min(most), context);
+        let pilot = draw((96 * parameters).clamp(least, 8192))?;
+        // The terms of the proposal's own second moment show how many paths carry a variance.
+        let squares: Vec<f64> = pilot.log_terms(1.0).iter().map(|log| 2.0 * log).collect();
+        let is_thin = Shares::of(&squares).is_none_or(|terms| terms.effective_size() < THIN);
+        let pilot = if is_thin && pilot.values.len() < most { draw(16_384)? } else { pilot };
+        if pilot.masses()?.effective_size() < LEAST_EFFECTIVE {
+            return Err(Error::not_applicable("found no shift of the normals under which more than a few paths count"));
+        }
+        Ok(pilot)
     }
 
     /// A pilot of `function` with about `paths` paths, or as many as the limits on memory and time allow.
@@ -83,7 +100,13 @@ impl Pilot {
         let paths = paths.min(MAX_ENTRIES / basis.size().max(1)).min(MAX_NORMALS / proposal.dimension());
         let blocks = (paths / LANES).max(2);
         let points = DMatrix::zeros(blocks * LANES, basis.size());
-        let mut pilot = Self { points, squares: Vec::new(), values: Vec::new(), log_weights: Vec::new() };
+        let mut pilot = Self {
+            points,
+            squares: Vec::new(),
+            values: Vec::new(),
+            log_weights: Vec::new(),
+            omitted: proposal.omitted,
+        };
         let mut stream = context.stream();
         for block in 0..blocks {
             context.spend(LANES)?;
@@ -142,7 +165,13 @@ impl Pilot {
         };
         let (paths, effective) = (self.values.len(), second.effective_size());
         let excess = (second.log_sum - 2.0 * first.log_sum).exp() * paths as f64;
-        if excess > HOPELESS {
+        if self.omitted > 0 {
+            Some(format!(
+                "the fit failed to cover {} of the payoff's modes, beyond the {MAX_CENTRES} highest, so the value may \
+                 be too small; use `auto`",
+                self.omitted
+            ))
+        } else if excess > HOPELESS {
             Some(format!(
                 "the fit failed to cover the paths that pay: one path's standard deviation is about {:.1e} times the \
                  value, so do not trust the interval; use `auto`",

@@ -36,7 +36,7 @@ impl Strategy for RobbinsMonro {
         let (layout, proposal) = (problem.layout(), Proposal::find(problem, context)?);
         let basis = match problem.dimension() {
             ..=MAX_PARAMETERS => (Basis::axes(layout, MAX_PARAMETERS), "a full drift"),
-            _ => Basis::affordable(layout, &proposal.centres, MAX_PARAMETERS),
+            _ => Basis::affordable(layout, &proposal.centres, MAX_PARAMETERS / 2),
         };
         approximation::fit("robbins-monro", problem, &proposal, basis, context)
     }

@@ -9,7 +9,8 @@ use super::{Pilot, Proposal, Shares};
 use crate::basis::Basis;
 use crate::vector;
 
-const ELITE_SHARE: f64 = 0.1;
+/// The share of the paths that are refitted to, and the least that it falls to.
+const ELITE_SHARE: (f64, f64) = (0.1, 0.01);
 /// A level rises by about one standard deviation, and nothing lies beyond forty.
 const MAX_LEVELS: usize = 80;
 /// The rounds without a higher level after which the rise has stalled.
@@ -34,7 +35,7 @@ pub(crate) struct Levels<'a> {
 pub(super) fn centre(problem: &Problem, context: &FitContext) -> Result<Option<Vec<f64>>> {
     let mut levels = Levels::new(problem, &[], context);
     levels.parts.push((1.0, vec![0.0; levels.basis.size()]));
-    let arrived = levels.rise()? && levels.refine()?.is_some();
+    let arrived = levels.rise()? && levels.refine()? && levels.refine()?;
     Ok(arrived.then(|| levels.basis.normals(&levels.parts[0].1)))
 }
 
@@ -52,10 +53,11 @@ impl<'a> Levels<'a> {
     /// Raises the level until the best paths pay, and says whether they do.
     pub(crate) fn rise(&mut self) -> Result<bool> {
         let (mut highest, mut stalled) = (f64::NEG_INFINITY, 0);
+        let mut share = ELITE_SHARE.0;
         while stalled < PATIENCE && self.rounds < MAX_LEVELS {
             let pilot = self.draw(&|normals| self.problem.margin(normals).unwrap_or(Row::ZERO))?;
             let mut margins = pilot.values.clone();
-            let rank = (ELITE_SHARE * margins.len() as f64) as usize;
+            let rank = (share * margins.len() as f64) as usize;
             let level = *margins.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1;
             if level > 0.0 {
                 return Ok(true);
@@ -63,15 +65,19 @@ impl<'a> Levels<'a> {
             let elite = |(&margin, &log): (&f64, &f64)| if margin >= level { log } else { f64::NEG_INFINITY };
             self.refit(&pilot, &pilot.values.iter().zip(&pilot.log_weights).map(elite).collect::<Vec<_>>());
             (highest, stalled) = if level > highest { (level, 0) } else { (highest, stalled + 1) };
+            if stalled > 0 {
+                // Even the best shift may leave fewer paths than this share paying.
+                share = (0.4 * share).max(ELITE_SHARE.1);
+            }
         }
         Ok(false)
     }
 
-    /// One round on the payoff itself. It returns the pilot, or `None` if no path pays.
-    pub(crate) fn refine(&mut self) -> Result<Option<Pilot>> {
+    /// One round on the payoff itself. It says whether any path pays.
+    pub(crate) fn refine(&mut self) -> Result<bool> {
         let pilot = self.draw(&|normals| self.problem.values(normals))?;
         self.refit(&pilot, &pilot.log_terms(1.0));
-        Ok(pilot.masses().is_ok().then_some(pilot))
+        Ok(pilot.masses().is_ok())
     }
 
     fn draw(&self, function: &dyn Fn(&[Row]) -> Row) -> Result<Pilot> {

@@ -22,6 +22,8 @@ const ENOUGH: f64 = 30.0;
 pub(crate) struct Proposal {
     /// The centres, the most important first.
     pub(crate) centres: Vec<Vec<f64>>,
+    /// The number of modes that did not fit.
+    pub(super) omitted: usize,
     /// For each centre, the direction of its strata and its number of lanes.
     lines: Vec<(Vec<f64>, usize)>,
     density: Mixture,
@@ -54,10 +56,11 @@ impl Proposal {
 
     /// The proposal around the first of `modes`, whose points are normals. Lesser modes get more than their share
     /// of the mass, since they can dominate a variance.
-    pub(crate) fn around(layout: &Layout, modes: &[Mode]) -> Option<Self> {
+    fn around(layout: &Layout, modes: &[Mode]) -> Option<Self> {
         let top = modes.first()?.log_height;
         let centre = |mode: &Mode| ((0.25 * (mode.log_height - top)).exp(), mode.point.clone());
-        Some(Self::new(layout, modes.iter().take(MAX_CENTRES).map(centre).collect()))
+        let omitted = modes.len().saturating_sub(MAX_CENTRES);
+        Some(Self { omitted, ..Self::new(layout, modes.iter().take(MAX_CENTRES).map(centre).collect()) })
     }
 
     /// The proposal with these shares and centres, of which there are 1 to 2·[`MAX_CENTRES`].
@@ -78,7 +81,7 @@ impl Proposal {
         let component =
             |(mean, &count): (&Vec<f64>, &usize)| Component { share: count as f64, mean: mean.clone(), scale: 1.0 };
         let density = Mixture::new(centres.iter().zip(&pairs).map(component).collect());
-        Self { lines: centres.iter().zip(&pairs).map(line).collect(), centres, density }
+        Self { lines: centres.iter().zip(&pairs).map(line).collect(), centres, omitted: 0, density }
     }
 
     /// The number of normals.

@@ -37,7 +37,7 @@ pub(crate) struct Steered {
 enum Feedback {
     /// Σ ρᵢzᵢ, with ρᵢ ∝ exp((hᵢ + zᵢ·x − t|zᵢ|²/2)/δ) for the points zᵢ and heights hᵢ.
     Softmax { delta: f64, heights: Vec<f64>, points: Vec<Vec<f64>> },
-    /// |z|·x/|x|, and z itself at x = 0.
+    /// |z|·x/|x|, and toward z at x = 0.
     Outward { nearest: Vec<f64> },
 }
 
@@ -69,7 +69,9 @@ impl Steered {
     fn steer(&self, time: f64, state: &[Row], terms: &mut [Row], drift: &mut [Row]) {
         match &self.feedback {
             Feedback::Outward { nearest } if time == 0.0 => {
-                drift.iter_mut().zip(nearest).for_each(|(row, &x)| *row = Row::splat(x));
+                // No more than one standard deviation of the step, so that paths still set off in every direction.
+                let lean = ((self.steps as f64).sqrt() / vector::norm(nearest)).min(1.0);
+                drift.iter_mut().zip(nearest).for_each(|(row, &x)| *row = Row::splat(lean * x));
             }
             Feedback::Outward { nearest } => {
                 let (mut gain, speed) = (rows::squared_norm(state), vector::norm(nearest));

@@ -113,6 +113,11 @@ fn universal_finds_the_nearest_of_several_regions() {
     assert!((estimate.diagnostics.details["distance"] - (190.0_f64 / 104.0).ln() / 0.2).abs() < 1e-3, "{estimate:?}");
 }
 
+/// The relative error asked of a far contract. The universal scheme sends many of its paths the wrong way.
+fn precision(spec: &str) -> f64 {
+    if spec == "universal" { 0.1 } else { 0.04 }
+}
+
 #[test]
 fn every_scheme_matches_blacks_formula_thirty_deviations_out() {
     let truth = (-0.05_f64).exp() * black(1.0, 100.0 * 0.05_f64.exp(), 2100.0, 0.1);
@@ -121,7 +126,7 @@ fn every_scheme_matches_blacks_formula_thirty_deviations_out() {
     for spec in families.into_iter().chain(others) {
         let estimate = price(&lognormal(100.0, 0.1, 0.05), &vanilla("call", 2100.0, 1), &strategy(spec), 20_000);
         assert_agrees(&estimate, truth, 0.0);
-        assert!(estimate.std_error < 0.04 * truth && estimate.warnings.is_empty(), "{spec}: {estimate:?}");
+        assert!(estimate.std_error < precision(spec) * truth && estimate.warnings.is_empty(), "{spec}: {estimate:?}");
     }
 }
 
@@ -152,8 +157,11 @@ fn separate_regions_are_covered_or_the_fit_says_that_it_failed() {
     for spec in ["lsis family=mixture", "cross-entropy", "subsolution", "universal"] {
         let estimate = price(&model, &payoff, &strategy(spec), 50_000);
         assert_agrees(&estimate, truth, 0.0);
-        assert!(estimate.std_error < 0.06 * truth, "{spec}: {estimate:?}");
+        assert!(estimate.std_error < precision(spec) * truth, "{spec}: {estimate:?}");
     }
+    let many = assets(&[100.0; 20], &[0.1; 20], json!(0));
+    let crowded = price(&many, &payoff, &strategy("cross-entropy"), 1000);
+    assert!(crowded.warnings.iter().any(|warning| warning.contains("4 of the payoff's modes")), "{crowded:?}");
     for spec in ["lsis", "newton", "robbins-monro", "su-fu"] {
         let estimate = price(&model, &payoff, &strategy(spec), 1000);
         assert!(estimate.warnings.iter().any(|warning| warning.contains("the fit failed")), "{spec}: {estimate:?}");
