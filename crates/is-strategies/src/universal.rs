@@ -22,8 +22,8 @@ is_core::register!(
     ["{}"]
 );
 
-/// The paper's tables use 50 steps, and its remark 8 finds 10 as good.
-const DEFAULT_STEPS: (usize, usize) = (10, 100);
+/// The fewest steps by default, which is the paper's number, and the most.
+const DEFAULT_STEPS: (usize, usize) = (50, 400);
 /// Paths spread over a whole sphere, of which less and less pays: the paper's twelve assets gain a factor of four.
 const MAX_NORMALS: usize = 16;
 /// The starts of the search that come from rays.
@@ -33,7 +33,7 @@ const STARTS: usize = 12;
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Universal {
-    /// How many times the drift is updated (at most 1000); by default twice the squared distance, from 10 to 100.
+    /// How many times the drift is updated (at most 1000); by default the squared distance, from 50 to 400.
     steps: Option<usize>,
 }
 
@@ -62,7 +62,7 @@ impl Strategy for Universal {
         let nearest = nearest_paying_point(problem, context)?;
         let distance = vector::norm(&nearest);
         // A step must push less than its noise does, or the first one settles the direction of the whole path.
-        let enough = (2.0 * distance * distance).ceil() as usize;
+        let enough = (distance * distance).ceil() as usize;
         let steps = self.steps.unwrap_or(enough.clamp(DEFAULT_STEPS.0, DEFAULT_STEPS.1));
         let fit = if distance == 0.0 {
             Untilted::fit("universal", problem, "the original measure, since the central path pays")

@@ -31,11 +31,13 @@ pub(crate) struct Levels<'a> {
     pub(crate) rounds: usize,
 }
 
-/// The mean of the ideal density as one normal finds it from the origin; `None` if the levels stall.
+/// The mean of the ideal density as one normal finds it from the origin; `None` if nothing pays there.
 pub(super) fn centre(problem: &Problem, context: &FitContext) -> Result<Option<Vec<f64>>> {
     let mut levels = Levels::new(problem, &[], context);
     levels.parts.push((1.0, vec![0.0; levels.basis.size()]));
-    let arrived = levels.rise()? && levels.refine()? && levels.refine()?;
+    // The best paths may pay although the level has stalled.
+    levels.rise()?;
+    let arrived = levels.refine()? && levels.refine()?;
     Ok(arrived.then(|| levels.basis.normals(&levels.parts[0].1)))
 }
 

@@ -17,6 +17,10 @@ pub(crate) const MAX_CENTRES: usize = 16;
 const TRIAL_PATHS: usize = 512;
 /// The effective paths of a trial above which the modes are taken to describe the payoff.
 const ENOUGH: f64 = 30.0;
+/// Below this many they say little.
+const FEW: f64 = 6.0;
+/// The result of a trial in which nothing pays.
+const NOTHING: (f64, f64) = (0.0, f64::NEG_INFINITY);
 
 /// The mixture.
 pub(crate) struct Proposal {
@@ -38,16 +42,20 @@ impl Proposal {
         if problem.dimension() == 1 || problem.branches().is_empty() {
             return by_modes.ok_or_else(no_paying_path);
         }
-        let quality = |proposal: &Self| -> Result<f64> {
+        // The effective paths of a trial, and the logarithm of its estimate.
+        let trial = |proposal: &Self| -> Result<(f64, f64)> {
             let pilot = Pilot::draw(&|z| problem.values(z), proposal, &Basis::axes(layout, 0), TRIAL_PATHS, context)?;
-            Ok(pilot.masses().map_or(0.0, |masses| masses.effective_size()))
+            Ok(pilot.masses().map_or(NOTHING, |masses| (masses.effective_size(), masses.log_sum)))
         };
-        let modes_quality = by_modes.as_ref().map_or(Ok(0.0), quality)?;
-        if modes_quality < ENOUGH
+        let (effective, log_mean) = by_modes.as_ref().map_or(Ok(NOTHING), trial)?;
+        if effective < ENOUGH
             && let Some(centre) = levels::centre(problem, context)?
         {
             let by_levels = Self::new(layout, vec![(1.0, centre)]);
-            if quality(&by_levels)? > 1.5 * modes_quality {
+            let (other_effective, other_log_mean) = trial(&by_levels)?;
+            // A poor proposal misses mass, and then its count of effective paths is luck.
+            let is_better = effective < FEW || other_effective > 1.5 * effective;
+            if other_log_mean > log_mean + 2.0 || is_better && other_log_mean >= log_mean - 2.0 {
                 return Ok(by_levels);
             }
         }
