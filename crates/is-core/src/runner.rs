@@ -103,6 +103,9 @@ fn shortfall(stopped: Stopped, budget: Budget, figure: Figure) -> Option<String>
         Stopped::MaxPaths => "the run reached its cap on paths (raise `max_paths`)",
         Stopped::MaxSeconds => "the run reached `max_seconds`",
         Stopped::Cancelled => "the run was interrupted",
+        Stopped::Exact if budget.tolerance(figure.value).is_some_and(|tolerance| figure.std_error > tolerance) => {
+            "rounding stopped the computation"
+        }
         _ => return None,
     };
     Some(match budget.tolerance(figure.value) {

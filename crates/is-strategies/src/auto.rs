@@ -2,6 +2,7 @@
 //!
 //! 1. Find every region that matters ([`regions`]).
 //! 2. Integrate one direction in closed form, where model and payoff allow it ([`line`]).
+//!    If only one is left, integrate that by [`quadrature`].
 //! 3. Fit a mixture to what is left, each part rotated so that its first axes carry the variation ([`tuning`]).
 //! 4. Sample it with fixed shares on scrambled Sobol' points ([`sampler`]).
 //!
@@ -13,6 +14,7 @@ mod design;
 mod exponentials;
 mod line;
 mod pilot;
+mod quadrature;
 mod regions;
 mod sampler;
 mod tuning;
@@ -27,10 +29,11 @@ use serde::Deserialize;
 use self::design::Design;
 use self::line::{Integrated, Line};
 use self::pilot::Pilot;
-use self::sampler::Tailored;
+use self::quadrature::{Axis, Quadrature};
 use self::tuning::Tuner;
 use crate::crude::Untilted;
 use crate::search::{Mode, Space};
+use crate::vector;
 
 /// The blocks in a run that is long enough to pay for comparing candidates.
 const LONG_RUN: u64 = 4096;
@@ -90,34 +93,52 @@ impl Job<'_> {
 
     /// The mixture for the payoff itself.
     fn plain(&self) -> Result<Fit> {
-        let (design, _) = self.tuner(self.problem, false).tune(self.modes)?;
-        Ok(self.finish(&design, None))
+        let axis = self.last_axis(self.problem, vec![1.0]);
+        let design = match axis {
+            Some(_) => Design::around(self.modes),
+            None => self.tuner(self.problem, false).tune(self.modes)?.0,
+        };
+        Ok(self.finish(&design, None, axis))
     }
 
     /// The mixture for the payoff integrated along `line`, and the blocks that the run is expected to take.
     fn integrated(&self, mut line: Line, integrated: Integrated) -> Result<(Fit, u64)> {
-        let (design, blocks) = if integrated.dimension() == 0 {
-            (Design::around(&self.modes[..1]), 0)
+        let axis = if let [x, y] = line.direction[..] { self.last_axis(&integrated, vec![-y, x]) } else { None };
+        let (design, blocks) = if integrated.dimension() == 0 || axis.is_some() {
+            (Design::around(self.modes), 0)
         } else {
             let modes = regions::after_integration(&integrated, &line, self.modes, self.space, self.context)?;
             self.tuner(&integrated, true).tune(&modes)?
         };
         // The variance ratio needs the spread of the plain payoff, which the integrated one no longer shows.
-        let witnesses = (blocks / 64).max(128 / self.problem.dimension() as u64).clamp(4, 64) as usize;
-        let plain = Design::around(self.modes).sampler(self.problem.layout(), witnesses.next_power_of_two());
+        let witnesses = (blocks / 64).max(32 / self.problem.dimension() as u64).clamp(4, 64) as usize;
+        let plain = Design::around(self.modes).pilot(self.problem.layout(), witnesses.next_power_of_two());
         line.crude_deviation = Pilot::draw(&plain, self.problem, self.space, self.context)?.crude_deviation();
-        Ok((self.finish(&design, Some(line)), blocks))
+        Ok((self.finish(&design, Some(line), axis), blocks))
     }
 
-    fn finish(&self, design: &Design, line: Option<Line>) -> Fit {
+    /// The axis along `direction`, if `integrand` has no other and quadrature converges on it. Without margins a
+    /// narrow region could go unnoticed, so such a payoff is always sampled.
+    fn last_axis(&self, integrand: &dyn Integrand, direction: Vec<f64>) -> Option<Axis> {
+        let marks = self.modes.iter().map(|mode| vector::dot(&self.space.normals(&mode.point), &direction)).collect();
+        let axis = Axis { direction, marks };
+        (!self.problem.branches().is_empty() && Quadrature::new(integrand, &axis).is_some()).then_some(axis)
+    }
+
+    fn finish(&self, design: &Design, line: Option<Line>, axis: Option<Axis>) -> Fit {
         let dimension = self.problem.dimension();
-        let plan = match &line {
-            Some(_) if dimension == 1 => "nothing: the payoff is integrated in closed form".to_owned(),
-            Some(_) => format!("one direction integrated in closed form; {}; Sobol' points", design.describe()),
-            None => format!("{}; Sobol' points", design.describe()),
+        let plan = match (&line, &axis) {
+            (Some(_), None) if dimension == 1 => "nothing: the payoff is integrated in closed form".to_owned(),
+            (Some(_), Some(_)) => {
+                "nothing: one direction integrated in closed form, the other by quadrature".to_owned()
+            }
+            (None, Some(_)) => "nothing: the payoff is integrated by adaptive quadrature".to_owned(),
+            (Some(_), None) => format!("one direction integrated in closed form; {}; Sobol' points", design.describe()),
+            (None, None) => format!("{}; Sobol' points", design.describe()),
         };
         let blocks = (self.context.budget().limit(dimension) / LANES as u64) as usize;
-        let sampler: Tailored = design.sampler(self.problem.layout(), design.cycle(dimension, blocks)).with_line(line);
+        let sampler =
+            design.sampler(self.problem.layout(), design.cycle(dimension, blocks)).with_integration(line, axis);
         let centres = self.modes.iter().take(LANES).map(|mode| self.space.normals(&mode.point)).collect();
         let fit = Fit::new("auto", sampler, plan).with_points(Points::Sobol).with_centres(centres);
         fit.with_detail("modes", self.modes.len() as f64)

@@ -2,7 +2,7 @@
 
 use is_core::Layout;
 
-use super::sampler::{Shape, Tailored};
+use super::sampler::{Part, Shape, Tailored};
 use crate::search::Mode;
 use crate::vector;
 
@@ -58,30 +58,49 @@ impl Design {
         if self.parts() == 1 { 1 } else { fine.min(affordable) }
     }
 
-    /// The sampler with `cycle` blocks in a cycle, or more if every part needs one.
+    /// The sampler of the run, with `cycle` blocks in a cycle or more if every part needs one.
     ///
-    /// Each share is a power of two, so that each part's points are a net. The error of a part falls about as 1/n,
-    /// which makes the best share go as its mass to the power ⅔.
+    /// The defensive part has few points, so it counts for little where the regions cover the target already.
     pub(super) fn sampler(&self, layout: &Layout, cycle: usize) -> Tailored {
-        let cycle = cycle.max(self.parts().next_power_of_two());
+        let blocks = self.allot(cycle, 1.0 / 12.0);
+        let masses = self.regions.iter().map(|region| region.mass.max(1e-12)).chain([0.015]);
+        self.assemble(layout, blocks.into_iter().zip(masses).collect())
+    }
+
+    /// The sampler of a pilot, which looks further afield and counts every path alike.
+    pub(super) fn pilot(&self, layout: &Layout, cycle: usize) -> Tailored {
+        self.assemble(layout, self.allot(cycle, 0.25).into_iter().map(|blocks| (blocks, blocks as f64)).collect())
+    }
+
+    /// Each part's blocks, when the defensive one wants `defence` times the others'.
+    ///
+    /// The error of a part falls about as 1/n, which makes the best share go as its mass to the power ⅔. Shares
+    /// double, so that most are single nets.
+    fn allot(&self, cycle: usize, defence: f64) -> Vec<usize> {
         let mut wants: Vec<f64> = self.regions.iter().map(|region| region.mass.powf(0.7)).collect();
         let total: f64 = wants.iter().sum();
-        wants.extend(self.wide.as_ref().map(|_| total / 12.0));
+        wants.extend(self.wide.as_ref().map(|_| defence * total));
         let mut blocks = vec![1; wants.len()];
-        loop {
-            let free = cycle - blocks.iter().sum::<usize>();
-            let need = |(want, &blocks): (&f64, &usize)| if blocks <= free { want / blocks as f64 } else { f64::NAN };
-            let neediest = vector::argmax(&wants.iter().zip(&blocks).map(need).collect::<Vec<_>>());
-            // A lone region takes what is left: two or three nets cost less than starving it.
-            let gain =
-                if self.regions.len() == 1 && blocks[0] > free { (0, free) } else { (neediest, blocks[neediest]) };
-            if free == 0 {
-                break;
-            }
-            blocks[gain.0] += gain.1;
+        let mut free = cycle.max(self.parts().next_power_of_two()) - blocks.len();
+        while free > 0 {
+            let neediest =
+                vector::argmax(&wants.iter().zip(&blocks).map(|(want, &n)| want / n as f64).collect::<Vec<_>>());
+            let gain = blocks[neediest].min(free);
+            blocks[neediest] += gain;
+            free -= gain;
         }
+        blocks
+    }
+
+    fn assemble(&self, layout: &Layout, shares: Vec<(usize, f64)>) -> Tailored {
+        let total: f64 = shares.iter().map(|(_, coefficient)| coefficient).sum();
         let shapes = self.regions.iter().map(|region| &region.shape).chain(&self.wide).cloned();
-        Tailored::new(layout, blocks.into_iter().zip(shapes).collect(), self.staggered)
+        let part = |(shape, (blocks, coefficient)): (Shape, (usize, f64))| Part {
+            shape,
+            coefficient: coefficient / total,
+            blocks,
+        };
+        Tailored::new(layout, shapes.zip(shares).map(part).collect(), self.staggered)
     }
 
     /// The design in words.

@@ -38,8 +38,8 @@ impl Pilot {
             for _ in 0..blocks {
                 context.spend(LANES)?;
                 stream.fill_normal(&mut block);
-                sampler.place(&mut block, part);
-                let (coordinates, log_ratio) = (block[..space.size()].to_vec(), sampler.log_ratio(&block));
+                let log_ratio = sampler.place(&mut block, part);
+                let coordinates = block[..space.size()].to_vec();
                 sampler.unfold(&mut block);
                 integrand.evaluate(&block, &mut stream, &mut values);
                 values[0].update(|_, x| if x.is_finite() { x } else { 0.0 });

@@ -13,6 +13,8 @@ use crate::vector;
 
 /// A region this far below the highest, in log-height, holds about 1e-11 of the value.
 const NEGLIGIBLE: f64 = 25.0;
+/// A ridge gets centres of its own down to this far below the highest.
+const RIDGE: f64 = 9.0;
 /// One unit normal serves centres nearer than this.
 const SAME: f64 = 0.8;
 const TOLERANCE: f64 = 0.02;
@@ -187,41 +189,35 @@ impl Search<'_> {
         self.follow(points.into_iter().map(|point| Mode { point, log_height: f64::MAX }).collect())
     }
 
-    /// Follows paying points uphill, highest first. A point with no valley between it and a known centre is skipped.
+    /// Follows the paying points that no known centre explains uphill, highest first. One that is still unexplained
+    /// lies on a long ridge, and becomes a centre itself.
     fn follow(&mut self, mut strays: Vec<Mode>) -> Result<()> {
         strays.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
         let (mut followed, mut fruitless): (Vec<Mode>, usize) = (Vec::new(), 0);
         for stray in strays {
-            let floor = self.modes.first().map_or(f64::NEG_INFINITY, |mode| mode.log_height - NEGLIGIBLE);
-            if stray.log_height < floor || fruitless == MAX_STRAYS {
+            let top = self.modes.first().map_or(f64::NEG_INFINITY, |mode| mode.log_height);
+            if stray.log_height < top - NEGLIGIBLE || fruitless == MAX_STRAYS {
                 break;
             }
-            if is_near(&self.modes, &stray.point, SAME) || is_near(&followed, &stray.point, SAME) {
+            if self.explains(&stray) || is_near(&followed, &stray.point, SAME) {
                 continue;
             }
             let known = self.modes.len();
-            if !self.is_on_a_known_slope(&stray.point)? {
-                self.go_uphill(stray.point.clone())?;
-                fruitless += usize::from(self.modes.len() <= known);
+            self.go_uphill(stray.point.clone())?;
+            fruitless += usize::from(self.modes.len() <= known);
+            if (top - RIDGE..f64::MAX).contains(&stray.log_height) && !self.explains(&stray) {
+                insert(&mut self.modes, stray.clone());
             }
             followed.push(stray);
         }
         Ok(())
     }
 
-    /// Whether the height rises all the way from `point` to the nearest centre.
-    fn is_on_a_known_slope(&self, point: &[f64]) -> Result<bool> {
-        let distance = |mode: &&Mode| vector::distance(&mode.point, point);
-        let Some(nearest) = self.modes.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))) else {
-            return Ok(false);
-        };
-        let mut direction = nearest.point.clone();
-        vector::add_scaled(&mut direction, -1.0, point);
-        let (values, halves) = self.payoff.along(point, &direction, &Row::from_fn(|i| i as f64 / LANES as f64))?;
-        let heights = Row::from_fn(|i| values[0][i].abs().ln() - halves[i]);
-        // Near the centre it may fall a little, since a centre is not always the very top.
-        let valley = |(top, depth): (f64, f64), &height: &f64| (top.max(height), depth.max(top - height));
-        Ok(heights[0].is_finite() && heights[..3 * LANES / 4].iter().fold((heights[0], 0.0), valley).1 < 0.05)
+    /// Whether a unit normal at some centre is about as high at `stray` as the target is.
+    fn explains(&self, stray: &Mode) -> bool {
+        let expected = |mode: &Mode| mode.log_height - 0.5 * vector::distance(&mode.point, &stray.point).powi(2);
+        is_near(&self.modes, &stray.point, SAME)
+            || self.modes.iter().any(|mode| stray.log_height < expected(mode) + 1.5)
     }
 
     fn go_uphill(&mut self, point: Vec<f64>) -> Result<()> {

@@ -2,7 +2,7 @@
 //! leading coordinates of a Brownian bridge.
 //!
 //! A path of any part is weighted by φ(z)/Σ aₖqₖ(z) (the balance heuristic of Veach and Guibas, 1995), so a region
-//! that one part covers well cannot get a large weight from another.
+//! that one part covers well cannot get a large weight from another. The aₖ need not be the shares of the paths.
 
 use std::sync::{Arc, OnceLock};
 
@@ -11,6 +11,7 @@ use is_math::rows;
 use serde::{Deserialize, Serialize};
 
 use super::line::{Integrated, Line};
+use super::quadrature::{Axis, Quadrature};
 use crate::bridge::Bridge;
 use crate::sampler::mixture::log_sum_exp;
 use crate::sampler::{ensure_fits, saved};
@@ -28,10 +29,10 @@ pub(super) struct Shape {
 }
 
 impl Shape {
-    /// ln(q(z)/φ(z)) for a block of coordinates.
-    pub(super) fn log_ratio(&self, coordinates: &[Row]) -> Row {
+    /// ln(`coefficient`·q(z)/φ(z)) for a block of coordinates.
+    pub(super) fn log_ratio(&self, coordinates: &[Row], coefficient: f64) -> Row {
         let mut ratio = rows::dot(&self.mean, coordinates);
-        let mut constant = -0.5 * vector::dot(&self.mean, &self.mean);
+        let mut constant = coefficient.ln() - 0.5 * vector::dot(&self.mean, &self.mean);
         for (axis, &scale) in self.axes.iter().zip(&self.scales).filter(|(_, scale)| **scale != 1.0) {
             let (along, centre) = (rows::dot(axis, coordinates), vector::dot(axis, &self.mean));
             let factor = 0.5 * (1.0 - 1.0 / (scale * scale));
@@ -76,81 +77,124 @@ impl Rotation {
     }
 }
 
+/// One normal of the mixture.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Part {
+    pub(super) shape: Shape,
+    /// Its coefficient in the mixture's density.
+    pub(super) coefficient: f64,
+    /// Its blocks in a cycle.
+    pub(super) blocks: usize,
+}
+
+/// Some of a part's blocks: a power of two, so that their Sobol' points are a net.
+#[derive(Clone, Debug)]
+struct Net {
+    part: usize,
+    blocks: usize,
+    /// The log of its coefficient over its share of the paths.
+    log_gain: f64,
+}
+
+#[derive(Clone, Debug)]
+struct Maps {
+    bridge: Bridge,
+    rotations: Vec<Rotation>,
+    nets: Vec<Net>,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Tailored {
     global: usize,
     times: Vec<f64>,
     factors: usize,
-    /// Each part's blocks in a cycle, and its shape.
-    parts: Vec<(usize, Shape)>,
+    parts: Vec<Part>,
     /// Whether each replicate gets its own small shift along the first axis. That moves an edge of the payoff to a
     /// different place among each one's points; otherwise all could fall on one side of it and agree on a wrong value.
     staggered: bool,
     line: Option<Line>,
+    /// The one direction left to integrate, if quadrature can do it.
+    axis: Option<Axis>,
     #[serde(skip)]
-    maps: OnceLock<(Bridge, Vec<Rotation>)>,
+    maps: OnceLock<Maps>,
 }
 
 impl Tailored {
-    pub(super) fn new(layout: &Layout, parts: Vec<(usize, Shape)>, staggered: bool) -> Self {
+    /// The coefficients of `parts` must add up to 1.
+    pub(super) fn new(layout: &Layout, parts: Vec<Part>, staggered: bool) -> Self {
         let Layout { global, times, factors, .. } = layout.clone();
-        Self { global, times, factors, parts, staggered, line: None, maps: OnceLock::new() }
+        Self { global, times, factors, parts, staggered, line: None, axis: None, maps: OnceLock::new() }
     }
 
-    pub(super) fn with_line(self, line: Option<Line>) -> Self {
-        Self { line, ..self }
+    pub(super) fn with_integration(self, line: Option<Line>, axis: Option<Axis>) -> Self {
+        Self { line, axis, ..self }
     }
 
     fn size(&self) -> usize {
-        self.parts.first().map_or(0, |(_, shape)| shape.mean.len())
+        self.parts.first().map_or(0, |part| part.shape.mean.len())
     }
 
-    fn maps(&self) -> &(Bridge, Vec<Rotation>) {
+    fn maps(&self) -> &Maps {
         self.maps.get_or_init(|| {
-            let rotations = self.parts.iter().map(|(_, shape)| Rotation::new(&shape.axes, self.size())).collect();
-            (Bridge::new(&Layout::new(self.global, self.times.clone(), self.factors)), rotations)
+            let cycle = self.parts.iter().map(|part| part.blocks).sum::<usize>() as f64;
+            let mut nets = Vec::new();
+            for (part, Part { coefficient, blocks, .. }) in self.parts.iter().enumerate() {
+                // Each net counts as the square of its size, so that a small one does not spoil the large.
+                let sizes = (0..=blocks.ilog2()).rev().map(|bit| 1 << bit).filter(|size| blocks & size != 0);
+                let total: f64 = sizes.clone().map(|size: usize| (size * size) as f64).sum();
+                nets.extend(sizes.map(|size| Net {
+                    part,
+                    blocks: size,
+                    log_gain: (coefficient * size as f64 * cycle / total).ln(),
+                }));
+            }
+            let rotations = self.parts.iter().map(|part| Rotation::new(&part.shape.axes, self.size())).collect();
+            Maps { bridge: Bridge::new(&Layout::new(self.global, self.times.clone(), self.factors)), rotations, nets }
         })
     }
 
     /// ln(q(z)/φ(z)) of the whole mixture for a block of coordinates.
     pub(super) fn log_ratio(&self, coordinates: &[Row]) -> Row {
-        let cycle = self.parts.iter().map(|(blocks, _)| blocks).sum::<usize>() as f64;
         let mut terms = Scratch::new(self.parts.len());
-        for (term, (blocks, shape)) in terms.iter_mut().zip(&self.parts) {
-            let log_share = (*blocks as f64 / cycle).ln();
-            *term = shape.log_ratio(coordinates);
-            term.update(|_, x| x + log_share);
+        for (term, part) in terms.iter_mut().zip(&self.parts) {
+            *term = part.shape.log_ratio(coordinates, part.coefficient);
         }
         log_sum_exp(&terms)
     }
 
-    /// Turns the leading inputs into the bridge coordinates of `part`.
-    pub(super) fn place(&self, block: &mut [Row], part: usize) {
-        let (leading, shape) = (&mut block[..self.size()], &self.parts[part].1);
-        leading.iter_mut().zip(&shape.scales).for_each(|(row, &scale)| row.update(|_, x| x * scale));
-        self.maps().1[part].apply(leading);
+    /// Turns the leading inputs into the bridge coordinates of a block of `net`, and returns minus its log-weight.
+    pub(super) fn place(&self, block: &mut [Row], net: usize) -> Row {
+        let Net { part, log_gain, .. } = self.maps().nets[net];
+        let (leading, shape) = (&mut block[..self.size()], &self.parts[part].shape);
+        leading.iter_mut().zip(&shape.scales).for_each(|(row, &scale)| row.update(move |_, x| x * scale));
+        self.maps().rotations[part].apply(leading);
         leading.iter_mut().zip(&shape.mean).for_each(|(row, &mean)| row.update(move |_, x| x + mean));
+        let mut log_ratio = self.log_ratio(leading);
+        log_ratio.update(move |_, x| x - log_gain);
+        log_ratio
     }
 
     /// Turns bridge coordinates into normals.
     pub(super) fn unfold(&self, block: &mut [Row]) {
-        self.maps().0.apply(block);
+        self.maps().bridge.apply(block);
     }
 
     fn is_sound(&self) -> bool {
         let size = self.size();
-        let is_sound = |(blocks, shape): &(usize, Shape)| {
+        let is_sound = |Part { shape, coefficient, blocks }: &Part| {
             let is_orthonormal = |(j, axis): (usize, &Vec<f64>)| {
                 let deviation = |(k, other): (usize, &Vec<f64>)| (vector::dot(axis, other) - f64::from(j == k)).abs();
                 axis.len() == size && shape.axes.iter().enumerate().map(deviation).all(|deviation| deviation < 1e-9)
             };
             (1..=1 << 16).contains(blocks)
+                && *coefficient > 0.0
                 && (shape.mean.len(), shape.scales.len()) == (size, shape.axes.len())
                 && shape.scales.iter().all(|&scale| scale > 0.0)
                 && shape.axes.iter().enumerate().all(is_orthonormal)
         };
         let rising = self.times.first().is_none_or(|&first| first > 0.0) && self.times.is_sorted_by(|a, b| a < b);
-        rising && (1..=self.inputs()).contains(&size) && self.parts.iter().all(is_sound)
+        let total: f64 = self.parts.iter().map(|part| part.coefficient).sum();
+        rising && (total - 1.0).abs() < 1e-9 && (1..=self.inputs()).contains(&size) && self.parts.iter().all(is_sound)
     }
 }
 
@@ -159,28 +203,30 @@ impl Sampler for Tailored {
         self.times.len().saturating_mul(self.factors).saturating_add(self.global)
     }
 
-    fn fill(&self, block: &mut [Row], log_weight: &mut Row, part: usize) {
+    fn fill(&self, block: &mut [Row], log_weight: &mut Row, net: usize) {
         if self.staggered {
             let shift = Row::from_fn(|i| 0.003 * ((i % 32) as f64 - 15.5));
             log_weight.update(|i, x| x - shift[i] * (block[0][i] + 0.5 * shift[i]));
             block[0].add_scaled(1.0, &shift);
         }
-        self.place(block, part);
-        log_weight.add_scaled(-1.0, &self.log_ratio(block));
+        log_weight.add_scaled(-1.0, &self.place(block, net));
         self.unfold(block);
     }
 
     fn parts(&self) -> Vec<usize> {
-        self.parts.iter().map(|(blocks, _)| *blocks).collect()
+        self.maps().nets.iter().map(|net| net.blocks).collect()
     }
 
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
         ensure_fits(self.inputs() == problem.dimension() && self.is_sound())?;
         // A neighbour that cannot be integrated along the line is sampled along it, which is as unbiased.
-        Ok(match self.line.as_ref().and_then(|line| Integrated::new(problem, line)) {
+        let integrand: Arc<dyn Integrand> = match self.line.as_ref().and_then(|line| Integrated::new(problem, line)) {
             Some(integrated) => Arc::new(integrated),
+            None if self.line.is_some() => return Ok(Arc::new(problem.clone())),
             None => Arc::new(problem.clone()),
-        })
+        };
+        let quadrature = self.axis.as_ref().and_then(|axis| Quadrature::new(&*integrand, axis));
+        Ok(quadrature.map_or(integrand, |quadrature| Arc::new(quadrature)))
     }
 
     fn save(&self) -> Option<(&'static str, serde_json::Value)> {

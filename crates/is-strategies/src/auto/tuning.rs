@@ -43,7 +43,7 @@ impl Tuner<'_> {
         let mut pilot_blocks = (128 / self.integrand.cost().max(1)).clamp(8, 16).next_power_of_two();
         let (mut spent, mut blocks, mut variance) = (0, 0, f64::INFINITY);
         for round in 0..MAX_ROUNDS {
-            let pilot = Pilot::draw(&design.sampler(layout, pilot_blocks), self.integrand, self.space, self.context)?;
+            let pilot = Pilot::draw(&design.pilot(layout, pilot_blocks), self.integrand, self.space, self.context)?;
             if !pilot.log_scale.is_finite() {
                 break;
             }
@@ -90,7 +90,7 @@ impl Tuner<'_> {
 
     /// Adds a region at the path that holds most of the variance, if one does and it is far from covered.
     fn cover_outlier(&self, design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>]) -> bool {
-        let sampler = design.sampler(self.problem.layout(), 64);
+        let sampler = design.pilot(self.problem.layout(), 64);
         let (mut total, mut worst) = (0.0, (0.0, 0.0, Vec::new()));
         for batch in &pilot.batches {
             let terms = terms(batch, &sampler.log_ratio(&batch.coordinates));
@@ -134,9 +134,7 @@ fn terms(batch: &Batch, log_ratio: &Row) -> Row {
 fn log_ratios(design: &Design, batch: &Batch) -> (Scratch, Row) {
     let mut ratios = Scratch::new(design.regions.len());
     for (ratio, region) in ratios.iter_mut().zip(&design.regions) {
-        let log_mass = region.mass.ln();
-        *ratio = region.shape.log_ratio(&batch.coordinates);
-        ratio.update(|_, x| x + log_mass);
+        *ratio = region.shape.log_ratio(&batch.coordinates, region.mass);
     }
     let total = log_sum_exp(&ratios);
     (ratios, total)
