@@ -1,16 +1,18 @@
 """A real cluster of two worker processes on loopback, against local runs."""
 
+import os
 import shutil
-import threading
+import signal
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 from unittest import mock
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, WorkerPlugin
 
 import tiltmc
 from support import CALL, ENDLESS, EXAMPLES, MODEL, assert_answers_ctrl_c, timeless
@@ -40,7 +42,8 @@ def tasks_done(client: Client) -> dict[str, int]:
     [
         {"paths": 2**19},
         {"strategy": {"kind": "ghs", "strata": 100}, "paths": 777_777},
-        {"strategy": "ghs", "rel_error": 4e-4, "seed": 3},
+        {"strategy": "ghs", "rel_error": 8e-4, "seed": 3},
+        {"strategy": "ghs", "paths": 3e5, "greeks": ["delta", "vega"]},
     ],
 )
 def test_a_run_has_the_bits_of_a_local_one(client: Client, fields: dict[str, Any]) -> None:
@@ -92,36 +95,37 @@ def test_ctrl_c_stops_the_cluster_too(client: Client) -> None:
         time.sleep(0.01)
 
 
-def with_a_worker_killed(client: Client, work: Callable[[], T]) -> T:
-    """Runs `work`, during which one of the cluster's own workers is killed in the middle of a task."""
+def with_a_worker_killed(client: Client, folder: Path, work: Callable[[], T]) -> T:
+    """Runs `work`, during which the first worker of the cluster to start its third task kills itself."""
+    grave = folder / "killed"
+
+    class Mortal(WorkerPlugin):
+        started = 0
+
+        def transition(self, key: object, start: str, finish: str, **_: Any) -> None:
+            self.started += finish == "executing"
+            if self.started == 3:
+                with suppress(FileExistsError):
+                    grave.touch(exist_ok=False)
+                    os.kill(os.getpid(), signal.SIGKILL)
+
     client.wait_for_workers(2)
-    victim = next(iter(client.nthreads()))
-
-    def die_at_work(dask_worker: Any) -> None:
-        import os
-        import signal
-
-        def watch(done: int) -> None:
-            while not (dask_worker.state.executed_count > done + 1 and dask_worker.active_threads):
-                time.sleep(0.001)
-            os.kill(os.getpid(), signal.SIGKILL)
-
-        threading.Thread(target=watch, args=[dask_worker.state.executed_count], daemon=True).start()
-
-    client.run(die_at_work, workers=[victim])
+    client.register_plugin(Mortal())
     outcome = work()
-    assert victim not in client.nthreads(), "the work ended before the worker was killed"
+    assert grave.exists()
     return outcome
 
 
-def test_a_run_survives_a_killed_worker(client: Client) -> None:
-    there = with_a_worker_killed(client, lambda: tiltmc.price(ASIAN, strategy="ghs", paths=4e6, client=client))
-    assert timeless(there) == timeless(tiltmc.price(ASIAN, strategy="ghs", paths=4e6))
+def test_a_run_survives_a_killed_worker(client: Client, tmp_path: Path) -> None:
+    there = with_a_worker_killed(
+        client, tmp_path, lambda: tiltmc.price(ASIAN, strategy="ghs", paths=1.5e6, client=client)
+    )
+    assert timeless(there) == timeless(tiltmc.price(ASIAN, strategy="ghs", paths=1.5e6))
 
 
 @pytest.mark.filterwarnings("ignore:1 of 41 trades could not be priced")
-def test_a_book_survives_a_killed_worker(client: Client) -> None:
+def test_a_book_survives_a_killed_worker(client: Client, tmp_path: Path) -> None:
     trades = [{"strike": strike} for strike in [*range(40, 80), "high"]]
-    options: dict[str, Any] = {"strategy": "ghs", "paths": 5e4}
-    there = with_a_worker_killed(client, lambda: tiltmc.book(trades, ASIAN, client=client, **options))
+    options: dict[str, Any] = {"strategy": "ghs", "paths": 1e4}
+    there = with_a_worker_killed(client, tmp_path, lambda: tiltmc.book(trades, ASIAN, client=client, **options))
     assert list(map(timeless, there)) == list(map(timeless, tiltmc.book(trades, ASIAN, **options)))

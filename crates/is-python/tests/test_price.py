@@ -2,6 +2,7 @@
 
 import ast
 import json
+import math
 import multiprocessing
 import pickle
 import sys
@@ -15,7 +16,7 @@ import pandas as pd
 import pytest
 
 import tiltmc
-from support import CALL, ENDLESS, EXAMPLES, MODEL, assert_agrees, assert_answers_ctrl_c, black_scholes, timeless
+from support import CALL, ENDLESS, EXAMPLES, MODEL, assert_agrees, assert_answers_ctrl_c, black_scholes, cdf, timeless
 from tiltmc import _native
 
 ASIAN = EXAMPLES / "asian.toml"
@@ -62,6 +63,17 @@ def test_a_result_has_attributes_and_survives_pickling() -> None:
         _ = result.valeu
     with pytest.raises(AttributeError, match="read-only"):
         result.value = 0
+
+
+def test_greeks_and_the_bias_are_attributes_and_columns() -> None:
+    delta = tiltmc.price(CALL, greeks=["delta"]).greeks.delta
+    assert_agrees(delta, cdf((math.log(100 / 110) + 0.05) / 0.2 + 0.1))
+    heston = next(entry.examples[0] for entry in tiltmc.kinds() if entry.kind == "heston")
+    trades = [{"greeks": ["delta"]}, {"model": {"kind": "heston", **heston}, "strategy": "crude", "paths": 4096}]
+    priced = tiltmc.book(trades, CALL)
+    frame = priced.to_pandas()
+    assert (frame.delta[0], frame.delta_std_error[0]) == (delta.value, delta.std_error)
+    assert (frame.bias[1], priced[0].bias) == (priced[1].bias.value, None)
 
 
 def test_a_sampler_is_saved_and_started_from(tmp_path: Path) -> None:

@@ -87,6 +87,18 @@ fn the_example_gives_the_same_values_in_every_format() {
 }
 
 #[test]
+fn greeks_get_columns_and_a_stream_loses_none() {
+    let desk = Desk::new("strike,greeks\n110,[delta]\n110,\"[delta, vega]\"\n");
+    desk.run("-o out.csv", 0);
+    let (file, stream) = (desk.read("out.csv").unwrap(), desk.run("", 0).0);
+    // Φ(d₁), for the call of the test above.
+    assert!(column(&file, "delta")[0].starts_with("0.449647"), "{file}");
+    assert_eq!(column(&stream, "delta_std_error"), column(&file, "delta_std_error"));
+    let other: Value = serde_json::from_str(&column(&stream, "other")[1]).unwrap();
+    assert_eq!(column(&file, "vega"), [String::new(), other["vega"].to_string()]);
+}
+
+#[test]
 fn users_text_stays_text() {
     let (out, error) = Desk::new("id,strike,\x1b[2Jdesk\n=A1,\x1b[31m,\n\"a,\nb\",100,\n").run("", 2);
     assert_eq!(column(&out, "id"), ["'=A1", "a,\\nb"]);
