@@ -11,12 +11,14 @@
 mod annealing;
 mod axes;
 mod design;
+mod edges;
 mod exponentials;
 mod line;
 mod pilot;
 mod quadrature;
 mod regions;
 mod sampler;
+mod shape;
 mod tuning;
 
 use std::sync::Arc;
@@ -30,9 +32,10 @@ use self::design::Design;
 use self::line::{Integrated, Line};
 use self::pilot::Pilot;
 use self::quadrature::{Axis, Quadrature};
+use self::regions::Centre;
 use self::tuning::Tuner;
 use crate::crude::Untilted;
-use crate::search::{Mode, Space};
+use crate::search::Space;
 use crate::vector;
 
 /// The blocks in a run that is long enough to pay for comparing candidates.
@@ -69,7 +72,7 @@ impl Strategy for Auto {
             return Ok(Untilted::fit("auto", problem, "crude sampling, since the search found no path that pays"));
         }
         let job = Job { problem, space: &space, context, modes: &modes };
-        let Some((line, integrated)) = Line::through(problem, &space, &modes[0].point, context)? else {
+        let Some((line, integrated)) = Line::through(problem, &space, &modes[0].mode.point, context)? else {
             return job.plain();
         };
         let is_costly = integrated.simulates_twice();
@@ -83,7 +86,7 @@ struct Job<'a> {
     problem: &'a Problem,
     space: &'a Space,
     context: &'a FitContext<'a>,
-    modes: &'a [Mode],
+    modes: &'a [Centre],
 }
 
 impl Job<'_> {
@@ -113,14 +116,15 @@ impl Job<'_> {
         // The variance ratio needs the spread of the plain payoff, which the integrated one no longer shows.
         let witnesses = (blocks / 64).max(32 / self.problem.dimension() as u64).clamp(4, 64) as usize;
         let plain = Design::around(self.modes).pilot(self.problem.layout(), witnesses.next_power_of_two());
-        line.crude_deviation = Pilot::draw(&plain, self.problem, self.space, self.context)?.crude_deviation();
+        line.crude_deviation = Pilot::draw(&plain, self.problem, None, self.space, self.context)?.crude_deviation();
         Ok((self.finish(&design, Some(line), axis), blocks))
     }
 
     /// The axis along `direction`, if `integrand` has no other and quadrature converges on it. Without margins a
     /// narrow region could go unnoticed, so such a payoff is always sampled.
     fn last_axis(&self, integrand: &dyn Integrand, direction: Vec<f64>) -> Option<Axis> {
-        let marks = self.modes.iter().map(|mode| vector::dot(&self.space.normals(&mode.point), &direction)).collect();
+        let marks =
+            self.modes.iter().map(|centre| vector::dot(&self.space.normals(&centre.mode.point), &direction)).collect();
         let axis = Axis { direction, marks };
         (!self.problem.branches().is_empty() && Quadrature::new(integrand, &axis).is_some()).then_some(axis)
     }
@@ -139,7 +143,7 @@ impl Job<'_> {
         let blocks = (self.context.budget().limit(dimension) / LANES as u64) as usize;
         let sampler =
             design.sampler(self.problem.layout(), design.cycle(dimension, blocks)).with_integration(line, axis);
-        let centres = self.modes.iter().take(LANES).map(|mode| self.space.normals(&mode.point)).collect();
+        let centres = self.modes.iter().take(LANES).map(|centre| self.space.normals(&centre.mode.point)).collect();
         let fit = Fit::new("auto", sampler, plan).with_points(Points::Sobol).with_centres(centres);
         fit.with_detail("modes", self.modes.len() as f64)
     }

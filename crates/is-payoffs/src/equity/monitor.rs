@@ -1,6 +1,6 @@
 //! Watches a barrier along a block of paths: the probability that it lets the payoff through, and its margins.
 //!
-//! The life is cut into at most [`GROUPS`] equal spans. Each level has a margin for each span, positive if the price
+//! The life is cut into a few equal spans. Each level has a margin for each span, positive if the price
 //! is beyond the level at some time shown in it. A knock-out needs them all negative; a knock-in has a branch for
 //! each, so that a search finds paths that reach the level early, turn, and pay.
 
@@ -12,7 +12,8 @@ use super::barrier::{Correction, Knock};
 use super::contract::Walk;
 use super::crossing::{Gap, Odds};
 
-const GROUPS: usize = 8;
+/// The spans of a knock-out, and those that a knock-in's levels share: it needs a branch for each likely time.
+const GROUPS: (usize, usize) = (8, 26);
 /// A step of at least this share of the life is long: the likeliest paths may cross inside it and nowhere else.
 const LONG_STEP: f64 = 0.2;
 /// The margin of long steps is positive where a crossing has a probability above exp(−this), clear of underflow.
@@ -96,7 +97,8 @@ impl Monitor {
     }
 
     fn groups(&self) -> usize {
-        self.dates.as_ref().map_or(GROUPS, |dates| dates.len().min(GROUPS))
+        let most = if self.knock == Knock::In { GROUPS.1 / self.levels.len() } else { GROUPS.0 };
+        self.dates.as_ref().map_or(most.min(2 * GROUPS.0), |dates| dates.len().min(most))
     }
 
     /// Whether each level has one more margin, for crossings inside long steps.

@@ -24,11 +24,13 @@ pub(super) fn principal(
     let integrand = Probe::integrand(tuner.integrand, space, context);
     let margin = Probe::new(space, context, |normals| Scratch::copy_of(&[problem.margin(normals).unwrap_or_default()]));
     let mut gradients = Vec::new();
-    for point in resample(pilot, samples) {
+    // A condition that only switches the payoff off does not show in its gradient.
+    let has_switches = problem.branches().iter().any(|branch| branch.conditions.len() > 1);
+    for (index, point) in resample(pilot, samples).into_iter().enumerate() {
         let (value, mut gradient) = integrand.linearize(&point, &[0])?.remove(0);
         let distance = |mean: &&Vec<f64>| vector::distance(mean, &point);
         let means = design.regions.iter().map(|region| &region.shape.mean);
-        if value.is_normal() && gradient.iter().any(|&slope| slope != 0.0) {
+        if value.is_normal() && !(has_switches && index % 2 == 1) && gradient.iter().any(|&slope| slope != 0.0) {
             // The gradient of the log of the term. It is huge at the edge of the paying region, where terms are small.
             gradient.iter_mut().for_each(|slope| *slope /= value);
             means
@@ -48,18 +50,21 @@ pub(super) fn principal(
     }
     // The Gram matrix is as small as the sample, and has the same principal components.
     let gram = DMatrix::from_fn(gradients.len(), gradients.len(), |a, b| vector::dot(&gradients[a], &gradients[b]));
-    let eigen = (&gram / gram.amax().max(f64::MIN_POSITIVE)).symmetric_eigen();
-    let mut order: Vec<usize> = (0..gradients.len()).filter(|&k| eigen.eigenvalues[k] > 1e-9).collect();
-    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    let components = order.into_iter().map(|k| {
-        let mut component = vec![0.0; space.size()];
-        gradients
-            .iter()
-            .zip(&eigen.eigenvectors.column(k))
-            .for_each(|(g, &c)| vector::add_scaled(&mut component, c, g));
-        component
-    });
-    Ok(orthonormal(components, count))
+    let components = eigenvectors(&(&gram / gram.amax().max(f64::MIN_POSITIVE)), &gradients);
+    Ok(orthonormal(components.into_iter().filter(|(_, size)| *size > 1e-9).map(|(component, _)| component), count))
+}
+
+/// The eigenvectors of a symmetric `matrix` as combinations of `vectors`, with their eigenvalues, largest first.
+pub(super) fn eigenvectors(matrix: &DMatrix<f64>, vectors: &[Vec<f64>]) -> Vec<(Vec<f64>, f64)> {
+    let eigen = matrix.clone().symmetric_eigen();
+    let combine = |k: usize| {
+        let mut sum = vec![0.0; vectors[0].len()];
+        vectors.iter().zip(&eigen.eigenvectors.column(k)).for_each(|(v, &c)| vector::add_scaled(&mut sum, c, v));
+        (sum, eigen.eigenvalues[k])
+    };
+    let mut pairs: Vec<_> = (0..vectors.len()).map(combine).collect();
+    pairs.sort_by(|a, b| b.1.total_cmp(&a.1));
+    pairs
 }
 
 /// `count` of the pilot's paths, evenly spaced in cumulative weight.

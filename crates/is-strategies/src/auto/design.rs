@@ -2,8 +2,9 @@
 
 use is_core::Layout;
 
-use super::sampler::{Part, Shape, Tailored};
-use crate::search::Mode;
+use super::regions::Centre;
+use super::sampler::{Part, Tailored};
+use super::shape::Shape;
 use crate::vector;
 
 /// The part of the value that one shape stands for.
@@ -12,14 +13,15 @@ pub(super) struct Region {
     pub(super) shape: Shape,
     /// Its share of the value.
     pub(super) mass: f64,
-    /// The normal of its edge, or zeros. It stays the first axis while the mean moves.
-    pub(super) normal: Vec<f64>,
+    /// The normals of its edges. They stay its first axes while the mean moves.
+    pub(super) edges: Vec<Vec<f64>>,
 }
 
 impl Region {
-    /// A unit normal at `point`.
+    /// A unit normal at `point`, whose edge is taken to face the origin.
     pub(super) fn at(point: Vec<f64>, mass: f64) -> Self {
-        Self { normal: point.clone(), shape: Shape { mean: point, axes: Vec::new(), scales: Vec::new() }, mass }
+        let edges = Vec::from_iter((vector::norm(&point) > 0.05).then(|| point.clone()));
+        Self { shape: Shape { mean: point, axes: Vec::new(), scales: Vec::new() }, mass, edges }
     }
 }
 
@@ -32,10 +34,25 @@ pub(super) struct Design {
 }
 
 impl Design {
-    /// Unit normals at the modes, weighted by their heights.
-    pub(super) fn around(modes: &[Mode]) -> Self {
-        let region = |mode: &Mode| Region::at(mode.point.clone(), (mode.log_height - modes[0].log_height).exp());
-        let mut design = Self { regions: modes.iter().map(region).collect(), wide: None, staggered: false };
+    /// Unit normals at the centres, narrowed in corners and weighted by their heights.
+    pub(super) fn around(centres: &[Centre]) -> Self {
+        let region = |Centre { mode, corner }: &Centre| {
+            let mut region = Region::at(mode.point.clone(), (mode.log_height - centres[0].mode.log_height).exp());
+            if !corner.is_empty() {
+                (region.shape.axes, region.shape.scales) = corner.iter().cloned().unzip();
+                region.edges = region.shape.axes.clone();
+                region.mass *= region.shape.scales.iter().product::<f64>();
+            }
+            region
+        };
+        let mut design = Self { regions: centres.iter().map(region).collect(), wide: None, staggered: false };
+        if centres.len() > 1 {
+            // Paths between one corner and the next belong to neither's narrow law.
+            let corners = design.regions.iter().filter(|region| region.edges.len() > 1);
+            let twins: Vec<Region> =
+                corners.map(|region| Region::at(region.shape.mean.clone(), 0.3 * region.mass)).collect();
+            design.regions.extend(twins);
+        }
         design.normalize();
         design
     }

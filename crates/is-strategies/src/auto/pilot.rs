@@ -25,9 +25,13 @@ pub(super) struct Pilot {
 
 impl Pilot {
     /// One cycle of `sampler`, on pseudo-random points.
+    ///
+    /// With `kept`, f is instead the change in the integrand when all but that many leading inputs are drawn again:
+    /// the part that Sobol' points do little for.
     pub(super) fn draw(
         sampler: &Tailored,
         integrand: &dyn Integrand,
+        kept: Option<usize>,
         space: &Space,
         context: &FitContext,
     ) -> Result<Self> {
@@ -38,11 +42,21 @@ impl Pilot {
             for _ in 0..blocks {
                 context.spend(LANES)?;
                 stream.fill_normal(&mut block);
+                let mut other = Row::ZERO;
+                if let Some(kept) = kept {
+                    context.spend(LANES)?;
+                    let mut twin = Scratch::copy_of(&block);
+                    stream.fill_normal(&mut twin[kept..]);
+                    sampler.place(&mut twin, part);
+                    sampler.unfold(&mut twin);
+                    integrand.evaluate(&twin, &mut stream, &mut values);
+                    other = values[0];
+                }
                 let log_ratio = sampler.place(&mut block, part);
                 let coordinates = block[..space.size()].to_vec();
                 sampler.unfold(&mut block);
                 integrand.evaluate(&block, &mut stream, &mut values);
-                values[0].update(|_, x| if x.is_finite() { x } else { 0.0 });
+                values[0].update(|i, x| if (x - other[i]).is_finite() { x - other[i] } else { 0.0 });
                 let mut weights = Row::from_fn(|i| values[0][i].abs());
                 rows::ln(&mut weights);
                 weights.add_scaled(-1.0, &log_ratio);

@@ -6,8 +6,8 @@
 use is_core::capability::{Landmarks, LogAffine, Mixing};
 use is_core::{Branch, FitContext, Integrand, LANES, Problem, Result, Row, Scratch};
 
-use super::annealing;
 use super::line::Line;
+use super::{annealing, edges};
 use crate::search::{HORIZON, Mode, Probe, Space, ascend, climb};
 use crate::vector;
 
@@ -24,8 +24,21 @@ const MAX_CLIMBS: usize = 64;
 const MAX_STRAYS: usize = 16;
 const MAX_MODES: usize = 1000;
 
+/// Where a region is, and its narrow axes with their scales if it lies in a corner.
+#[derive(Clone, Debug)]
+pub(super) struct Centre {
+    pub(super) mode: Mode,
+    pub(super) corner: Vec<(Vec<f64>, f64)>,
+}
+
+impl From<Mode> for Centre {
+    fn from(mode: Mode) -> Self {
+        Self { mode, corner: Vec::new() }
+    }
+}
+
 /// The centres of the regions, highest first; none if nothing pays.
-pub(super) fn find(problem: &Problem, space: &Space, context: &FitContext) -> Result<Vec<Mode>> {
+pub(super) fn find(problem: &Problem, space: &Space, context: &FitContext) -> Result<Vec<Centre>> {
     let (margins, payoff) = (Probe::margins(problem, space, context), Probe::payoff(problem, space, context));
     let mut search = Search { problem, margins, payoff, modes: Vec::new() };
     let origin = vec![0.0; space.size()];
@@ -43,7 +56,7 @@ pub(super) fn find(problem: &Problem, space: &Space, context: &FitContext) -> Re
         && problem.capability() == Some(&LogAffine::Always)
         && problem.capability::<is_core::capability::IndexOption>().is_some();
     if search.modes.is_empty() || !is_simple {
-        let reach = search.modes.first().map_or(3.0, |mode| vector::norm(&mode.point));
+        let reach = search.modes.first().map_or(3.0, |top| vector::norm(&top.mode.point));
         let strays = annealing::roam(problem, reach, context)?;
         search.follow(strays.into_iter().map(|mode| mode.padded(space.size())).collect())?;
     }
@@ -54,37 +67,40 @@ pub(super) fn find(problem: &Problem, space: &Space, context: &FitContext) -> Re
 pub(super) fn after_integration(
     integrated: &dyn Integrand,
     line: &Line,
-    modes: &[Mode],
+    modes: &[Centre],
     space: &Space,
     context: &FitContext,
-) -> Result<Vec<Mode>> {
+) -> Result<Vec<Centre>> {
     let (probe, along) = (Probe::integrand(integrated, space, context), space.coordinates(&line.direction));
     let mut centres = Vec::new();
-    for mode in modes {
+    for Centre { mode, .. } in modes {
         let mut point = mode.point.clone();
         vector::add_scaled(&mut point, -vector::dot(&mode.point, &along), &along);
         if !is_near(&centres, &point, SAME) {
             // With many regions, the pilot moves their centres more cheaply than gradients can.
             let tolerance = if centres.len() < MAX_STRAYS { TOLERANCE } else { f64::INFINITY };
             let fallback = Mode { point: point.clone(), log_height: mode.log_height };
-            insert(&mut centres, ascend(&probe, point, tolerance)?.unwrap_or(fallback));
+            insert(&mut centres, ascend(&probe, point, tolerance)?.unwrap_or(fallback).into());
         }
     }
     Ok(centres)
 }
 
-fn is_near(modes: &[Mode], point: &[f64], radius: f64) -> bool {
-    modes.iter().any(|mode| vector::distance(&mode.point, point) < radius)
+fn is_near(modes: &[Centre], point: &[f64], radius: f64) -> bool {
+    modes.iter().any(|centre| vector::distance(&centre.mode.point, point) < radius)
 }
 
-/// Adds `mode` in order of height, keeping the higher of two that are the same.
-fn insert(modes: &mut Vec<Mode>, mode: Mode) {
-    let place = modes.partition_point(|other| other.log_height >= mode.log_height);
-    if mode.log_height.is_finite() && !is_near(&modes[..place], &mode.point, SAME) {
-        modes.retain(|other| vector::distance(&other.point, &mode.point) >= SAME);
-        modes.insert(place, mode);
-        let floor = modes[0].log_height - NEGLIGIBLE;
-        modes.truncate(modes.partition_point(|other| other.log_height > floor).min(MAX_MODES));
+/// Adds `centre` in order of height, keeping the higher of two that are the same.
+fn insert(centres: &mut Vec<Centre>, centre: Centre) {
+    let Mode { point, log_height } = &centre.mode;
+    // Corners are narrow, so they can be near and still apart.
+    let radius = if centre.corner.is_empty() { SAME } else { 0.25 * SAME };
+    let place = centres.partition_point(|other| other.mode.log_height >= *log_height);
+    if log_height.is_finite() && !is_near(&centres[..place], point, radius) {
+        centres.retain(|other| vector::distance(&other.mode.point, point) >= radius);
+        centres.insert(place, centre);
+        let floor = centres[0].mode.log_height - NEGLIGIBLE;
+        centres.truncate(centres.partition_point(|other| other.mode.log_height > floor).min(MAX_MODES));
     }
 }
 
@@ -92,7 +108,7 @@ struct Search<'a> {
     problem: &'a Problem,
     margins: Probe<'a>,
     payoff: Probe<'a>,
-    modes: Vec<Mode>,
+    modes: Vec<Centre>,
 }
 
 impl Search<'_> {
@@ -104,7 +120,7 @@ impl Search<'_> {
         if branches.len() > MAX_CLIMBS {
             let firsts: Vec<usize> = branches.iter().map(|branch| branch.conditions[0]).collect();
             let gradients = self.margins.linearize(&start, &firsts)?.into_iter().map(|(_, gradient)| gradient);
-            self.best_on_rays(gradients.collect())?.into_iter().for_each(|mode| insert(&mut self.modes, mode));
+            self.best_on_rays(gradients.collect())?.into_iter().for_each(|mode| insert(&mut self.modes, mode.into()));
             return Ok(());
         }
         for branch in branches {
@@ -119,9 +135,10 @@ impl Search<'_> {
     /// paying paths. `None` if it does not pay or is known already.
     fn centre(&self, branch: &Branch, start: Vec<f64>) -> Result<Option<Vec<f64>>> {
         // Many conditions at full power would push the centre deep inside.
-        let power = (2.0 / branch.conditions.len() as f64).min(1.0);
+        let power = (10.0 / branch.conditions.len() as f64).min(1.0);
         let conditions: Vec<(usize, f64)> = branch.conditions.iter().map(|&margin| (margin, power)).collect();
-        let is_known = |point: &[f64]| is_near(&self.modes, point, 0.5 * SAME);
+        let is_known =
+            |point: &[f64]| is_near(&self.modes, point, if conditions.len() > 1 { 0.25 } else { 0.5 } * SAME);
         Ok(climb(&self.margins, &conditions, start, TOLERANCE, &is_known)?.filter(|point| !is_known(point)))
     }
 
@@ -136,12 +153,19 @@ impl Search<'_> {
         };
         let slope: Vec<f64> = gradient.iter().zip(&point).map(|(g, x)| g / value - x).collect();
         let here = Mode { log_height: value.abs().ln() - 0.5 * vector::dot(&point, &point), point };
+        if let Some(branch) = branch.filter(|_| value.is_normal()) {
+            let corner = edges::corner(&self.margins, branch, &here.point)?;
+            if !corner.is_empty() {
+                insert(&mut self.modes, Centre { mode: here, corner });
+                return Ok(());
+            }
+        }
         let mode = if is_described || vector::norm(&slope) < 5.0 * TOLERANCE {
             Some(here)
         } else {
             ascend(&self.payoff, here.point, 5.0 * TOLERANCE)?
         };
-        mode.into_iter().for_each(|mode| insert(&mut self.modes, mode));
+        mode.into_iter().for_each(|mode| insert(&mut self.modes, mode.into()));
         Ok(())
     }
 
@@ -162,7 +186,7 @@ impl Search<'_> {
     fn best_on_rays(&self, mut rays: Vec<Vec<f64>>) -> Result<Vec<Mode>> {
         rays.retain_mut(|ray| vector::normalize(ray).is_some());
         // Far enough for any region that is not negligible beside the highest.
-        let reach = self.modes.first().map_or(HORIZON, |mode| vector::norm(&mode.point).hypot(7.0));
+        let reach = self.modes.first().map_or(HORIZON, |top| vector::norm(&top.mode.point).hypot(7.0));
         let count = if self.modes.is_empty() { LANES } else { LANES / 4 };
         let radius = |lane: usize| reach * ((lane % count + 1) as f64 / count as f64).powf(1.3);
         let mut best = Vec::new();
@@ -193,9 +217,9 @@ impl Search<'_> {
     /// lies on a long ridge, and becomes a centre itself.
     fn follow(&mut self, mut strays: Vec<Mode>) -> Result<()> {
         strays.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
-        let (mut followed, mut fruitless): (Vec<Mode>, usize) = (Vec::new(), 0);
+        let (mut followed, mut fruitless): (Vec<Centre>, usize) = (Vec::new(), 0);
         for stray in strays {
-            let top = self.modes.first().map_or(f64::NEG_INFINITY, |mode| mode.log_height);
+            let top = self.modes.first().map_or(f64::NEG_INFINITY, |top| top.mode.log_height);
             if stray.log_height < top - NEGLIGIBLE || fruitless == MAX_STRAYS {
                 break;
             }
@@ -205,10 +229,11 @@ impl Search<'_> {
             let known = self.modes.len();
             self.go_uphill(stray.point.clone())?;
             fruitless += usize::from(self.modes.len() <= known);
-            if (top - RIDGE..f64::MAX).contains(&stray.log_height) && !self.explains(&stray) {
-                insert(&mut self.modes, stray.clone());
+            let is_open = self.modes.iter().all(|centre| centre.corner.is_empty());
+            if is_open && (top - RIDGE..f64::MAX).contains(&stray.log_height) && !self.explains(&stray) {
+                insert(&mut self.modes, stray.clone().into());
             }
-            followed.push(stray);
+            followed.push(stray.into());
         }
         Ok(())
     }
@@ -217,18 +242,21 @@ impl Search<'_> {
     fn explains(&self, stray: &Mode) -> bool {
         let expected = |mode: &Mode| mode.log_height - 0.5 * vector::distance(&mode.point, &stray.point).powi(2);
         is_near(&self.modes, &stray.point, SAME)
-            || self.modes.iter().any(|mode| stray.log_height < expected(mode) + 1.5)
+            || self.modes.iter().any(|known| stray.log_height < expected(&known.mode) + 1.5)
     }
 
     fn go_uphill(&mut self, point: Vec<f64>) -> Result<()> {
         let (value, gradient) = self.payoff.linearize(&point, &[0])?.remove(0);
-        if (value == 0.0 || gradient.iter().all(|&slope| slope == 0.0)) && !self.problem.branches().is_empty() {
-            let margins = self.margins.at(&point)?;
-            let least = |branch: &Branch| branch.conditions.iter().map(|&c| margins[c]).fold(f64::INFINITY, f64::min);
-            let branch = &self.problem.branches()
-                [vector::argmax(&self.problem.branches().iter().map(least).collect::<Vec<_>>())];
-            if let Some(centre) = self.centre(branch, point.clone())? {
-                return self.settle(centre, Some(branch));
+        let is_level = value == 0.0 || gradient.iter().all(|&slope| slope == 0.0);
+        if let Some(branch) = edges::likeliest_branch(self.problem, &self.margins.at(&point)?)
+            && (is_level || branch.conditions.len() > 1)
+        {
+            // An ascent would only reach the tip of a corner that has its centre already.
+            let has_corners = self.modes.iter().any(|centre| !centre.corner.is_empty());
+            match self.centre(branch, point.clone())? {
+                Some(centre) if is_level => return self.settle(centre, Some(branch)),
+                None if has_corners => return Ok(()),
+                _ => {}
             }
         }
         self.settle(point, None)

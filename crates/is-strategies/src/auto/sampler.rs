@@ -7,75 +7,16 @@
 use std::sync::{Arc, OnceLock};
 
 use is_core::{Integrand, Layout, Problem, Result, Row, Sampler, Scratch};
-use is_math::rows;
 use serde::{Deserialize, Serialize};
 
 use super::line::{Integrated, Line};
 use super::quadrature::{Axis, Quadrature};
+use super::shape::{Rotation, Shape};
 use crate::bridge::Bridge;
 use crate::sampler::mixture::log_sum_exp;
 use crate::sampler::{ensure_fits, saved};
-use crate::vector;
 
 is_core::register!(Sampler, Tailored, "tailored");
-
-/// A normal with this mean, these scales along some orthonormal axes, and unit variance in every other direction.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Shape {
-    pub(super) mean: Vec<f64>,
-    /// The directions that the first inputs move.
-    pub(super) axes: Vec<Vec<f64>>,
-    pub(super) scales: Vec<f64>,
-}
-
-impl Shape {
-    /// ln(`coefficient`·q(z)/φ(z)) for a block of coordinates.
-    pub(super) fn log_ratio(&self, coordinates: &[Row], coefficient: f64) -> Row {
-        let mut ratio = rows::dot(&self.mean, coordinates);
-        let mut constant = coefficient.ln() - 0.5 * vector::dot(&self.mean, &self.mean);
-        for (axis, &scale) in self.axes.iter().zip(&self.scales).filter(|(_, scale)| **scale != 1.0) {
-            let (along, centre) = (rows::dot(axis, coordinates), vector::dot(axis, &self.mean));
-            let factor = 0.5 * (1.0 - 1.0 / (scale * scale));
-            ratio.update(|i, x| x + factor * (along[i] - centre) * (along[i] - centre));
-            constant -= scale.ln();
-        }
-        ratio.update(|_, x| x + constant);
-        ratio
-    }
-}
-
-/// A product of Householder reflections that takes the first coordinate axes to a shape's, as I + U·Vᵀ.
-#[derive(Clone, Debug)]
-struct Rotation {
-    /// Vᵀ and U, row-major.
-    reflections: Vec<f64>,
-    updates: Vec<f64>,
-    count: usize,
-}
-
-impl Rotation {
-    fn new(axes: &[Vec<f64>], size: usize) -> Self {
-        let (mut vs, mut us): (Vec<Vec<f64>>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
-        for (j, axis) in axes.iter().enumerate() {
-            let mut v = axis.clone();
-            us.iter().zip(&vs).for_each(|(u, earlier)| vector::add_scaled(&mut v, vector::dot(u, axis), earlier));
-            v[j] += 1.0_f64.copysign(v[j]);
-            vector::normalize(&mut v);
-            let mut u = v.clone();
-            us.iter().zip(&vs).for_each(|(earlier, w)| vector::add_scaled(&mut u, vector::dot(w, &v), earlier));
-            us.push(vector::scaled(-2.0, &u));
-            vs.push(v);
-        }
-        let updates = (0..size).flat_map(|i| us.iter().map(move |u| u[i])).collect();
-        Self { reflections: vs.concat(), updates, count: axes.len() }
-    }
-
-    fn apply(&self, block: &mut [Row]) {
-        let mut along = Scratch::new(self.count);
-        rows::multiply(&self.reflections, block, &mut along);
-        rows::multiply_add(&self.updates, &along, block);
-    }
-}
 
 /// One normal of the mixture.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -139,16 +80,17 @@ impl Tailored {
             let cycle = self.parts.iter().map(|part| part.blocks).sum::<usize>() as f64;
             let mut nets = Vec::new();
             for (part, Part { coefficient, blocks, .. }) in self.parts.iter().enumerate() {
+                let sizes = (0..=blocks.ilog2()).rev().map(|bit| 1_usize << bit).filter(|size| blocks & size != 0);
                 // Each net counts as the square of its size, so that a small one does not spoil the large.
-                let sizes = (0..=blocks.ilog2()).rev().map(|bit| 1 << bit).filter(|size| blocks & size != 0);
-                let total: f64 = sizes.clone().map(|size: usize| (size * size) as f64).sum();
+                let count = |size: usize| (size * size) as f64;
+                let scale = coefficient * cycle / sizes.clone().map(count).sum::<f64>();
                 nets.extend(sizes.map(|size| Net {
                     part,
                     blocks: size,
-                    log_gain: (coefficient * size as f64 * cycle / total).ln(),
+                    log_gain: (scale * count(size) / size as f64).ln(),
                 }));
             }
-            let rotations = self.parts.iter().map(|part| Rotation::new(&part.shape.axes, self.size())).collect();
+            let rotations = self.parts.iter().map(|part| Rotation::new(&part.shape)).collect();
             Maps { bridge: Bridge::new(&Layout::new(self.global, self.times.clone(), self.factors)), rotations, nets }
         })
     }
@@ -166,9 +108,7 @@ impl Tailored {
     pub(super) fn place(&self, block: &mut [Row], net: usize) -> Row {
         let Net { part, log_gain, .. } = self.maps().nets[net];
         let (leading, shape) = (&mut block[..self.size()], &self.parts[part].shape);
-        leading.iter_mut().zip(&shape.scales).for_each(|(row, &scale)| row.update(move |_, x| x * scale));
-        self.maps().rotations[part].apply(leading);
-        leading.iter_mut().zip(&shape.mean).for_each(|(row, &mean)| row.update(move |_, x| x + mean));
+        shape.place(leading, &self.maps().rotations[part]);
         let mut log_ratio = self.log_ratio(leading);
         log_ratio.update(move |_, x| x - log_gain);
         log_ratio
@@ -181,17 +121,8 @@ impl Tailored {
 
     fn is_sound(&self) -> bool {
         let size = self.size();
-        let is_sound = |Part { shape, coefficient, blocks }: &Part| {
-            let is_orthonormal = |(j, axis): (usize, &Vec<f64>)| {
-                let deviation = |(k, other): (usize, &Vec<f64>)| (vector::dot(axis, other) - f64::from(j == k)).abs();
-                axis.len() == size && shape.axes.iter().enumerate().map(deviation).all(|deviation| deviation < 1e-9)
-            };
-            (1..=1 << 16).contains(blocks)
-                && *coefficient > 0.0
-                && (shape.mean.len(), shape.scales.len()) == (size, shape.axes.len())
-                && shape.scales.iter().all(|&scale| scale > 0.0)
-                && shape.axes.iter().enumerate().all(is_orthonormal)
-        };
+        let is_sound =
+            |part: &Part| (1..=1 << 16).contains(&part.blocks) && part.coefficient > 0.0 && part.shape.is_sound(size);
         let rising = self.times.first().is_none_or(|&first| first > 0.0) && self.times.is_sorted_by(|a, b| a < b);
         let total: f64 = self.parts.iter().map(|part| part.coefficient).sum();
         rising && (total - 1.0).abs() < 1e-9 && (1..=self.inputs()).contains(&size) && self.parts.iter().all(is_sound)

@@ -9,9 +9,10 @@ use is_math::rows;
 use super::axes::{orthonormal, principal};
 use super::design::{Design, Region};
 use super::pilot::{Batch, Pilot};
-use super::sampler::Shape;
+use super::regions::Centre;
+use super::shape::Shape;
 use crate::sampler::mixture::log_sum_exp;
-use crate::search::{Mode, Space};
+use crate::search::Space;
 use crate::vector;
 
 const MAX_ROUNDS: usize = 6;
@@ -21,6 +22,11 @@ const WIDE: f64 = 1.7;
 const WIDE_AXES: usize = 5;
 /// A relative variance of the terms below which the fit is as good as flat.
 const FLAT: f64 = 0.1;
+/// A target with less variance than this along an axis gets a narrow law there: while Sobol' points can
+/// cope with its shape, and once the error is mostly noise.
+const NARROW: (f64, f64) = (0.03, 0.5);
+/// One above which the fit has failed.
+const POOR: f64 = 50.0;
 
 /// Fits a mixture to one integrand.
 pub(super) struct Tuner<'a> {
@@ -34,7 +40,7 @@ pub(super) struct Tuner<'a> {
 
 impl Tuner<'_> {
     /// The fitted design, and the blocks that the run is expected to take.
-    pub(super) fn tune(&self, modes: &[Mode]) -> Result<(Design, u64)> {
+    pub(super) fn tune(&self, modes: &[Centre]) -> Result<(Design, u64)> {
         let (layout, size) = (self.problem.layout(), self.space.size());
         let mut design = Design::around(modes);
         let leading = (0..size.min(WIDE_AXES)).map(|j| (0..size).map(|k| f64::from(j == k)).collect());
@@ -42,11 +48,14 @@ impl Tuner<'_> {
         // Cheap paths allow a larger first pilot in the same time.
         let mut pilot_blocks = (128 / self.integrand.cost().max(1)).clamp(8, 16).next_power_of_two();
         let (mut spent, mut blocks, mut variance) = (0, 0, f64::INFINITY);
+        let (mut axes, mut log_size) = (Vec::new(), 0.0);
         for round in 0..MAX_ROUNDS {
-            let pilot = Pilot::draw(&design.pilot(layout, pilot_blocks), self.integrand, self.space, self.context)?;
+            let pilot =
+                Pilot::draw(&design.pilot(layout, pilot_blocks), self.integrand, None, self.space, self.context)?;
             if !pilot.log_scale.is_finite() {
                 break;
             }
+            log_size = pilot.log_scale;
             let before = misfit(&design, &pilot);
             blocks = self.expected_blocks(before, pilot.value());
             let (samples, count) = if blocks < 512 {
@@ -56,8 +65,8 @@ impl Tuner<'_> {
             } else {
                 (48, 12)
             };
-            let axes = principal(self, &design, &pilot, samples, count)?;
-            refit(&mut design, &pilot, &axes, count);
+            axes = principal(self, &design, &pilot, samples, count)?;
+            refit(&mut design, &pilot, &axes, count, NARROW.0);
             design.wide = Some(wide_shape(&design, axes.clone()));
             variance = misfit(&design, &pilot);
             let has_grown = round + 1 < MAX_ROUNDS && self.cover_outlier(&mut design, &pilot, &axes);
@@ -71,12 +80,37 @@ impl Tuner<'_> {
             let affordable = ((blocks / 128) as usize).next_power_of_two().min(8192 / size.next_power_of_two());
             pilot_blocks = affordable.clamp(pilot_blocks, 128);
         }
+        if size > 8 && variance > FLAT && blocks >= 1024 {
+            self.aim_at_noise(&mut design, &axes, log_size, blocks)?;
+        }
+        if variance > POOR {
+            // Whatever was missed, paths under the original measure keep the weights bounded.
+            design.regions.push(Region::at(vec![0.0; size], 0.1));
+            design.normalize();
+        }
         let has_edges = !self.is_smooth && self.problem.branches().iter().any(|branch| !branch.ramp);
         design.staggered = variance > FLAT;
         if design.regions.len() == 1 && variance <= FLAT && !has_edges {
             design.wide = None;
         }
         Ok((design, blocks))
+    }
+
+    /// Where much of the variation lies off the leading axes, that part sets the error, and the best measure follows
+    /// its size and not the integrand's. `log_size` is the log of the mean of |f|.
+    fn aim_at_noise(&self, design: &mut Design, axes: &[Vec<f64>], log_size: f64, blocks: u64) -> Result<()> {
+        let kept = design.regions.iter().map(|region| region.shape.axes.len()).max().unwrap_or(0);
+        for _ in 0..2 {
+            let sampler =
+                design.pilot(self.problem.layout(), ((blocks / 128) as usize).next_power_of_two().clamp(16, 128));
+            let pilot = Pilot::draw(&sampler, self.integrand, Some(kept), self.space, self.context)?;
+            if pilot.log_scale < log_size + 0.04_f64.ln() {
+                break;
+            }
+            refit(design, &pilot, axes, kept, NARROW.1);
+            design.wide = Some(wide_shape(design, axes.to_vec()));
+        }
+        Ok(())
     }
 
     /// The length of the run, given the relative variance of its terms. Sobol' points gain about a square root of
@@ -156,7 +190,7 @@ fn misfit(design: &Design, pilot: &Pilot) -> f64 {
 }
 
 /// One EM step: each region's mass, and its mean and scale along its own normal and then `axes`.
-fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count: usize) {
+fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count: usize, narrow: f64) {
     let cap = pilot.paths().sqrt();
     // For each batch and region: the target's weight on each path, and its excess over the mixture's own.
     let shares: Vec<Vec<(Row, Row)>> = (pilot.batches.iter())
@@ -178,9 +212,11 @@ fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count: usize) {
         let (weight, square) =
             (sum(&|(target, _)| target.sum()), sum(&|(target, _)| vector::dot(&**target, &**target)));
         let old = region.shape.clone();
-        let normal = Some(region.normal.clone()).filter(|normal| vector::norm(normal) > 0.05);
-        region.shape.axes = orthonormal(normal.into_iter().chain(axes.iter().cloned()), count);
-        region.shape.scales = vec![1.0; region.shape.axes.len()];
+        let count = count.max(region.edges.len() + 2);
+        region.shape.axes = orthonormal(region.edges.iter().chain(axes).cloned(), count);
+        let is_corner = region.edges.len() > 1;
+        let kept = |j: usize| if is_corner && j < region.edges.len() { old.scales[j] } else { 1.0 };
+        region.shape.scales = (0..region.shape.axes.len()).map(kept).collect();
         if weight * weight < 8.0 * square || square == 0.0 {
             // Too few paths to go by.
             region.mass = region.mass.max(weight / pilot.paths());
@@ -189,8 +225,7 @@ fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count: usize) {
         region.mass = weight / pilot.paths();
         for (axis, scale) in region.shape.axes.iter().zip(&mut region.shape.scales) {
             let centre = vector::dot(axis, &old.mean);
-            let stretch = |(other, scale): (&Vec<f64>, &f64)| (scale * scale - 1.0) * vector::dot(axis, other).powi(2);
-            let variance = 1.0 + old.axes.iter().zip(&old.scales).map(stretch).sum::<f64>();
+            let variance = old.variance(axis);
             let (mut moments, mut noises, mut direct) = ([0.0; 2], [0.0; 2], [0.0; 2]);
             for (batch, shares) in pilot.batches.iter().zip(&shares) {
                 let (mut y, (target, excess)) = (rows::dot(axis, &batch.coordinates), &shares[index]);
@@ -202,17 +237,18 @@ fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count: usize) {
                 }
             }
             let clear = |k: usize| moments[k] * (1.0 - 3.0 * noises[k] / (moments[k] * moments[k])).max(0.0);
-            // A very narrow target is measured better without the control.
-            let narrow = variance + direct[1] - direct[0] * direct[0];
-            let (shift, spread) =
-                if narrow < 0.1 { (direct[0], narrow) } else { (clear(0), variance + clear(1) - clear(0).powi(2)) };
-            vector::add_scaled(&mut region.shape.mean, shift, axis);
-            // Wider than the target: a scale that is too small costs far more than one too large.
-            *scale = if narrow < 0.1 {
-                (3.0 * spread.max(1e-12).sqrt()).max(0.1 * variance.sqrt())
+            // A narrow target is measured better without the control.
+            let spread = variance + direct[1] - direct[0] * direct[0];
+            if *scale < 1.0 || spread < narrow {
+                // The old shape counts as a few paths, so that a thin pilot cannot collapse the new one.
+                let trust = weight * weight / (weight * weight + 15.0 * square);
+                vector::add_scaled(&mut region.shape.mean, trust * direct[0], axis);
+                *scale = (trust * 1.1 * spread.max(0.0) + (1.0 - trust) * *scale * *scale).sqrt().min(1.0);
             } else {
-                spread.max(1.0).powf(0.55)
-            };
+                vector::add_scaled(&mut region.shape.mean, clear(0), axis);
+                // A little wider than the target: a scale that is too small costs far more than one too large.
+                *scale = (variance + clear(1) - clear(0).powi(2)).max(1.0).powf(0.55);
+            }
         }
     }
     design.normalize();
@@ -226,10 +262,8 @@ fn wide_shape(design: &Design, axes: Vec<Vec<f64>>) -> Shape {
     let axes = orthonormal(main.into_iter().chain(axes), WIDE_AXES);
     let scale = |axis: &Vec<f64>| {
         let spread = |region: &Region| {
-            let stretch =
-                |(other, scale): (&Vec<f64>, &f64)| (scale * scale - 1.0).max(0.0) * vector::dot(axis, other).powi(2);
-            let own: f64 = region.shape.axes.iter().zip(&region.shape.scales).map(stretch).sum();
-            region.mass * (own + (vector::dot(axis, &region.shape.mean) - vector::dot(axis, &mean)).powi(2))
+            let offset = vector::dot(axis, &region.shape.mean) - vector::dot(axis, &mean);
+            region.mass * ((region.shape.variance(axis) - 1.0).max(0.0) + offset * offset)
         };
         (WIDE * WIDE + 2.0 * design.regions.iter().map(spread).sum::<f64>()).sqrt()
     };
