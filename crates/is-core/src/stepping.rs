@@ -65,7 +65,8 @@ pub(crate) fn probe(problem: &Problem, stepping: &Stepping, fit: &Fit, run: &Run
             paths = (4 * paths).max(SOBOL_PATHS);
             continue;
         }
-        if size > goal.max(margin) && size > ROUNDING * estimate.value.abs() && steps < MAX_STEPS {
+        let is_real = size > margin.max(ROUNDING * estimate.value.abs());
+        if is_real && size + bias.std_error > goal && steps < MAX_STEPS {
             // A bias that only just stands out from its noise is more likely too high than too low.
             let growth = ((size - 0.8 * margin).max(0.0) / (0.6 * goal)).powf(1.0 / stepping.order).clamp(1.5, 16.0);
             probe.wanted = Some(((steps as f64 * growth) as usize).clamp(steps + 1, MAX_STEPS));
