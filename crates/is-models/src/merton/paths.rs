@@ -4,12 +4,14 @@
 //! steps. Given n jumps a step is normal with variance σ²Δ + nδ², so it is exact and takes one more normal.
 //!
 //! A payoff that watches the whole path sees a step's jumps as one, in its middle, with a frame on each side. That
-//! takes two further normals, for the jump's size and the Brownian bridge, and has a bias of first order.
+//! has a bias of first order. A second global normal gives the sum of the jumps, so that one shift makes them larger
+//! wherever they fall, and each step takes two further normals: for its share of that sum, and its Brownian bridge.
 
 use std::sync::Arc;
 
 use is_core::capability::{Landmarks, LogAffine, Offers, Stepping};
-use is_core::{Frame, Layout, Row, Simulator};
+use is_core::{Frame, LANES, Layout, Row, Simulator};
+use is_math::{lane, vectorized};
 
 use super::Merton;
 use super::counts::{Poisson, binomial};
@@ -31,6 +33,10 @@ impl JumpDiffusion {
         Self { drift: model.drift(), model, grid: Arc::new(grid), total: Arc::new(Poisson::new(jumps)), coarse: false }
     }
 
+    fn globals(&self) -> usize {
+        1 + usize::from(self.grid.continuous)
+    }
+
     fn factors(&self) -> usize {
         if self.grid.continuous { 4 } else { self.grid.steps.len().min(2) }
     }
@@ -39,7 +45,7 @@ impl JumpDiffusion {
     fn steps<'a>(&'a self, normals: &'a [Row]) -> impl Iterator<Item = (&'a Step, &'a [Row], Row)> {
         let (steps, mut left) = (&self.grid.steps, self.total.counts(&normals[0]));
         let horizon = steps.last().map_or(0.0, |step| step.time);
-        steps.iter().zip(normals[1..].chunks(self.factors())).map(move |(step, normals)| {
+        steps.iter().zip(normals[self.globals()..].chunks(self.factors())).map(move |(step, normals)| {
             let chance = step.duration / (step.duration + (horizon - step.time));
             let count = normals.get(1).map_or(left, |normal| binomial(&left, chance, normal));
             left.add_scaled(-1.0, &count);
@@ -64,12 +70,23 @@ impl JumpDiffusion {
         let mut show = |time, date, state: &[Row], duration: f64| {
             visit(&Frame::new(time, date, state).with_variance(&[Row::splat(volatility * volatility * duration)]));
         };
-        let mut held = Row::ZERO;
+        // The number of jumps to come, and their sum less its mean in units of δ.
+        let mut left = self.total.counts(&normals[0]);
+        let (mut sum, mut held) = (Row::from_fn(|i| left[i].sqrt() * normals[1][i]), Row::ZERO);
         for (index, (step, normals, count)) in self.steps(normals).enumerate() {
             let (whole, size, bridge, half) = (&normals[0], &normals[2], &normals[3], 0.5 * step.duration);
             let (drift, deviation) = (self.drift * half, 0.5 * volatility * step.duration.sqrt());
-            let jump = Row::from_fn(|i| jump_mean * count[i] + jump_volatility * count[i].sqrt() * size[i]);
-            held.add_scaled(1.0, &jump);
+            let mut jump = Row::ZERO;
+            vectorized! {
+                for i in 0..LANES {
+                    let share = count[i] / lane::max(left[i], 1.0);
+                    left[i] -= count[i];
+                    let surprise = share * sum[i] + (share * left[i]).sqrt() * size[i];
+                    sum[i] -= surprise;
+                    jump[i] = jump_mean * count[i] + jump_volatility * surprise;
+                    held[i] += jump[i];
+                }
+            }
             if self.coarse && index % 2 == 1 {
                 state[0].add_scaled(1.0, &std::mem::take(&mut held));
                 show(step.time - step.duration, None, &state, 0.0);
@@ -89,7 +106,7 @@ impl JumpDiffusion {
 impl Simulator for JumpDiffusion {
     fn layout(&self) -> Layout {
         let mut layout = self.grid.layout(self.factors());
-        layout.global = 1;
+        layout.global = self.globals();
         layout
     }
 
@@ -103,7 +120,8 @@ impl Simulator for JumpDiffusion {
 
     fn offer(&self, offers: &mut Offers) {
         let dimension = self.layout().dimension();
-        offers.add(LogAffine::Given((0..dimension).map(|k| k > 0 && (k - 1).is_multiple_of(self.factors())).collect()));
+        let is_diffusion = |k: usize| k.checked_sub(self.globals()).is_some_and(|k| k.is_multiple_of(self.factors()));
+        offers.add(LogAffine::Given((0..dimension).map(is_diffusion).collect()));
         let point = |normal| (0..dimension).map(|k| if k == 0 { normal } else { 0.0 }).collect();
         offers.add(Landmarks::new(self.total.landmarks().into_iter().map(point).collect()));
         if self.grid.continuous {

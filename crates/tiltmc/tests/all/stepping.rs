@@ -67,6 +67,16 @@ fn a_barrier_sees_merton_s_jumps() {
     assert_agrees(&price(&model, &payoff, &json!({"kind": "crude"}), 1 << 15), (-0.5 * (1.5 + 0.03_f64)).exp(), 0.0);
 }
 
+/// A barrier out of reach changes how the paths are built, and not their law.
+#[test]
+fn watching_merton_s_path_leaves_its_prices() {
+    let watched = |payoff: &Value| with(payoff, "barrier", json!({"knock": "out", "lower": 1e-6}));
+    let (model, auto) = (with(&with(&merton(), "jump_intensity", 6), "steps", 4), json!({"kind": "auto"}));
+    let average = with(&option("put", 85.0, 1.0), "average", json!({"times": [0.25, 1]}));
+    let plain = price(&model, &average, &auto, 1 << 16);
+    assert_agrees(&price(&model, &watched(&average), &auto, 1 << 16), plain.value, plain.std_error);
+}
+
 #[test]
 fn the_bias_of_placing_jumps_is_measured() {
     let model = with(&with(&with(&merton(), "jump_intensity", 10), "jump_mean", 0), "volatility", 0.1);
