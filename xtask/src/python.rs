@@ -31,7 +31,8 @@ fn package() -> PathBuf {
 /// A module of the environment, to be run in the package's folder.
 fn tool(module: &str) -> Outcome<Command> {
     let mut tool = command(environment()?);
-    tool.args(["-m", module]).current_dir(package());
+    // Nothing is compiled at installation, and without a cache each Dask worker would compile all that it imports.
+    tool.args(["-m", module]).current_dir(package()).env_remove("PYTHONDONTWRITEBYTECODE");
     Ok(tool)
 }
 
