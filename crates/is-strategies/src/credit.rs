@@ -4,14 +4,17 @@ mod basket;
 mod blend;
 mod choice;
 mod coarse;
+mod control;
 mod crossing;
 mod defaults;
 mod integrands;
 mod losses;
+mod pilot;
 mod quadrature;
 mod recursion;
 mod routes;
 mod saddle;
+mod spread;
 mod tilt;
 mod two_step;
 

@@ -4,3 +4,4 @@ mod asymptotics;
 mod book;
 #[cfg(unix)]
 mod manual;
+mod risk;

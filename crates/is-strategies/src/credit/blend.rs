@@ -8,6 +8,7 @@ use is_math::{lane, rows};
 use serde::{Deserialize, Serialize};
 
 use super::saddle::Saddle;
+use super::spread::Jump;
 use crate::vector;
 
 /// The most different tilts; each costs a few operations for every obligor.
@@ -29,6 +30,8 @@ pub(super) struct Route {
     pub(super) share: f64,
     pub(super) mean: Vec<f64>,
     width: f64,
+    /// Only with a width of 1.
+    jumps: Vec<Jump>,
     /// Its index among the tilts, if it has one.
     pub(super) tilt: Option<usize>,
 }
@@ -42,12 +45,20 @@ pub(super) struct Blend {
 impl Blend {
     /// The original measure.
     pub(super) fn original(factors: usize) -> Self {
-        Self { routes: vec![Route { share: 1.0, mean: vec![0.0; factors], width: 1.0, tilt: None }], tilts: Vec::new() }
+        Self {
+            routes: vec![Route { share: 1.0, mean: vec![0.0; factors], width: 1.0, jumps: Vec::new(), tilt: None }],
+            tilts: Vec::new(),
+        }
     }
 
     /// Shares for `modes`, best first, that fall with the root of their probability.
     pub(super) fn prior(modes: &[Saddle]) -> Vec<f64> {
-        let odds = |mode: &Saddle| (0.5 * (modes[0].rate - mode.rate)).exp().max(0.02);
+        let odds = |mode: &Saddle| {
+            // Rates under different caps bound different things, so no cap is left out on their word.
+            let best = modes.iter().find(|other| other.cap == mode.cap).map_or(mode.rate, |other| other.rate);
+            let root = |better: f64, worse: f64| if worse.is_finite() { (0.5 * (better - worse)).exp() } else { 0.0 };
+            root(modes[0].rate, best).max(0.15) * root(best, mode.rate).max(0.02)
+        };
         let total: f64 = modes.iter().map(odds).sum();
         modes.iter().map(|mode| odds(mode) / total).collect()
     }
@@ -58,14 +69,15 @@ impl Blend {
         let mut blend = Self::default();
         for (mode, share) in modes {
             let tilt = if tilted { blend.tilt_for(mode) } else { None };
-            blend.routes.push(Route { share, mean: mode.factors.clone(), width: 1.0, tilt });
+            blend.routes.push(Route {
+                share,
+                mean: mode.factors.clone(),
+                width: mode.width,
+                jumps: mode.jumps.clone(),
+                tilt,
+            });
         }
         blend
-    }
-
-    /// The defended routes through `modes` for the factors alone.
-    pub(super) fn for_factors(modes: &[Saddle]) -> Self {
-        Self::through(modes.iter().zip(Self::prior(modes)), false).defended(ORIGINAL)
     }
 
     fn tilt_for(&mut self, mode: &Saddle) -> Option<usize> {
@@ -91,8 +103,14 @@ impl Blend {
         self.routes.iter_mut().for_each(|route| route.share *= (1.0 - WIDE - original) / total);
         let Route { mean, tilt, .. } = self.routes[0].clone();
         let (factors, width) = (mean.len(), (1.0 + 3.0 / (mean.len().max(1) as f64).sqrt()).sqrt());
-        self.routes.push(Route { share: WIDE, mean: vector::scaled(0.8, &mean), width, tilt });
-        self.routes.push(Route { share: original, mean: vec![0.0; factors], width: 1.0, tilt: None });
+        self.routes.push(Route { share: WIDE, mean: vector::scaled(0.8, &mean), width, jumps: Vec::new(), tilt });
+        self.routes.push(Route {
+            share: original,
+            mean: vec![0.0; factors],
+            width: 1.0,
+            jumps: Vec::new(),
+            tilt: None,
+        });
         self
     }
 
@@ -105,7 +123,9 @@ impl Blend {
         let is_valid = |route: &Route| {
             route.mean.len() == factors
                 && route.share > 0.0
-                && route.width >= 1.0
+                && (route.width == 1.0 || (route.width > 1.0 && route.jumps.is_empty()))
+                && route.jumps.iter().all(|jump| jump.is_valid(factors))
+                && route.jumps.is_sorted_by(|a, b| a.factor < b.factor)
                 && route.tilt.is_none_or(|tilt| tilt < self.tilts.len())
         };
         self.routes.iter().all(is_valid)
@@ -138,6 +158,7 @@ impl Blend {
             let (along, precision) = (rows::dot(&route.mean, z), route.width.powi(-2));
             let constant = 0.5 * precision * vector::dot(&route.mean, &route.mean) + z.len() as f64 * route.width.ln();
             *ratio = Row::from_fn(|i| 0.5 * (1.0 - precision) * squares[i] + precision * along[i] - constant);
+            route.jumps.iter().for_each(|jump| jump.add_log_ratio(ratio, &z[jump.factor], route.mean[jump.factor]));
             route.tilt.iter().for_each(|&tilt| ratio.add_scaled(1.0, &tilts[tilt]));
         }
         ratios
@@ -177,10 +198,11 @@ impl Blend {
 
 impl Route {
     /// In the lanes that are `on`, reflects the first normal, whose Sobol' points are the best, onto the direction of
-    /// the mean; then scales and shifts.
+    /// the mean, or else makes the jumps; then scales and shifts.
     fn transform(&self, z: &mut [Row], on: &Row) {
         let length = vector::norm(&self.mean);
-        if length > 0.0 {
+        self.jumps.iter().for_each(|jump| jump.apply(&mut z[jump.factor], on));
+        if length > 0.0 && self.jumps.is_empty() {
             // The reflection along mean + lead·e₁, with the sign that cannot cancel.
             let lead = length.copysign(self.mean[0]);
             let (along, scale) = (rows::dot(&self.mean, z), -1.0 / (lead * (lead + self.mean[0])));

@@ -18,7 +18,8 @@ use super::basket::{self, Basket};
 use super::blend::{Blend, ORIGINAL};
 use super::crossing::{Crossing, Line};
 use super::integrands::{self, Known, Probability, tail_of};
-use super::losses::{self, Losses};
+use super::losses::Losses;
+use super::pilot;
 use super::quadrature;
 use super::recursion::Recursion;
 use super::routes::Search;
@@ -72,7 +73,7 @@ pub(crate) fn auto(problem: &Problem, context: &FitContext) -> Result<Option<Fit
     let search = Search::rough(book, context);
     let modes = search.modes(&[least], true)?.remove(0);
     let (method, plan) = if Recursion::new(book, least, sampled_work(book)).is_some() && book.factors() > 0 {
-        let blend = Blend::for_factors(&search.widened(modes));
+        let blend = pilot::fit(book, &search, vec![(modes, least)], false, context)?.defended(ORIGINAL);
         let plan = format!("{}; the defaults integrated out by recursion", blend.describe());
         (Method::Recursive(blend), plan)
     } else if let [only] = &modes[..]
@@ -81,7 +82,7 @@ pub(crate) fn auto(problem: &Problem, context: &FitContext) -> Result<Option<Fit
         let plan = format!("the direction of the likeliest large loss (at {:.2}) integrated out", line.distance());
         (Method::Crossing(line), plan)
     } else {
-        let blend = losses::fit(book, &search, vec![(modes, least)], context)?.defended(ORIGINAL);
+        let blend = pilot::fit(book, &search, vec![(modes, least)], true, context)?.defended(ORIGINAL);
         let plan = blend.describe();
         (Method::Tilted(blend), plan)
     };

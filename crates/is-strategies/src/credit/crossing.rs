@@ -12,6 +12,7 @@ use is_core::{FitContext, LANES, Result, Row, Scratch, Stream};
 use is_math::{lane, normal, rows, vectorized};
 use serde::{Deserialize, Serialize};
 
+use super::control::Control;
 use super::defaults;
 use super::saddle::Saddle;
 use crate::vector;
@@ -19,8 +20,8 @@ use crate::vector;
 /// A row for each obligor is kept: 16 MiB.
 const MAX_OBLIGORS: f64 = 32_768.0;
 const HALVINGS: usize = 10;
-/// The first bracket reaches this far on each side of the likeliest point.
-const REACH: f64 = 2.0;
+/// The first stride from the likeliest point in search of a bracket.
+const STRIDE: f64 = 0.5;
 
 /// The fitted line.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -42,6 +43,7 @@ pub(super) struct Crossing {
     slopes: Vec<(f64, f64)>,
     /// Each obligor's loss.
     losses: Vec<f64>,
+    control: Option<Control>,
 }
 
 /// For each group, loss × density of its score at `factors`; and the norm of those over the obligors.
@@ -64,6 +66,10 @@ impl Line {
         let is_cheap = obligors <= MAX_OBLIGORS.min(200.0 * book.groups().len() as f64);
         if !is_cheap || mode.theta * largest > 1.5 || mode.theta * mode.deviation > 1.0 || largest > 0.2 * mode.target {
             return Ok(None);
+        }
+        let single = Self { point: [&[0.0][..], &mode.factors].concat(), width: 1.0 };
+        if book.factors() == 1 && Crossing::new(book, least, &single).is_some_and(|line| line.control.is_some()) {
+            return Ok(Some(single));
         }
         let own = mode.theta * sensitivities(book, &mode.factors).1;
         let line = Self {
@@ -118,7 +124,10 @@ impl Crossing {
         }
         let losses =
             book.groups().iter().flat_map(|group| std::iter::repeat_n(group.loss, group.count as usize)).collect();
-        Some(Self { book, goal, line: line.clone(), direction, slopes, losses })
+        // Its mean is known only if the line is the factor itself and the obligors' own normals keep their law.
+        let is_plain = direction.len() == 2 && direction[0] == 0.0 && line.width == 1.0;
+        let control = is_plain.then(|| Control::new(&book, goal, line.distance(), direction[1])).flatten();
+        Some(Self { book, goal, line: line.clone(), direction, slopes, losses, control })
     }
 
     pub(super) fn cost(&self) -> usize {
@@ -141,8 +150,8 @@ impl Crossing {
             // Outward in strides until there is a bracket, then by halves.
             let middle = Row::from_fn(|i| match (low[i].is_finite(), high[i].is_finite()) {
                 (true, true) => 0.5 * (low[i] + high[i]),
-                (true, false) => low[i] + 0.25 * REACH + (low[i] - distance),
-                (false, true) => high[i] - 0.25 * REACH + (high[i] - distance),
+                (true, false) => low[i] + STRIDE + (low[i] - distance),
+                (false, true) => high[i] - STRIDE + (high[i] - distance),
                 (false, false) => distance,
             });
             let loss = self.loss(&points, &middle);
@@ -160,13 +169,17 @@ impl Crossing {
         rows::inverse_cdf(&mut inside);
         let (loss, squares) = (self.loss(&points, &Row::from_fn(|i| -inside[i])), rows::squared_norm(normals));
         let (constant, goal) = (normals.len() as f64 * width.ln(), self.goal);
-        Row::from_fn(
+        let mut values = Row::from_fn(
             #[inline(always)]
             |i| {
                 lane::exp(constant + 0.5 * (1.0 - width * width) * squares[i])
                     * if loss[i] < goal { surely[i] } else { perhaps[i] }
             },
-        )
+        );
+        if let Some(control) = &self.control {
+            control.subtract(&mut values, &self.loss(&points, &Row::splat(control.at)));
+        }
+        values
     }
 
     /// Each obligor's tᵢ, given y and the factors across the line.

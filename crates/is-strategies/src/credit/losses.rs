@@ -1,4 +1,4 @@
-//! Losses under a [`Blend`], and the fitting of one to some large losses.
+//! Losses under a [`Blend`].
 
 use std::sync::Arc;
 
@@ -8,15 +8,13 @@ use is_math::{lane, rows, vectorized};
 
 use super::blend::Blend;
 use super::defaults;
+use super::pilot;
 use super::routes::Search;
-use super::saddle::Saddle;
 
 /// The most groups, those with the most variance, whose defaults come from inputs and not from noise.
 const LEADERS: usize = 8;
 /// The largest logarithm of a factor on the odds of one default.
 const MAX_LOG_ODDS: f64 = 200.0;
-/// The groups × blocks that a pilot may take.
-const PILOT_WORK: usize = 1 << 16;
 
 /// Scenarios of `book` under the original measure, on pseudo-random numbers.
 pub fn crude_losses(book: &LoanBook, run: &Run) -> Scenarios {
@@ -34,65 +32,8 @@ pub fn tail_losses(book: &LoanBook, levels: &[f64], run: &Run) -> Result<Scenari
     let masses: Vec<f64> = levels.iter().map(|level| 0.6 * (1.0 - level).clamp(1e-300, 1.0)).collect();
     let targets = search.quantiles(&masses)?;
     let goals = search.modes(&targets, true)?.into_iter().zip(targets).collect();
-    let blend = fit(book, &search, goals, &context)?.defended(0.125);
+    let blend = pilot::fit(book, &search, goals, true, &context)?.defended(0.125);
     Ok(Scenarios::new(Arc::new(Losses::new(book, blend)), run.seed, true))
-}
-
-/// The routes to some large losses, each given with its modes. The losses have equal shares.
-pub(super) fn fit(
-    book: &LoanBook,
-    search: &Search,
-    goals: Vec<(Vec<Saddle>, f64)>,
-    context: &FitContext,
-) -> Result<Blend> {
-    let mut routes = Vec::new();
-    for (modes, target) in goals {
-        let modes = search.widened(modes);
-        let shares = shares(book, &modes, target, context)?;
-        routes.extend(modes.into_iter().zip(shares));
-    }
-    routes.sort_by(|a, b| b.1.total_cmp(&a.1));
-    Ok(Blend::through(routes.iter().map(|(mode, share)| (mode, *share)), true))
-}
-
-/// Shares that minimise a pilot's second moment of the event L ≥ `target`, drawn toward the prior ones.
-fn shares(book: &LoanBook, modes: &[Saddle], target: f64, context: &FitContext) -> Result<Vec<f64>> {
-    const TRUST: f64 = 0.8;
-    let (prior, blocks) = (Blend::prior(modes), (PILOT_WORK / book.groups().len()).min(16 + 4 * modes.len()));
-    if modes.len() == 1 || blocks < 4 {
-        return Ok(prior);
-    }
-    let mut shares = vec![1.0 / modes.len() as f64; modes.len()];
-    let losses = Losses::new(book, Blend::through(modes.iter().zip(shares.iter().copied()), true));
-    // For each block: each path's squared term, and each route's density over the pilot's.
-    let (mut pilot, mut stream, mut normals) = (Vec::new(), context.stream(), Scratch::new(losses.inputs()));
-    for _ in 0..blocks {
-        context.spend(LANES)?;
-        stream.fill_normal(&mut normals);
-        let (loss, ratios) = losses.draw_ratios(&normals, &mut stream, &mut |_, _| ());
-        let (weight, mut ratios) = (losses.blend.weight(&ratios), ratios.to_vec());
-        for ratio in &mut ratios {
-            rows::exp(ratio);
-            ratio.update(|i, x| lane::min(x * weight[i], modes.len() as f64));
-        }
-        pilot.push((Row::from_fn(|i| if loss[i] >= target { weight[i] } else { 0.0 }), ratios));
-    }
-    let largest = pilot.iter().map(|(terms, _)| terms.largest()).fold(0.0, f64::max);
-    if !largest.is_normal() {
-        return Ok(prior);
-    }
-    for _ in 0..20 {
-        let mut slopes = vec![0.0; shares.len()];
-        for (terms, ratios) in &pilot {
-            let density = rows::dot(&shares, ratios);
-            let pull = Row::from_fn(|i| (terms[i] / largest / (density[i] + 1e-9)).powi(2));
-            slopes.iter_mut().zip(ratios).for_each(|(slope, r)| *slope += Row::from_fn(|i| pull[i] * r[i]).sum());
-        }
-        shares.iter_mut().zip(slopes).for_each(|(share, slope)| *share *= slope.sqrt());
-        let total: f64 = shares.iter().sum();
-        shares.iter_mut().for_each(|share| *share /= total);
-    }
-    Ok(shares.iter().zip(prior).map(|(fitted, prior)| TRUST * fitted + (1.0 - TRUST) * prior).collect())
 }
 
 /// A blend on a book.
@@ -111,8 +52,13 @@ impl Losses {
         Self { book: book.clone(), blend, leaders: ranked.iter().take(LEADERS).map(|&(index, _)| index).collect() }
     }
 
-    /// The loss, and the log-ratio of each route.
-    fn draw_ratios(&self, normals: &[Row], noise: &mut Stream, visit: &mut dyn FnMut(usize, &Row)) -> (Row, Scratch) {
+    /// The loss, the factors, and the log-ratio of each route.
+    pub(super) fn draw_ratios(
+        &self,
+        normals: &[Row],
+        noise: &mut Stream,
+        visit: &mut dyn FnMut(usize, &Row),
+    ) -> (Row, Scratch, Scratch) {
         let (chosen, z) = self.blend.place(normals);
         let (tilts, inputs) = (&self.blend.tilts, &normals[1 + z.len()..]);
         // For each tilt: the lanes that take it, its log-ratio, and factors of e^ψ that are not yet in that.
@@ -165,7 +111,8 @@ impl Losses {
             }
         });
         settle(ratios, products);
-        (loss, self.blend.log_ratios(&z, ratios))
+        let ratios = self.blend.log_ratios(&z, ratios);
+        (loss, z, ratios)
     }
 }
 
@@ -195,7 +142,7 @@ impl LossSampler for Losses {
     }
 
     fn draw(&self, normals: &[Row], noise: &mut Stream, visit: &mut dyn FnMut(usize, &Row)) -> (Row, Row) {
-        let (loss, ratios) = self.draw_ratios(normals, noise, visit);
+        let (loss, _, ratios) = self.draw_ratios(normals, noise, visit);
         (loss, self.blend.weight(&ratios))
     }
 }

@@ -1,11 +1,13 @@
 //! The separate routes to a large loss: through different factors, and with or without the largest names.
 
 use is_core::credit::LoanBook;
-use is_core::{FitContext, LANES, Result};
+use is_core::{FitContext, LANES, Result, Stream};
 use is_math::normal;
+use rand::seq::index;
 
 use super::coarse;
 use super::saddle::{self, Saddle};
+
 use crate::vector;
 
 const MAX_STARTS: usize = 256;
@@ -38,6 +40,11 @@ impl<'a> Search<'a> {
         Self { starts: starts(&thinned, book.factors()), book: thinned, floor: book.range().0, tolerance, context }
     }
 
+    /// The thinned book, and the certain loss that it leaves out.
+    pub(super) fn thinned(&self) -> (&LoanBook, f64) {
+        (&self.book, self.floor)
+    }
+
     fn aim(&self, target: f64) -> f64 {
         reachable(&self.book, target - self.floor)
     }
@@ -57,15 +64,28 @@ impl<'a> Search<'a> {
         Ok(begins.zip(&ends).map(|(begin, &end)| distinct(points[begin..end].to_vec())).collect())
     }
 
+    /// `aim` as a cap, unless the capped book could then barely reach it.
+    fn cap_at(&self, aim: f64) -> f64 {
+        if self.can_reach(aim, aim) { aim } else { f64::INFINITY }
+    }
+
+    fn can_reach(&self, aim: f64, cap: f64) -> bool {
+        self.book.total(|group| (cap / group.loss).min(1.0)) > 1.05 * aim
+    }
+
     /// Losses below those of the names that make up much of `aim` on their own.
     fn caps(&self, aim: f64) -> Vec<f64> {
         let below = |bound: f64| self.book.groups().iter().map(|g| g.loss).filter(|&c| c < bound).reduce(f64::max);
         let next = |&cap: &f64| below(cap / 3.0).filter(|_| cap > aim / 20.0);
-        let is_enough = |&cap: &f64| self.book.total(|group| (cap / group.loss).min(1.0)) > 1.05 * aim;
-        std::iter::successors(below(f64::INFINITY), next).skip(1).take(2).filter(is_enough).collect()
+        let is_enough = |&cap: &f64| self.can_reach(aim, cap);
+        // A loss above the aim counts for no more than the aim.
+        let largest = below(f64::INFINITY);
+        let lower = std::iter::successors(largest.map(|largest| largest.min(aim)), next).skip(1).take(2);
+        largest.filter(|&largest| largest > aim).map(|_| aim).into_iter().chain(lower).filter(is_enough).collect()
     }
 
-    /// `modes` and, where the defaults' own luck matters, other divisions of the work between it and the factors.
+    /// `modes` and, where the defaults' own luck matters, other divisions of the work
+    /// between it and the factors.
     pub(super) fn widened(&self, mut modes: Vec<Saddle>) -> Vec<Saddle> {
         let lucky = modes.iter().filter(|mode| mode.theta * mode.deviation > 0.7).take(LANES / 4);
         let moved = lucky.flat_map(|mode| {
@@ -75,6 +95,7 @@ impl<'a> Search<'a> {
             [-0.9, 0.9].into_iter().filter(move |_| length > 0.3).map(along)
         });
         let mut moved: Vec<Saddle> = moved.collect();
+
         if !moved.is_empty() {
             saddle::evaluate(&self.book, &mut moved);
         }
@@ -86,7 +107,7 @@ impl<'a> Search<'a> {
     pub(super) fn quantiles(&self, masses: &[f64]) -> Result<Vec<f64>> {
         let (total, mean) = (self.book.range().1, self.book.total(|group| group.pd));
         // A ladder in the log-odds of the loss, from the mean or one typical default up to nearly everything.
-        let typical = 0.5 * self.book.total(|group| group.pd * group.loss) / mean;
+        let typical = 0.5 * mean / self.book.total(|group| group.pd / group.loss);
         let first = (mean.max(typical) / (total - mean.max(typical))).ln().min(4.0);
         let rungs = (LANES / self.starts.len()).max(LANES / 2);
         let rung = |k: usize| total / (1.0 + (-first - (6.0 - first) * (k as f64 / (rungs - 1) as f64).powi(2)).exp());
@@ -95,8 +116,9 @@ impl<'a> Search<'a> {
         let apart =
             |a: &&Vec<f64>, b: &&Vec<f64>| vector::dot(a, &self.starts[0]).total_cmp(&vector::dot(b, &self.starts[0]));
         let starts = std::iter::once(&self.starts[0]).chain(self.starts[1..].iter().min_by(apart));
-        let on_ladder =
-            |start: &Vec<f64>| ladder.iter().map(|&x| Saddle::new(x, f64::INFINITY, start.clone())).collect::<Vec<_>>();
+        let on_ladder = |start: &Vec<f64>| {
+            ladder.iter().map(|&x| Saddle::new(x, self.cap_at(x), start.clone())).collect::<Vec<_>>()
+        };
         let mut points: Vec<Saddle> = starts.flat_map(on_ladder).collect();
         saddle::descend(&self.book, &mut points, 2.0 * self.tolerance, self.context)?;
         let rate = |k: usize| points[k..].iter().step_by(rungs).map(|point| point.rate).fold(1e6, f64::min);
@@ -132,16 +154,17 @@ fn distinct(mut points: Vec<Saddle>) -> Vec<Saddle> {
             (other.cap == point.cap || (is_untilted(other) && is_untilted(&point)))
                 && vector::distance(&other.factors, &point.factors) < SAME_PLACE
         };
-        // The bound is loosest where large names set the tilt, so a capped route gets more room.
-        let room = if point.cap.is_finite() { 2.0 * NEGLIGIBLE } else { NEGLIGIBLE };
-        if kept.first().is_none_or(|best| point.rate < best.rate + room) && !kept.iter().any(is_like) {
+        // The bound is loose where large names set the tilt, so only routes with one cap are compared.
+        let best = kept.iter().find(|other| other.cap == point.cap).map_or(f64::INFINITY, |other| other.rate);
+        if (kept.is_empty() || point.rate < best + NEGLIGIBLE) && !kept.iter().any(is_like) {
             kept.push(point);
         }
     }
     kept
 }
 
-/// The book's mean loadings, and for each side of each factor those of the obligors that lean on it most.
+/// The book's mean loadings, for each side of each factor those of the obligors that lean on it most, and some sums of
+/// a few of those.
 fn starts(book: &LoanBook, factors: usize) -> Vec<Vec<f64>> {
     let mut sums = vec![vec![0.0; factors]; 1 + 2 * factors];
     for group in book.groups() {
@@ -159,6 +182,17 @@ fn starts(book: &LoanBook, factors: usize) -> Vec<Vec<f64>> {
         if starts.len() < MAX_STARTS && starts.iter().all(|start| vector::dot(start, &direction) < 0.99) {
             starts.push(direction);
         }
+    }
+    // A search cannot leave a point that treats equal sectors alike, though a few of them may be likelier than all.
+    let (sides, mut stream) = (starts.len().saturating_sub(1), Stream::new(0, "starts", 0));
+    for count in
+        [2, 3, 4, 2, 3, 5, 7, 10].into_iter().filter(|&count| count < sides).cycle().take(sides.min(LANES / 3) * 2)
+    {
+        let mut sum = vec![0.0; factors];
+        index::sample(&mut stream, sides, count)
+            .iter()
+            .for_each(|side| vector::add_scaled(&mut sum, 1.0, &starts[1 + side]));
+        starts.extend(vector::normalize(&mut sum).map(|_| sum));
     }
     if starts.is_empty() { vec![vec![0.0; factors]] } else { starts }
 }

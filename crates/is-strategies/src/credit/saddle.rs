@@ -7,6 +7,7 @@ use is_core::{FitContext, LANES, Result, Row, Scratch};
 use is_math::normal::LN_SQRT_2PI;
 use is_math::{lane, vectorized};
 
+use super::spread::Jump;
 use super::tilt::{Conditional, tilted};
 use crate::vector;
 
@@ -25,13 +26,27 @@ pub(super) struct Saddle {
     pub(super) rate: f64,
     /// The standard deviation of the tilted loss given the factors.
     pub(super) deviation: f64,
+    /// The standard deviation of the factors in a route through it.
+    pub(super) width: f64,
+    /// The jumps of the factors in that route.
+    pub(super) jumps: Vec<Jump>,
     step: Vec<f64>,
 }
 
 impl Saddle {
     /// A start at `factors`.
     pub(super) fn new(target: f64, cap: f64, factors: Vec<f64>) -> Self {
-        Self { target, cap, factors, theta: 0.0, rate: f64::INFINITY, deviation: 0.0, step: Vec::new() }
+        Self {
+            target,
+            cap,
+            factors,
+            theta: 0.0,
+            rate: f64::INFINITY,
+            deviation: 0.0,
+            width: 1.0,
+            jumps: Vec::new(),
+            step: Vec::new(),
+        }
     }
 }
 

@@ -94,6 +94,7 @@ fn fill(
         }
     }
     notes.extend(totals.finish()?);
+    notes.extend(reader.near_sectors());
     Ok(notes)
 }
 
@@ -131,6 +132,15 @@ struct Reader {
 impl Reader {
     fn new(columns: Columns) -> Self {
         Self { columns, ids: HashMap::new(), sectors: HashMap::new(), seen: Default::default() }
+    }
+
+    /// A note on two sectors whose names differ in punctuation alone.
+    fn near_sectors(&self) -> Option<String> {
+        let letters = |key: &String| key.chars().filter(|&c| c.is_alphanumeric() || c == '+' || c == '-').collect();
+        let mut names: Vec<(String, &String)> = self.sectors.iter().map(|(key, name)| (letters(key), name)).collect();
+        names.sort();
+        let pair = names.windows(2).find(|pair| pair[0].0 == pair[1].0)?;
+        Some(format!("{:?} and {:?} are read as different sectors", pair[0].1, pair[1].1))
     }
 
     /// Whether a cell is empty, or the PD is what a sum of PDs would be.

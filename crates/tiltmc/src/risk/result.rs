@@ -196,16 +196,17 @@ impl Risk {
     }
 }
 
-/// Money to the digits that `error` leaves, at most seven or down to units, and without an exponent.
+fn rounded(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
+/// Money to the second digit of its `error`, or to ten digits if it has none, and without an exponent.
 fn amount(value: f64, error: f64) -> String {
-    let text = show::to_error(value, error.max(1e-5 * value.abs()));
-    match text.parse::<f64>() {
-        _ if error == 0.0 && (1e6..1e15).contains(&value) => format!("{value:.0}"),
-        Ok(rounded) if (1e-4..1e15).contains(&rounded) => rounded.to_string(),
-        _ => text,
-    }
+    let digits = if error > 0.0 { value.abs().log10().floor() - error.log10().floor() + 2.0 } else { 10.0 };
+    let value = rounded(value, digits.clamp(2.0, 10.0) as usize);
+    if value == 0.0 || (1e-4..1e15).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
 }
 
 fn with_error(figure: Figure) -> String {
-    format!("{} ± {}", amount(figure.value, figure.std_error), amount(figure.std_error, figure.std_error))
+    format!("{} ± {}", amount(figure.value, figure.std_error), amount(rounded(figure.std_error, 2), 0.0))
 }

@@ -4,12 +4,16 @@ mod barriers;
 mod book;
 mod closed_forms;
 mod compare;
+mod credit;
 mod formula;
 mod greeks;
 mod models;
+mod portfolio_files;
 mod rates;
 mod remote;
+mod risk;
 mod schemes;
 mod shapes;
 mod stepping;
 mod support;
+

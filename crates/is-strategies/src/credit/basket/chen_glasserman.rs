@@ -12,7 +12,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Basket, Forced, Forcing, factors, force};
-use crate::credit::blend::Blend;
+use crate::credit::blend::{Blend, ORIGINAL};
+use crate::credit::pilot;
 use crate::credit::recursion::TINY;
 use crate::credit::routes::Search;
 use crate::sampler;
@@ -45,7 +46,8 @@ pub(super) fn fit(strategy: &str, basket: &Basket, context: &FitContext) -> Resu
     let (book, n) = (factors::book(basket), basket.terms.n as f64);
     let blend = if book.factors() > 0 && book.range().0 < n && n <= book.range().1 {
         let search = Search::rough(&book, context);
-        Blend::for_factors(&search.widened(search.modes(&[n], false)?.remove(0)))
+        let modes = search.modes(&[n], false)?.remove(0);
+        pilot::fit(&book, &search, vec![(modes, n)], false, context)?.defended(ORIGINAL)
     } else {
         Blend::original(book.factors())
     };

@@ -1,7 +1,8 @@
 //! Factors for a correlation matrix: Σ = AAᵀ + D with D diagonal, so the names are independent given them.
 //!
-//! One factor is found where one is enough. Otherwise D is the largest multiple of the names' variances given all the
-//! others that leaves Σ − D positive semidefinite; for a singular matrix it is 0.
+//! One factor is found where one is enough. Otherwise D is the largest multiple of some shape that leaves Σ − D
+//! positive semidefinite, and 0 for a singular matrix. The shape is 1 less each name's strongest correlation, which
+//! gives a matrix of sectors one factor each, or else each name's variance given all the others.
 
 use is_core::credit::{Group, Loadings, LoanBook};
 use is_core::params::OneOr;
@@ -33,11 +34,20 @@ pub(super) fn single(basket: &Basket) -> Option<Vec<f64>> {
 fn general(basket: &Basket) -> Vec<Vec<f64>> {
     let size = basket.size();
     let matrix = DMatrix::from_fn(size, size, |i, j| basket.correlation(i, j));
-    let own = matrix.clone().cholesky().map(|root| root.inverse().diagonal().map(|x| x.sqrt().recip()));
-    let scale = own.filter(|own| own.iter().all(|&x| x > 1e-3)).unwrap_or_else(|| DVector::repeat(size, 1.0));
+    let closest = |i: usize| (0..size).filter(|&j| j != i).map(|j| matrix[(i, j)].abs()).fold(0.0, f64::max);
+    let by_sector = DVector::from_fn(size, |i, _| 1.0 - closest(i));
+    let given_the_rest = matrix.clone().cholesky().map(|root| root.inverse().diagonal().map(f64::recip));
+    let shapes = [Some(by_sector), given_the_rest].into_iter().flatten().filter(|own| own.iter().all(|&x| x > 1e-6));
+    let fewest = shapes.map(|shape| root(&matrix, &shape)).reduce(|a, b| if a[0].len() < b[0].len() { a } else { b });
+    fewest.unwrap_or_else(|| root(&matrix, &DVector::repeat(size, 1.0)))
+}
+
+/// The rows of A when D is the largest valid multiple of `shape`.
+fn root(matrix: &DMatrix<f64>, shape: &DVector<f64>) -> Vec<Vec<f64>> {
+    let (size, scale) = (shape.len(), shape.map(f64::sqrt));
     let eigen = DMatrix::from_fn(size, size, |i, j| matrix[(i, j)] / (scale[i] * scale[j])).symmetric_eigen();
     let (values, least) = (&eigen.eigenvalues, eigen.eigenvalues.min().max(0.0));
-    let mut kept: Vec<usize> = (0..size).filter(|&k| values[k] - least > TOLERANCE * size as f64).collect();
+    let mut kept: Vec<usize> = (0..size).filter(|&k| values[k] - least > TOLERANCE * values.max()).collect();
     kept.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
     let loading = |i: usize, k: usize| scale[i] * eigen.eigenvectors[(i, k)] * (values[k] - least).sqrt();
     (0..size).map(|i| kept.iter().map(|&k| loading(i, k)).collect()).collect()

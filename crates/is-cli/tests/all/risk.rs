@@ -1,0 +1,28 @@
+//! `tiltmc risk`: its JSON, its files and its exit statuses.
+
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+fn risk(arguments: &[&str]) -> Output {
+    let job = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/examples/loan-book.toml");
+    Command::new(env!("CARGO_BIN_EXE_tiltmc")).args(["risk", job, "--paths", "2048"]).args(arguments).output().unwrap()
+}
+
+#[test]
+fn the_contributions_file_adds_up_to_the_printed_shortfall() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("obligors.csv");
+    let result: Value =
+        serde_json::from_slice(&risk(&["--json", "--contributions", path.to_str().unwrap()]).stdout).unwrap();
+    let csv = std::fs::read_to_string(path).unwrap();
+    let total: f64 = csv.lines().skip(1).map(|line| line.split(',').nth(6).unwrap().parse::<f64>().unwrap()).sum();
+    assert_eq!((result["format"].as_u64(), csv.lines().count()), (Some(1), 121));
+    assert!((total / result["levels"][1]["es"].as_f64().unwrap() - 1.0).abs() < 1e-9);
+}
+
+#[test]
+fn failures_have_their_status() {
+    assert_eq!(risk(&["--strategy", "ghs"]).status.code(), Some(3));
+    assert_eq!(risk(&["--set", "model.file=absent.csv"]).status.code(), Some(2));
+}
