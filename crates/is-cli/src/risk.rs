@@ -1,9 +1,10 @@
 //! `tiltmc risk`.
 
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use is_report::Report;
 use is_tables::{AtomicFile, printable};
 use tiltmc::{Error, Stopped};
 
@@ -33,6 +34,9 @@ pub(crate) struct Risk {
     /// Write each sector's contribution to this CSV file
     #[arg(long, value_name = "FILE")]
     sectors: Option<PathBuf>,
+    /// Write an HTML report: the tail curve and the largest contributors
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
 }
 
 fn unwritable(path: &Path, error: &io::Error) -> String {
@@ -56,12 +60,13 @@ fn finish(
 impl Risk {
     pub(crate) fn run(self) -> Outcome {
         let (obligors, sectors) = (create(self.contributions.as_deref())?, create(self.sectors.as_deref())?);
-        let risk = self.job.with_job(self.strategy.as_deref(), |job| {
+        let report = create(self.report.as_deref())?;
+        let (risk, job) = self.job.with_job(self.strategy.as_deref(), |job| {
             let mut job = job.clone();
             if obligors.is_some() || sectors.is_some() {
                 job.set("risk.contributions", true)?;
             }
-            watch::watched(job.run()?, |run| job.risk_with(&run))
+            Ok((watch::watched(job.run()?, |run| job.risk_with(&run))?, job))
         })?;
         // The files come first, so that a reader who closes the pipe does not cost the user them.
         let saved = match risk.stopped {
@@ -69,12 +74,15 @@ impl Risk {
             _ => finish(obligors, |file| risk.write_contributions(file))
                 .and(finish(sectors, |file| risk.write_sectors(file))),
         };
+        let reported = finish(report, |file| {
+            file.write_all(Report::risk(&job, &risk).map_err(io::Error::other)?.html().as_bytes())
+        });
         let printed = if self.job.json {
             output::json(&risk)
         } else {
             output::text(&risk.tables().iter().map(|table| output::table(table)).collect::<Vec<_>>().join("\n"))
         };
-        saved?;
+        saved.and(reported)?;
         printed?;
         if risk.stopped == Stopped::Cancelled { Err(Failure::silent(1)) } else { Ok(()) }
     }

@@ -10,6 +10,7 @@ mod html;
 mod matrix;
 mod paths;
 mod price;
+mod risk;
 mod weights;
 
 use std::path::Path;

@@ -34,7 +34,7 @@ pub(crate) fn figures(problem: &Problem, fit: &Fit, draws: &Draws) -> Result<Vec
         Underlying::Equity(spots) => ("years", "price", spots.len().min(MOST_ASSETS)),
         Underlying::ShortRate => ("years", "short rate", 1),
         Underlying::DefaultTimes(_) => ("years", "defaults", 1),
-        Underlying::Loss => ("share of the horizon", "loss", 1),
+        Underlying::Loss => ("scenario", "loss", 1),
         _ => ("years", "first state variable", 1),
     };
     let mut figures = Vec::new();
@@ -50,7 +50,11 @@ pub(crate) fn figures(problem: &Problem, fit: &Fit, draws: &Draws) -> Result<Vec
             let paying = paths.iter().filter(|path| path.1).count();
             chart.key(BLUE, &format!("{paying} pay")).key(GREY, &format!("{} do not", paths.len() - paying));
             paths.sort_by_key(|path| path.1);
-            for (points, pays) in paths {
+            for (index, (mut points, pays)) in paths.into_iter().enumerate() {
+                // A loss has no course in time, so each scenario is an upright line of its own.
+                if *underlying == Underlying::Loss {
+                    points.iter_mut().for_each(|point| point.0 = index as f64 + 1.0);
+                }
                 chart.add(Mark::Thread, if pays { BLUE } else { GREY }, points);
             }
             let suffix = if assets > 1 { format!(": asset {}", asset + 1) } else { String::new() };
@@ -80,7 +84,6 @@ fn trace(problem: &Problem, underlying: &Underlying, normals: &[Row], asset: usi
             match underlying {
                 Underlying::Equity(_) => curve.push((frame.time, state.exp())),
                 Underlying::DefaultTimes(_) => *curve = defaults(frame.state, lane, problem.schedule().horizon()),
-                Underlying::Loss => curve.push((1.0, state)),
                 _ => curve.push((frame.time, state)),
             }
         }

@@ -73,6 +73,39 @@ fn the_matrix_filters_and_shows_a_cell() {
 }
 
 #[test]
+fn a_risk_report_draws_the_tail_and_names_the_largest_obligor() {
+    let obligor =
+        |id, count, exposure| json!({"id": id, "count": count, "pd": 0.02, "exposure": exposure, "loadings": [0.4]});
+    let model =
+        json!({"kind": "credit-portfolio", "obligors": [obligor("small", 50, 1), obligor("<u id=leak>&", 1, 200)]});
+    let job = Job::from_value(json!({"model": model, "run": {"paths": 8192}})).unwrap();
+    let script = "return [all('svg circle').length, all('td.bar').map((bar) => bar.parentNode.cells[0].innerText),
+        all('td.bar i')[0].style.width, all('#leak').length];";
+    let Some(page) = ask(&Report::risk(&job, &job.risk().unwrap()).unwrap(), script) else { return };
+    assert_eq!(page, json!([2, ["<u id=leak>&", "small"], "100%", 0]));
+}
+
+#[test]
+fn every_registered_model_has_a_report_with_paths() {
+    let entries = tiltmc::catalog::entries().unwrap();
+    let examples = |section: &'static str| {
+        entries.iter().filter(move |entry| entry.section == section).map(|entry| {
+            let mut fields = entry.examples[0].clone();
+            fields["kind"] = entry.kind.into();
+            fields
+        })
+    };
+    for model in examples("model") {
+        let job = |payoff| Job::from_value(json!({"model": model, "payoff": payoff, "run": {"paths": 2048}})).unwrap();
+        let job = examples("payoff").map(job).find(|job| job.problem().is_ok()).unwrap();
+        for strategy in ["auto", "crude"] {
+            let report = priced(&job.with_strategy(strategy).unwrap());
+            assert!(report.html().contains("Before tilting") && !report.html().contains("NaN"), "{job:?}");
+        }
+    }
+}
+
+#[test]
 fn certain_exact_blind_and_extreme_prices_have_sound_offline_reports() {
     let call = |strike: f64, maturity: f64| job(json!({"kind": "vanilla", "strike": strike, "maturity": maturity}));
     for job in [call(90.0, 0.0), call(100.0, 1.0), call(1e5, 1.0), asian(400.0), asian(1.0)] {
