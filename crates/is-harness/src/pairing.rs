@@ -47,7 +47,11 @@ pub(crate) fn pairings(models: &[String], payoffs: &[String]) -> Result<(Vec<Pai
                 job.model().and_then(|model| model.market()).and(job.payoff()).map_err(faulty)?;
                 match job.problem() {
                     Ok(_) => pairings.push(Pairing { model: model.clone(), payoff: payoff.clone(), job }),
-                    Err(error) => refusal = refusal.or(Some((payoff.kind, error.to_string()))),
+                    Err(error) => {
+                        // Without the kind's name, the same reason groups many payoffs.
+                        let reason = error.to_string().replace(&format!("`{}`", payoff.kind), "it");
+                        refusal.get_or_insert((payoff.kind, reason));
+                    }
                 }
             }
             let refusal = refusal.filter(|_| pairings.len() == fitted);

@@ -113,7 +113,7 @@ value, computed without tiltmc, the command fails unless its runs agree with it.
                         printed.filter(|_| column.measure == Measure::VarianceRatio).map(|ratio| cell.figure / ratio);
                     line.shares.extend(share);
                     let short = if share.is_some_and(|share| share < SHORT) { " ↓" } else { "" };
-                    beside(printed, &column.text(cell.figure)) + short + line.mark(cell.agreement, &what)
+                    beside(printed, &cell.text) + short + line.mark(cell.agreement, &what)
                 }
                 Err(error) => {
                     // A scheme need not work where its paper did not try it.

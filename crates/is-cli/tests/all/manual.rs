@@ -96,8 +96,11 @@ fn every_example_job_runs() {
     for file in files(Path::new("docs/examples")) {
         if file.extension().is_some_and(|extension| extension == "toml" || extension == "json") {
             let job = Job::from_path(root().join(&file)).unwrap_or_else(|error| panic!("{}: {error}", file.display()));
-            // A file with neither holds what the trades of a book have in common.
-            let Some(command) = command_for(&format!("{:#}", job.to_value())) else { continue };
+            // A template holds only what the trades of a book have in common; a command in the manual runs it.
+            if file.to_string_lossy().contains("template") {
+                continue;
+            }
+            let command = if job.to_value().get("payoff").is_some() { "price" } else { "risk" };
             faults.extend(fault(folder.path(), &format!("tiltmc {command} '{}' {BRIEFLY}", file.display()), &[0]));
             checked += 1;
         }

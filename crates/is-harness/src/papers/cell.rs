@@ -12,6 +12,7 @@ const FEW_PATHS: u64 = 4096;
 /// Our figure, and whether the run behind it agrees with the row's reference.
 pub(super) struct Cell {
     pub(super) figure: f64,
+    pub(super) text: String,
     pub(super) agreement: Option<Agreement>,
 }
 
@@ -28,10 +29,11 @@ impl Column {
         format!("{} {measure}", self.title.clone().unwrap_or_else(|| format!("`{}`", self.strategy)))
     }
 
-    pub(super) fn text(&self, figure: f64) -> String {
+    fn text(&self, figure: f64, estimate: &Estimate) -> String {
         match self.measure {
             Measure::Evaluations => figure.to_string(),
-            Measure::SecondMoment | Measure::Value => show::significant(figure, 4),
+            Measure::SecondMoment => show::significant(figure, 4),
+            Measure::Value => show::with_error(figure, estimate.std_error),
             _ => show::significant(figure, 3),
         }
     }
@@ -57,7 +59,11 @@ impl Column {
             Measure::Value => Some(estimate.value),
         };
         let figure = figure.ok_or_else(|| Error::failed("it does not report this figure"))?;
-        Ok(Cell { figure, agreement: judge(&estimate, row).filter(|_| self.set.is_empty()) })
+        Ok(Cell {
+            figure,
+            text: self.text(figure, &estimate),
+            agreement: judge(&estimate, row).filter(|_| self.set.is_empty()),
+        })
     }
 }
 

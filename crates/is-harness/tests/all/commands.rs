@@ -15,13 +15,13 @@ fn harness(folder: &Path, arguments: &str) -> (i32, String) {
 #[test]
 fn the_matrix_is_filtered_checked_against_a_formula_and_written_three_ways() {
     let folder = tempfile::tempdir().unwrap();
-    let arguments = "matrix --model black-scholes --payoff digital --strategy auto --strategy ghs --patience 0.05";
+    let arguments = "matrix --model black-scholes --payoff butterfly --strategy auto --strategy ghs --patience 0.05";
     let (status, output) = harness(folder.path(), arguments);
     assert!(status == 0 && output.contains("disagree: 0") && output.contains("auto within 2×"), "{output}");
     let read = |name: &str| std::fs::read_to_string(folder.path().join("target").join(name)).unwrap();
     let matrix: Value = serde_json::from_str(&read("matrix.json")).unwrap();
     let pairing = &matrix["pairings"][0];
-    assert!(pairing["closed_form"].is_f64() && pairing["payoff"] == "digital", "{pairing}");
+    assert!(pairing["closed_form"].is_f64() && pairing["payoff"] == "butterfly", "{pairing}");
     let cells = pairing["comparison"]["strategies"].as_array().unwrap();
     assert!(cells.len() >= 3 && cells.iter().all(|cell| cell["agreement"] == "agrees"), "{pairing}");
     assert!(read("matrix.md").contains("(closed form)") && read("matrix.html").contains("ghs strata=100"));
