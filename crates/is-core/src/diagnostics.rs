@@ -19,7 +19,7 @@ impl Tally {
         let Figure { value, mut std_error } = self.outputs[0].figure();
         let paths = self.sums.paths as f64;
         let size = scale(self.sums.absolute / paths, self.outputs[0].exponent());
-        if self.sums.paying == 0 && integrand.offset() == 0.0 {
+        if self.sums.paying == 0 {
             std_error = 1.0 / paths;
         } else if std_error == 0.0 && integrand.precision() == 0.0 {
             std_error = size / paths;

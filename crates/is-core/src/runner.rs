@@ -63,8 +63,7 @@ pub(crate) fn sample_with(
     problem.contract().summarize(figures[0], &mut extras);
 
     let (diagnostics, distrust) = tally.as_ref().map(|tally| tally.sums.diagnose()).unwrap_or_default();
-    let is_all_offset = integrand.offset() != 0.0 && diagnostics.paying_share == Some(0.0);
-    warnings.extend(distrust.filter(|_| !is_all_offset));
+    warnings.extend(distrust);
     warnings.extend(shortfall(stopped, budget, figures[0]));
     let paths = tally.as_ref().map_or(0, |tally| tally.sums.paths);
     let half_width = std_error * tally.as_ref().map_or(2.0, Tally::critical_value);

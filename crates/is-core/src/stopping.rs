@@ -31,8 +31,7 @@ pub(crate) fn decide(simulation: &Simulation, budget: Budget, tally: Option<&Tal
     let Some(tolerance) = budget.tolerance(figure.value) else {
         return Decision::Stop(Stopped::Paths);
     };
-    // An integrand that is all offset is exact, though no path pays.
-    let informative = tally.sums.is_informative() || (tally.sums.paying == 0 && simulation.integrand.offset() != 0.0);
+    let informative = tally.sums.is_informative();
     if informative && figure.std_error <= tolerance {
         return Decision::Stop(Stopped::Target);
     }

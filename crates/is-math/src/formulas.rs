@@ -1,7 +1,8 @@
 //! The elementary functions, written once for single numbers and for vectors.
 //!
 //! Each reduces its argument to a short interval and evaluates a Chebyshev interpolant there, fitted in 50-digit
-//! arithmetic. None has a branch.
+//! arithmetic. None has a branch. The longer ones come in two stages: a loop over a short chain of operations keeps
+//! more of them in flight than one over a long chain.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
 
@@ -29,7 +30,7 @@ const LN: [f64; 7] = [
 ];
 /// sin(πx)/x as a function of x², for |x| ≤ ¼.
 #[rustfmt::skip]
-#[expect(clippy::approx_constant, reason = "a fitted coefficient, not π")]
+#[allow(clippy::approx_constant, reason = "a fitted coefficient, not π")]
 const SIN: [f64; 6] = [
     3.14159265358978, -5.167712780034472, 2.550164036983873, -0.5992643317066507, 0.08213978370301755,
     -0.007283479061923398,
@@ -102,7 +103,7 @@ pub(crate) fn exp<R: Real>(x: R) -> R {
 
 #[inline(always)]
 pub(crate) fn exp_saturating<R: Real>(x: R) -> R {
-    let (mantissa, word) = exp_parts(clamp(x, -700.0, 700.0), 1023.0);
+    let (mantissa, word) = exp_parts(x.saturate(x.splat(-700.0), x.splat(700.0)), 1023.0);
     mantissa * word.shift_left(52)
 }
 
@@ -135,24 +136,41 @@ pub(crate) fn ln<R: Real>(x: R) -> R {
     x.if_below(x.word(1), x.if_below(zero, x.splat(f64::NAN), x.splat(f64::NEG_INFINITY)), y)
 }
 
+/// |x|, but no further out than where Φ underflows.
 #[inline(always)]
-pub(crate) fn cdf<R: Real>(x: R) -> R {
-    let (one, four, minus_half) = (x.splat(1.0), x.splat(4.0), x.splat(-0.5));
-    let a = x.and(x.word(!SIGN)).at_most(x.splat(40.0));
-    let t = four / (four + a);
-    let y = t + t - one;
-    let mills = t * polynomial(y, y * y, &MILLS);
-    // The rounding error of a² would otherwise grow with a² in the exponent.
+fn tail_distance<R: Real>(x: R) -> R {
+    x.and(x.word(!SIGN)).at_most(x.splat(40.0))
+}
+
+/// Φ(−|x|)·exp(x²/2).
+#[inline(always)]
+pub(crate) fn mills<R: Real>(x: R) -> R {
+    let t = x.splat(4.0) / (x.splat(4.0) + tail_distance(x));
+    let y = t.fma(x.splat(2.0), x.splat(-1.0));
+    t * polynomial(y, y * y, &MILLS)
+}
+
+/// Φ(x), given its [`mills`] ratio.
+#[inline(always)]
+pub(crate) fn cdf<R: Real>(x: R, mills: R) -> R {
+    let (a, one, minus_half) = (tail_distance(x), x.splat(1.0), x.splat(-0.5));
     let square = a * a;
-    let tail = mills * a.fma(a, -square).fma(minus_half, one) * exp(minus_half * square);
+    // The exponent is in range once it is raised by 512, and the rounding error of a² must not grow with a².
+    let (mantissa, word) = exp_parts(minus_half * square, 1023.0 + 512.0);
+    let rounding = a.fma(a, -square).fma(minus_half, one);
+    let tail = mills * rounding * word.shift_left(52) * mantissa * x.word((1023 - 512) << 52);
     x.if_below(x.splat(0.0), tail, one - tail)
 }
 
-/// Φ⁻¹(p) for p at least [`QUANTILE_TAIL`] from 0 and 1.
+/// The variable of [`central_quantile`].
 #[inline(always)]
-pub(crate) fn central_quantile<R: Real>(p: R) -> R {
-    let rest = p.splat(1.0) - p;
-    let w = p.splat(-3.125) - ln_normal(p * rest, -2.0);
+pub(crate) fn quantile_variable<R: Real>(p: R) -> R {
+    p.splat(-3.125) - ln_normal(p * (p.splat(1.0) - p), -2.0)
+}
+
+/// Φ⁻¹(p) for p at least [`QUANTILE_TAIL`] from 0 and 1, given its [`quantile_variable`].
+#[inline(always)]
+pub(crate) fn central_quantile<R: Real>(p: R, w: R) -> R {
     (p + p - p.splat(1.0)) * polynomial(w, w * w, &QUANTILE)
 }
 
@@ -161,16 +179,21 @@ pub(crate) fn uniform<R: Real>(word: R) -> R {
     word.shift_right(12).or(word.splat(1.0)) - word.splat(1.0 - f64::EPSILON / 2.0)
 }
 
-/// Two independent standard normals from two random words, by the Box–Muller transform.
+/// The squared radius of a Box–Muller pair, from a random word.
 #[inline(always)]
-pub(crate) fn normal_pair<R: Real>(radial: R, angular: R) -> (R, R) {
-    // The top bit flips the point and the next swaps its coordinates, so a quarter of the circle is enough.
-    let radius = (radial.splat(-2.0) * ln_normal(uniform(radial), 0.0)).sqrt().or(angular.and(angular.word(SIGN)));
-    let x = angular.shift_left(2).shift_right(12).or(angular.splat(0.5)) - angular.splat(0.75);
+pub(crate) fn squared_radius<R: Real>(word: R) -> R {
+    word.splat(-2.0) * ln_normal(uniform(word), 0.0)
+}
+
+/// Two independent standard normals from a [`squared_radius`] and another random word.
+#[inline(always)]
+pub(crate) fn normal_pair<R: Real>(squared_radius: R, word: R) -> (R, R) {
+    // A point on the half circle by the double-angle formulas; the top bit mirrors it to the other half.
+    let radius = squared_radius.sqrt();
+    let x = word.shift_left(1).shift_right(12).or(word.splat(0.5)) - word.splat(0.75);
     let square = x * x;
     let fourth = square * square;
     let (sin, cos) = (x * polynomial(square, fourth, &SIN), polynomial(square, fourth, &COS));
-    let swap = angular.shift_left(1).and(angular.word(SIGN)).or(angular.splat(1.0));
-    let zero = angular.splat(0.0);
-    (radius * swap.if_below(zero, sin, cos), radius * swap.if_below(zero, cos, sin))
+    let twice = radius * (sin + sin);
+    ((radius - twice * sin).or(word.and(word.word(SIGN))), twice * cos)
 }

@@ -38,7 +38,7 @@ pub fn ln(x: f64) -> f64 {
 /// Φ(x) with a relative error under 2e-15, down to where it underflows near x = −37.5.
 #[inline(always)]
 pub fn cdf(x: f64) -> f64 {
-    formulas::cdf(x)
+    formulas::cdf(x, formulas::mills(x))
 }
 
 /// A uniform number strictly between 0 and 1 from the top 52 bits of a word.
@@ -50,5 +50,5 @@ pub fn uniform(bits: u64) -> f64 {
 /// Two independent standard normals from two random words, by the Box–Muller transform.
 #[inline(always)]
 pub fn normal_pair(radial: u64, angular: u64) -> (f64, f64) {
-    formulas::normal_pair(f64::from_bits(radial), f64::from_bits(angular))
+    formulas::normal_pair(formulas::squared_radius(f64::from_bits(radial)), f64::from_bits(angular))
 }

@@ -17,6 +17,8 @@ pub(crate) trait Real:
     fn sqrt(self) -> Self;
     /// `then` where `self` < `bound`, and `otherwise` elsewhere.
     fn if_below(self, bound: Self, then: Self, otherwise: Self) -> Self;
+    /// `self` within the bounds, by the processor's own minimum and maximum; on x86 and Arm a NaN stays one.
+    fn saturate(self, low: Self, high: Self) -> Self;
     fn and(self, other: Self) -> Self;
     fn or(self, other: Self) -> Self;
     fn add_bits(self, other: Self) -> Self;
@@ -80,6 +82,7 @@ impl Real for f64 {
         fma(x, factor, addend) = x.mul_add(factor, addend);
         sqrt(x) = f64::sqrt(x);
         if_below(x, bound, then, otherwise) = if x < bound { then } else { otherwise };
+        saturate(x, low, high) = x.at_most(high).at_least(low);
         and(x, y) = f64::from_bits(x.to_bits() & y.to_bits());
         or(x, y) = f64::from_bits(x.to_bits() | y.to_bits());
         add_bits(x, y) = f64::from_bits(x.to_bits().wrapping_add(y.to_bits()));
@@ -89,8 +92,7 @@ impl Real for f64 {
     }
 }
 
-/// Four native vectors. Each operation is applied to all four in turn, which gives the processor independent work
-/// while a long polynomial waits on its last step; that is nearly twice as fast as one vector at a time.
+/// Four native vectors, which give the processor independent work while a long polynomial waits on its last step.
 #[derive(Clone, Copy)]
 pub(crate) struct Pack<S: Simd>([S::f64s; 4]);
 
@@ -128,6 +130,7 @@ impl<S: Simd> Real for Pack<S> {
         fma(x, factor, addend) = x.mul_add_precise(factor, addend);
         sqrt(x) = x.sqrt();
         if_below(x, bound, then, otherwise) = x.simd_lt(bound).select(then, otherwise);
+        saturate(x, low, high) = low.max(high.min(x));
         and(x, y) = S::f64s::from_bits(x.to_bits() & y.to_bits());
         or(x, y) = S::f64s::from_bits(x.to_bits() | y.to_bits());
         add_bits(x, y) = S::f64s::from_bits(x.to_bits() + y.to_bits());

@@ -34,13 +34,16 @@ pub fn ln(row: &mut Row) {
 
 /// Replaces each lane x by Φ(x); see [`lane::cdf`](crate::lane::cdf).
 pub fn cdf(row: &mut Row) {
-    by_pack!(row, x = row => formulas::cdf(x));
+    let mut mills = Row::ZERO;
+    by_pack!(&mut mills, x = row => formulas::mills(x));
+    by_pack!(row, x = row, mills = &mills => formulas::cdf(x, mills));
 }
 
 /// Replaces each lane p by Φ⁻¹(p), with a relative error under 1e-13.
 pub fn inverse_cdf(row: &mut Row) {
     let p = *row;
-    by_pack!(row, p = &p => formulas::central_quantile(p));
+    by_pack!(row, p = &p => formulas::quantile_variable(p));
+    by_pack!(row, p = &p, w = row => formulas::central_quantile(p, w));
     let is_central = |p: f64| (p - 0.5).abs() <= 0.5 - formulas::QUANTILE_TAIL;
     // One uniform in a thousand is in a tail.
     if !vectorized! { p.iter().fold(true, |all, &p| all & is_central(p)) } {
@@ -59,6 +62,9 @@ pub fn add_exp(sum: &mut Row, weight: f64, log: &Row) {
 pub fn normals_from_bits(row: &mut Row) {
     dispatch!(Level::new(), simd => {
         let half = packs(simd) / 2;
+        for pack in 0..half {
+            formulas::squared_radius(Pack::load(simd, row, pack)).store(row, pack);
+        }
         for pack in 0..half {
             let (first, second) = formulas::normal_pair(Pack::load(simd, row, pack), Pack::load(simd, row, half + pack));
             first.store(row, pack);

@@ -15,3 +15,13 @@ pub(crate) use space::{Probe, Space};
 
 /// φ is below the smallest double this far out, so no search goes further.
 pub(crate) const HORIZON: f64 = 40.0;
+
+/// `direction`, and also the same with the coordinates held still in which the function `is_flat`.
+///
+/// Such a coordinate may decide a number of jumps. Its pull toward the origin then ends at a cliff, which would
+/// stop the other coordinates too.
+fn with_flat_held(direction: Vec<f64>, is_flat: impl Fn(usize) -> bool) -> impl Iterator<Item = Vec<f64>> {
+    let held: Vec<f64> = direction.iter().enumerate().map(|(j, &x)| if is_flat(j) { 0.0 } else { x }).collect();
+    let differs = crate::vector::distance(&held, &direction) > 1e-3 && crate::vector::norm(&held) > 0.0;
+    std::iter::once(direction).chain(differs.then_some(held))
+}

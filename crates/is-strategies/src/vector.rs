@@ -45,11 +45,6 @@ pub(crate) fn lane_of(block: &[Row], lane: usize) -> Vec<f64> {
     block.iter().map(|row| row[lane]).collect()
 }
 
-/// Puts `point` in one lane of a block.
-pub(crate) fn set_lane(block: &mut [Row], lane: usize, point: &[f64]) {
-    block.iter_mut().zip(point).for_each(|(row, &x)| row[lane] = x);
-}
-
 /// The index of the largest value, ignoring NaNs; 0 if there is none.
 pub(crate) fn argmax(values: &[f64]) -> usize {
     let better =

@@ -27,17 +27,20 @@ pub(crate) fn ascend(probe: &Probe, mut point: Vec<f64>, tolerance: f64) -> Resu
             let beta = (length * length - vector::dot(&slope, last_slope)) / vector::dot(last_slope, last_slope);
             vector::add_scaled(&mut direction, beta.max(0.0), last_direction);
         }
-        let longest = (super::HORIZON / vector::norm(&direction)).min(0.85_f64.powi(-12));
-        let steps = Row::from_fn(|i| longest * 0.85_f64.powi(i as i32));
-        let (values, halves) = probe.along(&point, &direction, &steps)?;
-        let heights: [f64; LANES] = std::array::from_fn(|i| values[0][i].abs().min(f64::MAX).ln() - halves[i]);
-        let best = vector::argmax(&heights);
-        if heights[best].is_nan() || heights[best] <= height {
-            break;
+        let mut best = None;
+        for direction in super::with_flat_held(direction, |j| gradient[j] == 0.0) {
+            let longest = (super::HORIZON / vector::norm(&direction)).min(0.85_f64.powi(-12));
+            let steps = Row::from_fn(|i| longest * 0.85_f64.powi(i as i32));
+            let (values, halves) = probe.along(&point, &direction, &steps)?;
+            let heights: [f64; LANES] = std::array::from_fn(|i| values[0][i].abs().min(f64::MAX).ln() - halves[i]);
+            let lane = vector::argmax(&heights);
+            if heights[lane] > height {
+                (height, best) = (heights[lane], Some((steps[lane], direction)));
+            }
         }
-        height = heights[best];
-        vector::add_scaled(&mut point, steps[best], &direction);
-        if steps[best] * vector::norm(&direction) < 0.1 * tolerance {
+        let Some((step, direction)) = best else { break };
+        vector::add_scaled(&mut point, step, &direction);
+        if step * vector::norm(&direction) < 0.1 * tolerance {
             break;
         }
         previous = Some((slope, direction));

@@ -6,7 +6,7 @@
 
 use is_core::{LANES, Result, Row};
 
-use super::{HORIZON, Probe};
+use super::{HORIZON, Probe, with_flat_held};
 use crate::vector;
 
 const MAX_STEPS: usize = 60;
@@ -63,25 +63,28 @@ pub(crate) fn climb(
         pays = planes.iter().all(|plane| plane.value > 0.0);
         let mut direction = maximise(&mut planes, point.len());
         vector::add_scaled(&mut direction, -1.0, &point);
-        let length = vector::norm(&direction);
-        if pays && length < tolerance {
+        if pays && vector::norm(&direction) < tolerance {
             break;
         }
-        let longest = (HORIZON / length).min(0.8_f64.powi(-6));
-        let steps = Row::from_fn(|i| longest * 0.8_f64.powi(i as i32));
-        let (margins, halves) = probe.along(&point, &direction, &steps)?;
-        let merits: [f64; LANES] = std::array::from_fn(|i| {
-            planes.iter().map(|plane| plane.merit(margins[plane.output][i])).sum::<f64>() - halves[i]
-        });
+        let merit =
+            |margin: &dyn Fn(usize) -> f64| planes.iter().map(|plane| plane.merit(margin(plane.output))).sum::<f64>();
         let here = planes.iter().map(|plane| plane.merit(plane.value)).sum::<f64>() - 0.5 * vector::dot(&point, &point);
-        let best = vector::argmax(&merits);
-        if merits[best].is_nan() || merits[best] <= here {
-            break;
+        let mut best: Option<(f64, Vec<f64>, bool)> = None;
+        for direction in with_flat_held(direction, |j| planes.iter().all(|plane| plane.normal[j] == 0.0)) {
+            let longest = (HORIZON / vector::norm(&direction)).min(0.8_f64.powi(-6));
+            let steps = Row::from_fn(|i| longest * 0.8_f64.powi(i as i32));
+            let (margins, halves) = probe.along(&point, &direction, &steps)?;
+            let merits: [f64; LANES] = std::array::from_fn(|i| merit(&|output| margins[output][i]) - halves[i]);
+            let lane = vector::argmax(&merits);
+            if merits[lane] > best.as_ref().map_or(here, |best| best.0) {
+                let pays = outputs.iter().all(|&output| margins[output][lane] > 0.0);
+                best = Some((merits[lane], vector::scaled(steps[lane], &direction), pays));
+            }
         }
-        vector::add_scaled(&mut point, steps[best], &direction);
-        pays = outputs.iter().all(|&output| margins[output][best] > 0.0);
-        if (pays && (steps[best] * length < 0.1 * tolerance || is_known(&point)))
-            || vector::norm(&point) > 4.0 * HORIZON
+        let Some((_, step, pays_there)) = best else { break };
+        vector::add_scaled(&mut point, 1.0, &step);
+        pays = pays_there;
+        if (pays && (vector::norm(&step) < 0.1 * tolerance || is_known(&point))) || vector::norm(&point) > 4.0 * HORIZON
         {
             break;
         }

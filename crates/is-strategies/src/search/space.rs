@@ -64,8 +64,10 @@ impl Space {
 pub(crate) struct Probe<'a> {
     pub(crate) space: &'a Space,
     context: &'a FitContext<'a>,
-    function: Box<dyn Fn(&[Row]) -> Scratch + 'a>,
+    function: Box<Function<'a>>,
 }
+
+type Function<'a> = dyn Fn(&[Row]) -> Scratch + 'a;
 
 impl<'a> Probe<'a> {
     /// `function` takes a block of normals and gives a row for each of its outputs.
