@@ -16,6 +16,7 @@ mod exponentials;
 mod line;
 mod pilot;
 mod quadrature;
+mod refit;
 mod regions;
 mod sampler;
 mod shape;

@@ -29,7 +29,7 @@ pub(super) fn principal(
     for (index, point) in resample(pilot, samples).into_iter().enumerate() {
         let (value, mut gradient) = integrand.linearize(&point, &[0])?.remove(0);
         let distance = |mean: &&Vec<f64>| vector::distance(mean, &point);
-        let means = design.regions.iter().map(|region| &region.shape.mean);
+        let means = design.regions.iter().map(|region| &region.centre);
         if value.is_normal() && !(has_switches && index % 2 == 1) && gradient.iter().any(|&slope| slope != 0.0) {
             // The gradient of the log of the term. It is huge at the edge of the paying region, where terms are small.
             gradient.iter_mut().for_each(|slope| *slope /= value);

@@ -2,10 +2,14 @@
 
 use is_core::Layout;
 
+use super::edges::Corner;
 use super::regions::Centre;
 use super::sampler::{Part, Tailored};
 use super::shape::Shape;
 use crate::vector;
+
+/// The defensive part's coefficient in the density of the run.
+pub(super) const DEFENCE: f64 = 0.015;
 
 /// The part of the value that one shape stands for.
 #[derive(Clone, Debug)]
@@ -15,13 +19,15 @@ pub(super) struct Region {
     pub(super) mass: f64,
     /// The normals of its edges. They stay its first axes while the mean moves.
     pub(super) edges: Vec<Vec<f64>>,
+    /// Where its paths are, which behind walls is not at the shape's mean.
+    pub(super) centre: Vec<f64>,
 }
 
 impl Region {
     /// A unit normal at `point`, whose edge is taken to face the origin.
     pub(super) fn at(point: Vec<f64>, mass: f64) -> Self {
         let edges = Vec::from_iter((vector::norm(&point) > 0.05).then(|| point.clone()));
-        Self { shape: Shape { mean: point, axes: Vec::new(), scales: Vec::new() }, mass, edges }
+        Self { shape: Shape::at(point.clone()), mass, edges, centre: point }
     }
 }
 
@@ -38,17 +44,17 @@ impl Design {
     pub(super) fn around(centres: &[Centre]) -> Self {
         let region = |Centre { mode, corner }: &Centre| {
             let mut region = Region::at(mode.point.clone(), (mode.log_height - centres[0].mode.log_height).exp());
-            if !corner.is_empty() {
-                (region.shape.axes, region.shape.scales) = corner.iter().cloned().unzip();
-                region.edges = region.shape.axes.clone();
-                region.mass *= region.shape.scales.iter().product::<f64>();
+            if let Some(Corner { shape, volume }) = corner {
+                region =
+                    Region { shape: shape.clone(), mass: region.mass * volume, edges: shape.axes.clone(), ..region };
             }
             region
         };
         let mut design = Self { regions: centres.iter().map(region).collect(), wide: None, staggered: false };
         if centres.len() > 1 {
             // Paths between one corner and the next belong to neither's narrow law.
-            let corners = design.regions.iter().filter(|region| region.edges.len() > 1);
+            let corners =
+                design.regions.iter().filter(|region| region.edges.len() > 1 && region.shape.walls.is_empty());
             let twins: Vec<Region> =
                 corners.map(|region| Region::at(region.shape.mean.clone(), 0.3 * region.mass)).collect();
             design.regions.extend(twins);
@@ -62,6 +68,10 @@ impl Design {
         let total: f64 = self.regions.iter().map(|region| region.mass).sum();
         self.regions.iter_mut().for_each(|region| region.mass = (region.mass / total).max(1e-300));
         self.regions.sort_by(|a, b| b.mass.total_cmp(&a.mass));
+    }
+
+    pub(super) fn has_walls(&self) -> bool {
+        self.regions.iter().any(|region| !region.shape.walls.is_empty())
     }
 
     pub(super) fn parts(&self) -> usize {
@@ -80,7 +90,7 @@ impl Design {
     /// The defensive part has few points, so it counts for little where the regions cover the target already.
     pub(super) fn sampler(&self, layout: &Layout, cycle: usize) -> Tailored {
         let blocks = self.allot(cycle, 1.0 / 12.0);
-        let masses = self.regions.iter().map(|region| region.mass.max(1e-12)).chain([0.015]);
+        let masses = self.regions.iter().map(|region| region.mass.max(1e-12)).chain([DEFENCE]);
         self.assemble(layout, blocks.into_iter().zip(masses).collect())
     }
 
@@ -124,12 +134,13 @@ impl Design {
     pub(super) fn describe(&self) -> String {
         let main = &self.regions[0].shape;
         let centres = match self.regions.len() {
-            1 => format!("a shift of length {:.2}", vector::norm(&main.mean)),
+            1 => format!("a shift of length {:.2}", vector::norm(&self.regions[0].centre)),
             count => format!("a mixture of {count} shifts"),
         };
         let wide = if self.wide.is_some() { " with a wide defensive part" } else { "" };
         let rotated =
             if main.mean.len() > 1 { format!(", rotated to {} leading axes", main.axes.len()) } else { String::new() };
-        format!("{centres}{wide}{rotated}")
+        let walls = if self.has_walls() { " cut off at the payoff's edges" } else { "" };
+        format!("{centres}{walls}{wide}{rotated}")
     }
 }

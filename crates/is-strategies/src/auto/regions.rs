@@ -3,7 +3,7 @@
 //! A missed region is the worst failure of importance sampling, since nothing in the run betrays it. So besides the
 //! branches, rays are cast along every asset's own direction, and annealed chains roam the leading coordinates.
 
-use is_core::capability::{Landmarks, LogAffine, Mixing};
+use is_core::capability::{IndexOption, Landmarks, LogAffine, Mixing};
 use is_core::{Branch, FitContext, Integrand, LANES, Problem, Result, Row, Scratch};
 
 use super::line::Line;
@@ -24,16 +24,16 @@ const MAX_CLIMBS: usize = 64;
 const MAX_STRAYS: usize = 16;
 const MAX_MODES: usize = 1000;
 
-/// Where a region is, and its narrow axes with their scales if it lies in a corner.
+/// Where a region is, and its shape if edges confine it.
 #[derive(Clone, Debug)]
 pub(super) struct Centre {
     pub(super) mode: Mode,
-    pub(super) corner: Vec<(Vec<f64>, f64)>,
+    pub(super) corner: Option<edges::Corner>,
 }
 
 impl From<Mode> for Centre {
     fn from(mode: Mode) -> Self {
-        Self { mode, corner: Vec::new() }
+        Self { mode, corner: None }
     }
 }
 
@@ -45,16 +45,18 @@ pub(super) fn find(problem: &Problem, space: &Space, context: &FitContext) -> Re
     let saved: Vec<Vec<f64>> = context.starts(problem.dimension()).iter().map(|x| space.coordinates(x)).collect();
     let landmarks = problem.capability::<Landmarks>().into_iter().flat_map(|landmarks| &landmarks.points);
     let first = saved.first().filter(|_| problem.branches().len() <= 1).unwrap_or(&origin).clone();
-    for start in std::iter::once(first).chain(landmarks.map(|point| space.coordinates(point))) {
-        search.climb_branches(start)?;
+    search.climb_branches(first, 1)?;
+    // From the landmarks, an even selection of the branches keeps the work in bounds.
+    let stride = (landmarks.clone().count() * problem.branches().len()).div_ceil(MAX_CLIMBS / 2).max(1);
+    for landmark in landmarks {
+        search.climb_branches(space.coordinates(landmark), stride)?;
     }
     search.follow_points(saved)?;
     search.cast_rays(space)?;
 
     // A payoff whose branches are each monotone in one lognormal asset has no other regions.
-    let is_simple = problem.layout().factors == 1
-        && problem.capability() == Some(&LogAffine::Always)
-        && problem.capability::<is_core::capability::IndexOption>().is_some();
+    let is_simple =
+        problem.layout().factors == 1 && problem.capability() == Some(&LogAffine::Always) && search.is_index();
     if search.modes.is_empty() || !is_simple {
         let reach = search.modes.first().map_or(3.0, |top| vector::norm(&top.mode.point));
         let strays = annealing::roam(problem, reach, context)?;
@@ -94,7 +96,7 @@ fn is_near(modes: &[Centre], point: &[f64], radius: f64) -> bool {
 fn insert(centres: &mut Vec<Centre>, centre: Centre) {
     let Mode { point, log_height } = &centre.mode;
     // Corners are narrow, so they can be near and still apart.
-    let radius = if centre.corner.is_empty() { SAME } else { 0.25 * SAME };
+    let radius = if centre.corner.is_none() { SAME } else { 0.25 * SAME };
     let place = centres.partition_point(|other| other.mode.log_height >= *log_height);
     if log_height.is_finite() && !is_near(&centres[..place], point, radius) {
         centres.retain(|other| vector::distance(&other.mode.point, point) >= radius);
@@ -112,7 +114,12 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    fn climb_branches(&mut self, start: Vec<f64>) -> Result<()> {
+    fn is_index(&self) -> bool {
+        self.problem.capability::<IndexOption>().is_some()
+    }
+
+    /// Climbs every `stride`th branch from `start`.
+    fn climb_branches(&mut self, start: Vec<f64>, stride: usize) -> Result<()> {
         let branches = self.problem.branches();
         if branches.is_empty() {
             return self.settle(start, None);
@@ -123,7 +130,7 @@ impl Search<'_> {
             self.best_on_rays(gradients.collect())?.into_iter().for_each(|mode| insert(&mut self.modes, mode.into()));
             return Ok(());
         }
-        for branch in branches {
+        for branch in branches.iter().skip(stride.min(branches.len()) / 2).step_by(stride) {
             if let Some(centre) = self.centre(branch, start.clone())? {
                 self.settle(centre, Some(branch))?;
             }
@@ -145,17 +152,22 @@ impl Search<'_> {
     /// Records `point`, after an ascent if the payoff there is not what `branch` describes.
     fn settle(&mut self, point: Vec<f64>, branch: Option<&Branch>) -> Result<()> {
         let (value, gradient) = self.payoff.linearize(&point, &[0])?.remove(0);
-        let is_described = match branch {
-            Some(branch) if branch.ramp && self.problem.branches().len() > 1 => {
-                value.abs() > 0.9 * self.margins.at(&point)?[branch.conditions[0]]
-            }
+        let margin = match branch.filter(|branch| branch.ramp && !self.is_index()) {
+            Some(branch) => Some(self.margins.at(&point)?[branch.conditions[0]]),
+            None => None,
+        };
+        let is_own_margin = margin.is_some_and(|margin| (value.abs() / margin - 1.0).abs() < 1e-6);
+        let is_described = match margin {
+            Some(margin) if self.problem.branches().len() > 1 => value.abs() > 0.9 * margin,
             _ => gradient.iter().all(|&slope| slope == 0.0),
         };
         let slope: Vec<f64> = gradient.iter().zip(&point).map(|(g, x)| g / value - x).collect();
         let here = Mode { log_height: value.abs().ln() - 0.5 * vector::dot(&point, &point), point };
-        if let Some(branch) = branch.filter(|_| value.is_normal()) {
+        // Where other branches add to the payoff, as a cap's caplets do, it does not end at this one's edge.
+        let ends_at_edge = |branch: &&Branch| !branch.ramp || branch.conditions.len() > 1 || is_own_margin;
+        if let Some(branch) = branch.filter(ends_at_edge).filter(|_| value.is_normal() && !self.is_index()) {
             let corner = edges::corner(&self.margins, branch, &here.point)?;
-            if !corner.is_empty() {
+            if corner.is_some() {
                 insert(&mut self.modes, Centre { mode: here, corner });
                 return Ok(());
             }
@@ -229,7 +241,7 @@ impl Search<'_> {
             let known = self.modes.len();
             self.go_uphill(stray.point.clone())?;
             fruitless += usize::from(self.modes.len() <= known);
-            let is_open = self.modes.iter().all(|centre| centre.corner.is_empty());
+            let is_open = self.modes.iter().all(|centre| centre.corner.is_none());
             if is_open && (top - RIDGE..f64::MAX).contains(&stray.log_height) && !self.explains(&stray) {
                 insert(&mut self.modes, stray.clone().into());
             }
@@ -252,7 +264,7 @@ impl Search<'_> {
             && (is_level || branch.conditions.len() > 1)
         {
             // An ascent would only reach the tip of a corner that has its centre already.
-            let has_corners = self.modes.iter().any(|centre| !centre.corner.is_empty());
+            let has_corners = self.modes.iter().any(|centre| centre.corner.is_some());
             match self.centre(branch, point.clone())? {
                 Some(centre) if is_level => return self.settle(centre, Some(branch)),
                 None if has_corners => return Ok(()),

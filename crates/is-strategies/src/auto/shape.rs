@@ -1,7 +1,8 @@
 //! One part of the mixture: a normal that is shifted, stretched along some axes, and rotated to put them first.
 
 use is_core::{Row, Scratch};
-use is_math::rows;
+use is_math::normal::LN_SQRT_2PI;
+use is_math::{lane, rows};
 use serde::{Deserialize, Serialize};
 
 use crate::vector;
@@ -9,6 +10,10 @@ use crate::vector;
 /// A normal narrower than the original has weights of infinite variance. So along an axis with a scale s below 1,
 /// the input x becomes s·sinh(TAIL·x)/TAIL, whose tails are heavier than any normal's.
 const TAIL: f64 = 0.5;
+/// A wall is never further than this above the mean, so that the chance of clearing it does not underflow.
+const HIGHEST_FLOOR: f64 = 35.0;
+/// The log-density behind a wall.
+const NOTHING: f64 = -1e5;
 /// The variance of that law over s².
 const NARROW_VARIANCE: f64 = 1.297_442_541_400_256;
 
@@ -19,9 +24,65 @@ pub(super) struct Shape {
     /// The directions that the first inputs move.
     pub(super) axes: Vec<Vec<f64>>,
     pub(super) scales: Vec<f64>,
+    /// Flat edges that the first axes, of scale 1, are cut off at, each given those before (the GHK construction).
+    pub(super) walls: Vec<Wall>,
+}
+
+/// The half-space wⱼ > `offset` − Σᵢ `couplings`ᵢ·wᵢ, where w is the position along a shape's axes and i < j.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Wall {
+    pub(super) offset: f64,
+    pub(super) couplings: Vec<f64>,
+}
+
+/// A block of paths as one wall sees it, measured from the shape's mean.
+pub(super) struct Clearance {
+    position: Row,
+    floor: Row,
+    /// The chance Φ(−floor) of being above the floor.
+    chance: Row,
+}
+
+impl Clearance {
+    /// The derivative of the log-density in the mean along the wall's axis.
+    pub(super) fn score(&self) -> Row {
+        let mut density = Row::from_fn(|i| -0.5 * self.floor[i] * self.floor[i] - LN_SQRT_2PI);
+        rows::exp(&mut density);
+        Row::from_fn(|i| self.position[i] - density[i] / self.chance[i])
+    }
 }
 
 impl Shape {
+    /// A unit normal at `mean`.
+    pub(super) fn at(mean: Vec<f64>) -> Self {
+        Self { mean, axes: Vec::new(), scales: Vec::new(), walls: Vec::new() }
+    }
+
+    /// Wall `j`, for paths that are at `positions` from the mean along the axes up to its own.
+    fn clearance(&self, j: usize, positions: &[Row]) -> Clearance {
+        let Wall { offset, couplings } = &self.walls[j];
+        let centre = |axis: &Vec<f64>| vector::dot(axis, &self.mean);
+        let offset = offset
+            - centre(&self.axes[j])
+            - couplings.iter().zip(&self.axes).map(|(c, axis)| c * centre(axis)).sum::<f64>();
+        let mut floor = rows::dot(couplings, positions);
+        floor.update(move |_, x| lane::min(HIGHEST_FLOOR, offset - x));
+        let mut chance = Row::from_fn(|i| -floor[i]);
+        rows::cdf(&mut chance);
+        Clearance { position: positions[j], floor, chance }
+    }
+
+    /// Visits each wall's clearance for a block of coordinates.
+    pub(super) fn clearances(&self, coordinates: &[Row], mut visit: impl FnMut(usize, Clearance)) {
+        let mut positions = Scratch::new(self.walls.len());
+        for (j, axis) in self.axes.iter().enumerate().take(self.walls.len()) {
+            let centre = vector::dot(axis, &self.mean);
+            positions[j] = rows::dot(axis, coordinates);
+            positions[j].update(move |_, along| along - centre);
+            visit(j, self.clearance(j, &positions));
+        }
+    }
+
     /// The variance along a unit vector.
     pub(super) fn variance(&self, direction: &[f64]) -> f64 {
         let excess = |(axis, &scale): (&Vec<f64>, &f64)| {
@@ -33,6 +94,13 @@ impl Shape {
 
     /// Turns independent normals into a block of this law.
     pub(super) fn place(&self, block: &mut [Row], rotation: &Rotation) {
+        for j in 0..self.walls.len() {
+            let chance = self.clearance(j, block).chance;
+            rows::cdf(&mut block[j]);
+            block[j].update(|i, p| lane::min(1.0 - f64::EPSILON, lane::max(f64::MIN_POSITIVE, p * chance[i])));
+            rows::inverse_cdf(&mut block[j]);
+            block[j].update(|_, x| -x);
+        }
         for (row, &scale) in block.iter_mut().zip(&self.scales) {
             if scale < 1.0 {
                 row.update(|_, x| TAIL * x);
@@ -66,6 +134,12 @@ impl Shape {
                 ratio.update(|i, x| x + factor * y[i] * y[i]);
             }
         }
+        if !self.walls.is_empty() {
+            self.clearances(coordinates, |_, Clearance { position, floor, mut chance }| {
+                rows::ln(&mut chance);
+                ratio.update(|i, x| if position[i] > floor[i] - 1e-10 { x - chance[i] } else { NOTHING });
+            });
+        }
         ratio.update(move |_, x| x + constant);
         ratio
     }
@@ -78,6 +152,11 @@ impl Shape {
         };
         (self.mean.len(), self.scales.len()) == (size, self.axes.len())
             && self.scales.iter().all(|&scale| scale > 0.0)
+            && self
+                .walls
+                .iter()
+                .enumerate()
+                .all(|(j, wall)| wall.couplings.len() == j && self.scales.get(j) == Some(&1.0))
             && self.axes.iter().enumerate().all(is_orthonormal)
     }
 }
@@ -88,16 +167,19 @@ pub(super) struct Rotation {
     /// Vᵀ and U, row-major.
     reflections: Vec<f64>,
     updates: Vec<f64>,
-    count: usize,
+    /// For each axis, whether the reflections reverse it where that matters: at a wall.
+    flipped: Vec<bool>,
 }
 
 impl Rotation {
     pub(super) fn new(shape: &Shape) -> Self {
         let (axes, size) = (&shape.axes, shape.mean.len());
         let (mut vs, mut us): (Vec<Vec<f64>>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
+        let mut flipped = Vec::new();
         for (j, axis) in axes.iter().enumerate() {
             let mut v = axis.clone();
             us.iter().zip(&vs).for_each(|(u, earlier)| vector::add_scaled(&mut v, vector::dot(u, axis), earlier));
+            flipped.push(v[j].is_sign_positive() && j < shape.walls.len());
             v[j] += 1.0_f64.copysign(v[j]);
             vector::normalize(&mut v);
             let mut u = v.clone();
@@ -106,11 +188,12 @@ impl Rotation {
             vs.push(v);
         }
         let updates = (0..size).flat_map(|i| us.iter().map(move |u| u[i])).collect();
-        Self { reflections: vs.concat(), updates, count: axes.len() }
+        Self { reflections: vs.concat(), updates, flipped }
     }
 
     fn apply(&self, block: &mut [Row]) {
-        let mut along = Scratch::new(self.count);
+        block.iter_mut().zip(&self.flipped).filter(|(_, flipped)| **flipped).for_each(|(row, _)| row.update(|_, x| -x));
+        let mut along = Scratch::new(self.flipped.len());
         rows::multiply(&self.reflections, block, &mut along);
         rows::multiply_add(&self.updates, &along, block);
     }

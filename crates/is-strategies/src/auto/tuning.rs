@@ -1,17 +1,13 @@
 //! Fitting the mixture to the target |f|·φ, in rounds of a pilot and a weighted EM step.
-//!
-//! Only what the pilot shows clearly is changed. Each estimate subtracts the current mixture as a control, so its
-//! noise shrinks with the misfit: an integrand that is already nearly flat is not made worse by its own pilot.
 
-use is_core::{FitContext, Integrand, LANES, Problem, Result, Row, Scratch};
-use is_math::rows;
+use is_core::{FitContext, Integrand, LANES, Problem, Result, Row};
 
 use super::axes::{orthonormal, principal};
 use super::design::{Design, Region};
-use super::pilot::{Batch, Pilot};
+use super::pilot::Pilot;
+use super::refit::{misfit, refit, terms};
 use super::regions::Centre;
 use super::shape::Shape;
-use crate::sampler::mixture::log_sum_exp;
 use crate::search::Space;
 use crate::vector;
 
@@ -72,7 +68,10 @@ impl Tuner<'_> {
             let has_grown = round + 1 < MAX_ROUNDS && self.cover_outlier(&mut design, &pilot, &axes);
 
             spent += (pilot.batches.len() + samples * size.div_ceil(LANES)) as u64;
-            let is_unsettled = has_grown || before > 1.0 + 1.5 * variance || variance > 10.0;
+            let is_unsettled = has_grown
+                || (design.has_walls() && variance > 0.5 && round < 2)
+                || before > 1.0 + 1.5 * variance
+                || variance > 10.0;
             let can_afford = spent + 2 * pilot_blocks as u64 <= blocks / 16;
             if !(is_unsettled && (can_afford || round < 2 || variance > 10.0) || can_afford && round < 2) {
                 break;
@@ -89,8 +88,8 @@ impl Tuner<'_> {
             design.normalize();
         }
         let has_edges = !self.is_smooth && self.problem.branches().iter().any(|branch| !branch.ramp);
-        design.staggered = variance > FLAT;
-        if design.regions.len() == 1 && variance <= FLAT && !has_edges {
+        design.staggered = variance > FLAT && design.regions[0].shape.walls.is_empty();
+        if design.regions.len() == 1 && variance <= FLAT && !has_edges && !design.has_walls() {
             design.wide = None;
         }
         Ok((design, blocks))
@@ -140,14 +139,14 @@ impl Tuner<'_> {
             return false;
         }
         // Off the axes, the path's coordinates are only noise.
-        let distance = |region: &&Region| vector::distance(&region.shape.mean, &point);
+        let distance = |region: &&Region| vector::distance(&region.centre, &point);
         let Some(nearest) = design.regions.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))) else {
             return false;
         };
-        let mut centre = nearest.shape.mean.clone();
+        let mut centre = nearest.centre.clone();
         vector::add_scaled(&mut point, -1.0, &centre);
         axes.iter().for_each(|axis| vector::add_scaled(&mut centre, 0.8 * vector::dot(axis, &point), axis));
-        if vector::distance(&centre, &nearest.shape.mean) < 1.0 {
+        if vector::distance(&centre, &nearest.centre) < 1.0 {
             return false;
         }
         design.regions.push(Region::at(centre, 0.05));
@@ -156,116 +155,18 @@ impl Tuner<'_> {
     }
 }
 
-/// The terms that a batch's paths would have under the mixture with this ln(q/φ), relative to their mean.
-fn terms(batch: &Batch, log_ratio: &Row) -> Row {
-    let mut terms = Row::from_fn(|i| (batch.log_ratio[i] - log_ratio[i]).min(300.0));
-    rows::exp(&mut terms);
-    terms.update(|i, x| x * batch.weights[i]);
-    terms
-}
-
-/// ln(mass·q/φ) of each region, and of them all.
-fn log_ratios(design: &Design, batch: &Batch) -> (Scratch, Row) {
-    let mut ratios = Scratch::new(design.regions.len());
-    for (ratio, region) in ratios.iter_mut().zip(&design.regions) {
-        *ratio = region.shape.log_ratio(&batch.coordinates, region.mass);
-    }
-    let total = log_sum_exp(&ratios);
-    (ratios, total)
-}
-
-/// The relative variance that the terms would have without the defensive part.
-fn misfit(design: &Design, pilot: &Pilot) -> f64 {
-    let (mut mass, mut second) = (0.0, 0.0);
-    for batch in &pilot.batches {
-        let total = log_ratios(design, batch).1;
-        let mut density = Row::from_fn(|i| total[i] - batch.log_ratio[i]);
-        rows::exp(&mut density);
-        let terms = terms(batch, &total);
-        mass += density.sum();
-        second += Row::from_fn(|i| terms[i] * batch.weights[i]).sum();
-    }
-    // Normalising by the sampled mass makes this exactly 0 for a perfect fit.
-    (second * mass / (pilot.paths() * pilot.paths()) - 1.0).max(0.0)
-}
-
-/// One EM step: each region's mass, and its mean and scale along its own normal and then `axes`.
-fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count: usize, narrow: f64) {
-    let cap = pilot.paths().sqrt();
-    // For each batch and region: the target's weight on each path, and its excess over the mixture's own.
-    let shares: Vec<Vec<(Row, Row)>> = (pilot.batches.iter())
-        .map(|batch| {
-            let (mut ratios, total) = log_ratios(design, batch);
-            let mut density = Row::from_fn(|i| total[i] - batch.log_ratio[i]);
-            rows::exp(&mut density);
-            let split = |share: &mut Row| {
-                share.add_scaled(-1.0, &total);
-                rows::exp(share);
-                let target = Row::from_fn(|i| share[i] * batch.weights[i].min(cap));
-                (target, Row::from_fn(|i| target[i] - share[i] * density[i]))
-            };
-            ratios.iter_mut().map(split).collect()
-        })
-        .collect();
-    for (index, region) in design.regions.iter_mut().enumerate() {
-        let sum = |row: &dyn Fn(&(Row, Row)) -> f64| shares.iter().map(|batch| row(&batch[index])).sum::<f64>();
-        let (weight, square) =
-            (sum(&|(target, _)| target.sum()), sum(&|(target, _)| vector::dot(&**target, &**target)));
-        let old = region.shape.clone();
-        let count = count.max(region.edges.len() + 2);
-        region.shape.axes = orthonormal(region.edges.iter().chain(axes).cloned(), count);
-        let is_corner = region.edges.len() > 1;
-        let kept = |j: usize| if is_corner && j < region.edges.len() { old.scales[j] } else { 1.0 };
-        region.shape.scales = (0..region.shape.axes.len()).map(kept).collect();
-        if weight * weight < 8.0 * square || square == 0.0 {
-            // Too few paths to go by.
-            region.mass = region.mass.max(weight / pilot.paths());
-            continue;
-        }
-        region.mass = weight / pilot.paths();
-        for (axis, scale) in region.shape.axes.iter().zip(&mut region.shape.scales) {
-            let centre = vector::dot(axis, &old.mean);
-            let variance = old.variance(axis);
-            let (mut moments, mut noises, mut direct) = ([0.0; 2], [0.0; 2], [0.0; 2]);
-            for (batch, shares) in pilot.batches.iter().zip(&shares) {
-                let (mut y, (target, excess)) = (rows::dot(axis, &batch.coordinates), &shares[index]);
-                y.update(|_, y| y - centre);
-                for (k, power) in [y, Row::from_fn(|i| y[i] * y[i] - variance)].iter().enumerate() {
-                    let term = Row::from_fn(|i| excess[i] * power[i] / weight);
-                    (moments[k], noises[k]) = (moments[k] + term.sum(), noises[k] + vector::dot(&*term, &*term));
-                    direct[k] += vector::dot(&**target, &**power) / weight;
-                }
-            }
-            let clear = |k: usize| moments[k] * (1.0 - 3.0 * noises[k] / (moments[k] * moments[k])).max(0.0);
-            // A narrow target is measured better without the control.
-            let spread = variance + direct[1] - direct[0] * direct[0];
-            if *scale < 1.0 || spread < narrow {
-                // The old shape counts as a few paths, so that a thin pilot cannot collapse the new one.
-                let trust = weight * weight / (weight * weight + 15.0 * square);
-                vector::add_scaled(&mut region.shape.mean, trust * direct[0], axis);
-                *scale = (trust * 1.1 * spread.max(0.0) + (1.0 - trust) * *scale * *scale).sqrt().min(1.0);
-            } else {
-                vector::add_scaled(&mut region.shape.mean, clear(0), axis);
-                // A little wider than the target: a scale that is too small costs far more than one too large.
-                *scale = (variance + clear(1) - clear(0).powi(2)).max(1.0).powf(0.55);
-            }
-        }
-    }
-    design.normalize();
-}
-
 /// A normal that covers all the regions with room to spare, along the first few of `axes`.
 fn wide_shape(design: &Design, axes: Vec<Vec<f64>>) -> Shape {
-    let mut mean = vec![0.0; design.regions[0].shape.mean.len()];
-    design.regions.iter().for_each(|region| vector::add_scaled(&mut mean, region.mass, &region.shape.mean));
+    let mut mean = vec![0.0; design.regions[0].centre.len()];
+    design.regions.iter().for_each(|region| vector::add_scaled(&mut mean, region.mass, &region.centre));
     let main = Some(mean.clone()).filter(|mean| vector::norm(mean) > 0.5);
     let axes = orthonormal(main.into_iter().chain(axes), WIDE_AXES);
     let scale = |axis: &Vec<f64>| {
         let spread = |region: &Region| {
-            let offset = vector::dot(axis, &region.shape.mean) - vector::dot(axis, &mean);
+            let offset = vector::dot(axis, &region.centre) - vector::dot(axis, &mean);
             region.mass * ((region.shape.variance(axis) - 1.0).max(0.0) + offset * offset)
         };
         (WIDE * WIDE + 2.0 * design.regions.iter().map(spread).sum::<f64>()).sqrt()
     };
-    Shape { scales: axes.iter().map(scale).collect(), axes, mean }
+    Shape { scales: axes.iter().map(scale).collect(), axes, ..Shape::at(mean) }
 }

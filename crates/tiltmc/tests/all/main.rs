@@ -1,5 +1,6 @@
 //! Whole jobs against closed forms, parities and the papers' tables. One binary, since linking is slow.
 
+mod auto;
 mod barriers;
 mod book;
 mod closed_forms;
@@ -16,4 +17,3 @@ mod schemes;
 mod shapes;
 mod stepping;
 mod support;
-

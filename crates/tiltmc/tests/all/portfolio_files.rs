@@ -99,9 +99,7 @@ fn faults_give_their_row_column_and_cause() {
         let error = read(&text).unwrap_err().to_string();
         assert!(error.starts_with("model.file: ") && error.contains(expected), "{error}");
     }
-    assert!(
-        read_sheet(json!("Percent")).unwrap_err().to_string().contains("may be fractions")
-    );
+    assert!(read_sheet(json!("Percent")).unwrap_err().to_string().contains("may be fractions"));
 }
 
 #[test]
