@@ -49,7 +49,7 @@ fn remotely(job: &Job, theirs: &Job, slots: usize, most: usize) -> Result<Estima
 #[test]
 fn the_bits_are_those_of_a_local_run() {
     for (slots, fields) in [
-        (1, json!({"strategy": "auto", "run.paths": 400_000})),
+        (1, json!({"strategy": "auto"})),
         (3, json!({"strategy": "ghs", "strata": 100, "run.paths": 1_234_567})),
         (50, json!({"strategy": "ghs", "rel_error": 5e-4, "seed": 9})),
     ] {
