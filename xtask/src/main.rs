@@ -2,6 +2,7 @@
 
 mod harness;
 mod package;
+mod peers;
 mod python;
 mod shell;
 
@@ -21,6 +22,8 @@ const TASKS: &[Task] = &[
     ("coverage", "Count how often the 95% intervals hold the papers' reference values", harness::coverage),
     ("snapshots", "Check the snapshots of every pairing; with --accept, update them", harness::snapshots),
     ("job-reference", "Write docs/job-reference.md from the registries", harness::job_reference),
+    ("peers", "Time tiltmc beside QuantLib, FinancePy and NumPy; --help lists the options", peers::compare),
+    ("bench", "Run the benchmarks of each stage, model and fit; arguments go to criterion", peers::bench),
     ("package-check", "Check crates alone, features alone, the API docs and the packages", package::check),
 ];
 

@@ -4,7 +4,7 @@
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::shell::{Outcome, cargo, command, root, run, target};
@@ -17,11 +17,12 @@ pub(crate) fn test(arguments: &[String]) -> Outcome {
     run(tool("pytest")?.args(arguments).env("PYTHONPATH", site))
 }
 
-/// Runs ruff on all the Python in the workspace, and mypy on the package's source.
+/// Runs ruff on all the Python in the workspace, and mypy on the package's source and the peers' benchmark.
 pub(crate) fn lint(_arguments: &[String]) -> Outcome {
     run(tool("ruff")?.arg("check").arg(root()))?;
     run(tool("ruff")?.args(["format", "--check"]).arg(root()))?;
-    run(tool("mypy")?.arg("python"))
+    run(tool("mypy")?.arg("python"))?;
+    run(tool("mypy")?.arg("peers").current_dir(root().join("benches")))
 }
 
 fn package() -> PathBuf {
@@ -36,18 +37,21 @@ fn tool(module: &str) -> Outcome<Command> {
     Ok(tool)
 }
 
-/// The environment's interpreter. The environment is made again whenever the requirements change.
 fn environment() -> Outcome<PathBuf> {
-    let folder = target().join("python/venv");
+    install(&target().join("python/venv"), &package().join("requirements-dev.txt"))
+}
+
+/// The interpreter of the environment in `folder`, which is made again whenever the requirements in `wanted` change.
+pub(crate) fn install(folder: &Path, wanted: &Path) -> Outcome<PathBuf> {
     let python = folder.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
-    let (wanted, installed) = (package().join("requirements-dev.txt"), folder.join("installed.txt"));
-    if !python.exists() || fs::read(&installed).ok() != Some(fs::read(&wanted)?) {
+    let installed = folder.join("installed.txt");
+    if !python.exists() || fs::read(&installed).ok() != Some(fs::read(wanted)?) {
         let base =
             std::env::var_os("PYTHON").unwrap_or_else(|| if cfg!(windows) { "python" } else { "python3" }.into());
-        run(command(base).args(["-m", "venv", "--clear"]).arg(&folder))
+        run(command(base).args(["-m", "venv", "--clear"]).arg(folder))
             .map_err(|error| format!("{error}; the Python tests need Python 3.10 or later, as python3 or in PYTHON"))?;
         let install = "-m pip install --quiet --no-compile --disable-pip-version-check --requirement";
-        run(command(&python).args(install.split(' ')).arg(&wanted))?;
+        run(command(&python).args(install.split(' ')).arg(wanted))?;
         fs::copy(wanted, installed)?;
     }
     Ok(python)
