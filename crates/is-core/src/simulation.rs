@@ -14,7 +14,7 @@ use crate::{AnySampler, Budget, Error, Figure, Fit, Integrand, LANES, Problem, R
 /// The work in a full chunk, in rows: about a millisecond.
 const CHUNK_ROWS: u64 = 1 << 13;
 /// The blocks in the first chunk, unless a full chunk has fewer.
-const FIRST_BLOCKS: u64 = 32;
+const FIRST_BLOCKS: u64 = 16;
 /// What a block costs besides its steps, in rows.
 const OVERHEAD: usize = 2;
 

@@ -8,7 +8,7 @@ use crate::tally::Tally;
 use crate::{Budget, Stopped};
 
 /// The paths before the first look.
-const FIRST_LOOK: u64 = 2048;
+const FIRST_LOOK: u64 = 1024;
 
 /// What to do next.
 pub(crate) enum Decision {

@@ -32,6 +32,8 @@ const USUAL_PARAMETERS: usize = 128;
 const MAX_PARAMETERS: usize = 512;
 const MAX_ITERATIONS: usize = 60;
 const MAX_HALVINGS: i32 = 30;
+/// A second moment that rests on fewer effective paths than this gets a second pilot.
+const THIN: f64 = 12.0;
 /// The iteration stops when |g|² is below this. The paper's 1e-4 is too loose where the variance is tiny.
 const TOLERANCE: f64 = 1e-8;
 
@@ -94,9 +96,18 @@ impl Strategy for Newton {
         let proposal = Proposal::find(problem, context)?;
         let (basis, name) =
             chosen.unwrap_or_else(|| Basis::affordable(problem.layout(), &proposal.centres, USUAL_PARAMETERS));
-        let pilot = Pilot::for_fit(problem, &proposal, &basis, basis.size(), context)?;
+        let mut pilot = Pilot::for_fit(problem, &proposal, &basis, basis.size(), context)?;
         let mut theta = pilot.mean(&pilot.masses()?.shares);
-        let iterations = solve(&pilot, &mut theta, context)?;
+        let mut iterations = solve(&pilot, &mut theta, context)?;
+        let is_thin = pilot.second_moment(&pilot.log_tilts(&theta)).is_some_and(|terms| terms.effective_size() < THIN);
+        if is_thin && proposal.centres.len() == 1 {
+            // At the root the conjugate measure is centred on θ, so that is where a second pilot sees most of it.
+            let closer = Proposal::new(problem.layout(), vec![(1.0, basis.normals(&theta))]);
+            if let Ok(second) = Pilot::for_fit(problem, &closer, &basis, basis.size(), context) {
+                pilot = second;
+                iterations = solve(&pilot, &mut theta, context)?;
+            }
+        }
         let failure = iterations.is_none().then(|| "Newton's method did not converge".to_owned());
         let fit = Shift::fit("newton", basis.normals(&theta), &format!("by Newton's method on {name}"));
         let fit = fit.with_detail("parameters", basis.size() as f64);

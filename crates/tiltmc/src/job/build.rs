@@ -10,6 +10,8 @@ use serde_json::{Map, Value};
 use super::Job;
 use crate::catalog;
 
+type Fields = Map<String, Value>;
+
 const DEFAULT_STRATEGY: &str = "auto";
 
 impl Job {
@@ -46,13 +48,13 @@ impl Job {
         run.budget().map(|_| run)
     }
 
-    pub(crate) fn strategy_kind(&self) -> Result<(&'static Kind<dyn Strategy>, Map<String, Value>)> {
+    pub(crate) fn strategy_kind(&self) -> Result<(&'static Kind<dyn Strategy>, Fields)> {
         let (name, fields) = self.kind_and_fields("strategy", Some(DEFAULT_STRATEGY))?;
         Ok((Kind::find(&name)?, fields))
     }
 
     /// A section's `kind`, and its other fields.
-    pub(crate) fn kind_and_fields(&self, section: &str, default: Option<&str>) -> Result<(String, Map<String, Value>)> {
+    pub(crate) fn kind_and_fields(&self, section: &str, default: Option<&str>) -> Result<(String, Fields)> {
         let mut fields = match self.section(section) {
             Some(Value::Object(fields)) => fields.clone(),
             Some(_) => return Err(Error::invalid("", "must be a table with a `kind`")),
@@ -71,7 +73,7 @@ impl Job {
 }
 
 /// The strategy of this `kind`, with the options that any kind takes.
-fn combine(kind: &Kind<dyn Strategy>, fields: Map<String, Value>) -> Result<Arc<dyn Strategy>> {
+fn combine(kind: &Kind<dyn Strategy>, fields: Fields) -> Result<Arc<dyn Strategy>> {
     if fields.is_empty() {
         return kind.build(&fields.into());
     }
