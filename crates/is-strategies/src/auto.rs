@@ -10,6 +10,7 @@
 
 mod annealing;
 mod axes;
+mod curvature;
 mod design;
 mod edges;
 mod exponentials;

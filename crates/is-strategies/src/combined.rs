@@ -159,7 +159,7 @@ impl Strategy for Combined {
         match (self.points, &fit.points) {
             (Some(PointSet::Sobol), Points::Pseudo) => {
                 if fit.sampler.inputs() >= problem.dimension() {
-                    fit.sampler = AnySampler::new(Bridged::new(fit.sampler, problem.layout()));
+                    fit.sampler = AnySampler::new(Bridged::new(fit.sampler, problem));
                 }
                 fit.points = Points::Sobol;
                 fit.plan += "; Sobol' points";

@@ -5,7 +5,7 @@ pub(crate) mod mixture;
 pub(crate) mod shift;
 pub(crate) mod steered;
 
-use is_core::{Error, Result};
+use is_core::{Error, Result, Row};
 
 /// What [`Sampler::save`](is_core::Sampler::save) returns for a sampler registered as `kind`.
 pub(crate) fn saved(kind: &'static str, sampler: &impl serde::Serialize) -> Option<(&'static str, serde_json::Value)> {
@@ -15,4 +15,14 @@ pub(crate) fn saved(kind: &'static str, sampler: &impl serde::Serialize) -> Opti
 /// Refuses a sampler whose parts do not fit each other or the problem, as a damaged or foreign file's may not.
 pub(crate) fn ensure_fits(fits: bool) -> Result<()> {
     if fits { Ok(()) } else { Err(Error::invalid("", "the saved sampler does not fit this problem")) }
+}
+
+/// Gives each Sobol' replicate its own small shift of one input.
+///
+/// That moves an edge of the payoff to a different place among each one's points. Otherwise all could fall on one
+/// side of it, and agree on a wrong value.
+pub(crate) fn stagger(input: &mut Row, log_weight: &mut Row) {
+    let shift = Row::from_fn(|i| 0.003 * ((i % 32) as f64 - 15.5));
+    log_weight.update(|i, x| x - shift[i] * (input[i] + 0.5 * shift[i]));
+    input.add_scaled(1.0, &shift);
 }

@@ -14,7 +14,7 @@ use super::quadrature::{Axis, Quadrature};
 use super::shape::{Rotation, Shape};
 use crate::bridge::Bridge;
 use crate::sampler::mixture::log_sum_exp;
-use crate::sampler::{ensure_fits, saved};
+use crate::sampler::{ensure_fits, saved, stagger};
 
 is_core::register!(Sampler, Tailored, "tailored");
 
@@ -50,8 +50,7 @@ pub(super) struct Tailored {
     times: Vec<f64>,
     factors: usize,
     parts: Vec<Part>,
-    /// Whether each replicate gets its own small shift along the first axis. That moves an edge of the payoff to a
-    /// different place among each one's points; otherwise all could fall on one side of it and agree on a wrong value.
+    /// Whether the first input is [staggered](stagger).
     staggered: bool,
     line: Option<Line>,
     /// The one direction left to integrate, if quadrature can do it.
@@ -136,9 +135,7 @@ impl Sampler for Tailored {
 
     fn fill(&self, block: &mut [Row], log_weight: &mut Row, net: usize) {
         if self.staggered {
-            let shift = Row::from_fn(|i| 0.003 * ((i % 32) as f64 - 15.5));
-            log_weight.update(|i, x| x - shift[i] * (block[0][i] + 0.5 * shift[i]));
-            block[0].add_scaled(1.0, &shift);
+            stagger(&mut block[0], log_weight);
         }
         log_weight.add_scaled(-1.0, &self.place(block, net));
         self.unfold(block);

@@ -3,12 +3,13 @@
 use is_core::{FitContext, Integrand, LANES, Problem, Result, Row};
 
 use super::axes::{orthonormal, principal};
+use super::curvature;
 use super::design::{Design, Region};
 use super::pilot::Pilot;
 use super::refit::{misfit, refit, terms};
 use super::regions::Centre;
 use super::shape::Shape;
-use crate::search::Space;
+use crate::search::{Probe, Space};
 use crate::vector;
 
 const MAX_ROUNDS: usize = 6;
@@ -41,8 +42,9 @@ impl Tuner<'_> {
         let mut design = Design::around(modes);
         let leading = (0..size.min(WIDE_AXES)).map(|j| (0..size).map(|k| f64::from(j == k)).collect());
         design.wide = Some(wide_shape(&design, leading.collect()));
-        // Cheap paths allow a larger first pilot in the same time.
-        let mut pilot_blocks = (128 / self.integrand.cost().max(1)).clamp(8, 16).next_power_of_two();
+        // Cheap paths allow a larger first pilot in the same time. One smooth factor can hide little from a small one.
+        let least = if self.is_smooth && layout.factors == 1 && layout.global == 0 { 4 } else { 8 };
+        let mut pilot_blocks = (128 / self.integrand.cost().max(1)).clamp(least, 16).next_power_of_two();
         let (mut spent, mut blocks, mut variance) = (0, 0, f64::INFINITY);
         let (mut axes, mut log_size) = (Vec::new(), 0.0);
         for round in 0..MAX_ROUNDS {
@@ -91,6 +93,12 @@ impl Tuner<'_> {
         design.staggered = variance > FLAT && design.regions[0].shape.walls.is_empty();
         if design.regions.len() == 1 && variance <= FLAT && !has_edges && !design.has_walls() {
             design.wide = None;
+            if self.is_smooth {
+                curvature::cancel(
+                    &Probe::integrand(self.integrand, self.space, self.context),
+                    &mut design.regions[0].shape,
+                )?;
+            }
         }
         Ok((design, blocks))
     }

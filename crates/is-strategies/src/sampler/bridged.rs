@@ -16,18 +16,24 @@ pub(crate) struct Bridged {
     global: usize,
     times: Vec<f64>,
     factors: usize,
+    /// Whether the first input is [staggered](super::stagger).
+    #[serde(default)]
+    staggered: bool,
     #[serde(skip)]
     bridge: OnceLock<Bridge>,
 }
 
 impl Bridged {
-    /// `inner` must have at least the layout's inputs.
-    pub(crate) fn new(inner: AnySampler, layout: &Layout) -> Self {
+    /// `inner` must have at least the problem's normals as inputs.
+    pub(crate) fn new(inner: AnySampler, problem: &Problem) -> Self {
+        let layout = problem.layout();
+        let staggered = problem.branches().iter().any(|branch| !branch.ramp || branch.conditions.len() > 1);
         Self {
             inner,
             global: layout.global,
             times: layout.times.clone(),
             factors: layout.factors,
+            staggered,
             bridge: OnceLock::new(),
         }
     }
@@ -43,6 +49,9 @@ impl Sampler for Bridged {
     }
 
     fn fill(&self, block: &mut [Row], log_weight: &mut Row, part: usize) {
+        if let Some(first) = block.first_mut().filter(|_| self.staggered) {
+            super::stagger(first, log_weight);
+        }
         self.bridge.get_or_init(|| Bridge::new(&self.layout())).apply(block);
         self.inner.fill(block, log_weight, part);
     }

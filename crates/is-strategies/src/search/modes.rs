@@ -1,6 +1,6 @@
 //! All the modes of a problem: one for each branch of its payoff, and more from other starts.
 
-use is_core::capability::Landmarks;
+use is_core::capability::{IndexOption, Landmarks};
 use is_core::{Branch, Error, FitContext, LANES, Problem, Result, Row, Scratch};
 use is_math::rows;
 
@@ -13,6 +13,8 @@ const SAME: f64 = 0.3;
 const TO_THE_EDGE: [f64; 3] = [1.0, 0.03, 1e-3];
 /// The most branches that are climbed.
 const MAX_BRANCHES: usize = 256;
+/// The most factors that get starts of their own.
+const MAX_AXES: usize = 4;
 
 /// A local maximum of |G|·φ, in the coordinates of a [`Space`].
 #[derive(Clone, Debug)]
@@ -69,6 +71,11 @@ pub(crate) fn modes(problem: &Problem, space: &Space, context: &FitContext, tole
     let mut starts: Vec<Vec<f64>> = saved.iter().chain(landmarks).map(|point| space.coordinates(point)).collect();
     if saved.is_empty() || problem.branches().len() != 1 {
         starts.insert(0, vec![0.0; space.size()]);
+    }
+    if matches!(problem.branches(), [only] if only.ramp) && problem.capability::<IndexOption>().is_none() {
+        // One margin can rise in several directions, as a distance does, and the origin leads to only one.
+        let axis = |k: usize| (0..space.size()).map(|j| if j == k / 2 { [2.0, -2.0][k % 2] } else { 0.0 }).collect();
+        starts.extend((0..2 * problem.layout().factors.min(MAX_AXES).min(space.size())).map(axis));
     }
     let mut found = Vec::new();
     for round in 0..2 {
