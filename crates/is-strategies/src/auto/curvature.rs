@@ -1,4 +1,5 @@
-//! The last touch to the fit of a nearly flat integrand: the quadratic part of ln f, from one block of differences.
+//! The last touch to the fit of a nearly flat integrand: the linear and quadratic parts of ln f, from one block
+//! of differences.
 //!
 //! Along an eigenvector with curvature λ, a scale of 1/√(1 − λ) cancels it in the weights. A pilot is too noisy to
 //! see so small a λ, yet it is most of the variation that is left.
@@ -16,7 +17,7 @@ const MAX_AXES: usize = 7;
 /// A step of √3 fits a parabola to the bulk of a normal, not only to its centre.
 const STEP: f64 = 1.732;
 
-/// Turns the leading axes of `shape` to the eigenvectors of the curvature of output 0 of `probe`, with their scales.
+/// Centres `shape`, and turns its leading axes to the eigenvectors of the curvature of output 0 of `probe`, with their scales.
 pub(super) fn cancel(probe: &Probe, shape: &mut Shape) -> Result<()> {
     let axes = &shape.axes[..shape.axes.len().min(MAX_AXES)];
     let pairs: Vec<(usize, usize)> = (0..axes.len()).flat_map(|i| (0..=i).map(move |j| (i, j))).collect();
@@ -37,6 +38,11 @@ pub(super) fn cancel(probe: &Probe, shape: &mut Shape) -> Result<()> {
     let hessian = DMatrix::from_fn(axes.len(), axes.len(), entry);
     if axes.is_empty() || !hessian.iter().all(|x| x.abs() < 0.5 / axes.len() as f64 + 0.2) {
         return Ok(());
+    }
+    for (i, axis) in axes.iter().enumerate() {
+        let pair = i * (i + 3) / 2;
+        let slope = (values[2 * pair] / values[2 * pair + 1]).ln() / (2.0 * STEP) - vector::dot(axis, &shape.mean);
+        vector::add_scaled(&mut shape.mean, slope.clamp(-0.1, 0.1), axis);
     }
     let mut turned = eigenvectors(&hessian, axes);
     turned.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));

@@ -5,7 +5,7 @@
 //! ∫ exp(a + bt)·φ(t) dt = exp(a + b²/2)·Φ(t − b). What is left is smooth and nearly constant.
 
 use is_core::capability::{IndexOption, LogAffine, Piece};
-use is_core::{FitContext, Integrand, Problem, Result, Row, Scratch, Stream};
+use is_core::{FitContext, Integrand, Layout, Problem, Result, Row, Scratch, Stream};
 use is_math::{lane, normal, rows};
 use serde::{Deserialize, Serialize};
 
@@ -45,11 +45,31 @@ impl Line {
             Scratch::copy_of(&[sum])
         });
         let mut direction = space.normals(&index.linearize(point, &[0])?.remove(0).1);
+        if space.size() < problem.dimension() {
+            smooth(&mut direction, problem.layout(), space.size());
+        }
         if let LogAffine::Given(mask) = affine {
             direction.iter_mut().zip(mask).for_each(|(u, &affine)| *u = if affine { u.max(0.0) } else { 0.0 });
         }
         let line = vector::normalize(&mut direction).map(|_| Self { direction, crude_deviation: 0.0 });
         Ok(line.and_then(|line| Integrated::new(problem, &line).map(|integrated| (line, integrated))))
+    }
+}
+
+/// Turns the staircase that `size` bridge coordinates make of a drift into a line, by a moving average as wide as a
+/// stair. What the staircase misses would stay in the integrand, spread over all the other coordinates.
+fn smooth(direction: &mut [f64], layout: &Layout, size: usize) {
+    let steps = layout.times.len();
+    let half = 0.5 * (steps * layout.factors) as f64 / size as f64;
+    for factor in (0..layout.factors).filter(|_| half > 0.9) {
+        let rate = |step: usize| direction[layout.index(step, factor)] / layout.duration(step).sqrt();
+        let mut sums = vec![0.0; steps + 1];
+        (0..steps).for_each(|step| sums[step + 1] = sums[step] + rate(step));
+        for step in 0..steps {
+            let reach = (half.round() as usize).min(step).min(steps - 1 - step);
+            let mean = (sums[step + reach + 1] - sums[step - reach]) / (2 * reach + 1) as f64;
+            direction[layout.index(step, factor)] = mean * layout.duration(step).sqrt();
+        }
     }
 }
 

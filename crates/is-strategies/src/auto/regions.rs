@@ -80,7 +80,7 @@ pub(super) fn after_integration(
         vector::add_scaled(&mut point, -vector::dot(&mode.point, &along), &along);
         if !is_near(&centres, &point, SAME) {
             // With many regions, the pilot moves their centres more cheaply than gradients can.
-            let tolerance = if centres.len() < MAX_STRAYS { TOLERANCE } else { f64::INFINITY };
+            let tolerance = if centres.len() < MAX_STRAYS { 0.1 * TOLERANCE } else { f64::INFINITY };
             let fallback = Mode { point: point.clone(), log_height: mode.log_height };
             insert(&mut centres, ascend(&probe, point, tolerance)?.unwrap_or(fallback).into());
         }
