@@ -10,23 +10,33 @@ use crate::{Diagnostics, Figure, Integrand};
 /// With fewer effective terms than this, a mean is far from normal and its variance is mostly unseen.
 const LEAST_EFFECTIVE: f64 = 50.0;
 /// Sums of doubles are not known better than this, relatively.
-const ROUNDING: f64 = 4e-15;
+pub(crate) const ROUNDING: f64 = 4e-15;
 
 impl Tally {
     /// The estimate and its standard error, which is never zero: a sample with no spread proves nothing about
     /// events rarer than one in its size.
     pub(crate) fn figure(&self, integrand: &dyn Integrand) -> Figure {
         let Figure { value, mut std_error } = self.outputs[0].figure();
-        let paths = self.sums.paths as f64;
-        let size = scale(self.sums.absolute / paths, self.outputs[0].exponent());
-        if self.sums.paying == 0 {
-            std_error = 1.0 / paths;
-        } else if std_error == 0.0 && integrand.precision() == 0.0 {
-            std_error = size / paths;
+        if std_error == 0.0 {
+            std_error = self.unseen(integrand);
         }
         let value = value + integrand.offset();
-        let least = size.max(value.abs()) * integrand.precision().max(ROUNDING);
+        let least = self.size().max(value.abs()) * integrand.precision().max(ROUNDING);
         Figure::new(value, std_error.max(least).max(f64::MIN_POSITIVE))
+    }
+
+    /// The mean size of a term.
+    fn size(&self) -> f64 {
+        scale(self.sums.absolute / self.sums.paths as f64, self.outputs[0].exponent())
+    }
+
+    /// What one path beyond an edge that none has crossed would change in the estimate.
+    pub(crate) fn unseen(&self, integrand: &dyn Integrand) -> f64 {
+        match self.sums.paying {
+            0 => 1.0 / self.sums.paths as f64,
+            _ if integrand.precision() == 0.0 => self.size() / self.sums.paths as f64,
+            _ => 0.0,
+        }
     }
 
     /// The half-width of a 95% interval, in standard errors.

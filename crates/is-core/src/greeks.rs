@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::capability::IndexOption;
 use crate::companion::{Companion, Neighbour};
+use crate::diagnostics::ROUNDING;
 use crate::{Error, Figure, Fit, Parameter, Problem, Result, Scratch, Stream, Underlying};
 
 const FIELD: &str = "run.greeks";
@@ -133,11 +134,17 @@ impl Plan {
         Ok(plan)
     }
 
-    /// The Greeks, from the means of the companions.
-    pub(crate) fn report(&self, figures: &[Figure]) -> BTreeMap<Greek, Sensitivity> {
+    /// The Greeks, from the means of the companions, for a run that gave `value`.
+    ///
+    /// A difference that varies by rounding alone says nothing of an edge that no path crossed, so its error is the
+    /// effect of one such path, which would change the value by `unseen`.
+    pub(crate) fn report(&self, figures: &[Figure], value: f64, unseen: f64) -> BTreeMap<Greek, Sensitivity> {
         let mut lists: BTreeMap<Greek, Vec<Figure>> = BTreeMap::new();
-        for (&greek, figure) in self.greeks.iter().zip(figures) {
-            let std_error = figure.std_error.hypot(self.error * figure.value);
+        let rounding = ROUNDING * value.abs();
+        for ((&greek, figure), companion) in self.greeks.iter().zip(figures).zip(&self.companions) {
+            let gain = companion.others.iter().fold(companion.own.abs(), |sum, other| sum + other.0.abs());
+            let noise = if figure.std_error > gain * rounding { figure.std_error } else { gain * rounding.max(unseen) };
+            let std_error = noise.hypot(self.error * figure.value).min(f64::MAX);
             lists.entry(greek).or_default().push(Figure::new(figure.value, std_error));
         }
         let form = |list: Vec<Figure>| if let [only] = list[..] { Form::One(only) } else { Form::Each(list) };

@@ -66,6 +66,7 @@ pub(crate) fn sample_with(
     warnings.extend(distrust);
     warnings.extend(shortfall(stopped, budget, figures[0]));
     let paths = tally.as_ref().map_or(0, |tally| tally.sums.paths);
+    let unseen = tally.as_ref().map_or(0.0, |tally| tally.unseen(integrand));
     let half_width = std_error * tally.as_ref().map_or(2.0, Tally::critical_value);
     let crude = integrand.crude_deviation(value).or_else(|| tally.as_ref().map(Tally::crude_deviation));
     let ratio = |crude: f64| ((crude / std_error).powi(2) / paths.max(1) as f64).min(1e300);
@@ -87,7 +88,7 @@ pub(crate) fn sample_with(
         diagnostics: Diagnostics { pilot_paths: fit.pilot_paths, details: fit.details.clone(), ..diagnostics },
         warnings,
         extras,
-        greeks: greeks.report(&accompanying.split_off(companions.len())),
+        greeks: greeks.report(&accompanying.split_off(companions.len()), value, unseen),
     };
     Ok((estimate, accompanying))
 }
