@@ -14,6 +14,8 @@ use crate::vector;
 const TOLERANCE: f64 = 0.02;
 /// A region this far below the highest, in logarithms, holds too little mass to matter.
 const NEGLIGIBLE: f64 = 9.0;
+/// A region that expects fewer paths than this is out of a run's reach.
+const LEAST_VISITS: f64 = 3.0;
 /// The most centres that the rays add.
 const MAX_ADDED: usize = 8;
 
@@ -93,15 +95,36 @@ impl Peaks {
     }
 }
 
+/// Whether a run of `paths` unit normals around `shift` would all but miss a region that outweighs its standard error.
+///
+/// A peak at a distance d holds about exp(its height − the top's) of the value, and `paths`·exp(−d²/2) paths serve it.
+/// The sample itself cannot show this: the runs that never get there are the ones that look best.
+pub(crate) fn is_out_of_reach(problem: &Problem, shift: &[f64], paths: f64, context: &FitContext) -> Result<bool> {
+    if is_plain(problem) && problem.branches().len() == 1 {
+        return Ok(false);
+    }
+    let Peaks { space, peaks } = Peaks::find(problem, 2, vector::norm(shift), context)?;
+    let (inside, square) = (space.coordinates(shift), vector::dot(shift, shift));
+    let here = problem.values(&Scratch::splat(shift))[0].abs().ln() - 0.5 * square;
+    let top = peaks.first().map_or(here, |peak| peak.log_height.max(here));
+    Ok(peaks.iter().any(|Mode { point, log_height }| {
+        let (fall, apart) =
+            (top - log_height, 0.5 * (square + vector::dot(point, point)) - vector::dot(&inside, point));
+        apart > (paths / LEAST_VISITS).ln() && fall < 0.5 * paths.ln() && apart > fall + 3.0
+    }))
+}
+
+/// Whether it is an option on one factor's index. Each of its pieces is a branch, so there is nothing more to find.
+fn is_plain(problem: &Problem) -> bool {
+    problem.layout().global + problem.layout().factors == 1 && problem.capability::<IndexOption>().is_some()
+}
+
 /// The modes that matter, and points along their ridges, as normals and highest first. It may be empty.
 pub(crate) fn modes(problem: &Problem, context: &FitContext) -> Result<Vec<Mode>> {
     let space = Space::for_drift(problem.layout());
     let lift = |mode: Mode| Mode { point: space.normals(&mode.point), ..mode };
     let mut modes: Vec<Mode> = search::modes(problem, &space, context, TOLERANCE)?.into_iter().map(lift).collect();
-    let layout = problem.layout();
-    // Each piece of an option on one factor's index is a branch, so there is nothing more to find.
-    let is_plain = layout.global + layout.factors == 1 && problem.capability::<IndexOption>().is_some();
-    if let Some(best) = modes.first().filter(|_| !is_plain) {
+    if let Some(best) = modes.first().filter(|_| !is_plain(problem)) {
         let peaks = Peaks::find(problem, 2, vector::norm(&best.point), context)?;
         let payoff = Probe::payoff(problem, &space, context);
         for _ in 0..MAX_ADDED {
