@@ -43,7 +43,7 @@ impl Price {
             if let Some(path) = &self.start_from {
                 run = run.with_start(tiltmc::load_fit(path)?);
             }
-            Ok((watch::watched(run, |run| job.price_with(&run))?, job.clone()))
+            Ok((watch::forewarned(job, || watch::watched(run, |run| job.price_with(&run)))?, job.clone()))
         })?;
         // The files come first, so that a reader who closes the pipe does not cost the user them.
         let saved = self.save_sampler.map_or(Ok(()), |path| tiltmc::save_fit(&fit, path));

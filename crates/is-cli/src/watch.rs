@@ -1,11 +1,12 @@
 //! A progress bar on a terminal, and Ctrl-C.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use tiltmc::{Cancel, Run, show};
+use tiltmc::{Cancel, Job, Run, show};
 
 /// Runs shorter than this show no bar.
 const PATIENCE: Duration = Duration::from_millis(200);
@@ -22,6 +23,26 @@ pub(crate) fn interrupt() -> Cancel {
         handle.trigger();
     });
     cancel
+}
+
+/// Calls `work`, and if it takes a while, says what is odd about the job's model without waiting for the result: a
+/// volatility of 30 in place of 30% can make a run take minutes.
+pub(crate) fn forewarned<T>(job: &Job, work: impl FnOnce() -> T) -> T {
+    let (running, finished) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        // Without the thread, the warnings still come with the result.
+        let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+            let is_slow = finished.recv_timeout(5 * PATIENCE) == Err(RecvTimeoutError::Timeout);
+            // A portfolio's file is not worth reading twice.
+            if is_slow && job.to_value()["model"]["file"].is_null() {
+                for warning in job.model().map(|model| model.warnings()).unwrap_or_default() {
+                    let _ = writeln!(std::io::stderr(), "warning: {}", is_tables::printable(&warning));
+                }
+            }
+        });
+        let _until_done = running;
+        work()
+    })
 }
 
 /// Calls `work` with `run` made interruptible and shown on a progress bar.

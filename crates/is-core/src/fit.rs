@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::registry::SamplerKind;
-use crate::{Budget, Error, Points, Result, Run, Sampler, Stream};
+use crate::{Budget, Error, Points, Result, Run, Sampler, Stream, check};
 
 /// The version of the saved form of a [`Fit`].
 const FORMAT: u32 = 1;
@@ -104,7 +104,9 @@ impl Fit {
             let message = format!("is {}, and this version of tiltmc reads format {FORMAT}", saved.format);
             return Err(Error::invalid("format", message));
         }
-        serde_json::from_value(saved.fit).map_err(malformed)
+        let fit: Self = serde_json::from_value(saved.fit).map_err(malformed)?;
+        fit.steps.map(|steps| check::count("steps", steps, 1..=check::MAX_DATES)).transpose()?;
+        Ok(fit)
     }
 }
 
