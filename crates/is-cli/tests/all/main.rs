@@ -4,4 +4,5 @@ mod asymptotics;
 mod book;
 #[cfg(unix)]
 mod manual;
+mod price;
 mod risk;

@@ -2,21 +2,9 @@
 
 use is_math::normal::cdf;
 use serde_json::{Value, json};
-use tiltmc::{Error, Estimate, Fit, Job, Run};
+use tiltmc::{Error, Estimate, Fit, Run};
 
-use crate::support::{assert_agrees, black, lognormal, price, try_price};
-
-/// A strategy from its kind and options, as in `lsis family=mixture knots=4`.
-fn strategy(spec: &str) -> Value {
-    let mut words = spec.split(' ');
-    let mut table = json!({"kind": words.next()});
-    words.filter_map(|word| word.split_once('=')).for_each(|(key, value)| table[key] = value.into());
-    table
-}
-
-fn vanilla(kind: &str, strike: f64, fixings: usize) -> Value {
-    json!({"kind": "vanilla", "type": kind, "strike": strike, "maturity": 1, "average": {"fixings": fixings}})
-}
+use crate::support::{assert_agrees, black, job_of, lognormal, price, strategy, try_price, vanilla};
 
 fn assets(spots: &[f64], volatilities: &[f64], correlation: Value) -> Value {
     json!({"kind": "black-scholes", "spot": spots, "volatility": volatilities, "rate": 0.05, "correlation": correlation})
@@ -168,17 +156,13 @@ fn separate_regions_are_covered_or_the_fit_says_that_it_failed() {
     }
 }
 
-fn job(model: &Value, payoff: &Value, spec: &str) -> Job {
-    Job::from_value(json!({"model": model, "payoff": payoff, "strategy": strategy(spec)})).unwrap()
-}
-
 /// A tilt θ of X ~ N(0, Σ) moves X by Σθ (Teng, Fuh and Chen, proposition 3.1), so a constant one moves each
 /// log-price in proportion to its volatility times its row sum of Σ.
 #[test]
 fn newton_tilts_the_correlated_normals() {
     let (model, _) = madonna();
     let basket = json!({"kind": "basket", "weights": [0.3, 0.3, 0.4], "strike": 50, "maturity": 1});
-    let job = job(&model, &basket, "newton basis=constant");
+    let job = job_of(&model, &basket, "newton basis=constant");
     let (problem, (_, fit)) = (job.problem().unwrap(), job.price_with(&Run::paths(100)).unwrap());
     let block: Vec<_> = fit.centres[0].iter().map(|&z| tiltmc::engine::Row::from_fn(|i| z * i as f64)).collect();
     let mut moves = Vec::new();
@@ -235,7 +219,7 @@ fn saved_samplers_give_the_same_bits_and_serve_a_neighbour() {
     let cases = specs.map(|spec| (spec, best(80.0), best(83.0)));
     for (spec, payoff, neighbour) in cases.into_iter().chain([("newton control=geometric", basket(70.0), basket(72.0))])
     {
-        let (run, original, next) = (Run::paths(8192), job(&model, &payoff, spec), job(&model, &neighbour, spec));
+        let (run, original, next) = (Run::paths(8192), job_of(&model, &payoff, spec), job_of(&model, &neighbour, spec));
         let (estimate, fit) = original.price_with(&run).unwrap();
         let loaded = Fit::from_json(&fit.to_json().unwrap()).unwrap();
         let again = tiltmc::engine::sample(&original.problem().unwrap(), &loaded, &run).unwrap();
@@ -252,7 +236,7 @@ fn saved_samplers_give_the_same_bits_and_serve_a_neighbour() {
 #[test]
 fn a_damaged_sampler_is_refused() {
     let (model, madonna) = madonna();
-    let job = job(&model, &madonna, "universal");
+    let job = job_of(&model, &madonna, "universal");
     let saved: Value = serde_json::from_str(&job.price_with(&Run::paths(100)).unwrap().1.to_json().unwrap()).unwrap();
     for (field, value) in
         [("steps", json!(0)), ("axes", json!([[1, 0, 0]])), ("axes", json!([[2, 0, 0], [0, 1, 0], [0, 0, 1]]))]

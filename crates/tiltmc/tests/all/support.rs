@@ -36,3 +36,27 @@ pub(crate) fn black(sign: f64, forward: f64, strike: f64, deviation: f64) -> f64
     let d = (forward / strike).ln() / deviation + 0.5 * deviation;
     sign * (forward * cdf(sign * d) - strike * cdf(sign * (d - deviation)))
 }
+
+/// A strategy from its kind and options, as in `lsis family=mixture knots=4`.
+pub(crate) fn strategy(spec: &str) -> Value {
+    let mut words = spec.split(' ');
+    let mut table = json!({"kind": words.next()});
+    words.filter_map(|word| word.split_once('=')).for_each(|(key, value)| table[key] = value.into());
+    table
+}
+
+/// A call or put on the average of `fixings` prices over a year.
+pub(crate) fn vanilla(kind: &str, strike: f64, fixings: usize) -> Value {
+    json!({"kind": "vanilla", "type": kind, "strike": strike, "maturity": 1, "average": {"fixings": fixings}})
+}
+
+/// The job of these sections, with the [`strategy`] of `spec`.
+pub(crate) fn job_of(model: &Value, payoff: &Value, spec: &str) -> Job {
+    Job::from_value(json!({"model": model, "payoff": payoff, "strategy": strategy(spec)})).unwrap()
+}
+
+/// The estimate of `job` under `run`.
+#[track_caller]
+pub(crate) fn under(job: &Job, run: &tiltmc::Run) -> Estimate {
+    job.price_with(run).unwrap().0
+}
