@@ -132,7 +132,6 @@ fn bad_jobs_exit_with_their_status_and_name_the_cause() {
         ("--paths 0", "run.paths"),
         ("--threads 0", "run.threads"),
         ("--strategy lsiss", "`lsis`"),
-        ("--set format=2", "format"),
         ("--set strike", "KEY=VALUE"),
         ("--paths 10 --rel-error 0.1", "--rel-error"),
     ] {
@@ -140,7 +139,9 @@ fn bad_jobs_exit_with_their_status_and_name_the_cause() {
     }
     assert_refused(&mut command("price - --strategy two-step", JOB), 3, "`auto`");
     assert_refused(&mut command("price absent.toml", ""), 2, "absent.toml");
-    for (job, word) in [("", "model"), ("[model\n", "line 1"), ("{\"model\": 1, \"model\": 2}", "twice")] {
+    for (job, word) in
+        [("", "model"), ("format = 2", "format"), ("[model\n", "line 1"), ("{\"model\": 1, \"model\": 2}", "twice")]
+    {
         assert_refused(&mut command("price -", job), 2, word);
     }
 }

@@ -103,13 +103,20 @@ pub(crate) fn is_out_of_reach(problem: &Problem, shift: &[f64], paths: f64, cont
     if is_plain(problem) && problem.branches().len() == 1 {
         return Ok(false);
     }
-    let Peaks { space, peaks } = Peaks::find(problem, 2, vector::norm(shift), context)?;
-    let (inside, square) = (space.coordinates(shift), vector::dot(shift, shift));
-    let here = problem.values(&Scratch::splat(shift))[0].abs().ln() - 0.5 * square;
-    let top = peaks.first().map_or(here, |peak| peak.log_height.max(here));
-    Ok(peaks.iter().any(|Mode { point, log_height }| {
-        let (fall, apart) =
-            (top - log_height, 0.5 * (square + vector::dot(point, point)) - vector::dot(&inside, point));
+    let square = vector::dot(shift, shift);
+    // Each place as its height and d²/2.
+    let mut places = vec![(problem.values(&Scratch::splat(shift))[0].abs().ln() - 0.5 * square, 0.0)];
+    let Peaks { space, mut peaks } = Peaks::find(problem, 2, square.sqrt(), context)?;
+    if problem.branches().len() > 1 {
+        // Among many assets, no ray comes near the mode of a branch.
+        peaks.extend(search::modes(problem, &space, context, TOLERANCE)?);
+    }
+    let inside = space.coordinates(shift);
+    let apart = |point: &[f64]| 0.5 * (square + vector::dot(point, point)) - vector::dot(&inside, point);
+    places.extend(peaks.iter().map(|peak| (peak.log_height, apart(&peak.point))));
+    let top = places.iter().map(|place| place.0).fold(f64::NEG_INFINITY, f64::max);
+    Ok(places.iter().any(|&(height, apart)| {
+        let fall = top - height;
         apart > (paths / LEAST_VISITS).ln() && fall < 0.5 * paths.ln() && apart > fall + 3.0
     }))
 }

@@ -32,6 +32,15 @@ fn one_shift_on_a_curved_region_is_distrusted_by_its_fit_and_mostly_by_its_sampl
 }
 
 #[test]
+fn one_shift_among_many_far_regions_is_distrusted() {
+    // The shift sees an eighth of the value, and its own sample looks perfect.
+    let model =
+        json!({"kind": "black-scholes", "spot": vec![100; 8], "volatility": 0.2, "rate": 0, "correlation": 0.3});
+    let job = job_of(&model, &json!({"kind": "best-of", "strike": 300, "maturity": 1}), "ghs");
+    assert!(is_distrusted(&under(&job, &Run::paths(20_000))));
+}
+
+#[test]
 fn good_runs_stay_quiet() {
     let mut jobs = vec![madonna("auto")];
     for (volatility, kind, strike, fixings) in [
