@@ -200,7 +200,8 @@ fn bad_parameters_are_refused_by_name() {
 
 #[test]
 fn parameters_at_their_limits_give_finite_values() {
-    let limits: [(Value, &[(&str, &[f64])]); 3] = [
+    type Extremes<'a> = &'a [(&'a str, &'a [f64])];
+    let limits: [(Value, Extremes); 3] = [
         (heston(), &[("variance", &[0.0, 1e4]), ("mean_reversion", &[0.0, 1e4]), ("long_run_variance", &[0.0, 1e4])]),
         (lognormal_variance(), &[("variance", &[0.0, 1e4]), ("variance_drift", &[-100.0, 100.0])]),
         (merton(), &[("volatility", &[0.0, 100.0]), ("jump_mean", &[-100.0, 10.0]), ("jump_volatility", &[0.0, 10.0])]),
