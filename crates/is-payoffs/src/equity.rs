@@ -99,6 +99,11 @@ pub(crate) trait Shape: Send + Sync {
 
     fn margins(&self, x: &[Row], margins: &mut [Row]);
 
+    /// The same payoff in pieces, if it is on one asset. In that form it can be integrated in closed form.
+    fn on_one_asset(&self) -> Option<Vec<Piece>> {
+        None
+    }
+
     /// Whether it looks at X at all.
     fn observes(&self) -> bool {
         true
@@ -132,6 +137,7 @@ fn strike(value: f64) -> Result<f64> {
 }
 
 fn contract(shape: Box<dyn Shape>, average: Option<&Average>, terms: &Terms) -> Result<Arc<dyn Contract>> {
+    let shape = shape.on_one_asset().map_or(shape, |pieces| Box::new(piecewise::Piecewise::new(vec![1.0], pieces)));
     let times = average.map_or(Ok(vec![terms.maturity]), |average| average.times(terms.maturity));
     let times = times.map_err(|error| error.within("average"))?;
     let times = if shape.observes() { times } else { Vec::new() };

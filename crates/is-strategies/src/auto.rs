@@ -60,11 +60,8 @@ impl Strategy for Auto {
             return Ok(fit);
         }
         if is_easy(problem, context)? {
-            return Ok(Untilted::fit(
-                "auto",
-                problem,
-                "crude sampling, which meets so loose a target sooner than any fit",
-            ));
+            let plan = "crude sampling in mirrored pairs, which meets the target sooner than any fit";
+            return Ok(Untilted::fit("auto", problem, plan).with_points(Points::Antithetic));
         }
         let layout = problem.layout();
         // One block holds a gradient in 63 coordinates.
@@ -167,23 +164,26 @@ impl Job<'_> {
     }
 }
 
-/// Whether crude sampling would meet the target in less time than a fit takes, on a problem where that is noticeable.
+/// Whether mirrored pairs would meet the target in less time than a fit takes. That is asked of long paths, where a
+/// fit is noticeable, and of payoffs with no edge, such as bonds, which hardly vary.
 fn is_easy(problem: &Problem, context: &FitContext) -> Result<bool> {
     const BLOCKS: usize = 3;
-    if problem.dimension() <= 100 || matches!(context.budget(), Budget::Paths(_)) {
+    let is_worth_asking = problem.dimension() > 100 || problem.branches().is_empty();
+    if !is_worth_asking || matches!(context.budget(), Budget::Paths(_)) {
         return Ok(false);
     }
     let (mut stream, mut block) = (context.stream(), Scratch::new(problem.dimension()));
-    let mut values = Vec::new();
+    let mut pairs = Vec::new();
     for _ in 0..BLOCKS {
         context.spend(LANES)?;
         stream.fill_normal(&mut block);
-        values.extend(*problem.values(&block));
+        block.iter_mut().flat_map(|row| row.chunks_exact_mut(2)).for_each(|pair| pair[1] = -pair[0]);
+        pairs.extend(problem.values(&block).chunks_exact(2).map(|pair| pair[0].midpoint(pair[1])));
     }
-    let count = values.len() as f64;
-    let mean = values.iter().sum::<f64>() / count;
-    let variance = values.iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() / count;
-    let paying = values.iter().filter(|&&x| x != 0.0).count();
+    let count = pairs.len() as f64;
+    let mean = pairs.iter().sum::<f64>() / count;
+    let variance = pairs.iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() / count;
+    let paying = pairs.iter().filter(|&&x| x != 0.0).count();
     let tolerance = context.budget().tolerance(mean).unwrap_or(0.0);
-    Ok(paying >= 20 && variance > 0.0 && variance < 8000.0 * tolerance * tolerance)
+    Ok(paying >= 20 && variance > 0.0 && variance < 4000.0 * tolerance * tolerance)
 }

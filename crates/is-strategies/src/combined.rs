@@ -11,6 +11,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::Crude;
+use crate::pilot::regions;
 use crate::sampler::bridged::Bridged;
 use crate::search::{self, Space};
 use crate::vector;
@@ -156,6 +157,8 @@ impl Strategy for Combined {
         if self.strata.is_some() && (fit.points != Points::Pseudo || fit.sampler.parts().len() > 1) {
             return Err(Error::not_applicable("spreads its points in its own way, which rules out `strata`"));
         }
+        let is_shift = fit.sampler.inputs() == problem.dimension()
+            && fit.sampler.drift().is_some_and(|drift| fit.centres == [drift]);
         match (self.points, &fit.points) {
             (Some(PointSet::Sobol), Points::Pseudo) => {
                 if fit.sampler.inputs() >= problem.dimension() {
@@ -175,6 +178,12 @@ impl Strategy for Combined {
         }
         if let Some(count) = self.strata {
             self.stratify(&mut fit, count, problem, context)?;
+        }
+        if is_shift && (self.strata.is_some() || self.points == Some(PointSet::Sobol)) {
+            // A finer error bar is upset by a smaller region that one shift misses.
+            let warning = regions::reach_warning(problem, &fit.centres[0], 1.2, context)?;
+            let warning = warning.filter(|new| !fit.warnings.contains(new));
+            fit.warnings.extend(warning);
         }
         Ok(fit)
     }

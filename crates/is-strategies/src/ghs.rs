@@ -7,7 +7,7 @@ mod bisection;
 mod fixed_point;
 mod quasi_newton;
 
-use is_core::{Budget, Fit, FitContext, Problem, Result, Strategy};
+use is_core::{Fit, FitContext, Problem, Result, Strategy};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -74,21 +74,8 @@ impl Strategy for Ghs {
             GhsSolver::QuasiNewton => (quasi_newton::solve(problem, &space, context)?, "L-BFGS"),
         };
         let evaluations = context.spent() - before;
-        let warning = regions::is_out_of_reach(problem, &mean, expected_paths(problem, context), context)?.then(|| {
-            "the interval cannot be trusted: the payoff also pays in a region that the shift all but never reaches; \
-             use `auto`"
-                .to_owned()
-        });
+        let warning = regions::reach_warning(problem, &mean, 0.5, context)?;
         let fit = Shift::fit("ghs", mean, &format!("to the mode of payoff × density, by {method}"));
         Ok(fit.with_detail("function_evaluations", evaluations as f64).with_warnings(warning))
-    }
-}
-
-/// About how many paths the run will take, if the shift leaves each a spread like its mean.
-fn expected_paths(problem: &Problem, context: &FitContext) -> f64 {
-    let limit = context.budget().limit(problem.dimension()) as f64;
-    match context.budget() {
-        Budget::Target { relative, .. } => relative.powi(-2).max(2048.0).min(limit),
-        _ => limit,
     }
 }

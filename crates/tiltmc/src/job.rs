@@ -94,6 +94,9 @@ impl Job {
             return Err(Error::invalid(path[0], format!("a key may have at most {MAX_DEPTH} parts")));
         }
         path[0] = section_name(path[0])?;
+        if path[0] == "format" {
+            return Err(Error::invalid("format", "belongs to the job as it was written, and cannot be set"));
+        }
         let (last, parents) = (path[path.len() - 1], &path[..path.len() - 1]);
         let mut table = &mut self.sections;
         for (depth, name) in parents.iter().enumerate() {

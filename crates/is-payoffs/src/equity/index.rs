@@ -170,7 +170,7 @@ impl Basket {
 }
 
 /// Where a call or put pays, and what.
-fn ramp(option_type: OptionType, strike: f64) -> Piece {
+pub(super) fn ramp(option_type: OptionType, strike: f64) -> Piece {
     match option_type {
         OptionType::Call => Piece::new(strike, INFINITY, -strike, 1.0),
         OptionType::Put => Piece::new(-INFINITY, strike, strike, -1.0),

@@ -1,5 +1,6 @@
 //! Payoffs of a fixed amount of cash.
 
+use is_core::capability::Piece;
 use is_core::{Branch, Result, Row, check};
 
 use super::rainbow::Extreme;
@@ -76,6 +77,11 @@ impl Shape for Level {
 
     fn margins(&self, x: &[Row], margins: &mut [Row]) {
         self.trigger.iter().for_each(|trigger| trigger.margins(x, margins));
+    }
+
+    fn on_one_asset(&self) -> Option<Vec<Piece>> {
+        let pieces = self.trigger.as_ref()?.on_one_asset()?;
+        Some(pieces.iter().map(|piece| Piece::new(piece.from, piece.to, self.cash, 0.0)).collect())
     }
 
     fn observes(&self) -> bool {

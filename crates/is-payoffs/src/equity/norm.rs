@@ -1,9 +1,11 @@
 //! Calls on the distance of the assets from a point: (‖X − Kᵢ‖ − K)⁺.
 
+use is_core::capability::Piece;
 use is_core::{Branch, Result, Row};
 use is_math::lane;
 
-use super::{Shape, per_asset, strike};
+use super::index::ramp;
+use super::{OptionType, Shape, per_asset, strike};
 
 equity_payoff! {
     /// Pays (Σ |Xᵢ − Kᵢ| − K)⁺.
@@ -85,6 +87,11 @@ impl Shape for Distance {
 
     fn branches(&self) -> Vec<Branch> {
         vec![Branch::ramp([0])]
+    }
+
+    fn on_one_asset(&self) -> Option<Vec<Piece>> {
+        let [centre] = self.centre[..] else { return None };
+        Some(vec![ramp(OptionType::Put, centre - self.strike), ramp(OptionType::Call, centre + self.strike)])
     }
 
     fn margins(&self, x: &[Row], margins: &mut [Row]) {

@@ -1,8 +1,10 @@
 //! Options on the best or worst of several assets. Xᵢ is an asset's price at maturity, or its average.
 
+use is_core::capability::Piece;
 use is_core::{Branch, Result, Row};
 use is_math::lane;
 
+use super::index::ramp;
 use super::{OptionType, Shape, per_asset, strike};
 
 equity_payoff! {
@@ -101,6 +103,11 @@ impl Shape for Extreme {
         } else {
             vec![Branch::step(assets)]
         }
+    }
+
+    fn on_one_asset(&self) -> Option<Vec<Piece>> {
+        let [strike] = self.strikes[..] else { return None };
+        Some(vec![ramp(if self.sign > 0.0 { OptionType::Call } else { OptionType::Put }, strike)])
     }
 
     fn margins(&self, x: &[Row], margins: &mut [Row]) {

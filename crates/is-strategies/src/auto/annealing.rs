@@ -16,11 +16,6 @@ const COLDEST: f64 = 0.05;
 pub(super) fn roam(problem: &Problem, reach: f64, context: &FitContext) -> Result<Vec<Mode>> {
     let space = Space::leading(problem.layout(), SIZE);
     let size = space.size();
-    // In many dimensions a short walk finds nothing that the rays did not, unless there are no margins to follow.
-    let rounds = match problem.branches().is_empty() {
-        true => 40 + 15 * size.min(20),
-        false => 12 + 3 * size.min(SIZE),
-    };
     let score = |block: &[Row]| -> Result<(Row, Row)> {
         context.spend(LANES)?;
         let (normals, square) = (space.lift(block), rows::squared_norm(block));
@@ -38,6 +33,9 @@ pub(super) fn roam(problem: &Problem, reach: f64, context: &FitContext) -> Resul
     stream.fill_normal(&mut chains);
     chains.iter_mut().for_each(|row| row.update(|i, x| x * spread * (0.6 + 0.025 * i as f64)));
     let (mut heights, mut margins) = score(&chains)?;
+    // In many dimensions a short walk finds nothing that the rays did not, unless it must first find what pays.
+    let is_blind = problem.branches().is_empty() && heights.contains(&f64::NEG_INFINITY);
+    let rounds = if is_blind { 40 + 15 * size.min(20) } else { 12 + 3 * size.min(SIZE) };
     let mut strides = Row::splat(0.5 * spread);
     for round in 0..rounds {
         let progress = round as f64 / (rounds - 1) as f64;

@@ -1,5 +1,6 @@
 //! The directions in which the weighted integrand varies most: principal components of its gradients.
 
+use is_core::capability::Landmarks;
 use is_core::{LANES, Result, Scratch};
 use nalgebra::DMatrix;
 
@@ -45,13 +46,17 @@ pub(super) fn principal(
             gradients.push(vector::scaled(length.min(2.0), &gradient));
         }
     }
+    // No gradient shows a number of jumps, so the global normals of a model that has them get axes of their own.
+    let unseen = 0..problem.capability::<Landmarks>().map_or(0, |_| problem.layout().global.min(2));
+    let unseen: Vec<Vec<f64>> = unseen.map(|j| (0..space.size()).map(|k| f64::from(j == k)).collect()).collect();
     if gradients.is_empty() {
-        return Ok(Vec::new());
+        return Ok(unseen);
     }
     // The Gram matrix is as small as the sample, and has the same principal components.
     let gram = DMatrix::from_fn(gradients.len(), gradients.len(), |a, b| vector::dot(&gradients[a], &gradients[b]));
     let components = eigenvectors(&(&gram / gram.amax().max(f64::MIN_POSITIVE)), &gradients);
-    Ok(orthonormal(components.into_iter().filter(|(_, size)| *size > 1e-9).map(|(component, _)| component), count))
+    let components = components.into_iter().filter(|(_, size)| *size > 1e-9).map(|(component, _)| component);
+    Ok(orthonormal(unseen.into_iter().chain(components), count))
 }
 
 /// The eigenvectors of a symmetric `matrix` as combinations of `vectors`, with their eigenvalues, largest first.

@@ -174,10 +174,12 @@ impl Integrated {
             |piece: &Piece| 0.0_f64.max(self.central_crossing(piece.from)).min(self.central_crossing(piece.to));
         let (low, high) =
             self.option.pieces.iter().map(likeliest).fold((f64::MAX, f64::MIN), |(a, b), t| (a.min(t), b.max(t)));
-        // Crossings vary from path to path, by far more for a basket than for one asset.
-        let scatter = if self.problem.layout().factors > 1 { 2.0 } else { 0.5 };
-        let (centre, width) = (low.midpoint(high), 0.5 * (high - low) + scatter);
-        let is_suited = !self.negative.contains(&true) && width < 3.0 && centre.abs() < HORIZON;
+        // One asset crosses near where the central path does. In a basket another asset can carry the index alone, and
+        // then all of the line pays.
+        let (low, high) =
+            if self.problem.layout().factors > 1 { (low.min(0.0) - 1.0, high.max(0.0) + 1.0) } else { (low, high) };
+        let (centre, width) = (low.midpoint(high), 0.5 * (high - low) + 0.5);
+        let is_suited = !self.negative.contains(&true) && width < 4.0 && centre.abs() < HORIZON;
         let compression = is_suited.then(|| Compression::new(slopes, centre, width))??;
         self.bounds = (centre - COMPRESSED_REACH, centre + COMPRESSED_REACH);
         self.precision += COMPRESSION_ERROR;

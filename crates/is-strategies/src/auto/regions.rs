@@ -15,6 +15,8 @@ use crate::vector;
 const NEGLIGIBLE: f64 = 25.0;
 /// A ridge gets centres of its own down to this far below the highest.
 const RIDGE: f64 = 9.0;
+/// A ray runs this many times as far as its region's centre is, since it is not the best route there.
+const RAY_LOSS: f64 = 1.35;
 /// One unit normal serves centres nearer than this.
 const SAME: f64 = 0.8;
 const TOLERANCE: f64 = 0.02;
@@ -47,7 +49,7 @@ pub(super) fn find(problem: &Problem, space: &Space, context: &FitContext) -> Re
     let first = saved.first().filter(|_| problem.branches().len() <= 1).unwrap_or(&origin).clone();
     search.climb_branches(first, 1)?;
     // From the landmarks, an even selection of the branches keeps the work in bounds.
-    let stride = (landmarks.clone().count() * problem.branches().len()).div_ceil(MAX_CLIMBS / 2).max(1);
+    let stride = (landmarks.clone().count() * problem.branches().len()).div_ceil(MAX_STRAYS).max(1);
     for landmark in landmarks {
         search.climb_branches(space.coordinates(landmark), stride)?;
     }
@@ -163,9 +165,13 @@ impl Search<'_> {
         };
         let slope: Vec<f64> = gradient.iter().zip(&point).map(|(g, x)| g / value - x).collect();
         let here = Mode { log_height: value.abs().ln() - 0.5 * vector::dot(&point, &point), point };
+        // An edge moves with every jump, so a shape fitted to one pattern of jumps suits no other.
+        let has_jumps = self.problem.capability::<Landmarks>().is_some();
         // Where other branches add to the payoff, as a cap's caplets do, it does not end at this one's edge.
         let ends_at_edge = |branch: &&Branch| !branch.ramp || branch.conditions.len() > 1 || is_own_margin;
-        if let Some(branch) = branch.filter(ends_at_edge).filter(|_| value.is_normal() && !self.is_index()) {
+        if let Some(branch) =
+            branch.filter(ends_at_edge).filter(|_| value.is_normal() && !self.is_index() && !has_jumps)
+        {
             let corner = edges::corner(&self.margins, branch, &here.point)?;
             if corner.is_some() {
                 insert(&mut self.modes, Centre { mode: here, corner });
@@ -198,7 +204,7 @@ impl Search<'_> {
     fn best_on_rays(&self, mut rays: Vec<Vec<f64>>) -> Result<Vec<Mode>> {
         rays.retain_mut(|ray| vector::normalize(ray).is_some());
         // Far enough for any region that is not negligible beside the highest.
-        let reach = self.modes.first().map_or(HORIZON, |top| vector::norm(&top.mode.point).hypot(7.0));
+        let reach = self.modes.first().map_or(HORIZON, |top| (RAY_LOSS * vector::norm(&top.mode.point)).hypot(7.0));
         let count = if self.modes.is_empty() { LANES } else { LANES / 4 };
         let radius = |lane: usize| reach * ((lane % count + 1) as f64 / count as f64).powf(1.3);
         let mut best = Vec::new();
@@ -232,7 +238,10 @@ impl Search<'_> {
         let (mut followed, mut fruitless): (Vec<Centre>, usize) = (Vec::new(), 0);
         for stray in strays {
             let top = self.modes.first().map_or(f64::NEG_INFINITY, |top| top.mode.log_height);
-            if stray.log_height < top - NEGLIGIBLE || fruitless == MAX_STRAYS {
+            let square = self.modes.first().map_or(0.0, |top| vector::dot(&top.mode.point, &top.mode.point));
+            if stray.log_height < top - NEGLIGIBLE - 0.5 * (RAY_LOSS * RAY_LOSS - 1.0) * square
+                || fruitless == MAX_STRAYS
+            {
                 break;
             }
             if self.explains(&stray) || is_near(&followed, &stray.point, SAME) {

@@ -4,7 +4,7 @@
 //! A point well above that bound for every known mode belongs to another region, or to a ridge.
 
 use is_core::capability::IndexOption;
-use is_core::{FitContext, LANES, Problem, Result, Scratch};
+use is_core::{Budget, FitContext, LANES, Problem, Result, Scratch};
 use is_math::rows;
 
 use crate::search::{self, HORIZON, Mode, Probe, Space};
@@ -95,14 +95,25 @@ impl Peaks {
     }
 }
 
-/// Whether a run of `paths` unit normals around `shift` would all but miss a region that outweighs its standard error.
+/// A warning if the run, on unit normals around `shift`, would all but miss a region that outweighs its standard error.
+/// That error is taken to fall as paths to the power −`order`.
 ///
-/// A peak at a distance d holds about exp(its height − the top's) of the value, and `paths`·exp(−d²/2) paths serve it.
+/// A peak at a distance d holds about exp(its height − the top's) of the value, and paths·exp(−d²/2) paths serve it.
 /// The sample itself cannot show this: the runs that never get there are the ones that look best.
-pub(crate) fn is_out_of_reach(problem: &Problem, shift: &[f64], paths: f64, context: &FitContext) -> Result<bool> {
+pub(crate) fn reach_warning(
+    problem: &Problem,
+    shift: &[f64],
+    order: f64,
+    context: &FitContext,
+) -> Result<Option<String>> {
     if is_plain(problem) && problem.branches().len() == 1 {
-        return Ok(false);
+        return Ok(None);
     }
+    let limit = context.budget().limit(problem.dimension()) as f64;
+    let paths = match context.budget() {
+        Budget::Target { relative, .. } => relative.powf(-1.0 / order).max(2048.0).min(limit),
+        _ => limit,
+    };
     let square = vector::dot(shift, shift);
     // Each place as its height and d²/2.
     let mut places = vec![(problem.values(&Scratch::splat(shift))[0].abs().ln() - 0.5 * square, 0.0)];
@@ -115,10 +126,12 @@ pub(crate) fn is_out_of_reach(problem: &Problem, shift: &[f64], paths: f64, cont
     let apart = |point: &[f64]| 0.5 * (square + vector::dot(point, point)) - vector::dot(&inside, point);
     places.extend(peaks.iter().map(|peak| (peak.log_height, apart(&peak.point))));
     let top = places.iter().map(|place| place.0).fold(f64::NEG_INFINITY, f64::max);
-    Ok(places.iter().any(|&(height, apart)| {
+    let is_missed = places.iter().any(|&(height, apart)| {
         let fall = top - height;
-        apart > (paths / LEAST_VISITS).ln() && fall < 0.5 * paths.ln() && apart > fall + 3.0
-    }))
+        apart > (paths / LEAST_VISITS).ln() && fall < order * paths.ln() && apart > fall + 3.0
+    });
+    let cause = "the payoff also pays in a region that the shift all but never reaches";
+    Ok(is_missed.then(|| format!("the interval cannot be trusted: {cause}; use `auto`")))
 }
 
 /// Whether it is an option on one factor's index. Each of its pieces is a branch, so there is nothing more to find.

@@ -193,3 +193,17 @@ fn a_loose_target_on_a_long_path_is_left_to_crude_sampling() {
         "{estimate:?}"
     );
 }
+
+/// Far enough out, either of two equal assets carries a basket alone, so it is worth twice one of the routes.
+#[test]
+fn it_finds_both_routes_to_a_far_basket() {
+    let model = json!({"kind": "black-scholes", "spot": [100, 100], "volatility": 0.2, "rate": 0.05, "correlation": 0});
+    let formula = |text: &str| json!({"kind": "formula", "formula": text, "fixings": 16, "maturity": 1});
+    for strike in [500, 1000] {
+        let call = format!("max(0.5*mean(S1) + 0.5*mean(S2) - {strike}, 0)");
+        let one_route = auto(&model, &formula(&format!("{call} * (mean(S1) > mean(S2))")));
+        for text in [call.clone(), format!("{call} * (min(S1) > 0.000001)")] {
+            assert_agrees(&auto(&model, &formula(&text)), 2.0 * one_route.value, 2.0 * one_route.std_error);
+        }
+    }
+}
