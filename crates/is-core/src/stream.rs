@@ -57,28 +57,33 @@ impl Stream {
 
     /// Fills `rows` with independent standard normals.
     pub fn fill_normal(&mut self, rows: &mut [Row]) {
-        for row in rows {
-            self.fill_row(row, f64::from_bits);
-            rows::normals_from_bits(row);
+        // A few rows at a time, so that all the passes over them stay in the first-level cache.
+        for group in rows.chunks_mut(8) {
+            self.fill(group, f64::from_bits);
+            rows::normals_from_bits(group);
         }
     }
 
     /// Fills `rows` with independent uniforms strictly between 0 and 1.
     pub fn fill_uniform(&mut self, rows: &mut [Row]) {
-        rows.iter_mut().for_each(|row| self.fill_row(row, lane::uniform));
+        self.fill(rows, lane::uniform);
     }
 
     #[inline(always)]
-    fn fill_row(&mut self, row: &mut Row, convert: impl Fn(u64) -> f64) {
-        let state = self.state();
+    fn fill(&mut self, rows: &mut [Row], convert: impl Fn(u64) -> f64) {
+        let saved = self.state();
         vectorized! {
-            for i in 0..WIDTH {
-                let mut words = [state[0][i], state[1][i], state[2][i], state[3][i]];
-                for round in 0..LANES / WIDTH {
-                    row[round * WIDTH + i] = convert(step(&mut words));
+            let mut state = *saved;
+            for row in rows {
+                for i in 0..WIDTH {
+                    let mut words = [state[0][i], state[1][i], state[2][i], state[3][i]];
+                    for round in 0..LANES / WIDTH {
+                        row[round * WIDTH + i] = convert(step(&mut words));
+                    }
+                    [state[0][i], state[1][i], state[2][i], state[3][i]] = words;
                 }
-                [state[0][i], state[1][i], state[2][i], state[3][i]] = words;
             }
+            *saved = state;
         }
     }
 

@@ -26,10 +26,38 @@ pub fn dispatch<R>(body: impl FnOnce() -> R) -> R {
         if let Some(avx2) = level.as_avx2() {
             return avx2.vectorize(body);
         }
+        rarely(body)
     }
     // NEON is part of the baseline on 64-bit Arm.
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
     body()
 }
+
+/// Keeps the code for old processors out of its caller, whose every call would otherwise set up its large frame.
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+#[cold]
+#[inline(never)]
+pub(crate) fn rarely<R>(body: impl FnOnce() -> R) -> R {
+    body()
+}
+
+/// Runs `$body` with `$simd` bound to the best token of `fearless_simd`, for kernels that name their vectors.
+macro_rules! with_simd {
+    ($simd:ident => $body:expr) => {{
+        let level = fearless_simd::Level::new();
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        if let Some($simd) = level.as_avx512() {
+            $simd.vectorize(#[inline(always)] || $body)
+        } else if let Some($simd) = level.as_avx2() {
+            $simd.vectorize(#[inline(always)] || $body)
+        } else {
+            $crate::dispatch::rarely(|| fearless_simd::dispatch!(fearless_simd::Level::baseline(), $simd => $body))
+        }
+        #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+        fearless_simd::dispatch!(level, $simd => $body)
+    }};
+}
+pub(crate) use with_simd;
 
 /// The name of the instruction set that [`vectorized!`] uses on this processor.
 pub fn instruction_set() -> &'static str {

@@ -1,14 +1,15 @@
 //! Kernels on whole rows. Matrices are row-major slices.
 
-use fearless_simd::{Level, Simd, SimdBase, SimdFloat, dispatch};
+use fearless_simd::{Simd, SimdBase, SimdFloat};
 
+use crate::dispatch::with_simd;
 use crate::real::{Pack, Real};
 use crate::{LANES, Row, formulas, normal, vectorized};
 
 /// Stores `$body` in `$target`, pack by pack, with each `$name` bound to that pack of its row.
 macro_rules! by_pack {
     ($target:expr, $($name:ident = $row:expr),+ => $body:expr) => {
-        dispatch!(Level::new(), simd => {
+        with_simd!(simd => {
             for pack in 0..packs(simd) {
                 $(let $name = Pack::load(simd, $row, pack);)+
                 $body.store($target, pack);
@@ -59,16 +60,21 @@ pub fn add_exp(sum: &mut Row, weight: f64, log: &Row) {
 }
 
 /// Replaces random bits by independent standard normals. Lanes i and i + 32 are a Box–Muller pair.
-pub fn normals_from_bits(row: &mut Row) {
-    dispatch!(Level::new(), simd => {
+pub fn normals_from_bits(rows: &mut [Row]) {
+    with_simd!(simd => {
         let half = packs(simd) / 2;
-        for pack in 0..half {
-            formulas::squared_radius(Pack::load(simd, row, pack)).store(row, pack);
+        for row in rows.iter_mut() {
+            for pack in 0..half {
+                formulas::squared_radius(Pack::load(simd, row, pack)).store(row, pack);
+            }
         }
-        for pack in 0..half {
-            let (first, second) = formulas::normal_pair(Pack::load(simd, row, pack), Pack::load(simd, row, half + pack));
-            first.store(row, pack);
-            second.store(row, half + pack);
+        for row in rows.iter_mut() {
+            for pack in 0..half {
+                let (radius, angle) = (Pack::load(simd, row, pack), Pack::load(simd, row, half + pack));
+                let (first, second) = formulas::normal_pair(radius, angle);
+                first.store(row, pack);
+                second.store(row, half + pack);
+            }
         }
     });
 }
@@ -113,7 +119,7 @@ pub fn multiply_add(matrix: &[f64], input: &[Row], output: &mut [Row]) {
     let (pairs, last) = output.split_at_mut(paired);
     let (pair_entries, last_entries) = matrix.split_at(paired * input.len());
     // Compilers do not keep a tile in vector registers by themselves, so this one kernel names its vectors.
-    dispatch!(Level::new(), simd => {
+    with_simd!(simd => {
         tiles::<_, 2, 4>(simd, pair_entries, input, pairs);
         tiles::<_, 1, 8>(simd, last_entries, input, last);
     });

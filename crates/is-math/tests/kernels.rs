@@ -58,7 +58,7 @@ proptest! {
     #[test]
     fn a_normal_pair_lies_on_its_circle(radial: u64, angular: u64) {
         let mut row = Row::from_fn(|i| f64::from_bits(if i < 32 { radial } else { angular }));
-        rows::normals_from_bits(&mut row);
+        rows::normals_from_bits(std::slice::from_mut(&mut row));
         let (a, b) = (row[0], row[32]);
         prop_assert!(((a * a + b * b) / (-2.0 * lane::uniform(radial).ln()) - 1.0).abs() < 1e-13);
     }

@@ -47,9 +47,11 @@ impl Shape for Piecewise {
         for &Piece { from, to, constant, slope, .. } in &self.pieces {
             // A sloping piece owns its upper end, so that a kink between two of them is paid.
             let to = if slope == 0.0 { to } else { to.next_up() };
-            pay.update(
-                |i, other| if (index[i] > from) & (index[i] < to) { constant + slope * index[i] } else { other },
-            );
+            let index = &index;
+            pay.update(move |i, other| {
+                let value = constant + slope * index[i];
+                if (index[i] > from) & (index[i] < to) { value } else { other }
+            });
         }
         pay
     }
