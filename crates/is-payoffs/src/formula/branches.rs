@@ -24,7 +24,8 @@ struct Detail {
     branches: usize,
 }
 
-const DETAILS: [Detail; 7] = [
+const DETAILS: [Detail; 8] = [
+    Detail { spans: 26, kinks: 6, depth: 48, branches: 64 },
     Detail { spans: 8, kinks: 6, depth: 48, branches: 64 },
     Detail { spans: 3, kinks: 4, depth: 48, branches: 64 },
     Detail { spans: 1, kinks: 2, depth: 48, branches: 128 },

@@ -76,7 +76,7 @@ fn general_strategies_work_on_the_plain_problems() {
         let exact = price(&model, &payoff, &kind("auto"), 64);
         assert_eq!(exact.stopped, Stopped::Exact);
         for strategy in ["crude", "ghs", "newton", "lsis"] {
-            assert_same(&price(&model, &payoff, &kind(strategy), 30_000), &exact);
+            assert_same(&price(&model, &payoff, &kind(strategy), 200_000), &exact);
         }
     }
 }
