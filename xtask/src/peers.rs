@@ -21,3 +21,7 @@ pub(crate) fn compare(arguments: &[String]) -> Outcome {
 pub(crate) fn bench(arguments: &[String]) -> Outcome {
     run(cargo("bench --package is-benches --features measure --bench engine --").args(arguments))
 }
+
+pub(crate) fn bench_credit(arguments: &[String]) -> Outcome {
+    run(cargo("bench --package is-benches --features measure --bench credit --").args(arguments))
+}

@@ -1,4 +1,4 @@
-//! The speed and scaling of `tiltmc risk` on one thread: `cargo run --release -p tiltmc --example credit_benchmark`.
+//! The speed and scaling of `tiltmc risk` on one thread: `cargo xtask bench-credit`.
 //!
 //! The book is the 21-factor one of Glasserman and Li ("Importance sampling for portfolio credit risk", 2005), at its
 //! own 1000 obligors and stretched to more. An argument sets the largest size, a million by default.
@@ -65,7 +65,7 @@ fn measure(path: &Path) -> Outcome {
 }
 
 fn main() -> Outcome {
-    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
     let largest: f64 = match &arguments[..] {
         [flag, path] if flag == "--measure" => return measure(Path::new(path)),
         [size] => size.parse()?,
