@@ -1,6 +1,6 @@
 //! Structure that a model or payoff offers and a strategy may ask for.
 //!
-//! A capability is any type. [`Simulator::offer`](crate::Simulator::offer) or
+//! A capability is any type. [`Simulator::offer`] or
 //! [`Contract::offer`](crate::Contract::offer) adds a value of it, and
 //! [`Problem::capability`](crate::Problem::capability) finds it, so another crate can define its own.
 
