@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 fn main() -> std::io::Result<()> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
     let (readme, docs) = (root.join("README.md"), root.join("docs"));
-    let mut pages: Vec<PathBuf> = docs.read_dir()?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<_>>()?;
+    // A packaged copy of this crate has no manual beside it.
+    let entries = docs.is_dir().then(|| docs.read_dir()).transpose()?.into_iter().flatten();
+    let mut pages: Vec<PathBuf> = entries.map(|entry| Ok(entry?.path())).collect::<std::io::Result<_>>()?;
     pages.push(readme);
     pages.retain(|page| page.is_file() && page.extension().is_some_and(|extension| extension == "md"));
     pages.sort();
