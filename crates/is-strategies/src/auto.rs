@@ -177,7 +177,7 @@ fn is_easy(problem: &Problem, context: &FitContext) -> Result<bool> {
     for _ in 0..BLOCKS {
         context.spend(LANES)?;
         stream.fill_normal(&mut block);
-        block.iter_mut().flat_map(|row| row.chunks_exact_mut(2)).for_each(|pair| pair[1] = -pair[0]);
+        vector::mirror(&mut block);
         pairs.extend(problem.values(&block).chunks_exact(2).map(|pair| pair[0].midpoint(pair[1])));
     }
     let count = pairs.len() as f64;

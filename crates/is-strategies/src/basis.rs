@@ -166,7 +166,7 @@ impl Basis {
 
     /// The normals of each basis vector.
     pub(crate) fn vectors(&self) -> Vec<Vec<f64>> {
-        let unit = |k: usize| (0..self.size()).map(|j| f64::from(j == k)).collect::<Vec<_>>();
+        let unit = |k: usize| vector::unit(k, self.size());
         (0..self.size()).map(|k| self.normals(&unit(k))).collect()
     }
 }

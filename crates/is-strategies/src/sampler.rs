@@ -17,6 +17,11 @@ pub(crate) fn ensure_fits(fits: bool) -> Result<()> {
     if fits { Ok(()) } else { Err(Error::invalid("", "the saved sampler does not fit this problem")) }
 }
 
+/// Whether saved `times` can be the ends of a layout's steps: above 0 and strictly increasing.
+pub(crate) fn are_step_times(times: &[f64]) -> bool {
+    times.first().is_none_or(|&first| first > 0.0) && times.is_sorted_by(|a, b| a < b)
+}
+
 /// Gives each Sobol' replicate its own small shift of one input.
 ///
 /// That moves an edge of the payoff to a different place among each one's points. Otherwise all could fall on one

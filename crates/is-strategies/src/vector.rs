@@ -40,6 +40,16 @@ pub(crate) fn normalize(a: &mut [f64]) -> Option<f64> {
     Some(length * largest)
 }
 
+/// The unit vector along `axis` of `size` coordinates.
+pub(crate) fn unit(axis: usize, size: usize) -> Vec<f64> {
+    (0..size).map(|k| f64::from(k == axis)).collect()
+}
+
+/// Makes each odd lane of a block the mirror image of the lane before it.
+pub(crate) fn mirror(block: &mut [Row]) {
+    block.iter_mut().flat_map(|row| row.chunks_exact_mut(2)).for_each(|pair| pair[1] = -pair[0]);
+}
+
 /// The point in one lane of a block.
 pub(crate) fn lane_of(block: &[Row], lane: usize) -> Vec<f64> {
     block.iter().map(|row| row[lane]).collect()

@@ -48,7 +48,7 @@ pub(super) fn principal(
     }
     // No gradient shows a number of jumps, so the global normals of a model that has them get axes of their own.
     let unseen = 0..problem.capability::<Landmarks>().map_or(0, |_| problem.layout().global.min(2));
-    let unseen: Vec<Vec<f64>> = unseen.map(|j| (0..space.size()).map(|k| f64::from(j == k)).collect()).collect();
+    let unseen: Vec<Vec<f64>> = unseen.map(|j| vector::unit(j, space.size())).collect();
     if gradients.is_empty() {
         return Ok(unseen);
     }

@@ -14,7 +14,7 @@ use super::quadrature::{Axis, Quadrature};
 use super::shape::{Rotation, Shape};
 use crate::bridge::Bridge;
 use crate::sampler::mixture::log_sum_exp;
-use crate::sampler::{ensure_fits, saved, stagger};
+use crate::sampler::{are_step_times, ensure_fits, saved, stagger};
 
 is_core::register!(Sampler, Tailored, "tailored");
 
@@ -122,7 +122,7 @@ impl Tailored {
         let size = self.size();
         let is_sound =
             |part: &Part| (1..=1 << 16).contains(&part.blocks) && part.coefficient > 0.0 && part.shape.is_sound(size);
-        let rising = self.times.first().is_none_or(|&first| first > 0.0) && self.times.is_sorted_by(|a, b| a < b);
+        let rising = are_step_times(&self.times);
         let total: f64 = self.parts.iter().map(|part| part.coefficient).sum();
         rising && (total - 1.0).abs() < 1e-9 && (1..=self.inputs()).contains(&size) && self.parts.iter().all(is_sound)
     }

@@ -40,7 +40,7 @@ impl Tuner<'_> {
     pub(super) fn tune(&self, modes: &[Centre]) -> Result<(Design, u64)> {
         let (layout, size) = (self.problem.layout(), self.space.size());
         let mut design = Design::around(modes);
-        let leading = (0..size.min(WIDE_AXES)).map(|j| (0..size).map(|k| f64::from(j == k)).collect());
+        let leading = (0..size.min(WIDE_AXES)).map(|j| vector::unit(j, size));
         design.wide = Some(wide_shape(&design, leading.collect()));
         // Cheap paths allow a larger first pilot in the same time. One smooth factor can hide little from a small one.
         let least = if self.is_smooth && layout.factors == 1 && layout.global == 0 { 4 } else { 8 };

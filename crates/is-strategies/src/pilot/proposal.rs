@@ -101,7 +101,7 @@ impl Proposal {
     pub(crate) fn draw(&self, stream: &mut Stream, index: usize, blocks: usize) -> (Scratch, Row) {
         let mut normals = Scratch::new(self.dimension());
         stream.fill_normal(&mut normals);
-        normals.iter_mut().flat_map(|row| row.chunks_exact_mut(2)).for_each(|pair| pair[1] = -pair[0]);
+        vector::mirror(&mut normals);
         let mut jitter = [Row::ZERO];
         stream.fill_uniform(&mut jitter);
         let mut first = 0;

@@ -61,7 +61,7 @@ impl Sampler for Bridged {
     }
 
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
-        let rising = self.times.first().is_none_or(|&first| first > 0.0) && self.times.is_sorted_by(|a, b| a < b);
+        let rising = super::are_step_times(&self.times);
         let rows = self.times.len().saturating_mul(self.factors).saturating_add(self.global);
         super::ensure_fits(rising && rows <= self.inputs())?;
         self.inner.integrand(problem)
