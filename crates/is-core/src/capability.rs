@@ -4,11 +4,13 @@
 //! [`Contract::offer`](crate::Contract::offer) adds a value of it, and
 //! [`Problem::capability`](crate::Problem::capability) finds it, so another crate can define its own.
 
+mod markov;
 mod steering;
 
 use std::any::Any;
 use std::sync::Arc;
 
+pub use self::markov::{Jumps, Markov, Period, Variance};
 pub use self::steering::{Diffusion, KnockIn, Level, Stepwise};
 use crate::Simulator;
 

@@ -33,6 +33,9 @@ pub struct Estimate {
     pub seed: u64,
     /// The strategy's kind.
     pub strategy: String,
+    /// The [method](crate::Method) that `auto` chose; `None` under any other strategy.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub method: Option<String>,
     /// One line on what was sampled.
     pub plan: String,
     /// The variance of crude sampling over this estimator's, at the same `paths`; `None` if neither has any.

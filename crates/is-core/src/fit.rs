@@ -21,6 +21,9 @@ const FORMAT: u32 = 1;
 pub struct Fit {
     /// The strategy's kind.
     pub strategy: String,
+    /// The [method](crate::Method) that `auto` chose.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub method: Option<String>,
     /// One line on what is sampled.
     pub plan: String,
     /// Where the sampler's inputs come from.
@@ -53,6 +56,7 @@ impl Fit {
     pub fn new(strategy: &str, sampler: impl Sampler + 'static, plan: impl Into<String>) -> Self {
         Self {
             strategy: strategy.to_owned(),
+            method: None,
             plan: plan.into(),
             points: Points::Pseudo,
             centres: Vec::new(),

@@ -62,7 +62,8 @@ fn refine(
     let mut refinements = 0;
     loop {
         let stepped = problem.refined(current.steps)?;
-        let Some(stepping) = stepped.capability::<Stepping>() else { return Ok(None) };
+        let stepping = stepped.capability::<Stepping>().filter(|_| current.sampler.follows_steps());
+        let Some(stepping) = stepping else { return Ok(None) };
         let Probe { bias, paths, wanted } =
             stepping::probe(&stepped, stepping, current, &early.clone().after(started))?;
         current.pilot_paths += paths;

@@ -1,4 +1,4 @@
-//! The registries of models, payoffs, strategies and samplers.
+//! The registries of models, payoffs, strategies, methods and samplers.
 //!
 //! A kind registers itself with [`register!`](crate::register), in any crate. The linker drops a crate that is
 //! never named, so a program that wants a plug-in's kinds says `use plugin as _;`.
@@ -12,22 +12,31 @@ use schemars::generate::SchemaSettings;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::{Error, Model, Payoff, Result, Sampler, Strategy, params};
+use crate::{Error, Method, Model, Payoff, Result, Sampler, Strategy, params};
 
 /// Registers a kind.
 ///
 /// A model, payoff or strategy is a struct of its job fields that derives `Deserialize` and `JsonSchema`; its doc
 /// comments become the job reference. Each example is the fields as JSON. The matrix pairs the examples of models
-/// and payoffs, so equity examples assume one or two assets with a spot near 100.
+/// and payoffs, so equity examples assume one or two assets with a spot near 100. A [`Method`] has no fields, and
+/// implements `Default`.
 ///
 /// ```text
 /// register!(Model, BlackScholes, "black-scholes", "Lognormal assets", [r#"{"spot": 100, ...}"#]);
+/// register!(Method, Recursion, "recursion", "A backward recursion on one state variable");
 /// register!(Sampler, Shift, "shift");
 /// ```
 #[macro_export]
 macro_rules! register {
     (Sampler, $type:ty, $name:expr) => {
         $crate::registry::submit! { $crate::registry::SamplerKind::new::<$type>($name) }
+    };
+    (Method, $type:ty, $name:expr, $summary:expr $(,)?) => {
+        $crate::registry::submit! {
+            $crate::registry::Kind::<dyn $crate::Method>::new::<()>($name, $summary, &[], |_| {
+                Ok(::std::sync::Arc::new(<$type>::default()))
+            })
+        }
     };
     ($trait:ident, $type:ty, $name:expr, $summary:expr, [$($example:expr),+ $(,)?] $(,)?) => {
         $crate::registry::submit! {
@@ -38,7 +47,7 @@ macro_rules! register {
     };
 }
 
-/// A registered model, payoff or strategy.
+/// A registered model, payoff, strategy or method.
 pub struct Kind<T: ?Sized> {
     name: &'static str,
     summary: &'static str,
@@ -50,6 +59,7 @@ pub struct Kind<T: ?Sized> {
 inventory::collect!(Kind<dyn Model>);
 inventory::collect!(Kind<dyn Payoff>);
 inventory::collect!(Kind<dyn Strategy>);
+inventory::collect!(Kind<dyn Method>);
 inventory::collect!(SamplerKind);
 
 impl<T: ?Sized> Kind<T> {

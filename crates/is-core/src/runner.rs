@@ -81,6 +81,7 @@ pub(crate) fn sample_with(
         paths,
         seed: run.seed,
         strategy: fit.strategy.clone(),
+        method: fit.method.clone(),
         plan: fit.plan.clone(),
         variance_ratio: crude.filter(|&crude| crude > 0.0 && std_error > 0.0).map(ratio),
         stopped,

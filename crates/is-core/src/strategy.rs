@@ -41,6 +41,12 @@ pub trait Sampler: Send + Sync {
         Ok(Arc::new(problem.clone()))
     }
 
+    /// Whether the integrand follows the model's time steps. One that values the model in continuous time has no
+    /// bias from them, so none is measured and the steps are not refined.
+    fn follows_steps(&self) -> bool {
+        true
+    }
+
     /// The name under which the type is [registered](crate::register) as a sampler, and its serialised self.
     /// Without them it cannot be saved, or sent to a cluster.
     fn save(&self) -> Option<(&'static str, Value)> {

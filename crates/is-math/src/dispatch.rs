@@ -45,15 +45,18 @@ pub(crate) fn rarely<R>(body: impl FnOnce() -> R) -> R {
 macro_rules! with_simd {
     ($simd:ident => $body:expr) => {{
         let level = fearless_simd::Level::new();
-        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        #[cfg(target_arch = "x86_64")]
         if let Some($simd) = level.as_avx512() {
             $simd.vectorize(#[inline(always)] || $body)
         } else if let Some($simd) = level.as_avx2() {
             $simd.vectorize(#[inline(always)] || $body)
+        } else if let Some($simd) = level.as_sse2() {
+            // The library's own dispatch would compile the body for every level once more.
+            $crate::dispatch::rarely(|| $body)
         } else {
-            $crate::dispatch::rarely(|| fearless_simd::dispatch!(fearless_simd::Level::baseline(), $simd => $body))
+            unreachable!("every x86-64 processor has SSE2")
         }
-        #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+        #[cfg(not(target_arch = "x86_64"))]
         fearless_simd::dispatch!(level, $simd => $body)
     }};
 }

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Diffusion, LogAffine, Mixing, Offers, Stepwise};
+use is_core::capability::{Diffusion, LogAffine, Markov, Mixing, Offers, Period, Stepwise, Variance};
 use is_core::params::OneOr;
 use is_core::{
     Error, Frame, Layout, Market, Model, Parameter, Result, Row, Schedule, Scratch, Simulator, Underlying, check,
@@ -13,7 +13,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::correlation::CorrelationRoot;
-use crate::grid::Grid;
+use crate::grid::{Grid, Step};
 
 const MAX_ASSETS: usize = 1000;
 /// The most assets × steps.
@@ -211,6 +211,8 @@ impl Simulator for Lognormal {
             && self.factors == 1
         {
             let (steps, variance) = (self.grid.steps.clone(), volatility * volatility);
+            let period = |step: &Step| Period::new(step.time, drift + 0.5 * variance, Variance::Constant(variance));
+            offers.add(Markov::new(log_spot, steps.iter().map(period).collect(), None));
             let advance = move |step: usize, normals: &[Row], state: &mut [Row]| {
                 let (drift, deviation) = (drift * steps[step].duration, volatility * steps[step].duration.sqrt());
                 state[0].update(|i, x| x + deviation.mul_add(normals[0][i], drift));

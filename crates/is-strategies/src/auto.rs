@@ -1,189 +1,92 @@
-//! The default strategy: it chooses a sampling measure from the problem's capabilities and pilots.
+//! The default strategy: the choice among the registered [methods](Method).
 //!
-//! 1. Find every region that matters ([`regions`]).
-//! 2. Integrate one direction in closed form, where model and payoff allow it ([`line`]).
-//!    If only one is left, integrate that by [`quadrature`].
-//! 3. Fit a mixture to what is left, each part rotated so that its first axes carry the variation ([`tuning`]).
-//! 4. Sample it with fixed shares on scrambled Sobol' points ([`sampler`]).
-//!
-//! Fitting is in proportion to the job, and every choice rests on counted work, never on the clock.
-
-mod annealing;
-mod axes;
-mod curvature;
-mod design;
-mod edges;
-mod exponentials;
-mod line;
-mod pilot;
-mod quadrature;
-mod refit;
-mod regions;
-mod sampler;
-mod shape;
-mod tuning;
+//! They are asked in order of rank. Each declines, or yields a fit with the work that it still expects; the first
+//! fit is kept unless that work is large enough to pay for asking the next method. Every choice rests on counted
+//! work, never on the clock.
 
 use std::sync::Arc;
 
-use is_core::{Budget, Fit, FitContext, Integrand, LANES, Points, Problem, Result, Run, Scratch, Strategy};
-use rand::Rng;
+use is_core::params::{self, same_name};
+use is_core::registry::Kind;
+use is_core::{Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Strategy};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use self::design::Design;
-use self::line::{Integrated, Line};
-use self::pilot::Pilot;
-use self::quadrature::{Axis, Quadrature};
-use self::regions::Centre;
-use self::tuning::Tuner;
-use crate::crude::Untilted;
-use crate::search::Space;
-use crate::vector;
+/// The value of `method` that stands for every method that samples.
+const SAMPLING: &str = "sampling";
+/// Fitting a sampler costs up to about this many paths, so a shorter run cannot gain from a second candidate.
+const PATHS_OF_A_FIT: f64 = 65_536.0;
+/// The relative variance of a path that a fitted sampler is presumed to leave, before there is one.
+const PRESUMED_VARIANCE: f64 = 0.1;
+/// The relative error presumed of a target that is absolute, before there is a value.
+const PRESUMED_TARGET: f64 = 1e-4;
 
-/// The blocks in a run that is long enough to pay for comparing candidates.
-const LONG_RUN: u64 = 4096;
+is_core::register!(Strategy, Auto, "auto", "Chooses a method and fits it by itself; the default", ["{}"]);
 
-is_core::register!(Strategy, Auto, "auto", "Chooses and fits a sampler by itself; the default", ["{}"]);
-
-/// Chooses and fits a sampler by itself. It applies to every problem and has no options.
+/// Chooses a method and fits it by itself. It applies to every problem.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
-pub struct Auto {}
+pub struct Auto {
+    /// The name of the one method to use, or `sampling` for any that samples; by default the quickest of all.
+    method: Option<String>,
+}
+
+impl Auto {
+    /// Keeps to the method of this name, or with `"sampling"` to those that sample.
+    #[must_use]
+    pub fn with_method(self, method: impl Into<String>) -> Self {
+        Self { method: Some(method.into()) }
+    }
+
+    /// The methods that may be used, in the order in which to ask them.
+    fn methods(&self) -> Result<Vec<(&'static str, Arc<dyn Method>)>> {
+        let build = |kind: &'static Kind<dyn Method>| Ok((kind.name(), kind.build(&serde_json::json!({}))?));
+        let mut methods = Kind::all()?.into_iter().map(build).collect::<Result<Vec<_>>>()?;
+        methods.sort_by_key(|(_, method)| method.rank());
+        let Some(wanted) = &self.method else { return Ok(methods) };
+        let names: Vec<&str> = methods.iter().map(|(name, _)| *name).chain([SAMPLING]).collect();
+        methods.retain(|(name, method)| same_name(wanted, name) || (same_name(wanted, SAMPLING) && method.samples()));
+        if methods.is_empty() {
+            return Err(Error::invalid("method", params::unknown("method", wanted, &names)));
+        }
+        Ok(methods)
+    }
+}
 
 impl Strategy for Auto {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
-        if let Some(fit) = crate::credit::auto(problem, context)? {
-            return Ok(fit);
-        }
-        if let Some(fit) = Untilted::if_certain("auto", problem) {
-            return Ok(fit);
-        }
-        if is_easy(problem, context)? {
-            let plan = "crude sampling in mirrored pairs, which meets the target sooner than any fit";
-            return Ok(Untilted::fit("auto", problem, plan).with_points(Points::Antithetic));
-        }
-        let layout = problem.layout();
-        // One block holds a gradient in 63 coordinates.
-        let space = Space::leading(layout, if layout.factors > 3 { 2 * LANES - 1 } else { LANES - 1 });
-        let modes = regions::find(problem, &space, context)?;
-        if modes.is_empty() {
-            return Ok(Untilted::fit("auto", problem, "crude sampling, since the search found no path that pays"));
-        }
-        let job = Job { problem, space: &space, context, modes: &modes };
-        let Some((line, integrated)) = Line::through(problem, &space, &modes[0].mode.point, context)? else {
-            return job.plain();
-        };
-        let is_costly = integrated.simulates_twice();
-        let (fit, blocks) = job.integrated(line, integrated)?;
-        if is_costly && blocks >= LONG_RUN { job.better(fit, job.plain()?, blocks) } else { Ok(fit) }
-    }
-}
-
-/// What every candidate is fitted from.
-struct Job<'a> {
-    problem: &'a Problem,
-    space: &'a Space,
-    context: &'a FitContext<'a>,
-    modes: &'a [Centre],
-}
-
-impl Job<'_> {
-    fn tuner<'a>(&'a self, integrand: &'a dyn Integrand, is_smooth: bool) -> Tuner<'a> {
-        Tuner { problem: self.problem, integrand, is_smooth, space: self.space, context: self.context }
-    }
-
-    /// The mixture for the payoff itself.
-    fn plain(&self) -> Result<Fit> {
-        let axis = self.last_axis(self.problem, vec![1.0]);
-        let design = match axis {
-            Some(_) => Design::around(self.modes),
-            None => self.tuner(self.problem, false).tune(self.modes)?.0,
-        };
-        Ok(self.finish(&design, None, axis))
-    }
-
-    /// The mixture for the payoff integrated along `line`, and the blocks that the run is expected to take.
-    fn integrated(&self, mut line: Line, integrated: Integrated) -> Result<(Fit, u64)> {
-        let axis = if let [x, y] = line.direction[..] { self.last_axis(&integrated, vec![-y, x]) } else { None };
-        let (design, blocks) = if integrated.dimension() == 0 || axis.is_some() {
-            (Design::around(self.modes), 0)
-        } else {
-            let modes = regions::after_integration(&integrated, &line, self.modes, self.space, self.context)?;
-            self.tuner(&integrated, true).tune(&modes)?
-        };
-        // The variance ratio needs the spread of the plain payoff, which the integrated one no longer shows.
-        let witnesses = (blocks / 64).max(32 / self.problem.dimension() as u64).clamp(4, 64) as usize;
-        let plain = Design::around(self.modes).pilot(self.problem.layout(), witnesses.next_power_of_two());
-        line.crude_deviation = Pilot::draw(&plain, self.problem, None, self.space, self.context)?.crude_deviation();
-        Ok((self.finish(&design, Some(line), axis), blocks))
-    }
-
-    /// The axis along `direction`, if `integrand` has no other and quadrature converges on it. Without margins a
-    /// narrow region could go unnoticed, so such a payoff is always sampled.
-    fn last_axis(&self, integrand: &dyn Integrand, direction: Vec<f64>) -> Option<Axis> {
-        let marks =
-            self.modes.iter().map(|centre| vector::dot(&self.space.normals(&centre.mode.point), &direction)).collect();
-        let axis = Axis { direction, marks };
-        (!self.problem.branches().is_empty() && Quadrature::new(integrand, &axis).is_some()).then_some(axis)
-    }
-
-    fn finish(&self, design: &Design, line: Option<Line>, axis: Option<Axis>) -> Fit {
-        let dimension = self.problem.dimension();
-        let plan = match (&line, &axis) {
-            (Some(_), None) if dimension == 1 => "nothing: the payoff is integrated in closed form".to_owned(),
-            (Some(_), Some(_)) => {
-                "nothing: one direction integrated in closed form, the other by quadrature".to_owned()
+        let methods = self.methods()?;
+        let path_cost = problem.cost().max(1) as f64;
+        let (mut best, mut refusal): (Option<Candidate>, _) = (None, String::new());
+        for (name, method) in &methods {
+            let ceiling = match &best {
+                Some(best) if best.cost < PATHS_OF_A_FIT * path_cost => break,
+                Some(best) => best.cost,
+                None if method.samples() || methods.len() == 1 => f64::INFINITY,
+                None => presumed_paths(context.budget(), problem) * path_cost,
+            };
+            match method.fit(problem, context, ceiling) {
+                Ok(mut candidate) if best.as_ref().is_none_or(|best| candidate.cost < best.cost) => {
+                    (candidate.fit.strategy, candidate.fit.method) = ("auto".to_owned(), Some((*name).to_owned()));
+                    best = Some(candidate);
+                }
+                Ok(_) => {}
+                Err(Error::NotApplicable(reason)) => refusal = format!("with the method `{name}` {reason}"),
+                Err(error) => return Err(error),
             }
-            (None, Some(_)) => "nothing: the payoff is integrated by adaptive quadrature".to_owned(),
-            (Some(_), None) => format!("one direction integrated in closed form; {}; Sobol' points", design.describe()),
-            (None, None) => format!("{}; Sobol' points", design.describe()),
-        };
-        let blocks = (self.context.budget().limit(dimension) / LANES as u64) as usize;
-        let sampler =
-            design.sampler(self.problem.layout(), design.cycle(dimension, blocks)).with_integration(line, axis);
-        let centres = self.modes.iter().take(LANES).map(|centre| self.space.normals(&centre.mode.point)).collect();
-        let fit = Fit::new("auto", sampler, plan).with_points(Points::Sobol).with_centres(centres);
-        fit.with_detail("modes", self.modes.len() as f64)
-    }
-
-    /// The candidate with the smaller variance × cost in a trial.
-    fn better(&self, first: Fit, second: Fit, blocks: u64) -> Result<Fit> {
-        let paths = (blocks / 64).next_power_of_two().clamp(64, 512) * LANES as u64;
-        let run = Run::paths(paths).with_seed(self.context.stream().next_u64()).with_threads(1);
-        let log_work = |fit: &Fit| -> Result<f64> {
-            self.context.spend(paths as usize)?;
-            let integrand: Arc<dyn Integrand> = fit.sampler.integrand(self.problem)?;
-            // Drawing and rotating a normal costs about two steps.
-            let cost = (integrand.cost() + 2 * fit.sampler.inputs()) as f64;
-            let trial = is_core::sample(self.problem, fit, &run)?;
-            Ok(2.0 * trial.std_error.ln() + (cost * trial.paths as f64).ln())
-        };
-        // The first is the smoother, so its error falls faster after the trial.
-        Ok(if log_work(&second)? + 0.3 < log_work(&first)? { second } else { first })
+        }
+        best.map(|best| best.fit).ok_or_else(|| Error::not_applicable(refusal))
     }
 }
 
-/// Whether mirrored pairs would meet the target in less time than a fit takes. That is asked of long paths, where a
-/// fit is noticeable, and of payoffs with no edge, such as bonds, which hardly vary.
-fn is_easy(problem: &Problem, context: &FitContext) -> Result<bool> {
-    const BLOCKS: usize = 3;
-    let is_worth_asking = problem.dimension() > 100 || problem.branches().is_empty();
-    if !is_worth_asking || matches!(context.budget(), Budget::Paths(_)) {
-        return Ok(false);
-    }
-    let (mut stream, mut block) = (context.stream(), Scratch::new(problem.dimension()));
-    let mut pairs = Vec::new();
-    for _ in 0..BLOCKS {
-        context.spend(LANES)?;
-        stream.fill_normal(&mut block);
-        vector::mirror(&mut block);
-        pairs.extend(problem.values(&block).chunks_exact(2).map(|pair| pair[0].midpoint(pair[1])));
-    }
-    let count = pairs.len() as f64;
-    let mean = pairs.iter().sum::<f64>() / count;
-    let variance = pairs.iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() / count;
-    let paying = pairs.iter().filter(|&&x| x != 0.0).count();
-    let tolerance = context.budget().tolerance(mean).unwrap_or(0.0);
-    Ok(paying >= 20 && variance > 0.0 && variance < 4000.0 * tolerance * tolerance)
+/// About the paths that sampling would take, its fit included.
+fn presumed_paths(budget: Budget, problem: &Problem) -> f64 {
+    let limit = budget.limit(problem.cost()) as f64;
+    let relative = match budget {
+        Budget::Target { relative, .. } if relative > 0.0 => relative,
+        Budget::Target { .. } => PRESUMED_TARGET,
+        _ => return PATHS_OF_A_FIT + limit,
+    };
+    PATHS_OF_A_FIT + (PRESUMED_VARIANCE / (relative * relative)).min(limit)
 }

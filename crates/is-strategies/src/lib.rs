@@ -3,41 +3,23 @@
 //! Each registers itself under its job `kind`, and is also a typed value whose `Default` needs no tuning.
 //! [`Combined`] adds strata, Sobol' points or a control to any of them.
 
-mod approximation;
 mod auto;
-mod basis;
-mod bridge;
-mod combined;
-mod credit;
-mod cross_entropy;
-mod crude;
-mod freidlin_wentzell;
-mod ghs;
-mod guasoni_robertson;
-mod lognormal;
-mod lsis;
-mod newton;
-mod pilot;
-mod robbins_monro;
-mod sampler;
-mod search;
-mod su_fu;
-mod subsolution;
-mod universal;
-mod vector;
+mod fitting;
+mod methods;
+mod schemes;
 
 pub use auto::Auto;
-pub use combined::{Combined, Control, Direction, PointSet};
-pub use credit::{ChenGlasserman, JoshiKainth, TwoStep, crude_losses, tail_losses};
-pub use cross_entropy::CrossEntropy;
-pub use crude::{Antithetic, Crude};
-pub use freidlin_wentzell::FreidlinWentzell;
-pub use ghs::{Ghs, GhsSolver};
-pub use guasoni_robertson::GuasoniRobertson;
-pub use lsis::{Lsis, LsisFamily, LsisObjective};
-pub use newton::{Newton, NewtonBasis};
-pub use robbins_monro::RobbinsMonro;
-pub use sampler::shift::Shift;
-pub use su_fu::SuFu;
-pub use subsolution::Subsolution;
-pub use universal::Universal;
+pub use fitting::sampler::shift::Shift;
+pub use methods::credit::{ChenGlasserman, JoshiKainth, TwoStep, crude_losses, tail_losses};
+pub use schemes::combined::{Combined, Control, Direction, PointSet};
+pub use schemes::cross_entropy::CrossEntropy;
+pub use schemes::crude::{Antithetic, Crude};
+pub use schemes::freidlin_wentzell::FreidlinWentzell;
+pub use schemes::ghs::{Ghs, GhsSolver};
+pub use schemes::guasoni_robertson::GuasoniRobertson;
+pub use schemes::lsis::{Lsis, LsisFamily, LsisObjective};
+pub use schemes::newton::{Newton, NewtonBasis};
+pub use schemes::robbins_monro::RobbinsMonro;
+pub use schemes::su_fu::SuFu;
+pub use schemes::subsolution::Subsolution;
+pub use schemes::universal::Universal;

@@ -9,7 +9,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Landmarks, LogAffine, Offers, Stepping};
+use is_core::capability::{Jumps, Landmarks, LogAffine, Markov, Offers, Period, Stepping, Variance};
 use is_core::{Frame, LANES, Layout, Row, Simulator};
 use is_math::{lane, vectorized};
 
@@ -124,6 +124,11 @@ impl Simulator for JumpDiffusion {
         offers.add(LogAffine::Given((0..dimension).map(is_diffusion).collect()));
         let point = |normal| (0..dimension).map(|k| if k == 0 { normal } else { 0.0 }).collect();
         offers.add(Landmarks::new(self.total.landmarks().into_iter().map(point).collect()));
+        let Merton { spot, rate, dividend, volatility, jump_intensity, jump_mean, jump_volatility, .. } = self.model;
+        let period = |step: &Step| Period::new(step.time, rate - dividend, Variance::Constant(volatility.powi(2)));
+        let periods = self.grid.steps.iter().filter(|step| step.date.is_some()).map(period).collect();
+        let jumps = Jumps::new(jump_intensity, jump_mean, jump_volatility.powi(2));
+        offers.add(Markov::new(spot.ln(), periods, Some(jumps)));
         if self.grid.continuous {
             let coarse = Arc::new(Self { coarse: true, ..self.clone() });
             offers.add(Stepping::new(vec![coarse], 2.0, 1.0, self.model.steps.is_some()));

@@ -1,0 +1,113 @@
+//! Two-step importance sampling (Glasserman and Li, "Importance sampling for portfolio credit risk", 2005; Pham,
+//! §6.1): shift the factors to the [likeliest point](super::saddle), then [tilt](super::tilt) each path's default
+//! probabilities so that its mean loss is the threshold x. The second step weights a path by exp(ψ(θ) − θL).
+
+use std::sync::Arc;
+
+use is_core::credit::LoanBook;
+use is_core::{Fit, FitContext, Integrand, LANES, Problem, Result, Row, Sampler, Strategy, Stream};
+use is_math::{lane, vectorized};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::defaults;
+use super::integrands::{self, Known, Probability, tail_of};
+use super::routes::Search;
+use super::tilt::{Conditional, tilted};
+use crate::fitting::sampler::shift::Shift;
+use crate::fitting::{sampler, vector};
+
+is_core::register!(Strategy, TwoStep, "two-step", "Shifts a loan book's factors, then tilts its defaults", ["{}"]);
+is_core::register!(Sampler, Shifted, "two-step");
+
+/// Shifts a loan book's factors, then tilts the default probabilities given them (Glasserman and Li 2005).
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct TwoStep {}
+
+impl Strategy for TwoStep {
+    fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
+        let (book, least) = tail_of(problem)?;
+        if Known::if_certain(book, least).is_some() {
+            return Ok(Fit::new("two-step", Shifted::new(vec![0.0; book.factors()]), "nothing: the payoff is certain"));
+        }
+        let modes = Search::new(book, 4096.max(16 * book.factors()), 1e-3, context).modes(&[least], false)?.remove(0);
+        let (best, length) = (&modes[0], vector::norm(&modes[0].factors));
+        let is_missed = |mode: &super::saddle::Saddle| {
+            mode.rate < best.rate + 5.0 && vector::distance(&mode.factors, &best.factors) > 2.5
+        };
+        let warning = "the interval cannot be trusted: other factors lead to this loss too, and one shift misses them; use `auto`";
+        let plan = format!("factor shift of length {length:.3}, then defaults tilted to the threshold");
+        Ok(Fit::new("two-step", Shifted::new(best.factors.clone()), plan)
+            .with_detail("factor_shift", length)
+            .with_detail("log_bound", -best.rate)
+            .with_warnings(modes.iter().any(is_missed).then(|| warning.to_owned())))
+    }
+}
+
+/// The shift of the factors. A book without any still takes one input, since it is not certain.
+#[derive(Serialize, Deserialize)]
+struct Shifted(Shift);
+
+impl Shifted {
+    fn new(mut mean: Vec<f64>) -> Self {
+        mean.resize(mean.len().max(1), 0.0);
+        Self(Shift::new(mean))
+    }
+}
+
+impl Sampler for Shifted {
+    fn inputs(&self) -> usize {
+        self.0.inputs()
+    }
+
+    fn fill(&self, block: &mut [Row], log_weight: &mut Row, part: usize) {
+        self.0.fill(block, log_weight, part);
+    }
+
+    fn drift(&self) -> Option<Vec<f64>> {
+        let drift = self.0.drift()?;
+        Some(if vector::norm(&drift) > 0.0 { drift } else { vec![1.0] })
+    }
+
+    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
+        let (book, least) = tail_of(problem)?;
+        sampler::ensure_fits(self.inputs() == book.factors().max(1))?;
+        if let Some(known) = Known::if_certain(book, least) {
+            return Ok(Arc::new(known));
+        }
+        let risky = book.risky();
+        let goal = least - book.range().0;
+        let estimate = move |factors: &[Row], noise: &mut Stream| tilted_tail(&risky, goal, factors, noise);
+        Ok(Probability::shared(self.inputs(), 4 * integrands::cost(book), estimate))
+    }
+
+    fn save(&self) -> Option<(&'static str, serde_json::Value)> {
+        sampler::saved("two-step", self)
+    }
+}
+
+/// The weighted indicator of a loss of at least `goal`, for a block of factors.
+fn tilted_tail(book: &LoanBook, goal: f64, factors: &[Row], noise: &mut Stream) -> Row {
+    let (conditional, mut theta) = (Conditional::new(book, factors), Row::ZERO);
+    conditional.solve(&mut theta, &Row::splat(super::routes::reachable(book, goal)), &Row::splat(f64::INFINITY), 0.1);
+    let (mut loss, mut log_weight, mut q) = (Row::ZERO, Row::ZERO, Row::ZERO);
+    conditional.each(|group, p| {
+        let (count, amount) = (group.count, group.loss);
+        vectorized! {
+            for i in 0..LANES {
+                let (tilted, scaled) = tilted(p[i], theta[i] * amount);
+                (q[i], log_weight[i]) = (tilted, count.mul_add(lane::ln(scaled), log_weight[i]));
+            }
+        }
+        let defaults = defaults::draw(count, &q, &defaults::uniforms(noise), noise);
+        loss.add_scaled(amount, &defaults);
+        // The exponent is bounded as it is in the tilted probability.
+        log_weight.update(|i, x| lane::min(theta[i] * amount, 700.0).mul_add(count - defaults[i], x));
+    });
+    Row::from_fn(
+        #[inline(always)]
+        |i| if loss[i] >= goal { lane::exp(log_weight[i]) } else { 0.0 },
+    )
+}

@@ -1,0 +1,62 @@
+//! A tempered pilot: one Metropolis chain in each lane, on (|G|·φ)^(1/T) as T cools.
+//!
+//! It needs neither margins nor gradients, so it finds regions behind jumps, kinks and payoffs that say nothing of
+//! themselves. It roams a few leading coordinates only, where random steps are still efficient.
+
+use is_core::{FitContext, LANES, Problem, Result, Row, Scratch};
+use is_math::rows;
+
+use crate::fitting::search::{HORIZON, Mode, Space};
+use crate::fitting::vector;
+
+const SIZE: usize = 6;
+const COLDEST: f64 = 0.05;
+
+/// Where the chains that pay end up, in leading bridge coordinates. They start about `reach` from the origin.
+pub(super) fn roam(problem: &Problem, reach: f64, context: &FitContext) -> Result<Vec<Mode>> {
+    let space = Space::leading(problem.layout(), SIZE);
+    let size = space.size();
+    let score = |block: &[Row]| -> Result<(Row, Row)> {
+        context.spend(LANES)?;
+        let (normals, square) = (space.lift(block), rows::squared_norm(block));
+        let mut height = problem.values(&normals);
+        height.update(|_, x| x.abs());
+        rows::ln(&mut height);
+        height.update(|i, x| if x < f64::INFINITY { x - 0.5 * square[i] } else { f64::NEG_INFINITY });
+        let margin = if height.contains(&f64::NEG_INFINITY) { problem.margin(&normals) } else { None };
+        Ok((height, margin.unwrap_or(Row::ZERO)))
+    };
+
+    let mut stream = context.stream();
+    let (mut chains, mut moves, mut luck) = (Scratch::new(size), Scratch::new(size), [Row::ZERO]);
+    let spread = (1.0 + reach) / (size as f64).sqrt();
+    stream.fill_normal(&mut chains);
+    chains.iter_mut().for_each(|row| row.update(|i, x| x * spread * (0.6 + 0.025 * i as f64)));
+    let (mut heights, mut margins) = score(&chains)?;
+    // In many dimensions a short walk finds nothing that the rays did not, unless it must first find what pays.
+    let is_blind = problem.branches().is_empty() && heights.contains(&f64::NEG_INFINITY);
+    let rounds = if is_blind { 40 + 15 * size.min(20) } else { 12 + 3 * size.min(SIZE) };
+    let mut strides = Row::splat(0.5 * spread);
+    for round in 0..rounds {
+        let progress = round as f64 / (rounds - 1) as f64;
+        let temperature = (spread * spread).max(1.0).powf(1.0 - progress) * COLDEST.powf(progress);
+        stream.fill_normal(&mut moves);
+        stream.fill_uniform(&mut luck);
+        rows::ln(&mut luck[0]);
+        moves.iter_mut().zip(chains.iter()).for_each(|(row, chain)| row.update(|i, x| chain[i] + strides[i] * x));
+        let ((new_heights, new_margins), square) = (score(&moves)?, rows::squared_norm(&moves));
+        let accepted: [bool; LANES] =
+            std::array::from_fn(|i| match heights[i].is_finite() || new_heights[i].is_finite() {
+                true => new_heights[i] - heights[i] > temperature * luck[0][i],
+                // A chain that does not pay yet follows the margin, or wanders ever further.
+                false => new_margins[i] >= margins[i] && square[i] < HORIZON * HORIZON,
+            });
+        let keep = |old: &mut Row, new: &Row| old.update(|i, x| if accepted[i] { new[i] } else { x });
+        chains.iter_mut().zip(moves.iter()).for_each(|(chain, moved)| keep(chain, moved));
+        keep(&mut heights, &new_heights);
+        keep(&mut margins, &new_margins);
+        strides.update(|i, x| x * if accepted[i] { 1.3 } else { 0.85 });
+    }
+    let ends = (0..LANES).map(|i| Mode { point: vector::lane_of(&chains, i), log_height: heights[i] });
+    Ok(ends.filter(|mode| mode.log_height.is_finite()).collect())
+}

@@ -1,0 +1,123 @@
+//! The shape of a region that is confined by edges, as a worst-of's, a knock-in's or a far digital's is.
+//!
+//! The target falls off within a distance δ of each tight edge, so a unit normal wastes a factor of about 1/δ on
+//! each. Flat edges become walls that no path is drawn behind. Curved ones get Laplace's approximation at the centre,
+//! with precision I + Σ n·nᵀ/δ².
+
+use is_core::{Branch, LANES, Problem, Result, Scratch, Stream};
+use is_math::rows;
+use nalgebra::DMatrix;
+
+use super::axes::{eigenvectors, orthonormal};
+use super::shape::{Shape, Wall};
+use crate::fitting::search::Probe;
+use crate::fitting::vector;
+
+/// An edge nearer to the centre than the first of these confines the target; one beyond the second is never met.
+const TIGHT: (f64, f64) = (0.9, 4.0);
+const MAX_EDGES: usize = 24;
+/// Further from the origin than this, the chance of clearing a wall is too near underflow.
+const FURTHEST_WALL: f64 = 30.0;
+
+/// A region's shape, and its volume beside a unit normal's.
+#[derive(Clone, Debug)]
+pub(super) struct Corner {
+    pub(super) shape: Shape,
+    pub(super) volume: f64,
+}
+
+/// One condition, linearised at the centre.
+struct Edge {
+    margin: usize,
+    normal: Vec<f64>,
+    slope: f64,
+    distance: f64,
+}
+
+/// The branch that pays most surely, given the margins at a point.
+pub(super) fn likeliest_branch<'a>(problem: &'a Problem, margins: &[f64]) -> Option<&'a Branch> {
+    let least = |branch: &Branch| branch.conditions.iter().map(|&c| margins[c]).fold(f64::INFINITY, f64::min);
+    problem.branches().get(vector::argmax(&problem.branches().iter().map(least).collect::<Vec<_>>()))
+}
+
+/// The shape of `branch` at `centre`, if its edges confine it.
+pub(super) fn corner(margins: &Probe, branch: &Branch, centre: &[f64]) -> Result<Option<Corner>> {
+    let mut edges = Vec::new();
+    for (&margin, (value, mut normal)) in branch.conditions.iter().zip(margins.linearize(centre, &branch.conditions)?) {
+        if let Some(slope) = vector::normalize(&mut normal).filter(|slope| (1e-9..TIGHT.1).contains(&(value / slope))) {
+            edges.push(Edge { margin, normal, slope, distance: value / slope });
+        }
+    }
+    edges.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+    edges.truncate(MAX_EDGES);
+    let tight = edges.partition_point(|edge| edge.distance < TIGHT.0);
+    let volume = edges[..tight].iter().map(|edge| edge.distance).product();
+    // Many loose edges confine as much as one tight one.
+    let is_confined = edges.iter().map(|edge| edge.distance.powi(-2)).sum::<f64>() > TIGHT.0.powi(-2);
+    let depths =
+        if is_confined && vector::norm(centre) < FURTHEST_WALL { depths(margins, &edges, centre)? } else { None };
+    let shape = depths.map(|depths| walled(&edges, &depths, centre));
+    Ok(shape.or_else(|| (tight > 1).then(|| narrowed(&edges[..tight], centre))).map(|shape| Corner { shape, volume }))
+}
+
+fn narrowed(edges: &[Edge], centre: &[f64]) -> Shape {
+    let basis = orthonormal(edges.iter().map(|edge| edge.normal.clone()), MAX_EDGES);
+    let pulls =
+        DMatrix::from_fn(edges.len(), basis.len(), |e, b| vector::dot(&edges[e].normal, &basis[b]) / edges[e].distance);
+    let scaled = |(axis, pull): (Vec<f64>, f64)| (axis, (1.25 / (1.0 + pull).sqrt()).min(1.0));
+    let (axes, scales) = eigenvectors(&(pulls.transpose() * pulls), &basis).into_iter().map(scaled).unzip();
+    Shape { axes, scales, ..Shape::at(centre.to_vec()) }
+}
+
+/// How far inside each edge the centre is; `None` unless they are all flat.
+fn depths(margins: &Probe, edges: &[Edge], centre: &[f64]) -> Result<Option<Vec<f64>>> {
+    // A margin need not be linear across its edge, so each lane walks to one edge by the secant method.
+    let mut walks: Vec<_> = edges.iter().map(|edge| (edge.distance, (0.0, edge.slope * edge.distance))).collect();
+    for _ in 0..6 {
+        let mut block = Scratch::splat(centre);
+        for (lane, (edge, (depth, _))) in edges.iter().zip(&walks).enumerate() {
+            block.iter_mut().zip(&edge.normal).for_each(|(row, n)| row[lane] -= depth * n);
+        }
+        let values = margins.block(&block, edges.len())?;
+        for (lane, (edge, (depth, last))) in edges.iter().zip(&mut walks).enumerate() {
+            let value = values[edge.margin][lane];
+            let step = value * (*depth - last.0) / (last.1 - value);
+            *last = (*depth, value);
+            *depth += if step.is_finite() { step.clamp(-TIGHT.1, TIGHT.1) } else { 0.0 };
+        }
+    }
+    let mut stream = Stream::new(0, "flatness", 0);
+    for (edge, &(depth, _)) in edges.iter().zip(&walks) {
+        // Scattered points of the tangent plane must all be on the edge.
+        let mut block = Scratch::new(centre.len());
+        stream.fill_normal(&mut block);
+        let along = rows::dot(&edge.normal, &block);
+        for (row, (x, n)) in block.iter_mut().zip(centre.iter().zip(&edge.normal)) {
+            row.update(|i, z| x + z - (along[i] + depth) * n);
+        }
+        if !margins.block(&block, LANES)?[edge.margin].iter().all(|margin| margin.abs() < 1e-4 * edge.slope) {
+            return Ok(None);
+        }
+    }
+    Ok(Some(walks.into_iter().map(|(depth, _)| depth).collect()))
+}
+
+fn walled(edges: &[Edge], depths: &[f64], centre: &[f64]) -> Shape {
+    let mut shape = Shape::at(centre.to_vec());
+    for (edge, depth) in edges.iter().zip(depths) {
+        let Some(axis) =
+            orthonormal(shape.axes.iter().chain([&edge.normal]).cloned(), MAX_EDGES).get(shape.axes.len()).cloned()
+        else {
+            continue;
+        };
+        let own = vector::dot(&axis, &edge.normal);
+        let couplings = shape.axes.iter().map(|earlier| vector::dot(earlier, &edge.normal) / own).collect();
+        // A little room, since the normal is known only to the accuracy of a finite difference.
+        shape.walls.push(Wall { offset: (vector::dot(&edge.normal, centre) - depth - 2e-5) / own, couplings });
+        // The wall does the pushing that its own edge did; what is left of the shift aims at the later walls.
+        vector::add_scaled(&mut shape.mean, -0.8 * own / edge.distance, &axis);
+        shape.axes.push(axis);
+        shape.scales.push(1.0);
+    }
+    shape
+}

@@ -1,0 +1,200 @@
+//! One part of the mixture: a normal that is shifted, stretched along some axes, and rotated to put them first.
+
+use is_core::{Row, Scratch};
+use is_math::normal::LN_SQRT_2PI;
+use is_math::{lane, rows};
+use serde::{Deserialize, Serialize};
+
+use crate::fitting::vector;
+
+/// A normal narrower than the original has weights of infinite variance. So along an axis with a scale s below 1,
+/// the input x becomes s·sinh(TAIL·x)/TAIL, whose tails are heavier than any normal's.
+const TAIL: f64 = 0.5;
+/// A wall is never further than this above the mean, so that the chance of clearing it does not underflow.
+const HIGHEST_FLOOR: f64 = 35.0;
+/// The log-density behind a wall.
+const NOTHING: f64 = -1e5;
+/// The variance of that law over s².
+const NARROW_VARIANCE: f64 = 1.297_442_541_400_256;
+
+/// A law with this mean, these scales along some orthonormal axes, and a unit normal in every other direction.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Shape {
+    pub(super) mean: Vec<f64>,
+    /// The directions that the first inputs move.
+    pub(super) axes: Vec<Vec<f64>>,
+    pub(super) scales: Vec<f64>,
+    /// Flat edges that the first axes, of scale 1, are cut off at, each given those before (the GHK construction).
+    pub(super) walls: Vec<Wall>,
+}
+
+/// The half-space wⱼ > `offset` − Σᵢ `couplings`ᵢ·wᵢ, where w is the position along a shape's axes and i < j.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Wall {
+    pub(super) offset: f64,
+    pub(super) couplings: Vec<f64>,
+}
+
+/// A block of paths as one wall sees it, measured from the shape's mean.
+pub(super) struct Clearance {
+    position: Row,
+    floor: Row,
+    /// The chance Φ(−floor) of being above the floor.
+    chance: Row,
+}
+
+impl Clearance {
+    /// The derivative of the log-density in the mean along the wall's axis.
+    pub(super) fn score(&self) -> Row {
+        let mut density = Row::from_fn(|i| -0.5 * self.floor[i] * self.floor[i] - LN_SQRT_2PI);
+        rows::exp(&mut density);
+        Row::from_fn(|i| self.position[i] - density[i] / self.chance[i])
+    }
+}
+
+impl Shape {
+    /// A unit normal at `mean`.
+    pub(super) fn at(mean: Vec<f64>) -> Self {
+        Self { mean, axes: Vec::new(), scales: Vec::new(), walls: Vec::new() }
+    }
+
+    /// Wall `j`, for paths that are at `positions` from the mean along the axes up to its own.
+    fn clearance(&self, j: usize, positions: &[Row]) -> Clearance {
+        let Wall { offset, couplings } = &self.walls[j];
+        let centre = |axis: &Vec<f64>| vector::dot(axis, &self.mean);
+        let offset = offset
+            - centre(&self.axes[j])
+            - couplings.iter().zip(&self.axes).map(|(c, axis)| c * centre(axis)).sum::<f64>();
+        let mut floor = rows::dot(couplings, positions);
+        floor.update(move |_, x| lane::min(HIGHEST_FLOOR, offset - x));
+        let mut chance = Row::from_fn(|i| -floor[i]);
+        rows::cdf(&mut chance);
+        Clearance { position: positions[j], floor, chance }
+    }
+
+    /// Visits each wall's clearance for a block of coordinates.
+    pub(super) fn clearances(&self, coordinates: &[Row], mut visit: impl FnMut(usize, Clearance)) {
+        let mut positions = Scratch::new(self.walls.len());
+        for (j, axis) in self.axes.iter().enumerate().take(self.walls.len()) {
+            let centre = vector::dot(axis, &self.mean);
+            positions[j] = rows::dot(axis, coordinates);
+            positions[j].update(move |_, along| along - centre);
+            visit(j, self.clearance(j, &positions));
+        }
+    }
+
+    /// The variance along a unit vector.
+    pub(super) fn variance(&self, direction: &[f64]) -> f64 {
+        let excess = |(axis, &scale): (&Vec<f64>, &f64)| {
+            (scale * scale * if scale < 1.0 { NARROW_VARIANCE } else { 1.0 } - 1.0)
+                * vector::dot(axis, direction).powi(2)
+        };
+        1.0 + self.axes.iter().zip(&self.scales).map(excess).sum::<f64>()
+    }
+
+    /// Turns independent normals into a block of this law.
+    pub(super) fn place(&self, block: &mut [Row], rotation: &Rotation) {
+        for j in 0..self.walls.len() {
+            let chance = self.clearance(j, block).chance;
+            rows::cdf(&mut block[j]);
+            block[j].update(|i, p| lane::min(1.0 - f64::EPSILON, lane::max(f64::MIN_POSITIVE, p * chance[i])));
+            rows::inverse_cdf(&mut block[j]);
+            block[j].update(|_, x| -x);
+        }
+        for (row, &scale) in block.iter_mut().zip(&self.scales) {
+            if scale < 1.0 {
+                row.update(|_, x| TAIL * x);
+                rows::exp(row);
+                row.update(move |_, growth| 0.5 * scale / TAIL * (growth - 1.0 / growth));
+            } else if scale > 1.0 {
+                row.update(move |_, x| scale * x);
+            }
+        }
+        rotation.apply(block);
+        block.iter_mut().zip(&self.mean).for_each(|(row, &mean)| row.update(move |_, x| x + mean));
+    }
+
+    /// ln(`coefficient`·q(z)/φ(z)) for a block of coordinates.
+    pub(super) fn log_ratio(&self, coordinates: &[Row], coefficient: f64) -> Row {
+        let mut ratio = rows::dot(&self.mean, coordinates);
+        let mut constant = coefficient.ln() - 0.5 * vector::dot(&self.mean, &self.mean);
+        for (axis, &scale) in self.axes.iter().zip(&self.scales).filter(|(_, scale)| **scale != 1.0) {
+            let (mut y, centre) = (rows::dot(axis, coordinates), vector::dot(axis, &self.mean));
+            y.update(move |_, along| along - centre);
+            constant -= scale.ln();
+            if scale < 1.0 {
+                let sinh = Row::from_fn(|i| TAIL / scale * y[i].abs());
+                let mut log_cosh = Row::from_fn(|i| (1.0 + sinh[i] * sinh[i]).sqrt());
+                let mut angle = Row::from_fn(|i| sinh[i] + log_cosh[i]);
+                rows::ln(&mut angle);
+                rows::ln(&mut log_cosh);
+                ratio.update(|i, x| x + 0.5 * (y[i] * y[i] - angle[i] * angle[i] / (TAIL * TAIL)) - log_cosh[i]);
+            } else {
+                let factor = 0.5 * (1.0 - 1.0 / (scale * scale));
+                ratio.update(|i, x| x + factor * y[i] * y[i]);
+            }
+        }
+        if !self.walls.is_empty() {
+            self.clearances(coordinates, |_, Clearance { position, floor, mut chance }| {
+                rows::ln(&mut chance);
+                ratio.update(|i, x| if position[i] > floor[i] - 1e-10 { x - chance[i] } else { NOTHING });
+            });
+        }
+        ratio.update(move |_, x| x + constant);
+        ratio
+    }
+
+    /// Whether it is a law on `size` coordinates, as that of a damaged file may not be.
+    pub(super) fn is_sound(&self, size: usize) -> bool {
+        let is_orthonormal = |(j, axis): (usize, &Vec<f64>)| {
+            let deviation = |(k, other): (usize, &Vec<f64>)| (vector::dot(axis, other) - f64::from(j == k)).abs();
+            axis.len() == size && self.axes.iter().enumerate().map(deviation).all(|deviation| deviation < 1e-9)
+        };
+        (self.mean.len(), self.scales.len()) == (size, self.axes.len())
+            && self.scales.iter().all(|&scale| scale > 0.0)
+            && self
+                .walls
+                .iter()
+                .enumerate()
+                .all(|(j, wall)| wall.couplings.len() == j && self.scales.get(j) == Some(&1.0))
+            && self.axes.iter().enumerate().all(is_orthonormal)
+    }
+}
+
+/// A product of Householder reflections that takes the first coordinate axes to a shape's, as I + U·Vᵀ.
+#[derive(Clone, Debug)]
+pub(super) struct Rotation {
+    /// Vᵀ and U, row-major.
+    reflections: Vec<f64>,
+    updates: Vec<f64>,
+    /// For each axis, whether the reflections reverse it where that matters: at a wall.
+    flipped: Vec<bool>,
+}
+
+impl Rotation {
+    pub(super) fn new(shape: &Shape) -> Self {
+        let (axes, size) = (&shape.axes, shape.mean.len());
+        let (mut vs, mut us): (Vec<Vec<f64>>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
+        let mut flipped = Vec::new();
+        for (j, axis) in axes.iter().enumerate() {
+            let mut v = axis.clone();
+            us.iter().zip(&vs).for_each(|(u, earlier)| vector::add_scaled(&mut v, vector::dot(u, axis), earlier));
+            flipped.push(v[j].is_sign_positive() && j < shape.walls.len());
+            v[j] += 1.0_f64.copysign(v[j]);
+            vector::normalize(&mut v);
+            let mut u = v.clone();
+            us.iter().zip(&vs).for_each(|(earlier, w)| vector::add_scaled(&mut u, vector::dot(w, &v), earlier));
+            us.push(vector::scaled(-2.0, &u));
+            vs.push(v);
+        }
+        let updates = (0..size).flat_map(|i| us.iter().map(move |u| u[i])).collect();
+        Self { reflections: vs.concat(), updates, flipped }
+    }
+
+    fn apply(&self, block: &mut [Row]) {
+        block.iter_mut().zip(&self.flipped).filter(|(_, flipped)| **flipped).for_each(|(row, _)| row.update(|_, x| -x));
+        let mut along = Scratch::new(self.flipped.len());
+        rows::multiply(&self.reflections, block, &mut along);
+        rows::multiply_add(&self.updates, &along, block);
+    }
+}

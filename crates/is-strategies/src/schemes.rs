@@ -1,0 +1,16 @@
+//! The published schemes, one to a file, and the options that combine with them. They always sample.
+
+mod approximation;
+pub(crate) mod combined;
+pub(crate) mod cross_entropy;
+pub(crate) mod crude;
+pub(crate) mod freidlin_wentzell;
+pub(crate) mod ghs;
+pub(crate) mod guasoni_robertson;
+mod lognormal;
+pub(crate) mod lsis;
+pub(crate) mod newton;
+pub(crate) mod robbins_monro;
+pub(crate) mod su_fu;
+pub(crate) mod subsolution;
+pub(crate) mod universal;

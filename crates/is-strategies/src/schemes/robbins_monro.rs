@@ -1,0 +1,43 @@
+//! The whole drift of least variance, by a truncated Robbins–Monro [iteration](crate::schemes::approximation).
+//!
+//! Source: Arouna's scheme, as Capriotti (2008, §III A) describes it.
+
+use is_core::{Fit, FitContext, Problem, Result, Strategy};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::fitting::basis::Basis;
+use crate::fitting::pilot::Proposal;
+use crate::fitting::sampler::untilted::Untilted;
+use crate::schemes::approximation;
+
+is_core::register!(
+    Strategy,
+    RobbinsMonro,
+    "robbins-monro",
+    "The shift of least variance by truncated stochastic approximation (Arouna)",
+    ["{}"]
+);
+
+/// The most parameters. Each adds its own noise to the drift.
+const MAX_PARAMETERS: usize = 256;
+
+/// Finds the shift of least variance by stochastic approximation. Beyond 256 normals it is linear between knots.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RobbinsMonro {}
+
+impl Strategy for RobbinsMonro {
+    fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
+        if let Some(fit) = Untilted::if_certain("robbins-monro", problem) {
+            return Ok(fit);
+        }
+        let (layout, proposal) = (problem.layout(), Proposal::find(problem, context)?);
+        let basis = match problem.dimension() {
+            ..=MAX_PARAMETERS => (Basis::axes(layout, MAX_PARAMETERS), "a full drift"),
+            _ => Basis::affordable(layout, &proposal.centres, MAX_PARAMETERS / 2),
+        };
+        approximation::fit("robbins-monro", problem, &proposal, basis, context)
+    }
+}
