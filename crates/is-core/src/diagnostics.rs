@@ -5,7 +5,7 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::moments::scale;
 use crate::tally::{Sums, Tally};
-use crate::{Diagnostics, Figure, Integrand};
+use crate::{Code, Diagnostics, Figure, Finding, Integrand};
 
 /// With fewer effective terms than this, a mean is far from normal and its variance is mostly unseen.
 const LEAST_EFFECTIVE: f64 = 50.0;
@@ -74,7 +74,7 @@ impl Sums {
     }
 
     /// The diagnostics, and a warning if they say that the interval cannot be trusted.
-    pub(crate) fn diagnose(&self) -> (Diagnostics, Option<String>) {
+    pub(crate) fn diagnose(&self) -> (Diagnostics, Option<Finding>) {
         let paths = self.paths as f64;
         let mut largest = self.largest.clone();
         largest.sort_by(|a, b| b.total_cmp(a));
@@ -91,18 +91,27 @@ impl Sums {
         let mean = self.absolute / paths;
         let variance_share = (top - mean).powi(2) / (self.squared - self.absolute * mean).max(1e-12 * self.squared);
         let cause = if self.paying == 0 {
-            Some("no path paid, so the value is unknown and its error assumes a payoff of about 1".to_owned())
+            Some((
+                Code::NoPayingPath,
+                "no path paid, so the value is unknown and its error assumes a payoff of about 1".to_owned(),
+            ))
         } else if effective < LEAST_EFFECTIVE {
-            Some(format!("only about {effective:.0} of {paths} paths carry the estimate"))
+            Some((Code::FewPaths, format!("only about {effective:.0} of {paths} paths carry the estimate")))
         } else {
             // A steep tail among terms that hardly differ does no harm, so the largest must also dominate.
             tail_index
                 .filter(|&k| k > 0.5 && variance_share > 0.05 && top > 0.5 * paths.sqrt() * mean)
                 .map(|k| format!("a few huge terms dominate (tail index {k:.2}), so the true error may be far larger"))
+                .map(|cause| (Code::HeavyTail, cause))
         };
         (
             diagnostics,
-            cause.map(|cause| format!("the interval cannot be trusted: {cause}; try more paths or another strategy")),
+            cause.map(|(code, cause)| {
+                Finding::new(
+                    code,
+                    format!("the interval cannot be trusted: {cause}; try more paths or another strategy"),
+                )
+            }),
         )
     }
 }

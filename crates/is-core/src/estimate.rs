@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Greek, Sensitivity};
+use crate::{Finding, Greek, Sensitivity};
 
 /// The version of the serialised [`Estimate`].
 pub(crate) const FORMAT: u32 = 1;
 
 /// A value with its error bar, and how it was reached. Serialised, it is the result format of `--json`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Estimate {
     /// The version of this format.
@@ -23,6 +23,8 @@ pub struct Estimate {
     pub std_error: f64,
     /// A 95% confidence interval.
     pub ci95: [f64; 2],
+    /// False when the interval may not hold the value; [`Self::findings`] says why. A missed target leaves it true.
+    pub trusted: bool,
     /// The bias of the model's time steps, which the interval leaves out. `None` if they are exact, and from
     /// [`sample`](crate::sample), which does not measure it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -48,12 +50,25 @@ pub struct Estimate {
     pub diagnostics: Diagnostics,
     /// What the user should know, in plain words.
     pub warnings: Vec<String>,
+    /// Each of [`Self::warnings`] with its code.
+    pub findings: Vec<Finding>,
     /// Further values of the contract, such as a swap's fair spread.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub extras: BTreeMap<String, Figure>,
     /// The sensitivities that the run asked for.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub greeks: BTreeMap<Greek, Sensitivity>,
+}
+
+impl Estimate {
+    /// Adds to [`Self::findings`] and [`Self::warnings`], and withdraws [`Self::trusted`] if a code calls for it.
+    pub fn add_findings(&mut self, findings: impl IntoIterator<Item = Finding>) {
+        for finding in findings {
+            self.trusted &= !finding.code.casts_doubt();
+            self.warnings.push(finding.message.clone());
+            self.findings.push(finding);
+        }
+    }
 }
 
 /// How far time stepping puts an estimate above the value in continuous time.

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::registry::SamplerKind;
-use crate::{Budget, Error, Points, Result, Run, Sampler, Stream, check};
+use crate::{Budget, Error, Finding, Points, Result, Run, Sampler, Stream, check};
 
 /// The version of the saved form of a [`Fit`].
 const FORMAT: u32 = 1;
@@ -41,6 +41,9 @@ pub struct Fit {
     pub details: BTreeMap<String, f64>,
     /// What the user should know, such as a search that did not converge.
     pub warnings: Vec<String>,
+    /// The codes of those warnings that have one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) findings: Vec<Finding>,
     /// The sampler.
     pub sampler: AnySampler,
 }
@@ -64,6 +67,7 @@ impl Fit {
             pilot_paths: 0,
             details: BTreeMap::new(),
             warnings: Vec::new(),
+            findings: Vec::new(),
             sampler: AnySampler::new(sampler),
         }
     }
@@ -87,7 +91,24 @@ impl Fit {
         self
     }
 
-    /// Adds to [`Self::warnings`].
+    /// Adds warnings with their codes, but for those that it has already.
+    #[must_use]
+    pub fn with_findings(mut self, findings: impl IntoIterator<Item = Finding>) -> Self {
+        for finding in findings {
+            if !self.warnings.contains(&finding.message) {
+                self.warnings.push(finding.message.clone());
+                self.findings.push(finding);
+            }
+        }
+        self
+    }
+
+    /// Each of [`Self::warnings`] with its code.
+    pub fn findings(&self) -> Vec<Finding> {
+        Finding::for_warnings(&self.warnings, &self.findings)
+    }
+
+    /// Adds to [`Self::warnings`]. Without a code, a warning makes the estimate untrusted: see [`Self::with_findings`].
     #[must_use]
     pub fn with_warnings(mut self, warnings: impl IntoIterator<Item = String>) -> Self {
         self.warnings.extend(warnings);

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use crate::capability::Offers;
-use crate::{Result, Row};
+use crate::{Code, Finding, Result, Row};
 
 /// A model's parameters.
 pub trait Model: Debug + Send + Sync {
@@ -17,6 +17,12 @@ pub trait Model: Debug + Send + Sync {
     /// Doubts about parameters that are valid but unlikely to be meant.
     fn warnings(&self) -> Vec<String> {
         Vec::new()
+    }
+
+    /// [`Self::warnings`] with their codes, which is what a result reports. By default each is an
+    /// [odd input](Code::OddInput). A model that overrides this gives its [messages](Finding::messages) as `warnings`.
+    fn findings(&self) -> Vec<Finding> {
+        self.warnings().into_iter().map(|message| Finding::new(Code::OddInput, message)).collect()
     }
 
     /// The value of a parameter that Greeks are taken against, if the model has it.

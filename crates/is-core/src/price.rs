@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use crate::capability::Stepping;
 use crate::stepping::{self, Probe};
-use crate::{Bias, Estimate, Fit, FitContext, Problem, Result, Run, Strategy, sample};
+use crate::{Bias, Code, Estimate, Finding, Fit, FitContext, Problem, Result, Run, Strategy, sample};
 
 /// The most times that the steps are refined.
 const MAX_REFINEMENTS: usize = 3;
@@ -27,9 +27,13 @@ pub fn price_and_fit(problem: &Problem, strategy: &dyn Strategy, run: &Run) -> R
     let mut estimate = sample(problem, &fit, &run.clone().after(started))?;
     match bias {
         Ok(bias) => estimate.bias = bias,
-        Err(error) => estimate.warnings.push(format!("the bias of the time steps could not be estimated: {error}")),
+        Err(error) => estimate.add_findings([Finding::new(
+            Code::StepBiasUnknown,
+            format!("the bias of the time steps could not be estimated: {error}"),
+        )]),
     }
-    estimate.warnings.extend(stepping::warning(&estimate, budget, is_fixed));
+    estimate
+        .add_findings(stepping::warning(&estimate, budget, is_fixed).map(|text| Finding::new(Code::StepBias, text)));
     estimate.seconds.total = started.elapsed().as_secs_f64();
     estimate.seconds.fit = estimate.seconds.total - estimate.seconds.sample;
     Ok((estimate, fit))
@@ -42,8 +46,8 @@ fn fit(problem: &Problem, steps: Option<usize>, strategy: &dyn Strategy, run: &R
     (fit.pilot_paths, fit.steps) = (context.spent(), steps);
     let fits = |start: &Fit| !context.starts(problem.dimension()).is_empty() || start.centres.is_empty();
     if !run.start.as_ref().is_none_or(fits) {
-        fit.warnings
-            .push("the saved sampler has another number of normals, so the fit did not start from it".to_owned());
+        let message = "the saved sampler has another number of normals, so the fit did not start from it";
+        fit = fit.with_findings([Finding::new(Code::StartIgnored, message)]);
     }
     Ok(fit)
 }

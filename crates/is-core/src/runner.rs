@@ -14,7 +14,8 @@ use crate::simulation::Simulation;
 use crate::stopping::{Decision, decide};
 use crate::tally::Tally;
 use crate::{
-    Budget, Diagnostics, Error, Estimate, Figure, Fit, Problem, Progress, Result, Run, Scratch, Seconds, Stopped,
+    Budget, Code, Diagnostics, Error, Estimate, Figure, Finding, Fit, Problem, Progress, Result, Run, Scratch, Seconds,
+    Stopped,
 };
 
 /// The chunks that each thread takes between checks of the clock and the cancel switch.
@@ -37,7 +38,7 @@ pub(crate) fn sample_with(
     let greeks = Plan::new(problem, fit, &run.greeks)?;
     let simulation = Simulation::new(problem, fit, &[companions, &greeks.companions].concat(), run.seed, budget)?;
     let integrand = &*simulation.integrand;
-    let mut warnings = [problem.model().warnings(), fit.warnings.clone()].concat();
+    let mut findings = [problem.model().findings(), fit.findings()].concat();
     let (mut figures, tally, stopped) = if simulation.is_exact() {
         let mut figures = simulation.exact_figures();
         figures[0].value += integrand.offset();
@@ -63,8 +64,8 @@ pub(crate) fn sample_with(
     problem.contract().summarize(figures[0], &mut extras);
 
     let (diagnostics, distrust) = tally.as_ref().map(|tally| tally.sums.diagnose()).unwrap_or_default();
-    warnings.extend(distrust);
-    warnings.extend(shortfall(stopped, budget, figures[0]));
+    findings.extend(distrust);
+    findings.extend(shortfall(stopped, budget, figures[0]));
     let paths = tally.as_ref().map_or(0, |tally| tally.sums.paths);
     let unseen = tally.as_ref().map_or(0.0, |tally| tally.unseen(integrand));
     let half_width = std_error * tally.as_ref().map_or(2.0, Tally::critical_value);
@@ -77,6 +78,7 @@ pub(crate) fn sample_with(
         value,
         std_error,
         ci95: [value - half_width, value + half_width],
+        trusted: Finding::allow_trust(&findings),
         bias: None,
         paths,
         seed: run.seed,
@@ -87,7 +89,8 @@ pub(crate) fn sample_with(
         stopped,
         seconds: Seconds { fit: 0.0, sample: seconds, total: seconds },
         diagnostics: Diagnostics { pilot_paths: fit.pilot_paths, details: fit.details.clone(), ..diagnostics },
-        warnings,
+        warnings: Finding::messages(&findings),
+        findings,
         extras,
         greeks: greeks.report(&accompanying.split_off(companions.len()), value, unseen),
     };
@@ -99,7 +102,7 @@ pub(crate) fn overflow() -> Error {
 }
 
 /// A warning for a run that ended before it had what was asked for.
-fn shortfall(stopped: Stopped, budget: Budget, figure: Figure) -> Option<String> {
+fn shortfall(stopped: Stopped, budget: Budget, figure: Figure) -> Option<Finding> {
     let cause = match stopped {
         Stopped::MaxPaths => "the run reached its cap on paths (raise `max_paths`)",
         Stopped::MaxSeconds => "the run reached `max_seconds`",
@@ -111,12 +114,10 @@ fn shortfall(stopped: Stopped, budget: Budget, figure: Figure) -> Option<String>
     };
     Some(match budget.tolerance(figure.value) {
         Some(tolerance) => {
-            format!(
-                "the error target was missed: {cause} at a standard error of {:.1e}, against {tolerance:.1e}",
-                figure.std_error
-            )
+            let reached = format!("a standard error of {:.1e}, against {tolerance:.1e}", figure.std_error);
+            Finding::new(Code::TargetMissed, format!("the error target was missed: {cause} at {reached}"))
         }
-        None => format!("{cause} before all its paths were done"),
+        None => Finding::new(Code::Incomplete, format!("{cause} before all its paths were done")),
     })
 }
 

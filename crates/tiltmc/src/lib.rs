@@ -28,7 +28,9 @@ pub use compare::{Agreement, Comparison, Contender, strategy_specs};
 #[cfg(feature = "asymptotics")]
 pub use is_asymptotics as asymptotics;
 pub use is_core as engine;
-pub use is_core::{Bias, Cancel, Error, Estimate, Figure, Fit, Greek, Problem, Progress, Result, Run, Stopped};
+pub use is_core::{
+    Bias, Cancel, Code, Error, Estimate, Figure, Finding, Fit, Greek, Problem, Progress, Result, Run, Stopped,
+};
 #[cfg(feature = "models")]
 pub use is_models as models;
 #[cfg(feature = "payoffs")]
