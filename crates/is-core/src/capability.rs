@@ -4,12 +4,16 @@
 //! [`Contract::offer`](crate::Contract::offer) adds a value of it, and
 //! [`Problem::capability`](crate::Problem::capability) finds it, so another crate can define its own.
 
+mod claims;
+mod index;
 mod markov;
 mod steering;
 
 use std::any::Any;
 use std::sync::Arc;
 
+pub use self::claims::{Case, Claims, Event, Fold, Gauge, Payment, Watch};
+pub use self::index::{IndexOption, Piece, Term};
 pub use self::markov::{Jumps, Markov, Period, Variance};
 pub use self::steering::{Diffusion, KnockIn, Level, Stepwise};
 use crate::Simulator;
@@ -90,73 +94,5 @@ impl Stepping {
     /// The capability with these fields.
     pub fn new(coupled: Vec<Arc<dyn Simulator>>, ratio: f64, order: f64, fixed: bool) -> Self {
         Self { coupled, ratio, order, fixed }
-    }
-}
-
-/// From a payoff: it is a piecewise linear function of one index X, with X = Σ wᵢSᵢ or X = Π Sᵢ^wᵢ.
-///
-/// Vanillas, digitals, butterflies, spreads and baskets have this form, averaged or not.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct IndexOption {
-    /// The prices Sᵢ in the index, in order of date.
-    pub terms: Vec<Term>,
-    /// Whether the index is the product, not the sum.
-    pub geometric: bool,
-    /// The discounted payoff on disjoint ranges of X; it is zero elsewhere.
-    pub pieces: Vec<Piece>,
-}
-
-impl IndexOption {
-    /// The payoff `pieces` on the index of `terms`.
-    pub fn new(mut terms: Vec<Term>, geometric: bool, pieces: Vec<Piece>) -> Self {
-        terms.sort_by_key(|term| term.date);
-        Self { terms, geometric, pieces }
-    }
-}
-
-/// One price in an index.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Term {
-    /// The index of its date in the [`Schedule`](crate::Schedule).
-    pub date: usize,
-    /// The index of its asset.
-    pub asset: usize,
-    /// Its weight.
-    pub weight: f64,
-}
-
-impl Term {
-    /// `weight` times the price of `asset` on `date`.
-    pub fn new(date: usize, asset: usize, weight: f64) -> Self {
-        Self { date, asset, weight }
-    }
-}
-
-/// The payoff `constant` + `slope`·X where `from` < X < `to`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Piece {
-    /// The lower end, which may be −∞.
-    pub from: f64,
-    /// The upper end, which may be ∞.
-    pub to: f64,
-    /// The payoff's intercept.
-    pub constant: f64,
-    /// The payoff's slope.
-    pub slope: f64,
-}
-
-impl Piece {
-    /// `constant` + `slope`·X between `from` and `to`.
-    pub fn new(from: f64, to: f64, constant: f64, slope: f64) -> Self {
-        Self { from, to, constant, slope }
-    }
-
-    /// The same piece of a payoff that is `factor` times as large.
-    #[must_use]
-    pub fn scaled(self, factor: f64) -> Self {
-        Self { constant: factor * self.constant, slope: factor * self.slope, ..self }
     }
 }

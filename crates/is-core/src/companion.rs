@@ -89,6 +89,16 @@ impl Companions {
         })
     }
 
+    /// Each companion from the [rougher](Integrand::rougher) values of this `level`, of which the run's is `own`. It
+    /// is NaN where a neighbour has none.
+    pub(crate) fn rougher(&self, level: usize, own: f64) -> impl Iterator<Item = f64> {
+        let theirs =
+            move |neighbour: usize| self.neighbours[neighbour].1.rougher().get(level).map_or(f64::NAN, |v| v[0]);
+        self.combinations.iter().map(move |(coefficient, terms)| {
+            terms.iter().fold(coefficient * own, |sum, &(c, neighbour)| sum + c * theirs(neighbour))
+        })
+    }
+
     /// By how much each companion magnifies an error in its values.
     pub(crate) fn gains(&self) -> impl Iterator<Item = f64> {
         self.combinations.iter().map(|(own, terms)| terms.iter().fold(own.abs(), |sum, (c, _)| sum + c.abs()))

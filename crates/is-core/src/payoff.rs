@@ -11,6 +11,12 @@ use crate::{Figure, Frame, Market, Result, Row, Schedule, Simulator};
 pub trait Payoff: Debug + Send + Sync {
     /// Checks the terms, against `market` too, and prepares to evaluate them.
     fn contract(&self, market: &Market) -> Result<Arc<dyn Contract>>;
+
+    /// The same payoff with the terms that default to today's `market` written out, if it has any. They then stay
+    /// as they are when the market is bumped.
+    fn struck(&self, _market: &Market) -> Option<Arc<dyn Payoff>> {
+        None
+    }
 }
 
 /// A payoff in one market.

@@ -8,7 +8,8 @@ use is_math::lane;
 
 use crate::capability::{Offers, Stepping};
 use crate::{
-    Branch, Contract, Error, Integrand, Layout, Model, Paths, Payoff, Result, Row, Schedule, Scratch, Simulator, Stream,
+    Branch, Contract, Error, Integrand, Layout, Market, Model, Paths, Payoff, Result, Row, Schedule, Scratch,
+    Simulator, Stream,
 };
 
 /// The most normals in one path.
@@ -21,6 +22,7 @@ pub struct Problem(Arc<Parts>);
 struct Parts {
     model: Arc<dyn Model>,
     payoff: Arc<dyn Payoff>,
+    market: Market,
     simulator: Arc<dyn Simulator>,
     contract: Arc<dyn Contract>,
     schedule: Schedule,
@@ -59,7 +61,8 @@ impl Problem {
 
     /// The same payoff and steps under another model.
     pub fn with_model(&self, model: Arc<dyn Model>) -> Result<Self> {
-        Self::build(model, self.0.payoff.clone(), self.0.schedule.steps)
+        let struck = self.0.payoff.struck(&self.0.market);
+        Self::build(model, struck.unwrap_or_else(|| self.0.payoff.clone()), self.0.schedule.steps)
     }
 
     /// The same model and steps with another payoff.
@@ -84,8 +87,19 @@ impl Problem {
         let branches = contract.branches();
         let margin_count = branches.iter().flat_map(|branch| &branch.conditions).max().map_or(0, |last| last + 1);
         let outputs = 1 + contract.extras().len();
-        let parts =
-            Parts { model, payoff, simulator, contract, schedule, layout, branches, margin_count, outputs, offers };
+        let parts = Parts {
+            model,
+            payoff,
+            market,
+            simulator,
+            contract,
+            schedule,
+            layout,
+            branches,
+            margin_count,
+            outputs,
+            offers,
+        };
         Ok(Self(Arc::new(parts)))
     }
 

@@ -151,6 +151,14 @@ impl Simulation {
         for (figure, gain) in figures[self.integrand.outputs()..].iter_mut().zip(self.companions.gains()) {
             figure.std_error = gain * error(values[0][0]);
         }
+        let mut changes = vec![0.0_f64; figures.len()];
+        for (level, own) in self.integrand.rougher().iter().enumerate() {
+            let rough = own.iter().copied().chain(self.companions.rougher(level, own[0]));
+            for ((change, rough), figure) in changes.iter_mut().zip(rough).zip(&figures) {
+                *change = change.max((figure.value - rough).abs());
+            }
+        }
+        figures.iter_mut().zip(changes).for_each(|(figure, change)| figure.std_error += change);
         figures
     }
 }

@@ -82,6 +82,12 @@ pub trait Integrand: Send + Sync {
         0.0
     }
 
+    /// With no normals: the outputs as computed at one or more lower resolutions. The largest change from them joins
+    /// the error of each output, and of each Greek; [`Self::precision`] then covers only what they share.
+    fn rougher(&self) -> &[Vec<f64>] {
+        &[]
+    }
+
     /// The standard deviation of the plain payoff, given its mean. An integrand that is not the plain payoff
     /// supplies it, for the variance ratio; otherwise it is estimated from the weighted paths.
     fn crude_deviation(&self, _mean: f64) -> Option<f64> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{IndexOption, Piece};
+use is_core::capability::{Claims, IndexOption, Piece};
 use is_core::{Branch, Contract, Error, Market, Result, Row, Scratch, Underlying, check};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -61,8 +61,8 @@ macro_rules! equity_payoff {
 
 pub(crate) mod average;
 pub(crate) mod barrier;
+mod claims;
 pub(crate) mod contract;
-mod crossing;
 pub(crate) mod index;
 pub(crate) mod level;
 mod monitor;
@@ -170,6 +170,17 @@ impl Amount for Shaped {
 
     fn margins(&self, walk: Walk, margins: &mut [Row]) {
         self.shape.margins(&self.observe(walk), margins);
+    }
+
+    fn claims(&self, last: usize) -> Option<Claims> {
+        let index = match self.shape.observes() {
+            true => self.index()?,
+            false => {
+                let cash = self.shape.pay(&self.fixings.start())[0];
+                IndexOption::new(Vec::new(), false, vec![Piece::new(f64::NEG_INFINITY, f64::INFINITY, cash, 0.0)])
+            }
+        };
+        Some(Claims::of_option(&index, last))
     }
 
     fn index(&self) -> Option<IndexOption> {

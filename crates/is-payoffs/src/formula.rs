@@ -5,20 +5,23 @@
 //! ([`index`]), and otherwise margins and branches ([`branches`]).
 
 mod branches;
+mod claims;
 mod curve;
 mod domain;
 mod fault;
+mod gauges;
 mod graph;
 mod index;
 mod lower;
 mod ops;
+mod products;
 mod program;
 mod syntax;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use is_core::capability::IndexOption;
+use is_core::capability::{Claims, IndexOption};
 use is_core::{Branch, Contract, Error, Market, Payoff, Result, Row, Schedule, check};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -133,6 +136,8 @@ struct Compiled {
     /// Computes the margins, or the index if there is one.
     margins: Program,
     index: Option<(IndexOption, Piecewise)>,
+    /// The claims, if there is no index.
+    claims: Option<Claims>,
 }
 
 impl Compiled {
@@ -141,11 +146,18 @@ impl Compiled {
         if let Some(found) = index::recognise(&graph, root, schedule) {
             let (index, shape) = (graph.sum(&found.index), Piecewise::new(vec![1.0], found.pieces));
             let margins = Program::new(&graph, &[index], schedule);
-            return Self { amount, branches: shape.branches(), margins, index: Some((found.option, shape)) };
+            return Self {
+                amount,
+                branches: shape.branches(),
+                margins,
+                index: Some((found.option, shape)),
+                claims: None,
+            };
         }
+        let claims = claims::recognise(&graph, root, schedule);
         let derived = graph.value(root).is_none().then(|| branches::derive(&graph, root)).flatten();
         let (branches, graph, margins) = derived.unwrap_or_default();
-        Self { amount, branches, margins: Program::new(&graph, &margins, schedule), index: None }
+        Self { amount, branches, margins: Program::new(&graph, &margins, schedule), index: None, claims }
     }
 }
 
@@ -167,6 +179,10 @@ impl Amount for Compiled {
             // A margin is undefined only outside the `if` that guards it, where the guard's margin leads the way.
             margin.update(|i, _| if rows[row][i].is_nan() { 1.0 } else { rows[row][i] });
         }
+    }
+
+    fn claims(&self, last: usize) -> Option<Claims> {
+        self.index.as_ref().map(|(option, _)| Claims::of_option(option, last)).or_else(|| self.claims.clone())
     }
 
     fn index(&self) -> Option<IndexOption> {

@@ -3,10 +3,11 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{IndexOption, Offers};
+use is_core::capability::{Claims, IndexOption, Offers};
 use is_core::{Branch, Contract, Frame, Market, Paths, Result, Row, Schedule};
 
 use super::barrier::{Barrier, Status};
+use super::claims;
 use super::monitor::Monitor;
 
 /// Shows a block's frames, in order of time, to the function that it is given.
@@ -22,6 +23,9 @@ pub(crate) trait Amount: Send + Sync {
 
     /// The amount as an option on one index, if it is one.
     fn index(&self) -> Option<IndexOption>;
+
+    /// The amount as claims, if it can be written so, on a schedule whose last date has the index `last`.
+    fn claims(&self, last: usize) -> Option<Claims>;
 }
 
 /// The terms that every equity payoff has.
@@ -110,6 +114,9 @@ impl<A: Amount> Contract for Equity<A> {
     }
 
     fn offer(&self, offers: &mut Offers) {
+        let amount = self.schedule.dates.len().checked_sub(1).and_then(|last| self.amount.claims(last));
+        let claims = amount.and_then(|amount| claims::of(amount, self.monitor.as_ref(), &self.schedule, self.discount));
+        claims.into_iter().for_each(|claims| offers.add(claims));
         if let Some(target) = self.monitor.as_ref().and_then(Monitor::target) {
             offers.add(target);
         }

@@ -6,11 +6,11 @@
 
 use is_core::capability::{KnockIn, Level};
 use is_core::{Branch, Frame, Row, Schedule};
+use is_math::bridge::{Gap, Odds};
 use is_math::lane;
 
 use super::barrier::{Correction, Knock};
 use super::contract::Walk;
-use super::crossing::{Gap, Odds};
 
 /// The spans of a knock-out, and those that a knock-in's levels share: it needs a branch for each likely time.
 const GROUPS: (usize, usize) = (8, 26);

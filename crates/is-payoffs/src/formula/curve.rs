@@ -28,6 +28,27 @@ impl Curve {
         Self(vec![Piece::new(f64::NEG_INFINITY, f64::INFINITY, constant, slope)])
     }
 
+    /// The constant and the slope, if it is one straight line.
+    pub(super) fn as_line(&self) -> Option<(f64, f64)> {
+        if let [only] = self.0[..] { Some((only.constant, only.slope)) } else { None }
+    }
+
+    /// The result of an operation that is `Max`, `Min`, `Above`, `AtLeast`, `Multiply` or `Divide`, if it is a curve.
+    pub(super) fn binary(&self, operation: Binary, other: &Self) -> Option<Self> {
+        let is_above = |or_equal| Some(self.plus(-1.0, other)?.indicator(or_equal));
+        match operation {
+            Binary::Max => is_above(false)?.choose(self, other),
+            Binary::Min => is_above(false)?.choose(other, self),
+            Binary::Above | Binary::AtLeast => is_above(operation == Binary::AtLeast),
+            Binary::Multiply | Binary::Divide => self.times(operation, other),
+            _ => None,
+        }
+    }
+
+    pub(super) fn abs(&self) -> Option<Self> {
+        self.binary(Binary::Max, &Self::line(0.0, 0.0).plus(-1.0, self)?)
+    }
+
     pub(super) fn len(&self) -> usize {
         self.0.len()
     }
@@ -53,7 +74,7 @@ impl Curve {
     }
 
     /// The product or the ratio, if it is linear on every piece.
-    pub(super) fn times(&self, operation: Binary, other: &Self) -> Option<Self> {
+    fn times(&self, operation: Binary, other: &Self) -> Option<Self> {
         self.zip(other, |a, b| match operation {
             Binary::Divide => (b.slope == 0.0).then(|| (a.constant / b.constant, a.slope / b.constant)),
             _ => (a.slope == 0.0 || b.slope == 0.0)

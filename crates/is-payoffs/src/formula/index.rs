@@ -165,21 +165,12 @@ impl Search<'_> {
         let graph = self.graph;
         let mut of = |parts: &[(Id, f64)]| self.curve(parts, depth);
         match graph.node(id) {
-            Node::Unary(Unary::Abs, a) => {
-                let a = of(&[(a, 1.0)])?;
-                a.indicator(false).choose(&a, &Curve::line(0.0, 0.0).plus(-1.0, &a)?)
-            }
-            Node::Binary(operation @ (Binary::Max | Binary::Min), a, b) => {
-                let (a, b) = (of(&[(a, 1.0)])?, of(&[(b, 1.0)])?);
-                let is_above = a.plus(-1.0, &b)?.indicator(false);
-                if operation == Binary::Max { is_above.choose(&a, &b) } else { is_above.choose(&b, &a) }
-            }
+            Node::Unary(Unary::Abs, a) => of(&[(a, 1.0)])?.abs(),
+            // A difference keeps `a > b` on one index, though a and b are on two.
             Node::Binary(operation @ (Binary::Above | Binary::AtLeast), a, b) => {
                 Some(of(&[(a, 1.0), (b, -1.0)])?.indicator(operation == Binary::AtLeast))
             }
-            Node::Binary(operation @ (Binary::Multiply | Binary::Divide), a, b) => {
-                of(&[(a, 1.0)])?.times(operation, &of(&[(b, 1.0)])?)
-            }
+            Node::Binary(operation, a, b) => of(&[(a, 1.0)])?.binary(operation, &of(&[(b, 1.0)])?),
             Node::If(condition, then, otherwise) => {
                 of(&[(condition, 1.0)])?.choose(&of(&[(then, 1.0)])?, &of(&[(otherwise, 1.0)])?)
             }

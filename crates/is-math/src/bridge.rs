@@ -7,8 +7,8 @@
 
 use std::f64::consts::PI;
 
-use is_core::{LANES, Row};
-use is_math::{lane, vectorized};
+use crate::row::{LANES, Row};
+use crate::{lane, vectorized};
 
 /// A term this far below another in its logarithm is lost in rounding.
 const NEGLIGIBLE: f64 = -37.0;
@@ -17,10 +17,12 @@ const LONG_STEP: f64 = 1.0;
 const MAX_IMAGES: u32 = 5;
 
 /// The distances from one line at the start and the end of a step, positive on the side where the path began.
-#[derive(Clone, Copy)]
-pub(super) struct Gap<'a> {
-    pub(super) start: &'a Row,
-    pub(super) end: &'a Row,
+#[derive(Clone, Copy, Debug)]
+pub struct Gap<'a> {
+    /// At the start.
+    pub start: &'a Row,
+    /// At the end.
+    pub end: &'a Row,
 }
 
 impl Gap<'_> {
@@ -37,9 +39,12 @@ impl Gap<'_> {
 
 /// The probabilities that a level has been reached and that none has. Either may be tiny, so neither is derived
 /// from the other.
-pub(super) struct Odds {
-    pub(super) hit: Row,
-    pub(super) clear: Row,
+#[derive(Clone, Debug)]
+pub struct Odds {
+    /// That a level has been reached.
+    pub hit: Row,
+    /// That none has.
+    pub clear: Row,
 }
 
 /// eˣ, flushed to zero before it becomes subnormal and slow.
@@ -49,7 +54,8 @@ fn decay(x: f64) -> f64 {
 }
 
 impl Odds {
-    pub(super) const TODAY: Self = Self { hit: Row::ZERO, clear: Row::splat(1.0) };
+    /// The odds before any step.
+    pub const TODAY: Self = Self { hit: Row::ZERO, clear: Row::splat(1.0) };
 
     /// Adds a step that lane `i` crosses with probability `crossing(i)`.
     #[inline(always)]
@@ -64,12 +70,12 @@ impl Odds {
     }
 
     /// Tests a date at this `distance` from a line.
-    pub(super) fn test(&mut self, distance: &Row) {
+    pub fn test(&mut self, distance: &Row) {
         self.step(|i| if distance[i] > 0.0 { 0.0 } else { 1.0 });
     }
 
     /// Adds a step beside one line.
-    pub(super) fn beside(&mut self, gap: Gap, variance: &Row) {
+    pub fn beside(&mut self, gap: Gap, variance: &Row) {
         self.step(
             #[inline(always)]
             |i| {
@@ -81,7 +87,7 @@ impl Odds {
 
     /// Adds a step between two lines, counting only the nearer one. `rise` is the sum of the lines' rises over the
     /// step. With straight lines, this is the estimate exp(−I/ε − w) of Pham (2010), §4.
-    pub(super) fn nearer(&mut self, lower: Gap, upper: Gap, rise: f64, variance: &Row) {
+    pub fn nearer(&mut self, lower: Gap, upper: Gap, rise: f64, variance: &Row) {
         self.step(
             #[inline(always)]
             |i| {
@@ -93,7 +99,7 @@ impl Odds {
     }
 
     /// Adds a step between two lines that are `widths` apart at its start and end.
-    pub(super) fn between(&mut self, lower: Gap, upper: Gap, widths: (f64, f64), variance: &Row) {
+    pub fn between(&mut self, lower: Gap, upper: Gap, widths: (f64, f64), variance: &Row) {
         let (w0, w1) = widths;
         let (mut hit, mut scale) = (Row::ZERO, Row::ZERO);
         let mut is_long = false;
