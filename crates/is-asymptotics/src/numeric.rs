@@ -1,51 +1,21 @@
-//! Adaptive quadrature and a line search that tolerates infinite values.
+//! Integrals of one sign, and a line search that tolerates infinite values.
 
-use std::{num::NonZeroUsize, sync::LazyLock};
+use std::sync::LazyLock;
 
-use gauss_quad::GaussLegendre;
-
-static RULE: LazyLock<GaussLegendre> = LazyLock::new(|| GaussLegendre::new(NonZeroUsize::new(8).unwrap()));
+use is_math::quadrature::{Adaptive, Integral};
 
 /// The relative error that quadrature aims at, and the one it settles for when rounding in the integrand prevents it.
 const AIM: f64 = 1e-12;
 const ACCEPTABLE: f64 = 1e-8;
-const MAX_SPLITS: usize = 500;
 
-struct Panel {
-    ends: [f64; 2],
-    halves: [f64; 2],
-    error: f64,
-}
-
-impl Panel {
-    fn new(f: &impl Fn(f64) -> f64, a: f64, b: f64, whole: f64) -> Self {
-        let middle = a.midpoint(b);
-        let halves = [RULE.integrate(a, middle, f), RULE.integrate(middle, b, f)];
-        Self { ends: [a, b], halves, error: (halves[0] + halves[1] - whole).abs() }
-    }
-}
+static RULE: LazyLock<Adaptive> = LazyLock::new(|| Adaptive::smooth(8, AIM));
 
 /// ∫f over the span of the monotone `knots`, taken upward, for an `f` of one sign; `None` if it does not converge.
 ///
 /// The error is judged against the integral plus `offset`, the size of whatever the caller adds to it.
 pub(crate) fn integrate(f: impl Fn(f64) -> f64, knots: &[f64], offset: f64) -> Option<f64> {
-    let spans = knots.windows(2).filter(|pair| pair[0] != pair[1]).map(|p| (p[0].min(p[1]), p[0].max(p[1])));
-    let mut panels: Vec<_> = spans.map(|(a, b)| Panel::new(&f, a, b, RULE.integrate(a, b, &f))).collect();
-    for splits in 0..=MAX_SPLITS {
-        let total = panels.iter().fold(0.0, |sum, panel| sum + panel.halves[0] + panel.halves[1]);
-        let error: f64 = panels.iter().map(|panel| panel.error).sum();
-        if !(total + error).is_finite() {
-            break;
-        }
-        if error <= (total.abs() + offset) * if splits < MAX_SPLITS { AIM } else { ACCEPTABLE } {
-            return Some(total);
-        }
-        let worst = (0..panels.len()).max_by(|&i, &j| panels[i].error.total_cmp(&panels[j].error))?;
-        let Panel { ends: [a, b], halves, .. } = panels.swap_remove(worst);
-        let middle = a.midpoint(b);
-        panels.extend([Panel::new(&f, a, middle, halves[0]), Panel::new(&f, middle, b, halves[1])]);
-    }
-    None
+    let Integral { value, error, .. } = RULE.integrate(knots, offset, f);
+    (value.is_finite() && error <= ACCEPTABLE * (value.abs() + offset)).then_some(value)
 }
 
 /// The place and value of the minimum of a unimodal `f` between `near` and `far`, by golden section.

@@ -1,4 +1,4 @@
-//! Vector exp, ln and normal functions with run-time dispatch, and root finders.
+//! Vector exp, ln and normal functions with run-time dispatch; root finders and quadrature.
 //!
 //! Vector code is written as plain loops over the lanes of a [`Row`] inside [`vectorized!`], which compiles the
 //! loop once for each instruction set and picks the best at run time. The functions in [`lane`] have no branches,
@@ -22,10 +22,12 @@ mod dispatch;
 mod formulas;
 pub mod lane;
 pub mod normal;
+pub mod quadrature;
 mod real;
 pub mod root;
 mod row;
 pub mod rows;
+pub mod vector;
 
 #[doc(hidden)]
 pub use dispatch::dispatch;

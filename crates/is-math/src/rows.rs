@@ -4,7 +4,7 @@ use fearless_simd::{Simd, SimdBase, SimdFloat};
 
 use crate::dispatch::with_simd;
 use crate::real::{Pack, Real};
-use crate::{LANES, Row, formulas, normal, vectorized};
+use crate::{LANES, Row, formulas, lane, normal, vectorized};
 
 /// Stores `$body` in `$target`, pack by pack, with each `$name` bound to that pack of its row.
 macro_rules! by_pack {
@@ -154,4 +154,18 @@ fn tiles<S: Simd, const M: usize, const W: usize>(simd: S, matrix: &[f64], input
             }
         }
     }
+}
+
+/// ln Σₖ exp(`terms[k]`) in each lane.
+pub fn log_sum_exp(terms: &[Row]) -> Row {
+    if let [only] = terms {
+        return *only;
+    }
+    let mut largest = Row::splat(-f64::MAX);
+    terms.iter().for_each(|term| largest.update(|i, x| lane::max(x, term[i])));
+    let mut sum = Row::ZERO;
+    terms.iter().for_each(|term| add_exp(&mut sum, 1.0, &Row::from_fn(|i| term[i] - largest[i])));
+    ln(&mut sum);
+    sum.add_scaled(1.0, &largest);
+    sum
 }

@@ -5,4 +5,5 @@ pub(crate) mod bridge;
 pub(crate) mod pilot;
 pub(crate) mod sampler;
 pub(crate) mod search;
-pub(crate) mod vector;
+
+pub(crate) use is_math::vector;
