@@ -6,8 +6,27 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::{Error, escape::quoted, limits, record::Record, source::Source};
 
-/// Tells whether a [`name_key`] is one of the caller's columns.
-pub(crate) type IsColumn<'a> = &'a dyn Fn(&str) -> bool;
+/// What the cells of a header look like.
+#[derive(Clone, Copy)]
+pub(crate) enum IsColumn<'a> {
+    /// Words whose [`name_key`] passes this test.
+    Named(&'a dyn Fn(&str) -> bool),
+    /// Anything, as in a grid with numbers or dates along its top.
+    Any,
+}
+
+impl IsColumn<'_> {
+    /// How many of the expected names a row has.
+    fn score(self, record: &Record) -> usize {
+        let Self::Named(is_column) = self else {
+            // A grid's corner may be empty.
+            return record.cells().filter(|cell| !cell.is_empty()).count() + usize::from(record.text(0).is_empty());
+        };
+        // Numbers are not names, even to a caller that takes any name.
+        let words = record.cells().filter(|cell| cell.contains(char::is_alphabetic));
+        words.map(name_key).filter(|key| is_column(key)).collect::<HashSet<_>>().len()
+    }
+}
 
 /// The form in which names are compared: lower case, Unicode NFKC, and `_` for each run of spaces, `-` or `_`.
 ///
@@ -44,13 +63,7 @@ impl Top {
         while records.len() < limits::HEADER_ROWS && source.read(&mut record)? {
             records.push(record.clone());
         }
-        let score = |record: &Record| {
-            // Numbers are not names, even to a caller that takes any name.
-            let words = record.cells().filter(|cell| cell.contains(char::is_alphabetic));
-            let known: HashSet<_> = words.map(name_key).filter(|key| is_column(key)).collect();
-            known.len()
-        };
-        let scores: Vec<usize> = records.iter().map(score).collect();
+        let scores: Vec<usize> = records.iter().map(|record| is_column.score(record)).collect();
         let score = scores.iter().copied().max().unwrap_or(0);
         let header = scores.iter().position(|&own| rivals(own, score));
         Ok(Self { records, header: header.unwrap_or(0), score })
@@ -90,13 +103,14 @@ impl Top {
 }
 
 /// The names of a table's columns.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Header {
     pub(crate) row: u64,
     /// Up to the last column that has one.
     pub(crate) names: Vec<String>,
     /// The cells of the row, with the empty ones at its end.
     pub(crate) cells: usize,
+    pub(crate) record: Record,
     columns: HashMap<String, usize>,
 }
 
@@ -115,7 +129,7 @@ impl Header {
                     .with_fix("rename or remove one"));
             }
         }
-        Ok(Self { row: record.row, names, cells: record.len(), columns })
+        Ok(Self { row: record.row, names, cells: record.len(), record: record.clone(), columns })
     }
 
     pub(crate) fn find(&self, name: &str) -> Option<usize> {

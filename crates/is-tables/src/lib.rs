@@ -1,6 +1,8 @@
 #![doc = include_str!("../README.md")]
 
 mod atomic;
+mod date;
+mod date_order;
 mod decimal;
 mod delimited;
 mod encoding;
@@ -25,6 +27,7 @@ pub use atomic::{AtomicFile, write_atomically};
 pub use error::{Error, ErrorKind};
 pub use escape::{csv_text, printable};
 pub use header::name_key;
+pub use jiff::civil::Date;
 pub use number::Decimal;
 pub use options::TableOptions;
 pub use row::{Cell, Row};

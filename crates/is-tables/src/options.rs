@@ -2,7 +2,7 @@
 
 use encoding_rs::Encoding;
 
-use crate::{Decimal, Error, escape::quoted, name_key};
+use crate::{Decimal, Error, date::Order, escape::quoted, name_key};
 
 /// How to read a table. Whatever is not set is detected from the file.
 ///
@@ -18,6 +18,7 @@ pub struct TableOptions {
     pub(crate) delimiter: Option<u8>,
     pub(crate) encoding: Option<&'static Encoding>,
     pub(crate) sheet: Option<String>,
+    pub(crate) date_order: Option<Order>,
 }
 
 impl TableOptions {
@@ -25,6 +26,7 @@ impl TableOptions {
     ///
     /// | `option` | `value` |
     /// |---|---|
+    /// | `date_order` | `dmy`, `mdy` or `ymd`, for dates such as `05/07/27` |
     /// | `decimal` | `point` or `comma`, or the mark itself |
     /// | `delimiter` | `comma`, `semicolon`, `tab`, `pipe`, or one punctuation mark |
     /// | `encoding` | a WHATWG label, such as `utf-8`, `windows-1250` or `shift_jis` |
@@ -34,6 +36,17 @@ impl TableOptions {
             Error::invalid(format!("{option} cannot be {}", quoted(value))).with_fix(format!("use {choices}"))
         };
         match option {
+            "date_order" => {
+                let mut letters: Vec<char> = value.to_lowercase().chars().filter(|c| c.is_alphabetic()).collect();
+                // "dd/mm/yyyy" says the same as "dmy".
+                letters.dedup();
+                self.date_order = Some(match String::from_iter(letters).as_str() {
+                    "dmy" | "dayfirst" => Order::DayFirst,
+                    "mdy" | "monthfirst" => Order::MonthFirst,
+                    "ymd" | "yearfirst" => Order::YearFirst,
+                    _ => return Err(refuse("\"dmy\", \"mdy\" or \"ymd\"")),
+                });
+            }
             "decimal" => {
                 self.decimal = Some(match name_key(value).as_str() {
                     "point" | "dot" | "." => Decimal::Point,
@@ -59,7 +72,7 @@ impl TableOptions {
             "sheet" => self.sheet = Some(value.to_owned()),
             _ => {
                 return Err(Error::invalid(format!("{} is not an option of tables", quoted(option)))
-                    .with_fix("use decimal, delimiter, encoding or sheet"));
+                    .with_fix("use date_order, decimal, delimiter, encoding or sheet"));
             }
         }
         Ok(())

@@ -2,8 +2,12 @@
 
 use std::sync::Arc;
 
+use jiff::civil::Date;
+
 use crate::{
     Error, ErrorKind,
+    date::Order,
+    date_order,
     decimal::Verdict,
     header::Header,
     number::Written,
@@ -20,6 +24,8 @@ pub(crate) struct Layout {
     pub(crate) file: String,
     pub(crate) header: Header,
     pub(crate) verdict: Verdict,
+    /// The columns that may hold dates, each with its order of day and month.
+    pub(crate) dates: Vec<(usize, Order)>,
 }
 
 impl Layout {
@@ -39,6 +45,8 @@ pub enum Cell<'a> {
     Number(f64),
     /// Trimmed text that is not a number under either decimal mark.
     Text(&'a str),
+    /// A day of the calendar, in a column that was [said to hold dates](crate::Table::with_dates).
+    Date(Date),
 }
 
 /// A row of a table. It owns its cells, so it can go to another thread.
@@ -78,7 +86,7 @@ impl Row {
         match self.cell(column)? {
             Cell::Number(value) => Ok(value),
             Cell::Empty => Err(self.empty(column)),
-            Cell::Text(_) => Err(self.error(column, "not a number")),
+            Cell::Text(_) | Cell::Date(_) => Err(self.error(column, "not a number")),
         }
     }
 
@@ -89,6 +97,8 @@ impl Row {
         let (text, stored) = self.checked(column)?;
         let value = if text.is_empty() {
             return Ok(Cell::Empty);
+        } else if let Some(date) = self.date_in(column, text)? {
+            return Ok(Cell::Date(date));
         } else if stored == Stored::Number {
             text.parse().ok()
         } else if let Some(number) = Written::split(text)
@@ -101,6 +111,14 @@ impl Row {
         };
         (value.filter(|value| value.is_finite()).map(Cell::Number))
             .ok_or_else(|| self.error(column, "the number is too large"))
+    }
+
+    /// The date that `text`, such as an entry of a list in the cell, spells in the order of the cell's column.
+    ///
+    /// `None` if it does not look like a date, or the column was not [said to hold any](crate::Table::with_dates).
+    pub fn date_in(&self, column: usize, text: &str) -> Result<Option<Date>, Error> {
+        let Some(&(_, order)) = self.layout.dates.iter().find(|(own, _)| *own == column) else { return Ok(None) };
+        date_order::read(text, order).map_err(|error| self.locate(error, column))
     }
 
     /// An error of the caller's about a cell, naming the file, row, column and value.

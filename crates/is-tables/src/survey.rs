@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::{
     Error,
+    date_order::DateEvidence,
     decimal::Evidence,
     escape::quoted,
     header::Header,
@@ -15,6 +16,8 @@ use crate::{
 
 pub(crate) struct Survey {
     pub(crate) evidence: Evidence,
+    /// For each column that may hold dates.
+    pub(crate) dates: Vec<(usize, DateEvidence)>,
     pub(crate) shape: Shape,
     pub(crate) rows: usize,
     /// The columns that hold something and have no name.
@@ -24,10 +27,16 @@ pub(crate) struct Survey {
 }
 
 impl Survey {
-    /// Reads every row below the header. Only the columns in `numbers` give evidence.
-    pub(crate) fn run(source: &mut dyn Source, header: &Header, numbers: &[usize]) -> Result<Self, Error> {
+    /// Reads every row below the header. Only the columns in `numbers` and `dates` give evidence.
+    pub(crate) fn run(
+        source: &mut dyn Source,
+        header: &Header,
+        numbers: &[usize],
+        dates: &[usize],
+    ) -> Result<Self, Error> {
         let mut survey = Self {
             evidence: Evidence::default(),
+            dates: dates.iter().map(|&column| (column, DateEvidence::default())).collect(),
             shape: Shape::new(header, source.delimiter()),
             rows: 0,
             unnamed: BTreeSet::new(),
@@ -58,6 +67,9 @@ impl Survey {
                     self.currencies.insert((column, sign));
                 }
             }
+        }
+        for (column, evidence) in &mut self.dates {
+            evidence.add_cell(record.row, record.text(*column));
         }
         for column in 0..record.len() {
             if header.name(column).is_empty() && !record.text(column).is_empty() {

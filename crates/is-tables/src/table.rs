@@ -4,12 +4,14 @@ use std::{fmt, io::Read, path::Path, sync::Arc};
 
 use crate::{
     Decimal, Error, ErrorKind, Row, TableOptions,
-    decimal::Verdict,
+    date_order::DateEvidence,
+    decimal::{Evidence, Verdict},
     delimited::Delimited,
     escape::{quoted, quoted_list},
     header::{Header, IsColumn, Top},
     input::{self, Input},
-    record::Record,
+    number,
+    record::{Record, Stored},
     row::Layout,
     shape::Shape,
     source::Source,
@@ -24,7 +26,8 @@ pub struct Table {
     file: String,
     source: Box<dyn Source>,
     header: Header,
-    decimal: Option<Decimal>,
+    options: TableOptions,
+    dates: Vec<usize>,
     notes: Vec<String>,
 }
 
@@ -34,9 +37,19 @@ impl Table {
     /// `is_column` is given each name as a [`name_key`](crate::name_key). It need not know every column, but the
     /// more it knows, the surer the choice of header, delimiter and sheet.
     pub fn open(path: &Path, options: &TableOptions, is_column: impl Fn(&str) -> bool) -> Result<Self, Error> {
+        Self::open_path(path, options, IsColumn::Named(&is_column))
+    }
+
+    /// Opens a file whose header may be numbers or dates, as along the top of a grid: it is the first row that is
+    /// about as wide as any. [`Self::header_row`] reads its cells.
+    pub fn open_grid(path: &Path, options: &TableOptions) -> Result<Self, Error> {
+        Self::open_path(path, options, IsColumn::Any)
+    }
+
+    fn open_path(path: &Path, options: &TableOptions, is_column: IsColumn) -> Result<Self, Error> {
         let file = path.display().to_string();
         input::open(path)
-            .and_then(|input| Self::new(input, &file, options, &is_column))
+            .and_then(|input| Self::new(input, &file, options, is_column))
             .map_err(|error| error.in_file(&file))
     }
 
@@ -48,7 +61,7 @@ impl Table {
         is_column: impl Fn(&str) -> bool,
     ) -> Result<Self, Error> {
         input::spool(reader)
-            .and_then(|input| Self::new(input, name, options, &is_column))
+            .and_then(|input| Self::new(input, name, options, IsColumn::Named(&is_column)))
             .map_err(|error| error.in_file(name))
     }
 
@@ -65,7 +78,7 @@ impl Table {
             Box::new(Delimited::open(input, &head, options, is_column, &mut notes)?)
         };
         let header = Top::read(source.as_mut(), is_column)?.header(&mut notes)?;
-        Ok(Self { file: file.to_owned(), source, header, decimal: options.decimal, notes })
+        Ok(Self { file: file.to_owned(), source, header, options: options.clone(), dates: Vec::new(), notes })
     }
 
     /// The columns' names as the file spells them, trimmed; empty for a column with none.
@@ -104,6 +117,52 @@ impl Table {
         (Error::invalid(cause).in_file(&self.file)).at_row(self.header.row)
     }
 
+    /// The header as a row of numbers, dates or text. Its decimal mark and its order of day and month are decided
+    /// from the header alone.
+    pub fn header_row(&self) -> Result<Row, Error> {
+        let (record, mut marks, mut dates) = (&self.header.record, Evidence::default(), DateEvidence::default());
+        for column in 0..record.len() {
+            let (text, stored) = record.get(column);
+            dates.add_cell(record.row, text);
+            if let Some(reading) = number::reading(text).filter(|_| stored == Stored::Text) {
+                marks.add(reading, record.row, column, text);
+            }
+        }
+        let in_file = |error: Error| error.in_file(&self.file);
+        let order = self.options.date_order.map_or_else(|| dates.verdict(), Ok).map_err(in_file)?;
+        let layout = Layout {
+            file: self.file.clone(),
+            header: self.header.clone(),
+            verdict: self.verdict(&marks).map_err(in_file)?,
+            dates: (0..record.len()).map(|column| (column, order)).collect(),
+        };
+        Ok(Row::new(record.clone(), Arc::new(layout)))
+    }
+
+    /// Says which columns may hold dates, which [`Row::cell`] then gives as [`Cell::Date`](crate::Cell::Date).
+    ///
+    /// The order of day and month is decided for each from all its cells; where it cannot be, [`Self::rows`] fails and
+    /// names the option `date_order`. A column may hold numbers and text too.
+    ///
+    /// ```
+    /// use is_tables::{Cell, Date, Table, TableOptions};
+    ///
+    /// let file = "due\n05/07/2027\n25/07/2027\n".as_bytes();
+    /// let table = Table::from_reader(file, "bills", &TableOptions::default(), |name| name == "due")?;
+    /// let first = table.with_dates(&[0]).rows(&[])?.next().unwrap()?;
+    /// assert_eq!(first.cell(0)?, Cell::Date(Date::constant(2027, 7, 5)));
+    /// # Ok::<(), is_tables::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_dates(mut self, columns: &[usize]) -> Self {
+        self.dates = columns.to_vec();
+        self
+    }
+
+    fn verdict(&self, evidence: &Evidence) -> Result<Verdict, Error> {
+        self.options.decimal.map_or_else(|| evidence.verdict(&self.header), |mark| Ok(Verdict::Settled(mark)))
+    }
+
     /// Reads the file once to decide its decimal mark, and starts again at the first row.
     ///
     /// `numbers` lists every column that may hold numbers, and none of ids or names, which must not count as
@@ -114,16 +173,18 @@ impl Table {
     }
 
     fn start(mut self, numbers: &[usize]) -> Result<Rows, Error> {
-        let survey = Survey::run(self.source.as_mut(), &self.header, numbers)?;
-        let verdict = match self.decimal {
-            Some(mark) => Verdict::Settled(mark),
-            None => survey.evidence.verdict(&self.header)?,
+        let survey = Survey::run(self.source.as_mut(), &self.header, numbers, &self.dates)?;
+        let verdict = self.verdict(&survey.evidence)?;
+        let order = |(column, evidence): &(usize, DateEvidence)| {
+            let order = self.options.date_order.map_or_else(|| evidence.verdict(), Ok);
+            Ok((*column, order.map_err(|error| error.in_column(self.header.name(*column)))?))
         };
+        let dates = survey.dates.iter().map(order).collect::<Result<_, Error>>()?;
         survey.add_notes(&self.header, &mut self.notes);
         self.source.rewind_to_after(self.header.row)?;
         Ok(Rows {
             source: self.source,
-            layout: Arc::new(Layout { file: self.file, header: self.header, verdict }),
+            layout: Arc::new(Layout { file: self.file, header: self.header, verdict, dates }),
             shape: survey.shape,
             record: Record::default(),
             remaining: survey.rows,

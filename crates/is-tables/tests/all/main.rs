@@ -1,5 +1,6 @@
 //! Tests of `is-tables` through its public items.
 
+mod dates;
 mod faults;
 mod forms;
 mod numbers;
