@@ -8,6 +8,7 @@ pub mod capability;
 pub mod check;
 mod companion;
 pub mod credit;
+mod curve;
 mod diagnostics;
 mod error;
 mod estimate;
@@ -36,6 +37,7 @@ mod strategy;
 mod stream;
 mod tally;
 
+pub use curve::{Curve, Forwards};
 pub use error::{Error, Result};
 pub use estimate::{Bias, Diagnostics, Estimate, Figure, Seconds, Stopped};
 pub use finding::{Code, Finding};

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use crate::capability::Offers;
-use crate::{Code, Finding, Result, Row};
+use crate::{Code, Finding, Forwards, Result, Row};
 
 /// A model's parameters.
 pub trait Model: Debug + Send + Sync {
@@ -42,10 +42,12 @@ pub trait Model: Debug + Send + Sync {
 pub enum Parameter {
     /// Today's price of an asset.
     Spot(usize),
-    /// Today's volatility of an asset, or of the short rate.
+    /// Today's volatility of an asset, or of the short rate. A curve or a surface moves in parallel with it.
     Volatility(usize),
-    /// The interest rate, or today's short rate.
+    /// The interest rate, or today's short rate. A curve moves in parallel with it.
     Rate,
+    /// The years by which today has moved, so 0. Whatever has a date in the model stays on it, with its value.
+    Elapsed,
 }
 
 /// A model on one schedule.
@@ -76,6 +78,11 @@ impl Market {
     /// A market with a flat, continuously compounded rate.
     pub fn flat(underlying: Underlying, rate: f64) -> Self {
         Self::new(underlying, move |time| (-rate * time).exp())
+    }
+
+    /// A market with these forward rates.
+    pub fn discounted(underlying: Underlying, rates: Forwards) -> Self {
+        Self::new(underlying, move |time| (-rates.integral(time)).exp())
     }
 
     /// What the model simulates.

@@ -87,6 +87,7 @@ pub(crate) fn subject(job: &Job) -> String {
 pub(crate) fn job(job: &Job) -> String {
     let mut lines = Vec::new();
     for (section, fields) in job.to_value().as_object().into_iter().flatten() {
+        lines.extend(fields.as_str().map(|text| [section.clone(), text.to_owned()]));
         let line = |(name, value): (&String, &Value)| {
             let mut text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
             if let Some((end, _)) = text.char_indices().nth(LONGEST_FIELD) {

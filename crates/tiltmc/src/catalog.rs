@@ -5,6 +5,8 @@ use is_core::{Model, Payoff, Result, Run, Strategy};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use crate::role::{self, Role};
+
 /// One registered kind.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -77,6 +79,7 @@ pub fn job_schema() -> Result<Value> {
     let section = |section: &str| {
         let kinds = entries.iter().filter(|entry| entry.section == section).map(|entry| {
             let mut schema = entry.schema.clone();
+            role::allow_dates(&mut schema);
             schema["properties"]["kind"] = json!({ "const": entry.kind, "description": entry.summary });
             let mut required = schema["required"].as_array().cloned().unwrap_or_default();
             required.extend((entry.kind != "auto").then(|| "kind".into()));
@@ -101,6 +104,8 @@ pub fn job_schema() -> Result<Value> {
         "properties": {
             "$schema": { "type": "string" },
             "format": { "const": 1, "description": "The version of the job format." },
+            "valuation_date": { "type": "string", "description": "Today, as an ISO date. With it any time may be a date." },
+            "day_count": { "enum": ["act/365", "act/360", "30/360"], "description": "How days become years." },
             "model": section("model"),
             "payoff": section("payoff"),
             "strategy": section("strategy"),
@@ -117,7 +122,9 @@ pub fn fields(schema: &Value) -> Vec<Field> {
         let required = schema["required"].as_array().is_some_and(|names| names.iter().any(|other| other == name));
         let description = property["description"].as_str().unwrap_or("").replace('\n', " ");
         list.push(Field { name: name.clone(), takes: takes(property), required, description });
-        let nested = forms(property).into_iter().flat_map(|form| [form, &form["items"]]).flat_map(fields);
+        let nested = forms(property).into_iter().flat_map(|form| [form, &form["items"]]);
+        // Curves and surfaces are described once, not under each field that takes one.
+        let nested = nested.filter(|form| Role::of_table(form).is_none()).flat_map(fields);
         list.extend(nested.map(|field| Field { name: format!("{name}.{}", field.name), ..field }));
     }
     list
@@ -143,7 +150,7 @@ fn takes(schema: &Value) -> String {
             Some("boolean") => "true or false",
             Some("array") if form["items"]["type"] == "array" => "matrix",
             Some("array") => "list",
-            Some("object") => "table",
+            Some("object") => Role::of_table(form).and(form["title"].as_str()).unwrap_or("table"),
             _ => return Vec::new(),
         };
         vec![word.to_owned()]

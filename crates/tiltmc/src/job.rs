@@ -3,6 +3,7 @@
 mod amend;
 mod build;
 pub(crate) mod keys;
+mod resolve;
 pub(crate) mod text;
 
 use std::io::Read;
@@ -18,7 +19,7 @@ use crate::unreadable;
 const MAX_BYTES: u64 = 64 << 20;
 /// The deepest key that can be set.
 const MAX_DEPTH: usize = 16;
-const SECTIONS: [&str; 6] = ["model", "payoff", "strategy", "run", "risk", "format"];
+const SECTIONS: [&str; 8] = ["model", "payoff", "strategy", "run", "risk", "format", "valuation_date", "day_count"];
 
 /// A job. Its sections are checked when they are used.
 #[derive(Clone, Debug, Default)]

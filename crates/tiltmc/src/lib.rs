@@ -16,14 +16,17 @@
 //! names. Kinds that other crates register are found in the same way.
 
 pub mod book;
+mod calendar;
 pub mod catalog;
 mod compare;
 mod job;
 #[cfg(feature = "risk")]
 pub mod risk;
+mod role;
 mod saved;
 pub mod show;
 
+pub use calendar::{Calendar, DayCount};
 pub use compare::{Agreement, Comparison, Contender, strategy_specs};
 #[cfg(feature = "asymptotics")]
 pub use is_asymptotics as asymptotics;

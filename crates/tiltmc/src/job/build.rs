@@ -8,7 +8,8 @@ use is_core::{Error, Model, Payoff, Problem, Result, Run, Strategy};
 use serde_json::{Map, Value};
 
 use super::Job;
-use crate::catalog;
+use super::resolve::Resolver;
+use crate::{Calendar, catalog};
 
 type Fields = Map<String, Value>;
 
@@ -27,13 +28,31 @@ impl Job {
             return Ok(Arc::new(self.portfolio()?));
         }
         let build = |(name, fields): (String, Map<_, _>)| Kind::<dyn Model>::find(&name)?.build(&fields.into());
-        self.kind_and_fields("model", None).and_then(build).map_err(|error| error.within("model"))
+        build(self.resolved("model")?).map_err(|error| error.within("model"))
     }
 
     /// The `[payoff]` section.
     pub fn payoff(&self) -> Result<Arc<dyn Payoff>> {
         let build = |(name, fields): (String, Map<_, _>)| Kind::<dyn Payoff>::find(&name)?.build(&fields.into());
-        self.kind_and_fields("payoff", None).and_then(build).map_err(|error| error.within("payoff"))
+        build(self.resolved("payoff")?).map_err(|error| error.within("payoff"))
+    }
+
+    /// The job's `valuation_date` and `day_count`.
+    pub fn calendar(&self) -> Result<Calendar> {
+        let day_count = self.section("day_count").map(params::read).transpose();
+        let day_count = day_count.map_err(|error| error.within("day_count"))?.unwrap_or_default();
+        match self.section("valuation_date").map(params::read::<String>) {
+            Some(date) => Calendar::new(&date.map_err(|error| error.within("valuation_date"))?, day_count),
+            None => Ok(Calendar::undated(day_count)),
+        }
+    }
+
+    /// A section's `kind`, and its other fields with dates and tenors as years.
+    pub(crate) fn resolved(&self, section: &str) -> Result<(String, Fields)> {
+        let calendar = self.calendar()?;
+        let (kind, mut fields) = self.kind_and_fields(section, None).map_err(|error| error.within(section))?;
+        Resolver { section, kind: &kind, calendar }.resolve(&mut fields).map_err(|error| error.within(section))?;
+        Ok((kind, fields))
     }
 
     /// The `[strategy]` section; `auto` if there is none.
