@@ -189,7 +189,7 @@ impl Dynamics for Rate {
         Step { duration, transition: process.transition(duration), decay, deviation: variance.sqrt(), excess }
     }
 
-    fn advance(&self, step: &Step, normals: &[Row], state: &mut [Row]) {
+    fn advance(&self, step: &Step, _drift: f64, normals: &[Row], state: &mut [Row]) {
         let [rate, integral, hidden @ ..] = state else { return };
         let Step { duration, transition, decay, deviation, excess } = *step;
         let next = if self.squares > 0 {

@@ -11,6 +11,18 @@ const FIELD: &str = "correlation";
 /// Room for rounding in a matrix's entries and eigenvalues.
 const TOLERANCE: f64 = 1e-9;
 
+/// The most assets in a model.
+const MAX_ASSETS: usize = 1000;
+
+/// Checks the number of a model's spots.
+pub(crate) fn check_assets(count: usize) -> Result<()> {
+    if (1..=MAX_ASSETS).contains(&count) {
+        Ok(())
+    } else {
+        Err(Error::invalid("spot", format!("needs 1 to {MAX_ASSETS} assets, not {count}")))
+    }
+}
+
 /// A square root A of a correlation matrix.
 #[derive(Clone, Debug)]
 pub(crate) struct CorrelationRoot {
@@ -51,6 +63,15 @@ impl CorrelationRoot {
             }
         };
         Ok(Self { size, factors, form })
+    }
+
+    /// [`Self::new`] for a model's field, which one asset does not need.
+    pub(crate) fn of_assets(correlation: Option<&OneOr<Vec<f64>>>, assets: usize) -> Result<Self> {
+        match (correlation, assets) {
+            (Some(correlation), assets) => Self::new(correlation, assets),
+            (None, 1) => Self::new(&OneOr::default(), 1),
+            (None, _) => Err(Error::invalid(FIELD, "is required with several assets: a matrix or one number")),
+        }
     }
 
     /// The number of independent normals.

@@ -7,11 +7,12 @@
 use std::sync::Arc;
 
 use is_core::capability::{Diffusion, Mixing};
-use is_core::{LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator};
+use is_core::{Curve, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::carry::{self, Carry, CashDividend};
 use crate::scheme::{self, Scheme, annuity};
 use crate::square_root::{Linear, Move, SquareRoot, Transition};
 use crate::stepper::{Dynamics, State, Stepper};
@@ -31,11 +32,14 @@ is_core::register!(
 pub struct Heston {
     /// Today's price.
     spot: f64,
-    /// The interest rate.
-    rate: f64,
-    /// The dividend yield; 0 by default.
+    /// The interest rate: a number, or a curve of zero rates.
+    rate: Curve,
+    /// The dividend yield: a number, or a curve of zero rates; 0 by default.
     #[serde(default)]
-    dividend: f64,
+    dividend: Curve,
+    /// Drops in the price by known amounts (at most 10,000).
+    #[serde(default)]
+    cash_dividends: Vec<CashDividend>,
     /// Today's variance: the square of the volatility.
     variance: f64,
     /// The speed κ at which the variance reverts.
@@ -70,8 +74,9 @@ impl Heston {
         let (dividend, steps, scheme) = (0.0, None, Scheme::Accurate);
         Self {
             spot,
-            rate,
-            dividend,
+            rate: rate.into(),
+            dividend: dividend.into(),
+            cash_dividends: Vec::new(),
             variance,
             mean_reversion,
             long_run_variance,
@@ -84,10 +89,7 @@ impl Heston {
         .checked()
     }
 
-    /// Sets the dividend yield.
-    pub fn with_dividend(self, dividend: f64) -> Result<Self> {
-        Self { dividend, ..self }.checked()
-    }
+    carry::funding_setters!();
 
     scheme::stepping_setters!();
 
@@ -121,7 +123,7 @@ impl Model for Heston {
         scheme::check_volatility("vol_of_variance", self.vol_of_variance)?;
         scheme::check_correlation(self.correlation)?;
         scheme::check_steps(self.steps)?;
-        scheme::equity_market(self.spot, self.rate, self.dividend)
+        self.funding().market(&[self.spot])
     }
 
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
@@ -132,27 +134,29 @@ impl Model for Heston {
         // A barrier's bridge takes the variance as constant over a step, which is right only to first order.
         let first_order = self.scheme == Scheme::Euler || schedule.continuous;
         let (wanted, order) = if first_order { (3.0 * wanted, 1.0) } else { (wanted, self.process().order()) };
-        Ok(Stepper::approximate(self.clone(), scheme::grid(schedule, self.steps, wanted), order, self.steps.is_some()))
+        let grid = scheme::grid_through(schedule, &self.carry().breaks(false).collect::<Vec<_>>(), self.steps, wanted);
+        Ok(Stepper::approximate(self.clone(), grid, order, self.steps.is_some()))
     }
 
     fn warnings(&self) -> Vec<String> {
-        scheme::percentage_warnings(&[
+        let own = scheme::percentage_warnings(&[
             ("variance", self.variance, 3.0),
             ("long_run_variance", self.long_run_variance, 3.0),
             ("vol_of_variance", self.vol_of_variance, 10.0),
-            ("rate", self.rate, 0.99),
-            ("dividend", self.dividend, 0.99),
-        ])
+        ]);
+        [own, self.funding().warnings()].concat()
     }
 
     fn parameter(&self, parameter: Parameter) -> Option<f64> {
-        scheme::asset_parameter(parameter, [self.spot, self.variance.sqrt(), self.rate])
+        if parameter == Parameter::Volatility(0) { Some(self.variance.sqrt()) } else { self.funding_parameter(parameter) }
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {
         let mut model = Self { bumped_from: self.bumped_from.or(Some(self.variance)), ..self.clone() };
-        *scheme::asset_parameter(parameter, [&mut model.spot, &mut model.variance, &mut model.rate])? =
-            if parameter == Parameter::Volatility(0) { value * value } else { value };
+        match parameter {
+            Parameter::Volatility(0) => model.variance = value * value,
+            _ => model.set_funding_parameter(parameter, value)?,
+        }
         Some(Arc::new(model))
     }
 }
@@ -193,10 +197,10 @@ impl Dynamics for Heston {
         Step { duration, transition, loading, least }
     }
 
-    fn advance(&self, step: &Step, normals: &[Row], state: &mut [Row]) {
+    fn advance(&self, step: &Step, drift: f64, normals: &[Row], state: &mut [Row]) {
         let ([log_price, integral, own, v], [normal]) = (state, normals) else { return };
         let Step { duration, transition, loading, least } = *step;
-        let (drift, rho) = ((self.rate - self.dividend) * duration, self.correlation);
+        let rho = self.correlation;
         if self.scheme == Scheme::Euler {
             let process = self.process();
             return vectorized! {
@@ -224,9 +228,13 @@ impl Dynamics for Heston {
         }
     }
 
-    fn diffusion(&self) -> Option<Diffusion> {
+    fn asset_carry(&self) -> Option<Carry> {
+        Some(self.carry())
+    }
+
+    fn diffusion(&self, carry: f64) -> Option<Diffusion> {
         let (inflow, diffusion) =
-            (self.mean_reversion * self.long_run_variance, Diffusion::new(self.rate - self.dividend));
+            (self.mean_reversion * self.long_run_variance, Diffusion::new(carry));
         Some(diffusion.with_drift(inflow, self.mean_reversion).with_noise(self.vol_of_variance, 0.0))
     }
 

@@ -209,7 +209,7 @@ impl Dynamics for Gaussian {
         Step { flow: flow.transpose().into(), root: root.transpose().into() }
     }
 
-    fn advance(&self, step: &Step, normals: &[Row], state: &mut [Row]) {
+    fn advance(&self, step: &Step, _drift: f64, normals: &[Row], state: &mut [Row]) {
         let ([rate, integral, level], Step { flow, root }) = (state, *step) else { return };
         // With two factors the third column of L is zero, and any row will do.
         let (first, second, third) = (&normals[0], &normals[1], &normals[normals.len() - 1]);

@@ -7,11 +7,12 @@
 use std::sync::Arc;
 
 use is_core::capability::{Diffusion, Mixing};
-use is_core::{Error, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator, check};
+use is_core::{Curve, Error, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator, check};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::carry::{self, Carry, CashDividend};
 use crate::scheme::{self, Scheme, annuity};
 use crate::stepper::{Dynamics, State, Stepper};
 
@@ -35,11 +36,14 @@ is_core::register!(
 pub struct HullWhiteSv {
     /// Today's price.
     spot: f64,
-    /// The interest rate.
-    rate: f64,
-    /// The dividend yield; 0 by default.
+    /// The interest rate: a number, or a curve of zero rates.
+    rate: Curve,
+    /// The dividend yield: a number, or a curve of zero rates; 0 by default.
     #[serde(default)]
-    dividend: f64,
+    dividend: Curve,
+    /// Drops in the price by known amounts (at most 10,000).
+    #[serde(default)]
+    cash_dividends: Vec<CashDividend>,
     /// Today's variance: the square of the volatility.
     variance: f64,
     /// The variance's rate of growth ν.
@@ -70,8 +74,9 @@ impl HullWhiteSv {
         let (dividend, variance_cap, steps, scheme) = (0.0, None, None, Scheme::Accurate);
         Self {
             spot,
-            rate,
-            dividend,
+            rate: rate.into(),
+            dividend: dividend.into(),
+            cash_dividends: Vec::new(),
             variance,
             variance_drift,
             vol_of_variance,
@@ -83,10 +88,7 @@ impl HullWhiteSv {
         .checked()
     }
 
-    /// Sets the dividend yield.
-    pub fn with_dividend(self, dividend: f64) -> Result<Self> {
-        Self { dividend, ..self }.checked()
-    }
+    carry::funding_setters!();
 
     /// Caps the variance.
     pub fn with_variance_cap(self, cap: f64) -> Result<Self> {
@@ -95,8 +97,8 @@ impl HullWhiteSv {
 
     scheme::stepping_setters!();
 
-    fn euler(&self, step: &Step, [price, other]: [&Row; 2], [log_price, integral, v]: [&mut Row; 3]) {
-        let Step { duration, drift, growth, deviation, cap, .. } = *step;
+    fn euler(&self, step: &Step, drift: f64, [price, other]: [&Row; 2], [log_price, integral, v]: [&mut Row; 3]) {
+        let Step { duration, growth, deviation, cap, .. } = *step;
         let (along, across) = (deviation * self.correlation, deviation * (1.0 - self.correlation.powi(2)).sqrt());
         vectorized! {
             for i in 0..LANES {
@@ -124,7 +126,7 @@ impl Model for HullWhiteSv {
         {
             return Err(Error::invalid("variance_cap", format!("is below today's variance of {}", self.variance)));
         }
-        scheme::equity_market(self.spot, self.rate, self.dividend)
+        self.funding().market(&[self.spot])
     }
 
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
@@ -132,16 +134,16 @@ impl Model for HullWhiteSv {
         let first_order = self.scheme == Scheme::Euler || schedule.continuous;
         let wanted = (12.0 + 6.0 * scale) * if first_order { 3.0 } else { 1.0 };
         let order = if first_order || self.variance_cap.is_some() { 1.0 } else { 2.0 };
-        Ok(Stepper::approximate(self.clone(), scheme::grid(schedule, self.steps, wanted), order, self.steps.is_some()))
+        let grid = scheme::grid_through(schedule, &self.carry().breaks(false).collect::<Vec<_>>(), self.steps, wanted);
+        Ok(Stepper::approximate(self.clone(), grid, order, self.steps.is_some()))
     }
 
     fn warnings(&self) -> Vec<String> {
         let mut warnings = scheme::percentage_warnings(&[
             ("variance", self.variance, 3.0),
             ("vol_of_variance", self.vol_of_variance, 10.0),
-            ("rate", self.rate, 0.99),
-            ("dividend", self.dividend, 0.99),
         ]);
+        warnings.extend(self.funding().warnings());
         if self.correlation * self.vol_of_variance > 0.0 && self.variance_cap.is_none() {
             let text = "with a positive correlation and no `variance_cap` the discounted price is not a martingale \
                         and has no variance, so a call's error bar may not hold";
@@ -151,13 +153,15 @@ impl Model for HullWhiteSv {
     }
 
     fn parameter(&self, parameter: Parameter) -> Option<f64> {
-        scheme::asset_parameter(parameter, [self.spot, self.variance.sqrt(), self.rate])
+        if parameter == Parameter::Volatility(0) { Some(self.variance.sqrt()) } else { self.funding_parameter(parameter) }
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {
         let mut model = self.clone();
-        *scheme::asset_parameter(parameter, [&mut model.spot, &mut model.variance, &mut model.rate])? =
-            if parameter == Parameter::Volatility(0) { value * value } else { value };
+        match parameter {
+            Parameter::Volatility(0) => model.variance = value * value,
+            _ => model.set_funding_parameter(parameter, value)?,
+        }
         model.variance_cap = self.variance_cap.map(|cap| cap.max(model.variance));
         Some(Arc::new(model))
     }
@@ -165,7 +169,6 @@ impl Model for HullWhiteSv {
 
 pub(crate) struct Step {
     duration: f64,
-    drift: f64,
     /// The mean and deviation of ln(V′/V).
     growth: f64,
     deviation: f64,
@@ -194,7 +197,6 @@ impl Dynamics for HullWhiteSv {
         let shift = if self.scheme == Scheme::Euler { 1.0 } else { (-OVERSHOOT * deviation).exp() };
         Step {
             duration,
-            drift: (self.rate - self.dividend) * duration,
             growth: self.variance_drift * duration - 0.5 * deviation * deviation,
             deviation,
             mean_integral: annuity(-self.variance_drift, duration).min(NO_CAP),
@@ -202,12 +204,12 @@ impl Dynamics for HullWhiteSv {
         }
     }
 
-    fn advance(&self, step: &Step, normals: &[Row], state: &mut [Row]) {
+    fn advance(&self, step: &Step, drift: f64, normals: &[Row], state: &mut [Row]) {
         let [log_price, integral, own, v] = state else { return };
         if let [price, other] = normals {
-            return self.euler(step, [price, other], [log_price, integral, v]);
+            return self.euler(step, drift, [price, other], [log_price, integral, v]);
         }
-        let Step { duration, drift, growth, deviation, mean_integral, cap } = *step;
+        let Step { duration, growth, deviation, mean_integral, cap } = *step;
         let (normal, rho) = (&normals[0], self.correlation);
         // √V′ is its mean times exp(hZ − h²/2). The floor on h keeps the surprise clear of rounding.
         let h = (0.5 * deviation).max(1e-7);
@@ -226,8 +228,12 @@ impl Dynamics for HullWhiteSv {
         }
     }
 
-    fn diffusion(&self) -> Option<Diffusion> {
-        let diffusion = Diffusion::new(self.rate - self.dividend);
+    fn asset_carry(&self) -> Option<Carry> {
+        Some(self.carry())
+    }
+
+    fn diffusion(&self, carry: f64) -> Option<Diffusion> {
+        let diffusion = Diffusion::new(carry);
         Some(diffusion.with_drift(0.0, -self.variance_drift).with_noise(0.0, self.vol_of_variance))
     }
 

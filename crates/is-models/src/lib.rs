@@ -1,6 +1,7 @@
 //! The models of tiltmc. Each registers itself under its job `kind`, and can also be built as a typed value.
 
 mod black_scholes;
+mod carry;
 mod cir;
 mod correlation;
 mod coupled;
@@ -9,13 +10,16 @@ mod grid;
 mod heston;
 mod hull_white_2f;
 mod hull_white_sv;
+mod lognormal;
 mod merton;
+mod per_asset;
 mod portfolio;
 mod scheme;
 mod square_root;
 mod stepper;
 
 pub use black_scholes::BlackScholes;
+pub use carry::CashDividend;
 pub use cir::Cir;
 pub use gaussian_copula::GaussianCopula;
 pub use heston::Heston;

@@ -6,13 +6,16 @@ mod paths;
 
 use std::sync::Arc;
 
-use is_core::{Error, Market, Model, Parameter, Result, Schedule, Simulator, check};
+use is_core::capability::Jumps;
+use is_core::{Curve, Error, Market, Model, Parameter, Result, Schedule, Simulator, check};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use self::paths::JumpDiffusion;
-use crate::BlackScholes;
+use crate::carry::{self, CashDividend};
+use crate::correlation::CorrelationRoot;
 use crate::grid::Grid;
+use crate::lognormal::{Asset, Lognormal};
 use crate::scheme;
 
 /// The most jumps that a path may expect.
@@ -33,13 +36,16 @@ is_core::register!(
 pub struct Merton {
     /// Today's price.
     spot: f64,
-    /// The interest rate.
-    rate: f64,
-    /// The dividend yield; 0 by default.
+    /// The interest rate: a number, or a curve of zero rates.
+    rate: Curve,
+    /// The dividend yield: a number, or a curve of zero rates; 0 by default.
     #[serde(default)]
-    dividend: f64,
-    /// The volatility σ between jumps.
-    volatility: f64,
+    dividend: Curve,
+    /// Drops in the price by known amounts (at most 10,000).
+    #[serde(default)]
+    cash_dividends: Vec<CashDividend>,
+    /// The volatility σ between jumps: a number, or a curve of term volatilities.
+    volatility: Curve,
     /// The mean number of jumps in a year, λ.
     jump_intensity: f64,
     /// The mean μ of a jump in the log-price.
@@ -60,14 +66,17 @@ impl Merton {
         jump_mean: f64,
         jump_volatility: f64,
     ) -> Result<Self> {
-        Self { spot, rate, dividend: 0.0, volatility, jump_intensity, jump_mean, jump_volatility, steps: None }
+        let (rate, dividend, volatility, cash_dividends) = (rate.into(), 0.0.into(), volatility.into(), Vec::new());
+        Self { spot, rate, dividend, cash_dividends, volatility, jump_intensity, jump_mean, jump_volatility, steps: None }
             .checked()
     }
 
-    /// Sets the dividend yield.
-    pub fn with_dividend(self, dividend: f64) -> Result<Self> {
-        Self { dividend, ..self }.checked()
+    /// Sets the volatility between jumps to a curve of term volatilities.
+    pub fn with_volatility_curve(self, volatility: Curve) -> Result<Self> {
+        Self { volatility, ..self }.checked()
     }
+
+    carry::funding_setters!();
 
     /// Sets the least number of time steps over the contract's life, which is then never refined.
     pub fn with_steps(self, steps: usize) -> Result<Self> {
@@ -78,60 +87,65 @@ impl Merton {
         self.market().map(|_| self)
     }
 
-    /// The drift of the log-price between jumps.
-    fn drift(&self) -> f64 {
-        let mean_return = (self.jump_mean + 0.5 * self.jump_volatility.powi(2)).exp_m1();
-        self.rate - self.dividend - 0.5 * self.volatility.powi(2) - self.jump_intensity * mean_return
+    /// The asset without its jumps.
+    fn asset(&self) -> Result<Asset> {
+        let variance = scheme::forward_variances(&self.volatility).map_err(|error| error.within("volatility"))?;
+        Ok(Asset { spot: self.spot, carry: self.carry(), variance: Arc::new(variance) })
+    }
+
+    fn jumps(&self) -> Jumps {
+        Jumps::new(self.jump_intensity, self.jump_mean, self.jump_volatility.powi(2))
     }
 }
 
 impl Model for Merton {
     fn market(&self) -> Result<Market> {
-        scheme::check_volatility("volatility", self.volatility)?;
+        scheme::forward_variances(&self.volatility).map_err(|error| error.within("volatility"))?;
         check::within("jump_intensity", self.jump_intensity, 0.0..=1e9)?;
         check::within("jump_mean", self.jump_mean, -100.0..=10.0)?;
         check::within("jump_volatility", self.jump_volatility, 0.0..=10.0)?;
         scheme::check_steps(self.steps)?;
-        scheme::equity_market(self.spot, self.rate, self.dividend)
+        self.funding().market(&[self.spot])
     }
 
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
         let (jumps, steps) = (self.jump_intensity * schedule.horizon(), schedule.steps.or(self.steps));
+        let asset = self.asset()?;
         if jumps == 0.0 || (self.jump_mean == 0.0 && self.jump_volatility == 0.0) {
-            let mut schedule = schedule.clone();
-            schedule.steps = steps;
-            let diffusion = BlackScholes::new(self.spot, self.volatility, self.rate)?.with_dividend(self.dividend)?;
-            return diffusion.simulator(&schedule);
+            let root = CorrelationRoot::of_assets(None, 1)?;
+            return Ok(Arc::new(Lognormal::new(&[asset], root, schedule, steps.unwrap_or(1))?));
         }
         if jumps > MAX_JUMPS {
             let message = format!("gives {jumps:.3e} jumps over the contract's life; the limit is {MAX_JUMPS:e}");
             return Err(Error::invalid("jump_intensity", message));
         }
         let grid = if schedule.continuous {
-            Grid::paired(schedule, steps.unwrap_or((16.0 + 16.0 * jumps).min(256.0) as usize))
+            Grid::paired(schedule, asset.breaks(schedule), steps.unwrap_or((16.0 + 16.0 * jumps).min(256.0) as usize))
         } else {
-            Grid::new(schedule, steps.unwrap_or(1))
+            Grid::through(schedule, asset.breaks(schedule), steps.unwrap_or(1))
         };
-        Ok(Arc::new(JumpDiffusion::new(self.clone(), grid, jumps)))
+        Ok(Arc::new(JumpDiffusion::new(asset, self.jumps(), schedule, grid, self.steps.is_some())))
     }
 
     fn warnings(&self) -> Vec<String> {
-        scheme::percentage_warnings(&[
-            ("volatility", self.volatility, 3.0),
-            ("jump_mean", self.jump_mean, 3.0),
-            ("jump_volatility", self.jump_volatility, 3.0),
-            ("rate", self.rate, 0.99),
-            ("dividend", self.dividend, 0.99),
-        ])
+        let volatility = self.volatility.percentage_warning("model.volatility", scheme::ODD_VOLATILITY);
+        let jumps = [("jump_mean", self.jump_mean, 3.0), ("jump_volatility", self.jump_volatility, 3.0)];
+        volatility.into_iter().chain(scheme::percentage_warnings(&jumps)).chain(self.funding().warnings()).collect()
     }
 
     fn parameter(&self, parameter: Parameter) -> Option<f64> {
-        scheme::asset_parameter(parameter, [self.spot, self.volatility, self.rate])
+        if parameter == Parameter::Volatility(0) { Some(self.volatility.level()) } else { self.funding_parameter(parameter) }
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {
         let mut model = self.clone();
-        *scheme::asset_parameter(parameter, [&mut model.spot, &mut model.volatility, &mut model.rate])? = value;
+        match parameter {
+            Parameter::Volatility(0) => model.volatility = self.volatility.with_level(value),
+            _ => model.set_funding_parameter(parameter, value)?,
+        }
+        if parameter == Parameter::Elapsed {
+            model.volatility = self.volatility.aged(value);
+        }
         Some(Arc::new(model))
     }
 }

@@ -1,7 +1,7 @@
 //! What the models that step through time share: the choice of scheme and steps, and checks of parameters.
 
 use is_core::capability::Mixing;
-use is_core::{Market, Parameter, Result, Schedule, Underlying, check};
+use is_core::{Curve, Forwards, Parameter, Result, Schedule, check};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -9,6 +9,9 @@ use crate::grid::Grid;
 
 /// The most steps that a model takes unasked.
 const MAX_DEFAULT_STEPS: f64 = 1024.0;
+
+/// A volatility above this is more likely a percentage.
+pub(crate) const ODD_VOLATILITY: f64 = 3.0;
 
 /// How a model steps through time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -45,10 +48,15 @@ pub(crate) use stepping_setters;
 
 /// The grid of a scheme that is not exact: the user's `steps`, or about `wanted`.
 pub(crate) fn grid(schedule: &Schedule, steps: Option<usize>, wanted: f64) -> Grid {
+    grid_through(schedule, &[], steps, wanted)
+}
+
+/// [`grid`] with a step that ends on each of `breaks` too.
+pub(crate) fn grid_through(schedule: &Schedule, breaks: &[f64], steps: Option<usize>, wanted: f64) -> Grid {
     let count = schedule.steps.or(steps).unwrap_or(wanted.min(MAX_DEFAULT_STEPS).ceil() as usize);
-    let plain = Grid::new(schedule, count);
-    let only_dates = plain.steps.iter().all(|step| step.date.is_some());
-    if steps.is_some() || only_dates { plain } else { Grid::paired(schedule, count) }
+    let plain = Grid::through(schedule, breaks.iter().copied(), count);
+    let only_anchors = plain.steps.iter().all(|step| step.anchored);
+    if steps.is_some() || only_anchors { plain } else { Grid::paired(schedule, breaks.iter().copied(), count) }
 }
 
 /// (1 − e^(−`rate`·`time`))/`rate`, which is `time` at a rate of 0.
@@ -86,10 +94,9 @@ pub(crate) fn check_correlation(value: f64) -> Result<f64> {
     check::within("correlation", value, -1.0..=1.0)
 }
 
-/// The market of one asset, checked.
-pub(crate) fn equity_market(spot: f64, rate: f64, dividend: f64) -> Result<Market> {
-    check::rate("dividend", dividend)?;
-    Ok(Market::flat(Underlying::Equity(vec![check::positive("spot", spot)?]), check::rate("rate", rate)?))
+/// The forward variances of a curve of term volatilities, checked.
+pub(crate) fn forward_variances(volatility: &Curve) -> Result<Forwards> {
+    volatility.check(check_volatility).and_then(|()| volatility.forward_variances())
 }
 
 /// A warning for each (field, value, limit) whose value looks like a percentage.
@@ -98,17 +105,11 @@ pub(crate) fn percentage_warnings(fields: &[(&str, f64, f64)]) -> Vec<String> {
     fields.iter().filter_map(warn).collect()
 }
 
-/// Which of one asset's spot, volatility and rate `parameter` is.
-pub(crate) fn asset_parameter<T>(parameter: Parameter, [spot, volatility, rate]: [T; 3]) -> Option<T> {
+/// Which of a short rate's volatility and value today `parameter` is.
+pub(crate) fn rate_parameter<T>(parameter: Parameter, [volatility, rate]: [T; 2]) -> Option<T> {
     match parameter {
-        Parameter::Spot(0) => Some(spot),
         Parameter::Volatility(0) => Some(volatility),
         Parameter::Rate => Some(rate),
         _ => None,
     }
-}
-
-/// Which of a short rate's volatility and value today `parameter` is.
-pub(crate) fn rate_parameter<T>(parameter: Parameter, [volatility, rate]: [T; 2]) -> Option<T> {
-    asset_parameter(parameter, [None, Some(volatility), Some(rate)]).flatten()
 }

@@ -1,15 +1,17 @@
 //! The loop over time steps, for any model that can take one.
 //!
 //! An asset's own noise, independent of its variance, adds √W·Z to the log-price between two frames, where W is the
-//! variance that the steps accrued. So it takes a single normal when the contract has a single date.
+//! variance that the steps accrued. So it takes a single normal when the contract has a single date and no cash
+//! dividend comes before it.
 
 use std::sync::Arc;
 
 use is_core::capability::{Diffusion, LogAffine, Mixing, Offers, Stepping, Stepwise};
 use is_core::{Frame, Layout, Row, Scratch, Simulator};
 
+use crate::carry::{self, Carry};
 use crate::coupled::Coupled;
-use crate::grid::Grid;
+use crate::grid::{Grid, Step};
 
 /// What the leading rows of a state mean.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,15 +38,21 @@ pub(crate) trait Dynamics: Clone + Send + Sync + 'static {
 
     fn prepare(&self, duration: f64) -> Self::Step;
 
-    fn advance(&self, step: &Self::Step, normals: &[Row], state: &mut [Row]);
+    /// Takes a step, over which an asset's forward grows by the exponential of `drift`.
+    fn advance(&self, step: &Self::Step, drift: f64, normals: &[Row], state: &mut [Row]);
+
+    /// An asset's rates and dividends. The grid must have a step that ends on each cash dividend.
+    fn asset_carry(&self) -> Option<Carry> {
+        None
+    }
 
     /// The correlated normals, for a layout with two factors; an asset's own noise is the first.
     fn mixing(&self) -> Option<Mixing> {
         None
     }
 
-    /// An asset's coefficients, if the last row of its state is its instantaneous variance.
-    fn diffusion(&self) -> Option<Diffusion> {
+    /// An asset's coefficients at this mean carry, if the last row of its state is its instantaneous variance.
+    fn diffusion(&self, _carry: f64) -> Option<Diffusion> {
         None
     }
 }
@@ -65,6 +73,10 @@ pub(crate) struct Stepper<D: Dynamics> {
     own: OwnNoise,
     /// Neighbouring steps of one length share an entry.
     prepared: Vec<Arc<D::Step>>,
+    /// Each step's `drift`.
+    drifts: Vec<f64>,
+    /// The cash dividend at the end of each step; empty if there is none.
+    drops: Vec<f64>,
     stepping: Option<Stepping>,
 }
 
@@ -90,9 +102,13 @@ impl<D: Dynamics> Stepper<D> {
     }
 
     fn new(dynamics: D, grid: Grid) -> Self {
+        let carry = dynamics.asset_carry();
+        let drift = |step: &Step| carry.as_ref().map_or(0.0, |carry| carry.mean(step.start, step.time) * step.duration);
+        let drifts = grid.steps.iter().map(drift).collect();
+        let drops = carry.map(|carry| carry.drops(&grid)).unwrap_or_default();
         let own = match grid.steps.iter().filter(|step| step.date.is_some()).count() {
             _ if dynamics.state() != (State::Asset { own_noise: true }) => OwnNoise::None,
-            1 if !grid.continuous => OwnNoise::Global,
+            1 if !grid.continuous && drops.is_empty() => OwnNoise::Global,
             _ => OwnNoise::FirstFactor,
         };
         let mut last: Option<(f64, Arc<D::Step>)> = None;
@@ -101,7 +117,7 @@ impl<D: Dynamics> Stepper<D> {
             last.get_or_insert_with(|| (duration, Arc::new(dynamics.prepare(duration)))).1.clone()
         };
         let prepared = grid.steps.iter().map(|step| prepare(step.duration)).collect();
-        Self { start: dynamics.start(), dynamics, grid, own, prepared, stepping: None }
+        Self { start: dynamics.start(), dynamics, grid, own, prepared, drifts, drops, stepping: None }
     }
 
     /// The number of global normals, and of each step's before those of the dynamics.
@@ -111,13 +127,18 @@ impl<D: Dynamics> Stepper<D> {
 
     /// The steps one at a time, with the own noise added after each: between dates that is only an approximation.
     fn stepwise(&self) -> Option<Stepwise> {
-        let diffusion = self.dynamics.diffusion().filter(|_| self.own != OwnNoise::Global)?;
+        let carry = self.dynamics.asset_carry()?.mean(0.0, self.grid.end());
+        let (drifts, drops) = (self.drifts.clone(), self.drops.clone());
+        let diffusion = self.dynamics.diffusion(carry).filter(|_| self.own != OwnNoise::Global)?;
         let (dynamics, prepared, (_, leading)) = (self.dynamics.clone(), self.prepared.clone(), self.own_normals());
         Some(Stepwise::new(self.start.clone(), diffusion, move |step, normals, state| {
-            dynamics.advance(&prepared[step], &normals[leading..], state);
-            if let ([log_price, _, accrued, ..], [own]) = (state, &normals[..leading]) {
+            dynamics.advance(&prepared[step], drifts[step], &normals[leading..], state);
+            if let ([log_price, _, accrued, ..], [own]) = (&mut *state, &normals[..leading]) {
                 log_price.update(|i, x| accrued[i].sqrt().mul_add(own[i], x));
                 *accrued = Row::ZERO;
+            }
+            if let Some(amount) = carry::due(&drops, step) {
+                carry::pay(&mut state[0], amount);
             }
         }))
     }
@@ -150,12 +171,13 @@ impl<D: Dynamics> Simulator for Stepper<D> {
         let (mut sum, mut count) = if global == 1 { (normals[0], 1.0) } else { (Row::ZERO, 0.0) };
         for (index, (step, prepared)) in self.grid.steps.iter().zip(&self.prepared).enumerate() {
             let normals = &normals[global + index * factors..][..factors];
-            self.dynamics.advance(prepared, &normals[leading..], &mut state);
+            self.dynamics.advance(prepared, self.drifts[index], &normals[leading..], &mut state);
             if leading == 1 {
                 sum.add_scaled(1.0, &normals[0]);
                 count += 1.0;
             }
-            if !self.grid.shows(step.date) {
+            let dividend = carry::due(&self.drops, index);
+            if !self.grid.shows(step.date) && dividend.is_none() {
                 continue;
             }
             if let ([log_price, _, accrued, ..], true) = (&mut *state, self.own != OwnNoise::None) {
@@ -163,13 +185,22 @@ impl<D: Dynamics> Simulator for Stepper<D> {
                 log_price.update(|i, x| (scale * accrued[i]).sqrt().mul_add(sum[i], x));
                 (*accrued, sum, count) = (Row::ZERO, Row::ZERO, 0.0);
             }
-            visit(&self.frame(step.time, step.date, &state));
+            if let Some(amount) = dividend {
+                if self.grid.continuous {
+                    visit(&self.frame(step.time, None, &state));
+                    state[1] = Row::ZERO;
+                }
+                carry::pay(&mut state[0], amount);
+            }
+            if self.grid.shows(step.date) {
+                visit(&self.frame(step.time, step.date, &state));
+            }
         }
     }
 
     fn offer(&self, offers: &mut Offers) {
         let layout = self.layout();
-        if self.own != OwnNoise::None {
+        if self.own != OwnNoise::None && self.drops.is_empty() {
             let is_own =
                 |k: usize| if self.own == OwnNoise::Global { k == 0 } else { k.is_multiple_of(layout.factors) };
             offers.add(LogAffine::Given((0..layout.dimension()).map(is_own).collect()));

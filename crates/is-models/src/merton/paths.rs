@@ -9,18 +9,23 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Jumps, Landmarks, LogAffine, Markov, Offers, Period, Stepping, Variance};
-use is_core::{Frame, LANES, Layout, Row, Simulator};
+use is_core::capability::{Jumps, Landmarks, LogAffine, Offers, Stepping};
+use is_core::{Frame, LANES, Layout, Row, Schedule, Simulator};
 use is_math::{lane, vectorized};
 
-use super::Merton;
 use super::counts::{Poisson, binomial};
+use crate::carry;
 use crate::grid::{Grid, Step};
+use crate::lognormal::{Asset, Stepped, finish_step};
 
 #[derive(Clone)]
 pub(super) struct JumpDiffusion {
-    model: Merton,
-    drift: f64,
+    asset: Asset,
+    stepped: Arc<Stepped>,
+    jumps: Jumps,
+    schedule: Arc<Schedule>,
+    /// Whether the user chose the steps.
+    fixed: bool,
     grid: Arc<Grid>,
     total: Arc<Poisson>,
     /// Whether the jumps of each pair of steps come between the two, as they would on steps twice as long.
@@ -28,9 +33,16 @@ pub(super) struct JumpDiffusion {
 }
 
 impl JumpDiffusion {
-    /// The simulator on a `grid` of at least one step, over which a path expects `jumps`.
-    pub(super) fn new(model: Merton, grid: Grid, jumps: f64) -> Self {
-        Self { drift: model.drift(), model, grid: Arc::new(grid), total: Arc::new(Poisson::new(jumps)), coarse: false }
+    /// The simulator on a `grid` of at least one step.
+    pub(super) fn new(asset: Asset, jumps: Jumps, schedule: &Schedule, grid: Grid, fixed: bool) -> Self {
+        let (stepped, total) = (Arc::new(asset.stepped(&grid)), Arc::new(Poisson::new(jumps.intensity * grid.end())));
+        let (schedule, grid) = (Arc::new(schedule.clone()), Arc::new(grid));
+        Self { asset, stepped, jumps, schedule, fixed, grid, total, coarse: false }
+    }
+
+    /// The cash dividend at the end of a step, as [`finish_step`] takes it.
+    fn dividend(&self, step: usize) -> impl Iterator<Item = (usize, f64)> {
+        carry::due(&self.stepped.drops, step).map(|amount| (0, amount)).into_iter()
     }
 
     fn globals(&self) -> usize {
@@ -54,28 +66,29 @@ impl JumpDiffusion {
     }
 
     fn at_dates(&self, normals: &[Row], mut state: [Row; 1], visit: &mut dyn FnMut(&Frame)) {
-        let (mean, spread) = (self.model.jump_mean, self.model.jump_volatility.powi(2));
-        for (step, normals, count) in self.steps(normals) {
-            let (drift, variance) = (self.drift * step.duration, self.model.volatility.powi(2) * step.duration);
+        let (mean, spread, compensator) = (self.jumps.mean, self.jumps.variance, self.jumps.compensator());
+        for (index, (step, normals, count)) in self.steps(normals).enumerate() {
+            let (drift, volatility) = self.stepped.coefficients(index);
+            let (drift, variance) = ((drift - compensator) * step.duration, volatility.powi(2) * step.duration);
             let normal = &normals[0];
             state[0].update(|i, x| x + drift + mean * count[i] + (variance + spread * count[i]).sqrt() * normal[i]);
-            if step.date.is_some() {
-                visit(&Frame::new(step.time, step.date, &state));
-            }
+            finish_step((&self.grid, step), self.dividend(index), (&mut state, &mut []), visit);
         }
     }
 
     fn throughout(&self, normals: &[Row], mut state: [Row; 1], visit: &mut dyn FnMut(&Frame)) {
-        let Merton { volatility, jump_mean, jump_volatility, .. } = self.model;
-        let mut show = |time, date, state: &[Row], duration: f64| {
-            visit(&Frame::new(time, date, state).with_variance(&[Row::splat(volatility * volatility * duration)]));
-        };
+        let (jump_mean, jump_volatility) = (self.jumps.mean, self.jumps.variance.sqrt());
+        let compensator = self.jumps.compensator();
         // The number of jumps to come, and their sum less its mean in units of δ.
         let mut left = self.total.counts(&normals[0]);
         let (mut sum, mut held) = (Row::from_fn(|i| left[i].sqrt() * normals[1][i]), Row::ZERO);
         for (index, (step, normals, count)) in self.steps(normals).enumerate() {
             let (whole, size, bridge, half) = (&normals[0], &normals[2], &normals[3], 0.5 * step.duration);
-            let (drift, deviation) = (self.drift * half, 0.5 * volatility * step.duration.sqrt());
+            let (drift, volatility) = self.stepped.coefficients(index);
+            let (drift, deviation) = ((drift - compensator) * half, 0.5 * volatility * step.duration.sqrt());
+            let mut show = |time, state: &[Row], duration: f64| {
+                visit(&Frame::new(time, None, state).with_variance(&[Row::splat(volatility * volatility * duration)]));
+            };
             let mut jump = Row::ZERO;
             vectorized! {
                 for i in 0..LANES {
@@ -89,16 +102,17 @@ impl JumpDiffusion {
             }
             if self.coarse && index % 2 == 1 {
                 state[0].add_scaled(1.0, &std::mem::take(&mut held));
-                show(step.time - step.duration, None, &state, 0.0);
+                show(step.time - step.duration, &state, 0.0);
             }
             state[0].update(|i, x| x + drift + deviation * (whole[i] + bridge[i]));
-            show(step.time - half, None, &state, half);
+            show(step.time - half, &state, half);
             if !self.coarse {
                 state[0].add_scaled(1.0, &jump);
-                show(step.time - half, None, &state, 0.0);
+                show(step.time - half, &state, 0.0);
             }
             state[0].update(|i, x| x + drift + deviation * (whole[i] - bridge[i]));
-            show(step.time, step.date, &state, half);
+            let variance = &mut [Row::splat(volatility * volatility * half)];
+            finish_step((&self.grid, step), self.dividend(index), (&mut state, variance), visit);
         }
     }
 }
@@ -111,7 +125,7 @@ impl Simulator for JumpDiffusion {
     }
 
     fn simulate(&self, normals: &[Row], visit: &mut dyn FnMut(&Frame)) {
-        let (state, continuous) = ([Row::splat(self.model.spot.ln())], self.grid.continuous);
+        let (state, continuous) = ([Row::splat(self.stepped.log_spot)], self.grid.continuous);
         if self.grid.shows(self.grid.today) {
             visit(&Frame::new(0.0, self.grid.today, &state).with_variance(&[Row::ZERO][..usize::from(continuous)]));
         }
@@ -121,17 +135,17 @@ impl Simulator for JumpDiffusion {
     fn offer(&self, offers: &mut Offers) {
         let dimension = self.layout().dimension();
         let is_diffusion = |k: usize| k.checked_sub(self.globals()).is_some_and(|k| k.is_multiple_of(self.factors()));
-        offers.add(LogAffine::Given((0..dimension).map(is_diffusion).collect()));
+        if self.stepped.drops.is_empty() {
+            offers.add(LogAffine::Given((0..dimension).map(is_diffusion).collect()));
+        }
         let point = |normal| (0..dimension).map(|k| if k == 0 { normal } else { 0.0 }).collect();
         offers.add(Landmarks::new(self.total.landmarks().into_iter().map(point).collect()));
-        let Merton { spot, rate, dividend, volatility, jump_intensity, jump_mean, jump_volatility, .. } = self.model;
-        let period = |step: &Step| Period::new(step.time, rate - dividend, Variance::Constant(volatility.powi(2)));
-        let periods = self.grid.steps.iter().filter(|step| step.date.is_some()).map(period).collect();
-        let jumps = Jumps::new(jump_intensity, jump_mean, jump_volatility.powi(2));
-        offers.add(Markov::new(spot.ln(), periods, Some(jumps)));
+        let mut markov = self.asset.markov(&self.schedule);
+        markov.jumps = Some(self.jumps);
+        offers.add(markov);
         if self.grid.continuous {
             let coarse = Arc::new(Self { coarse: true, ..self.clone() });
-            offers.add(Stepping::new(vec![coarse], 2.0, 1.0, self.model.steps.is_some()));
+            offers.add(Stepping::new(vec![coarse], 2.0, 1.0, self.fixed));
         }
     }
 }
