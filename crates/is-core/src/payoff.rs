@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use crate::capability::Offers;
-use crate::{Figure, Frame, Market, Result, Row, Schedule, Simulator};
+use crate::{Figure, Finding, Frame, Market, Result, Row, Schedule, Simulator};
 
 /// A contract's terms.
 pub trait Payoff: Debug + Send + Sync {
@@ -26,6 +26,11 @@ pub trait Contract: Send + Sync {
 
     /// Writes each path's discounted payoff to `values[0]`, and one more row for each of [`Self::extras`].
     fn evaluate(&self, paths: Paths, values: &mut [Row]);
+
+    /// What the user should know of the terms, such as that they are settled already.
+    fn findings(&self) -> Vec<Finding> {
+        Vec::new()
+    }
 
     /// The separate ways in which a path can pay. With none, strategies know only the payoff itself.
     fn branches(&self) -> Vec<Branch> {

@@ -38,7 +38,7 @@ pub(crate) fn sample_with(
     let greeks = Plan::new(problem, fit, &run.greeks)?;
     let simulation = Simulation::new(problem, fit, &[companions, &greeks.companions].concat(), run.seed, budget)?;
     let integrand = &*simulation.integrand;
-    let mut findings = [problem.model().findings(), fit.findings()].concat();
+    let mut findings = [problem.model().findings(), problem.contract().findings(), fit.findings()].concat();
     let (mut figures, tally, stopped) = if simulation.is_exact() {
         let mut figures = simulation.exact_figures();
         figures[0].value += integrand.offset();

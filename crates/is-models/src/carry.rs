@@ -60,7 +60,8 @@ impl CashDividend {
 
 /// The dividends still to come, seen `elapsed` years later; `None` if one would be paid meanwhile.
 pub(crate) fn aged(dividends: &[CashDividend], elapsed: f64) -> Option<Vec<CashDividend>> {
-    let later = |paid: &CashDividend| (paid.time > elapsed).then_some(CashDividend { time: paid.time - elapsed, ..*paid });
+    let later =
+        |paid: &CashDividend| (paid.time > elapsed).then_some(CashDividend { time: paid.time - elapsed, ..*paid });
     dividends.iter().filter(|paid| paid.time > 0.0).map(later).collect()
 }
 
@@ -98,7 +99,8 @@ impl Funding<'_> {
     /// The carry of each of so many `assets`, once the fields are checked.
     pub(crate) fn carries(&self, assets: usize) -> Vec<Carry> {
         let (rate, yields) = (Arc::new(self.rate.forwards()), self.dividend.map(|curve| Arc::new(curve.forwards())));
-        let carry = |dividend: &Arc<_>| Carry { rate: rate.clone(), dividend: dividend.clone(), cash: Vec::new() };
+        let carry =
+            |dividend: &Arc<Forwards>| Carry { rate: rate.clone(), dividend: dividend.clone(), cash: Vec::new() };
         let mut carries: Vec<Carry> = (0..assets).filter_map(|asset| yields.get(asset)).map(carry).collect();
         for paid in self.cash.iter().filter(|paid| paid.time > 0.0 && paid.amount > 0.0) {
             carries[paid.asset.map_or(0, |asset| asset - 1)].cash.push((paid.time, paid.amount));
@@ -155,7 +157,12 @@ impl Carry {
     }
 
     /// The periods of a [`Markov`](is_core::capability::Markov) model whose `variance` changes at `breaks`.
-    pub(crate) fn periods(&self, schedule: &Schedule, breaks: &[f64], variance: impl Fn(&Step) -> Variance) -> Vec<Period> {
+    pub(crate) fn periods(
+        &self,
+        schedule: &Schedule,
+        breaks: &[f64],
+        variance: impl Fn(&Step) -> Variance,
+    ) -> Vec<Period> {
         let grid = Grid::through(schedule, self.breaks(true).chain(breaks.iter().copied()), 1);
         let drops = self.drops(&grid);
         let period = |(index, step): (usize, &Step)| {

@@ -148,7 +148,11 @@ impl Model for Heston {
     }
 
     fn parameter(&self, parameter: Parameter) -> Option<f64> {
-        if parameter == Parameter::Volatility(0) { Some(self.variance.sqrt()) } else { self.funding_parameter(parameter) }
+        if parameter == Parameter::Volatility(0) {
+            Some(self.variance.sqrt())
+        } else {
+            self.funding_parameter(parameter)
+        }
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {
@@ -233,8 +237,7 @@ impl Dynamics for Heston {
     }
 
     fn diffusion(&self, carry: f64) -> Option<Diffusion> {
-        let (inflow, diffusion) =
-            (self.mean_reversion * self.long_run_variance, Diffusion::new(carry));
+        let (inflow, diffusion) = (self.mean_reversion * self.long_run_variance, Diffusion::new(carry));
         Some(diffusion.with_drift(inflow, self.mean_reversion).with_noise(self.vol_of_variance, 0.0))
     }
 

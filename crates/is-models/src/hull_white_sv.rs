@@ -153,7 +153,11 @@ impl Model for HullWhiteSv {
     }
 
     fn parameter(&self, parameter: Parameter) -> Option<f64> {
-        if parameter == Parameter::Volatility(0) { Some(self.variance.sqrt()) } else { self.funding_parameter(parameter) }
+        if parameter == Parameter::Volatility(0) {
+            Some(self.variance.sqrt())
+        } else {
+            self.funding_parameter(parameter)
+        }
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {

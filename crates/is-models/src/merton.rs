@@ -67,8 +67,18 @@ impl Merton {
         jump_volatility: f64,
     ) -> Result<Self> {
         let (rate, dividend, volatility, cash_dividends) = (rate.into(), 0.0.into(), volatility.into(), Vec::new());
-        Self { spot, rate, dividend, cash_dividends, volatility, jump_intensity, jump_mean, jump_volatility, steps: None }
-            .checked()
+        Self {
+            spot,
+            rate,
+            dividend,
+            cash_dividends,
+            volatility,
+            jump_intensity,
+            jump_mean,
+            jump_volatility,
+            steps: None,
+        }
+        .checked()
     }
 
     /// Sets the volatility between jumps to a curve of term volatilities.
@@ -134,7 +144,11 @@ impl Model for Merton {
     }
 
     fn parameter(&self, parameter: Parameter) -> Option<f64> {
-        if parameter == Parameter::Volatility(0) { Some(self.volatility.level()) } else { self.funding_parameter(parameter) }
+        if parameter == Parameter::Volatility(0) {
+            Some(self.volatility.level())
+        } else {
+            self.funding_parameter(parameter)
+        }
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {

@@ -38,7 +38,12 @@ impl<T> PerAsset<T> {
     }
 
     /// What `derive` makes of each asset's value. It is called once for each value as written.
-    pub(crate) fn derive<U>(&self, field: &str, assets: usize, derive: impl Fn(&T) -> Result<U>) -> Result<Vec<Arc<U>>> {
+    pub(crate) fn derive<U>(
+        &self,
+        field: &str,
+        assets: usize,
+        derive: impl Fn(&T) -> Result<U>,
+    ) -> Result<Vec<Arc<U>>> {
         let named = |index, value| derive(value).map(Arc::new).map_err(|error| error.within(&self.name(field, index)));
         match self {
             Self::One(value) => Ok(vec![named(0, value)?; assets]),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use is_core::params::{self, same_name};
 use is_core::registry::Kind;
-use is_core::{Error, Model, Payoff, Problem, Result, Run, Strategy};
+use is_core::{Error, Model, Paid, Payoff, Problem, Result, Run, Strategy};
 use serde_json::{Map, Value};
 
 use super::Job;
@@ -31,10 +31,15 @@ impl Job {
         build(self.resolved("model")?).map_err(|error| error.within("model"))
     }
 
-    /// The `[payoff]` section.
+    /// The `[payoff]` section; [`Paid`] if its last payment is on a date before the valuation date.
     pub fn payoff(&self) -> Result<Arc<dyn Payoff>> {
-        let build = |(name, fields): (String, Map<_, _>)| Kind::<dyn Payoff>::find(&name)?.build(&fields.into());
-        build(self.resolved("payoff")?).map_err(|error| error.within("payoff"))
+        let (name, fields) = self.resolved("payoff")?;
+        let is_paid =
+            self.section("payoff").and_then(Value::as_object).is_some_and(|written| is_paid(written, &fields));
+        let payoff = Kind::<dyn Payoff>::find(&name).and_then(|kind| kind.build(&fields.into()));
+        payoff
+            .map(|payoff| if is_paid { Arc::new(Paid::default()) } else { payoff })
+            .map_err(|error| error.within("payoff"))
     }
 
     /// The job's `valuation_date` and `day_count`.
@@ -89,6 +94,20 @@ impl Job {
         };
         Ok((kind, fields))
     }
+}
+
+/// Whether a payoff's last payment is written as a date that is past. A negative number of years is left to be refused.
+fn is_paid(written: &Fields, resolved: &Fields) -> bool {
+    fn last<'a>(fields: &'a Fields, name: &str) -> Option<&'a Value> {
+        let (_, value) = fields.iter().find(|(key, value)| same_name(key, name) && !value.is_null())?;
+        value.as_array().map_or(Some(value), |list| list.last())
+    }
+    let time = |name| last(resolved, name).and_then(Value::as_f64);
+    let Some(name) = ["payment", "maturity", "times"].into_iter().find(|name| last(written, name).is_some()) else {
+        return false;
+    };
+    let is_past = |paid: f64| paid < 0.0 && time("maturity").is_none_or(|maturity| maturity <= paid);
+    last(written, name).is_some_and(Value::is_string) && time(name).is_some_and(is_past)
 }
 
 /// The strategy of this `kind`, with the options that any kind takes.

@@ -2,8 +2,8 @@
 
 use std::sync::LazyLock;
 
-use is_core::params::{self, same_name};
 use is_core::Result;
+use is_core::params::{self, same_name};
 use serde_json::{Map, Value};
 
 use crate::calendar::{self, Calendar};
@@ -54,7 +54,10 @@ impl Resolver<'_> {
             Value::Object(fields) => self.table(fields, path),
             Value::String(text) => {
                 let years = match Role::of_number(path) {
-                    _ if path.starts_with(CONSTANTS) && self.kind_is("formula") && calendar::iso_date(text).is_some() => {
+                    _ if path.starts_with(CONSTANTS)
+                        && self.kind_is("formula")
+                        && calendar::iso_date(text).is_some() =>
+                    {
                         self.calendar.time(text)?
                     }
                     Some(role) if is_number(text) || self.role(path) != Some(role) => return Ok(()),
