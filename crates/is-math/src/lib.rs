@@ -17,6 +17,7 @@
 //! assert!((price[0] - 4.0_f64.exp()).abs() < 1e-13);
 //! ```
 
+pub mod binomial;
 pub mod bridge;
 mod dispatch;
 mod formulas;

@@ -8,12 +8,15 @@
 //! assert!((root.value - 2.0 / 3.0).abs() <= root.error && root.error < 1e-12);
 //! ```
 
+mod trapezoid;
+
 use std::convert::Infallible;
 use std::f64::consts::{PI, SQRT_2};
 use std::num::NonZeroUsize;
 
 use gauss_quad::GaussLegendre;
 
+pub use self::trapezoid::smooth_normal_mean;
 use crate::{LANES, vector};
 
 /// The splits after which an adaptive rule gives up, unless told otherwise. A jump takes about a dozen.

@@ -1,23 +1,29 @@
-//! Strategies for defaults that are independent given normal factors.
+//! Defaults that are independent given normal factors: what `auto` does with them, and what the credit schemes share.
+//!
+//! | Stage | Files |
+//! |---|---|
+//! | Find the likeliest factors behind a large loss | [`coarse`], [`tilt`], [`saddle`], [`routes`] |
+//! | Fit a mixture of routes through them | [`spread`], [`pilot`], [`blend`], [`jump`] |
+//! | Draw the defaults, or integrate them out | [`losses`], [`recursion`], [`crossing`], [`basket`] |
+//! | Choose among those | [`choice`] for a price, [`scenarios`] for risk measures |
 
-mod basket;
+pub(crate) mod basket;
 mod blend;
 mod choice;
 mod coarse;
 mod control;
 mod crossing;
-mod defaults;
-mod integrands;
+pub(crate) mod defaults;
+pub(crate) mod integrands;
+mod jump;
 mod losses;
 mod pilot;
-mod quadrature;
 mod recursion;
-mod routes;
-mod saddle;
+pub(crate) mod routes;
+pub(crate) mod saddle;
+mod sampler;
+pub(crate) mod scenarios;
 mod spread;
-mod tilt;
-mod two_step;
-
-pub use basket::{ChenGlasserman, JoshiKainth};
-pub use losses::{crude_losses, tail_losses};
-pub use two_step::TwoStep;
+#[cfg(test)]
+mod tests;
+pub(crate) mod tilt;

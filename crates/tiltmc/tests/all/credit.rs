@@ -267,3 +267,28 @@ fn bad_credit_jobs_name_their_field() {
         ));
     }
 }
+
+#[test]
+fn sampling_can_be_asked_for_where_a_recursion_would_do() {
+    for (model, payoff) in [(lumpy(&[1.0]), tail(150.0)), (copula(&[0.03; 8], json!(0.3)), nth(3))] {
+        let [exact, sampled] =
+            [kind("auto"), json!({"method": "sampling"})].map(|to| price(&model, &payoff, &to, 8192));
+        assert_eq!((exact.method.as_deref(), exact.paths), (Some("credit-recursion"), 0));
+        assert_eq!((sampled.method.as_deref(), sampled.paths), (Some("credit"), 8192));
+        assert_same(&sampled, &exact);
+    }
+}
+
+/// Each was saved by release 0.1.0, and is held to a fresh fit.
+#[test]
+fn saved_credit_samplers_of_format_1_still_run() {
+    let fixture = |name: String| format!("{}/tests/fixtures/format-1/credit/{name}", env!("CARGO_MANIFEST_DIR"));
+    for name in ["exact", "recursive", "two-step", "crossing", "tilted", "conditioned", "sequential"] {
+        let mut job = Job::from_path(fixture(format!("{name}-job.json"))).unwrap();
+        let fit = tiltmc::load_fit(fixture(format!("{name}-sampler.json"))).unwrap();
+        let saved = tiltmc::engine::sample(&job.problem().unwrap(), &fit, &Run::paths(1 << 14)).unwrap();
+        job.set("strategy", json!({"kind": "auto", "method": "sampling"})).unwrap();
+        assert_same(&job.price_with(&Run::paths(1 << 14).with_seed(7)).unwrap().0, &saved);
+        assert!(saved.std_error < 0.05 * saved.value, "{name}: {saved:?}");
+    }
+}

@@ -7,16 +7,18 @@ use is_core::{LANES, Row, Scratch};
 use is_math::{lane, rows};
 use serde::{Deserialize, Serialize};
 
-use super::saddle::Saddle;
-use super::spread::Jump;
+use super::jump::Jump;
+use super::saddle::{SAME_TILT, Saddle};
 use crate::fitting::vector;
 
 /// The most different tilts; each costs a few operations for every obligor.
 pub(super) const MAX_TILTS: usize = 12;
 /// The share of the original measure when one probability is wanted.
 pub(super) const ORIGINAL: f64 = 1.0 / 64.0;
-/// Tilts that move the loss by less than this many standard deviations count as equal.
-const SAME_TILT: f64 = 0.5;
+/// The least prior odds, against the best, of a cap and of a mode under one cap: rates are only bounds.
+const LEAST_ODDS: (f64, f64) = (0.15, 0.02);
+/// The wide route's share, its part of the best route's shift, and its extra variance times √factors.
+const WIDE: (f64, f64, f64) = (1.0 / 16.0, 0.8, 3.0);
 
 /// Multiplies the odds of a default that loses c by exp(θ·min(c, cap)).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,10 +47,7 @@ pub(super) struct Blend {
 impl Blend {
     /// The original measure.
     pub(super) fn original(factors: usize) -> Self {
-        Self {
-            routes: vec![Route { share: 1.0, mean: vec![0.0; factors], width: 1.0, jumps: Vec::new(), tilt: None }],
-            tilts: Vec::new(),
-        }
+        Self { routes: vec![Route::normal(1.0, vec![0.0; factors], 1.0, None)], tilts: Vec::new() }
     }
 
     /// Shares for `modes`, best first, that fall with the root of their probability.
@@ -57,7 +56,7 @@ impl Blend {
             // Rates under different caps bound different things, so no cap is left out on their word.
             let best = modes.iter().find(|other| other.cap == mode.cap).map_or(mode.rate, |other| other.rate);
             let root = |better: f64, worse: f64| if worse.is_finite() { (0.5 * (better - worse)).exp() } else { 0.0 };
-            root(modes[0].rate, best).max(0.15) * root(best, mode.rate).max(0.02)
+            root(modes[0].rate, best).max(LEAST_ODDS.0) * root(best, mode.rate).max(LEAST_ODDS.1)
         };
         let total: f64 = modes.iter().map(odds).sum();
         modes.iter().map(|mode| odds(mode) / total).collect()
@@ -69,20 +68,15 @@ impl Blend {
         let mut blend = Self::default();
         for (mode, share) in modes {
             let tilt = if tilted { blend.tilt_for(mode) } else { None };
-            blend.routes.push(Route {
-                share,
-                mean: mode.factors.clone(),
-                width: mode.width,
-                jumps: mode.jumps.clone(),
-                tilt,
-            });
+            let route = Route::normal(share, mode.factors.clone(), mode.width, tilt);
+            blend.routes.push(Route { jumps: mode.jumps.clone(), ..route });
         }
         blend
     }
 
     fn tilt_for(&mut self, mode: &Saddle) -> Option<usize> {
         let wanted = Tilt { theta: mode.theta, cap: mode.cap.min(f64::MAX) };
-        if wanted.theta * mode.deviation < SAME_TILT || !wanted.theta.is_finite() {
+        if mode.tilt_size() < SAME_TILT || !wanted.theta.is_finite() {
             return None;
         }
         let gap = |tilt: &Tilt| (tilt.theta - wanted.theta).abs() * mode.deviation + f64::from(tilt.cap != wanted.cap);
@@ -98,19 +92,12 @@ impl Blend {
     /// Adds a wide copy of the first route, for what the search missed, and the original measure with a share of
     /// `original`, which bounds the weights.
     pub(super) fn defended(mut self, original: f64) -> Self {
-        const WIDE: f64 = 1.0 / 16.0;
-        let total: f64 = self.routes.iter().map(|route| route.share).sum();
-        self.routes.iter_mut().for_each(|route| route.share *= (1.0 - WIDE - original) / total);
-        let Route { mean, tilt, .. } = self.routes[0].clone();
-        let (factors, width) = (mean.len(), (1.0 + 3.0 / (mean.len().max(1) as f64).sqrt()).sqrt());
-        self.routes.push(Route { share: WIDE, mean: vector::scaled(0.8, &mean), width, jumps: Vec::new(), tilt });
-        self.routes.push(Route {
-            share: original,
-            mean: vec![0.0; factors],
-            width: 1.0,
-            jumps: Vec::new(),
-            tilt: None,
-        });
+        let ((share, reach, spread), total) = (WIDE, self.routes.iter().map(|route| route.share).sum::<f64>());
+        self.routes.iter_mut().for_each(|route| route.share *= (1.0 - share - original) / total);
+        let (Route { mean, tilt, .. }, factors) = (self.routes[0].clone(), self.factors());
+        let width = (1.0 + spread / (factors.max(1) as f64).sqrt()).sqrt();
+        self.routes.push(Route::normal(share, vector::scaled(reach, &mean), width, tilt));
+        self.routes.push(Route::normal(original, vec![0.0; factors], 1.0, None));
         self
     }
 
@@ -190,13 +177,17 @@ impl Blend {
             return "the factors under their own law".to_owned();
         }
         let (shifts, length) = (self.routes.len().saturating_sub(2), vector::norm(&self.routes[0].mean));
-        let routes = if shifts == 1 { "1 route".to_owned() } else { format!("{shifts} routes") };
-        let tilts = if self.tilts.is_empty() { "" } else { " with tilted defaults" };
-        format!("{routes} (main factor shift {length:.2}){tilts} and two defensive components")
+        let shifts = if shifts == 1 { "a factor shift".to_owned() } else { format!("{shifts} factor shifts, mainly") };
+        let tilts = if self.tilts.is_empty() { "" } else { ", with tilted defaults" };
+        format!("{shifts} of {length:.2} standard deviations{tilts}, in a defensive mixture")
     }
 }
 
 impl Route {
+    fn normal(share: f64, mean: Vec<f64>, width: f64, tilt: Option<usize>) -> Self {
+        Self { share, mean, width, jumps: Vec::new(), tilt }
+    }
+
     /// In the lanes that are `on`, reflects the first normal, whose Sobol' points are the best, onto the direction of
     /// the mean, or else makes the jumps; then scales and shifts.
     fn transform(&self, z: &mut [Row], on: &Row) {

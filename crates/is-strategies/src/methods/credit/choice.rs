@@ -1,8 +1,8 @@
-//! The credit part of `auto`: the defaults given the factors are integrated out where that is cheap.
+//! The two credit methods of `auto`: the defaults given the factors are integrated out where that is cheap.
 //!
 //! | Problem | Method |
 //! |---|---|
-//! | one factor, and a basket or a small or lattice book | [quadrature](super::quadrature), with no sampling |
+//! | one factor, and a basket or a small or lattice book | `credit-recursion`: quadrature, with no sampling |
 //! | a basket on more factors | a [blend](super::blend) of factor shifts, with the defaults forced exactly |
 //! | a small or lattice book on more factors | a blend, with the [recursion](super::recursion) |
 //! | a granular book with one route to the loss | the [crossing](super::crossing) of one line |
@@ -10,179 +10,89 @@
 
 use std::sync::Arc;
 
-use is_core::credit::{LoanBook, LossSampler};
-use is_core::{Error, Fit, FitContext, Integrand, LANES, Points, Problem, Result, Row, Sampler};
-use serde::{Deserialize, Serialize};
+use is_core::credit::LoanBook;
+use is_core::{Candidate, Error, Fit, FitContext, LANES, Method, Points, Problem, Result};
 
-use super::basket::{self, Basket};
-use super::blend::{Blend, ORIGINAL};
-use super::crossing::{Crossing, Line};
-use super::integrands::{self, Known, Probability, tail_of};
-use super::losses::Losses;
+use super::basket::{self, terms::Basket};
+use super::blend::ORIGINAL;
+use super::crossing::Line;
+use super::integrands::{Known, tail_of};
 use super::pilot;
-use super::quadrature;
 use super::recursion::Recursion;
 use super::routes::Search;
-use crate::fitting::sampler::{self, ensure_fits};
+use super::sampler::{self, Chosen, Estimator};
 
-/// The most operations of a recursion at each node of a quadrature.
-const QUADRATURE_WORK: usize = 1 << 21;
-/// A value this small may have lost terms to underflow.
-pub(super) const SMALLEST: f64 = 1e-250;
+/// The most operations of a recursion on each path, with up to [`FEW_FACTORS`] and with more: smoothness pays most
+/// where Sobol' points have few dimensions.
+const PATH_WORK: [usize; 2] = [60_000, 6000];
+const FEW_FACTORS: usize = 3;
+/// The operations of a recursion that take as long as the draw of one group, which it saves.
+const GROUP_WORK: usize = 60;
 
-is_core::register!(Method, Credit, "credit", "Integrates or tilts the defaults, given the common factors");
-is_core::register!(Sampler, Chosen, "credit");
+is_core::register!(Method, Exact, "credit-recursion", "Sums over the defaults exactly, and integrates over one factor");
+is_core::register!(Method, Sampled, "credit", "Samples shifted factors, and integrates or tilts the defaults");
 
 #[derive(Debug, Default)]
-struct Credit;
+struct Exact;
 
-impl is_core::Method for Credit {
+impl Method for Exact {
     fn rank(&self) -> u32 {
-        100
+        150
     }
 
-    fn fit(&self, problem: &Problem, context: &FitContext, _ceiling: f64) -> Result<is_core::Candidate> {
-        let refusal = || Error::not_applicable("needs a loan book's tail or a basket default swap");
-        Ok(is_core::Candidate::new(auto(problem, context)?.ok_or_else(refusal)?, 0.0))
+    fn samples(&self) -> bool {
+        false
     }
-}
 
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-enum Method {
-    Exact,
-    Recursive(Blend),
-    Tilted(Blend),
-    Crossing(Line),
-}
-
-/// It leaves the normals alone: the change of measure is in its integrand, where it can cover the defaults too.
-#[derive(Serialize, Deserialize)]
-struct Chosen {
-    inputs: u32,
-    method: Method,
-    /// The problem that was fitted, with its integrand, which can be costly to build.
-    #[serde(skip)]
-    fitted: Option<(Problem, Arc<dyn Integrand>)>,
-}
-
-/// The fit of `auto`, or `None` unless the problem is a loan book's tail or a basket default swap.
-fn auto(problem: &Problem, context: &FitContext) -> Result<Option<Fit>> {
-    let finish = |method: Method, integrand: Arc<dyn Integrand>, plan: String| {
-        let (inputs, fitted) = (integrand.dimension() as u32, Some((problem.clone(), integrand)));
-        let (points, end) = if inputs == 0 { (Points::Pseudo, "") } else { (Points::Sobol, "; Sobol' points") };
-        Ok(Some(Fit::new("auto", Chosen { inputs, method, fitted }, plan + end).with_points(points)))
-    };
-    let (tail, basket) = (tail_of(problem).ok(), Basket::of(problem).ok());
-    if problem.dimension() == 0 || (tail.is_none() && basket.is_none()) {
-        return Ok(None);
-    }
-    if let Some(known) = exact(problem, &|| context.spend(LANES))? {
+    fn fit(&self, problem: &Problem, context: &FitContext, _ceiling: f64) -> Result<Candidate> {
+        let known = sampler::exact(problem, &|| context.spend(LANES).ok());
+        context.spend(0)?;
+        let needs = "needs a basket default swap or a small or lattice loan book, on one factor";
+        let known = known.ok_or_else(|| Error::not_applicable(needs))?;
         let plan = match known.precision {
-            0.0 => "nothing: the payoff is certain",
-            _ => "nothing: an exact recursion over the names, and quadrature for the rest",
+            0.0 => "the payoff is certain",
+            _ => "exact recursion over the names, with quadrature over the common factor",
         };
-        return finish(Method::Exact, Arc::new(known), plan.to_owned());
+        Ok(Candidate::new(Chosen::fit(problem, Estimator::Exact, Arc::new(known), plan), 0.0))
     }
-    let Some((book, least)) = tail else { return basket::auto(problem, context) };
+}
+
+#[derive(Debug, Default)]
+struct Sampled;
+
+impl Method for Sampled {
+    fn rank(&self) -> u32 {
+        550
+    }
+
+    fn fit(&self, problem: &Problem, context: &FitContext, _ceiling: f64) -> Result<Candidate> {
+        let mut fit = match (tail_of(problem), Basket::of(problem)) {
+            (Ok((book, least)), _) if Known::if_certain(book, least).is_none() => {
+                let (estimator, plan) = choose(book, least, context)?;
+                let integrand = estimator.integrand(problem)?;
+                Chosen::fit(problem, estimator, integrand, &plan)
+            }
+            (_, Ok(basket)) if problem.dimension() > 0 => basket::sampler::conditioned("auto", &basket, context)?,
+            _ => return Err(Error::not_applicable("needs a loan book's uncertain tail or a basket default swap")),
+        };
+        fit.plan += "; Sobol' points";
+        Ok(Candidate::new(Fit::with_points(fit, Points::Sobol), 0.0))
+    }
+}
+
+/// How to estimate the chance that `book` loses at least `least`, and that in words.
+fn choose(book: &LoanBook, least: f64, context: &FitContext) -> Result<(Estimator, String)> {
     let search = Search::rough(book, context);
     let modes = search.modes(&[least], true)?.remove(0);
-    let (method, plan) = if Recursion::new(book, least, sampled_work(book)).is_some() && book.factors() > 0 {
-        let blend = pilot::fit(book, &search, vec![(modes, least)], false, context)?.defended(ORIGINAL);
-        let plan = format!("{}; the defaults integrated out by recursion", blend.describe());
-        (Method::Recursive(blend), plan)
-    } else if let [only] = &modes[..]
+    let work = PATH_WORK[usize::from(book.factors() > FEW_FACTORS)] + GROUP_WORK * book.groups().len();
+    let is_recursive = book.factors() > 0 && Recursion::new(book, least, work).is_some();
+    if let (false, [only]) = (is_recursive, &modes[..])
         && let Some(line) = Line::fit(book, least, only, context)?
     {
         let plan = format!("the direction of the likeliest large loss (at {:.2}) integrated out", line.distance());
-        (Method::Crossing(line), plan)
-    } else {
-        let blend = pilot::fit(book, &search, vec![(modes, least)], true, context)?.defended(ORIGINAL);
-        let plan = blend.describe();
-        (Method::Tilted(blend), plan)
-    };
-    let integrand = method.integrand(problem)?;
-    finish(method, integrand, plan)
-}
-
-/// The most operations of a recursion on each path. Smoothness pays most where Sobol' points have few dimensions.
-fn sampled_work(book: &LoanBook) -> usize {
-    (if book.factors() <= 3 { 60_000 } else { 6000 } + 60 * book.groups().len()).min(QUADRATURE_WORK)
-}
-
-/// The value without sampling, where that is within reach. `tick` is called for each block of work.
-fn exact(problem: &Problem, tick: &dyn Fn() -> Result<()>) -> Result<Option<Known>> {
-    let Ok((book, least)) = tail_of(problem) else { return basket::exact(&Basket::of(problem)?, tick) };
-    if let Some(known) = Known::if_certain(book, least) {
-        return Ok(Some(known));
+        return Ok((Estimator::Crossing(line), plan));
     }
-    let is_smooth = book.factors() <= 1 && book.groups().iter().all(|group| group.residual > 0.03);
-    let Some(recursion) = is_smooth.then(|| Recursion::new(book, least, QUADRATURE_WORK)).flatten() else {
-        return Ok(None);
-    };
-    let sums = quadrature::expectation(book.factors(), |z| tick().map(|()| [recursion.probability(z), Row::ZERO]))?;
-    let known = |[value, _]: [f64; 2]| Known { values: vec![value.min(1.0)], precision: 1e-10 + recursion.precision() };
-    Ok(sums.filter(|sums| sums[0] > SMALLEST).map(known))
-}
-
-impl Method {
-    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
-        let misfit = || Error::invalid("", "the saved sampler does not fit this problem");
-        Ok(match (self, tail_of(problem)) {
-            (Self::Exact, _) => Arc::new(exact(problem, &|| Ok(()))?.ok_or_else(misfit)?),
-            (_, Err(error)) => return Err(error),
-            (_, Ok((book, least))) if let Some(known) = Known::if_certain(book, least) => Arc::new(known),
-            (Self::Recursive(blend), Ok((book, least))) => {
-                ensure_fits(blend.fits(book.factors()) && blend.tilts.is_empty())?;
-                let (recursion, blend) =
-                    (Recursion::new(book, least, QUADRATURE_WORK).ok_or_else(misfit)?, blend.clone());
-                Probability::shared(1 + book.factors(), recursion.work / 8 + book.factors(), move |normals, _| {
-                    let (z, mut weight) = blend.weighted_factors(normals);
-                    let probability = recursion.probability(&z);
-                    weight.update(|i, x| x * probability[i]);
-                    weight
-                })
-            }
-            (Self::Tilted(blend), Ok((book, least))) => {
-                ensure_fits(blend.fits(book.factors()))?;
-                let losses = Losses::new(book, blend.clone());
-                Probability::shared(losses.inputs(), integrands::cost(book), move |normals, noise| {
-                    let (loss, weight) = losses.draw(normals, noise, &mut |_, _| ());
-                    Row::from_fn(|i| if loss[i] >= least { weight[i] } else { 0.0 })
-                })
-            }
-            (Self::Crossing(line), Ok((book, least))) => {
-                let crossing = Crossing::new(book, least, line).ok_or_else(misfit)?;
-                Probability::shared(line.inputs(), crossing.cost(), move |normals, noise| {
-                    crossing.probability(normals, noise)
-                })
-            }
-        })
-    }
-}
-
-impl Sampler for Chosen {
-    fn inputs(&self) -> usize {
-        self.inputs as usize
-    }
-
-    fn fill(&self, _: &mut [Row], _: &mut Row, _: usize) {}
-
-    fn drift(&self) -> Option<Vec<f64>> {
-        Some(vec![1.0])
-    }
-
-    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
-        let is_same = |other: &Problem| {
-            Arc::ptr_eq(other.model(), problem.model()) && Arc::ptr_eq(other.payoff(), problem.payoff())
-        };
-        match &self.fitted {
-            Some((fitted, integrand)) if is_same(fitted) => Ok(integrand.clone()),
-            _ => self.method.integrand(problem),
-        }
-    }
-
-    fn save(&self) -> Option<(&'static str, serde_json::Value)> {
-        sampler::saved("credit", self)
-    }
+    let blend = pilot::fit(book, &search, vec![(modes, least)], !is_recursive, context)?.defended(ORIGINAL);
+    let plan = blend.describe() + if is_recursive { "; the defaults integrated out by recursion" } else { "" };
+    Ok((if is_recursive { Estimator::Recursive(blend) } else { Estimator::Tilted(blend) }, plan))
 }

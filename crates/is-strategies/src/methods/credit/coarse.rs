@@ -2,6 +2,9 @@
 
 use is_core::credit::{Group, LoanBook};
 
+/// The least risk of its own with which a default probability has a slope to follow.
+const LEAST_RESIDUAL: f64 = 0.1;
+
 /// The groups with an uncertain loss, thinned to about `limit` by systematic sampling in proportion to size.
 ///
 /// Large groups all stay as they are; the others' counts grow to stand for those left out.
@@ -30,9 +33,7 @@ pub(super) fn thinned(book: &LoanBook, limit: usize) -> LoanBook {
     LoanBook::new(kept.collect())
 }
 
-/// The group with enough risk of its own that its default probability has a slope to follow.
 fn smoothed(group: &Group) -> Group {
-    const LEAST_RESIDUAL: f64 = 0.1;
     if group.residual >= LEAST_RESIDUAL {
         return group.clone();
     }

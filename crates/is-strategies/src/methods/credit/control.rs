@@ -10,6 +10,10 @@ use is_math::{lane, normal};
 
 /// The spacing of the points among which t₀ is chosen.
 const STEP: f64 = 1.0 / 64.0;
+/// The share of those points before the likeliest one, since the mean loss gets there a little later.
+const BEFORE: f64 = 0.4;
+/// A control whose mean is this many times Φ(−t₀) is too noisy to help.
+const MAX_MEAN: f64 = 3.0;
 
 pub(super) struct Control {
     /// t₀.
@@ -24,7 +28,7 @@ pub(super) struct Control {
 impl Control {
     /// The control for a loss of `goal` that is likeliest near the factor `sign`·`distance`.
     pub(super) fn new(book: &LoanBook, goal: f64, distance: f64, sign: f64) -> Option<Self> {
-        let points = Row::from_fn(|i| distance + STEP * (i as f64 - 0.4 * LANES as f64));
+        let points = Row::from_fn(|i| distance + STEP * (i as f64 - BEFORE * LANES as f64));
         let (factor, mut means) = ([Row::from_fn(|i| sign * points[i])], Row::ZERO);
         book.probabilities(&factor, |_, group, p| means.add_scaled(group.count * group.loss, p));
         let i = means.iter().position(|&mean| mean >= goal).filter(|&i| i > 0)?;
@@ -32,7 +36,7 @@ impl Control {
         let theta = (normal::pdf(at).ln() - normal::ln_cdf(-at)).exp() / slope;
         book.probabilities(&factor, |_, group, p| psi += group.count * (p[i] * (theta * group.loss).exp_m1()).ln_1p());
         let mean = (normal::ln_cdf(-at) + psi - theta * goal).exp();
-        (mean < 3.0 * normal::cdf(-at)).then_some(Self { at, theta, psi, mean })
+        (mean < MAX_MEAN * normal::cdf(-at)).then_some(Self { at, theta, psi, mean })
     }
 
     /// Takes the control, less its mean, off `values`, given the `loss` at t₀.

@@ -5,8 +5,11 @@ use std::sync::Arc;
 use is_core::credit::{LoanBook, LossThreshold};
 use is_core::{Error, Integrand, Problem, Result, Row, Stream};
 
+/// A value this small may have lost terms to underflow.
+pub(super) const SMALLEST: f64 = 1e-250;
+
 /// The book of `problem`, and the least loss that pays.
-pub(super) fn tail_of(problem: &Problem) -> Result<(&LoanBook, f64)> {
+pub(crate) fn tail_of(problem: &Problem) -> Result<(&LoanBook, f64)> {
     let (book, threshold) =
         problem.capability::<LoanBook>().zip(problem.capability::<LossThreshold>()).ok_or_else(|| {
             Error::not_applicable("needs the tail of a loss whose obligors are independent given some factors")
@@ -15,14 +18,14 @@ pub(super) fn tail_of(problem: &Problem) -> Result<(&LoanBook, f64)> {
 }
 
 /// Values that are known without sampling.
-pub(super) struct Known {
-    pub(super) values: Vec<f64>,
-    pub(super) precision: f64,
+pub(crate) struct Known {
+    pub(crate) values: Vec<f64>,
+    pub(crate) precision: f64,
 }
 
 impl Known {
     /// The tail probability, if the loss is sure to reach `least` or cannot.
-    pub(super) fn if_certain(book: &LoanBook, least: f64) -> Option<Self> {
+    pub(crate) fn if_certain(book: &LoanBook, least: f64) -> Option<Self> {
         let (low, high) = book.range();
         (least <= low || least > high).then(|| Self { values: vec![f64::from(least <= low)], precision: 0.0 })
     }
@@ -47,14 +50,14 @@ impl Integrand for Known {
 }
 
 /// An unbiased estimator of a probability.
-pub(super) struct Probability<F> {
+pub(crate) struct Probability<F> {
     dimension: usize,
     cost: usize,
     estimate: F,
 }
 
 impl<F: Fn(&[Row], &mut Stream) -> Row + Send + Sync + 'static> Probability<F> {
-    pub(super) fn shared(dimension: usize, cost: usize, estimate: F) -> Arc<dyn Integrand> {
+    pub(crate) fn shared(dimension: usize, cost: usize, estimate: F) -> Arc<dyn Integrand> {
         Arc::new(Self { dimension, cost, estimate })
     }
 }
@@ -82,6 +85,6 @@ impl<F: Fn(&[Row], &mut Stream) -> Row + Send + Sync> Integrand for Probability<
 }
 
 /// The work to draw the defaults of `book` once.
-pub(super) fn cost(book: &LoanBook) -> usize {
+pub(crate) fn cost(book: &LoanBook) -> usize {
     book.groups().iter().map(|group| if group.count == 1.0 { 2 } else { 16 } + group.loadings.len() / 16).sum()
 }

@@ -1,40 +1,16 @@
 //! Losses under a [`Blend`].
 
-use std::sync::Arc;
-
-use is_core::credit::{LoanBook, LossSampler, Scenarios};
-use is_core::{FitContext, LANES, Result, Row, Run, Scratch, Stream};
+use is_core::credit::{LoanBook, LossSampler};
+use is_core::{LANES, Row, Scratch, Stream};
 use is_math::{lane, rows, vectorized};
 
-use super::blend::Blend;
+use super::blend::{Blend, MAX_TILTS};
 use super::defaults;
-use super::pilot;
-use super::routes::Search;
 
 /// The most groups, those with the most variance, whose defaults come from inputs and not from noise.
 const LEADERS: usize = 8;
 /// The largest logarithm of a factor on the odds of one default.
 const MAX_LOG_ODDS: f64 = 200.0;
-
-/// Scenarios of `book` under the original measure, on pseudo-random numbers.
-pub fn crude_losses(book: &LoanBook, run: &Run) -> Scenarios {
-    Scenarios::new(Arc::new(Losses::new(book, Blend::original(book.factors()))), run.seed, false)
-}
-
-/// Scenarios of `book` that are fitted to its losses at and beyond the confidence `levels`, on Sobol' points.
-pub fn tail_losses(book: &LoanBook, levels: &[f64], run: &Run) -> Result<Scenarios> {
-    if levels.is_empty() || !book.groups().iter().any(|group| group.is_risky()) {
-        return Ok(crude_losses(book, run));
-    }
-    let context = FitContext::new(run)?;
-    let search = Search::rough(book, &context);
-    // The shortfall's variance lies a little beyond the value at risk.
-    let masses: Vec<f64> = levels.iter().map(|level| 0.6 * (1.0 - level).clamp(1e-300, 1.0)).collect();
-    let targets = search.quantiles(&masses)?;
-    let goals = search.modes(&targets, true)?.into_iter().zip(targets).collect();
-    let blend = pilot::fit(book, &search, goals, true, &context)?.defended(0.125);
-    Ok(Scenarios::new(Arc::new(Losses::new(book, blend)), run.seed, true))
-}
 
 /// A blend on a book.
 pub(super) struct Losses {
@@ -68,7 +44,7 @@ impl Losses {
         products.fill(Row::splat(1.0));
         (0..LANES).for_each(|i| self.blend.routes[chosen[i]].tilt.iter().for_each(|&tilt| on[tilt][i] = 1.0));
         let (mut loss, mut pending) = (Row::ZERO, 0.0);
-        let mut log_odds = [0.0; super::blend::MAX_TILTS];
+        let mut log_odds = [0.0; MAX_TILTS];
         self.book.probabilities(&z, |index, group, p| {
             let mut boost = Row::ZERO;
             for (k, tilt) in tilts.iter().enumerate() {

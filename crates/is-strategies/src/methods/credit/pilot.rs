@@ -12,12 +12,23 @@ use super::losses::Losses;
 use super::routes::Search;
 use super::saddle::Saddle;
 use super::spread;
+use crate::fitting::vector;
 
 /// The pilot runs on the search's thinned book if the book has more groups than this.
 const MAX_GROUPS: usize = 2048;
 /// The groups × blocks that one round may take.
 const WORK: usize = 1 << 16;
+/// Cross-entropy settles within this many rounds, or not at all.
 const ROUNDS: usize = 6;
+/// The blocks of the first round, which only looks; and those of later rounds, besides one for each factor.
+const BLOCKS: (usize, usize) = (12, 24);
+/// Weights are raised to the first of these powers that leaves [`ENOUGH_PATHS`], for a shorter step on more paths.
+const POWERS: [f64; 4] = [1.0, 0.7, 0.5, 0.3];
+const ENOUGH_PATHS: f64 = 40.0;
+/// The prior share of all the modes, where each route between them has 1.
+const MODES_SHARE: f64 = 0.75;
+/// The multiplicative updates of the shares, which settle to a few percent in this many.
+const UPDATES: usize = 20;
 /// A second moment this small, over the squared mean, leaves little to gain.
 const GOOD_ENOUGH: f64 = 6.0;
 /// The part of the shares that the pilot sets; the rest is the prior's.
@@ -44,7 +55,7 @@ pub(super) fn fit(
     let (book, floor) = if book.groups().len() > MAX_GROUPS { search.thinned() } else { (book, 0.0) };
     let mut routes = Vec::new();
     for (modes, target) in goals {
-        let pilot = Pilot { book, target: target - floor, context };
+        let pilot = LossPilot { book, target: target - floor, context };
         let mut between = spread::routes(&modes);
         let modes = search.widened(modes);
         if !between.is_empty() && !pilot.adapt(&modes, &mut between)? {
@@ -60,18 +71,19 @@ pub(super) fn fit(
 
 /// All the routes with prior shares: those `between` the modes get most of it.
 fn together(modes: &[Saddle], between: &[Saddle]) -> (Vec<Saddle>, Vec<f64>) {
-    let parts = 0.75 + between.len() as f64;
-    let shares = Blend::prior(modes).into_iter().map(|share| 0.75 * share).chain(between.iter().map(|_| 1.0));
+    let parts = MODES_SHARE + between.len() as f64;
+    let shares = Blend::prior(modes).into_iter().map(|share| MODES_SHARE * share).chain(between.iter().map(|_| 1.0));
     ([modes, between].concat(), shares.map(|share| share / parts).collect())
 }
 
-struct Pilot<'a> {
+/// Draws pilot paths toward one loss.
+struct LossPilot<'a> {
     book: &'a LoanBook,
     target: f64,
     context: &'a FitContext<'a>,
 }
 
-impl Pilot<'_> {
+impl LossPilot<'_> {
     /// About `blocks` blocks, with terms scaled so that the largest is 1; none if no path reaches the target.
     fn draw(&self, modes: &[Saddle], shares: &[f64], blocks: usize) -> Result<Vec<Trial>> {
         let blend = Blend::through(modes.iter().zip(shares.iter().copied()), true);
@@ -100,18 +112,16 @@ impl Pilot<'_> {
         let factors = modes[0].factors.len();
         for round in 0..ROUNDS {
             let (routes, shares) = together(modes, between);
-            let trials = self.draw(&routes, &shares, if round == 0 { 12 } else { 24 + factors })?;
+            let trials = self.draw(&routes, &shares, if round == 0 { BLOCKS.0 } else { BLOCKS.1 + factors })?;
             let weights = |power: f64| trials.iter().flat_map(|trial| *trial.terms).map(move |term| term.powf(power));
             let effective = |power: f64| weights(power).sum::<f64>().powi(2) / weights(2.0 * power).sum::<f64>();
             let is_good = effective(1.0) * GOOD_ENOUGH > (trials.len() * LANES) as f64;
             if trials.is_empty() || (is_good && modes.len() == 1 && round == 0) {
                 return Ok(trials.is_empty());
             }
-            // Tempered weights take a shorter step, on more paths.
-            let power = [1.0, 0.7, 0.5].into_iter().find(|&power| effective(power) > 40.0).unwrap_or(0.3);
+            let power = POWERS.into_iter().find(|&power| effective(power) > ENOUGH_PATHS).unwrap_or(POWERS[3]);
             let total: f64 = weights(power).sum();
-            let points =
-                trials.iter().flat_map(|trial| (0..LANES).map(|i| crate::fitting::vector::lane_of(&trial.factors, i)));
+            let points = trials.iter().flat_map(|trial| (0..LANES).map(|i| vector::lane_of(&trial.factors, i)));
             let sample: Vec<_> = points.zip(weights(power).map(|w| w / total)).filter(|(_, w)| *w > 1e-9).collect();
             between.iter_mut().for_each(|route| spread::refit(route, &sample, effective(power)));
             if is_good {
@@ -128,7 +138,7 @@ impl Pilot<'_> {
         if trials.is_empty() {
             return Ok(prior);
         }
-        for _ in 0..20 {
+        for _ in 0..UPDATES {
             let mut slopes = vec![0.0; shares.len()];
             for Trial { terms, ratios, .. } in &trials {
                 let density = rows::dot(&shares, ratios);

@@ -6,18 +6,32 @@ use is_math::normal;
 use rand::seq::index;
 
 use super::coarse;
-use super::saddle::{self, Saddle};
-
+use super::saddle::{self, SAME_TILT, Saddle};
 use crate::fitting::vector;
 
+/// A rough search's groups, at least and for each factor, and its last step in standard deviations.
+const ROUGH: (usize, usize, f64) = (256, 16, 0.05);
+/// Four blocks of searches; the starts of the largest sides are kept.
 const MAX_STARTS: usize = 256;
+/// Starts whose cosine is above this lead to the same mode.
+const SAME_START: f64 = 0.99;
+/// How many sides of factors the mixed starts add up, in turn.
+const MIXES: [usize; 8] = [2, 3, 4, 2, 3, 5, 7, 10];
 /// Routes whose rate is this far above the best carry a negligible share of the probability.
 const NEGLIGIBLE: f64 = 9.0;
 /// Unit normals this close together sample much the same.
 const SAME_PLACE: f64 = 0.5;
+/// A capped book must be able to lose this multiple of the target, or its tilt would be nearly infinite.
+const HEADROOM: f64 = 1.05;
+/// A name is large if this many of it make up the target; the next cap is this many times smaller than it.
+const LARGE_NAME: (f64, f64) = (20.0, 3.0);
+/// Above this size of tilt, a mode is also tried this much nearer and further, if it is this far from the origin.
+const WIDENING: (f64, f64, f64) = (0.7, 0.9, 0.3);
+/// The log-odds of the share of the book that is lost, at most, on the lowest rung of quantiles and on the highest.
+const LADDER: (f64, f64) = (4.0, 6.0);
 
 /// The searches on one book. Targets are losses of the whole book.
-pub(super) struct Search<'a> {
+pub(crate) struct Search<'a> {
     /// The uncertain part of the book, thinned.
     book: LoanBook,
     /// The loss that is certain.
@@ -31,11 +45,11 @@ pub(super) struct Search<'a> {
 impl<'a> Search<'a> {
     /// A search that is good enough to place a mixture.
     pub(super) fn rough(book: &LoanBook, context: &'a FitContext<'a>) -> Self {
-        Self::new(book, 256.max(16 * book.factors()), 0.05, context)
+        Self::new(book, ROUGH.0.max(ROUGH.1 * book.factors()), ROUGH.2, context)
     }
 
     /// A search on about `groups` groups that ends at steps below `tolerance`.
-    pub(super) fn new(book: &LoanBook, groups: usize, tolerance: f64, context: &'a FitContext<'a>) -> Self {
+    pub(crate) fn new(book: &LoanBook, groups: usize, tolerance: f64, context: &'a FitContext<'a>) -> Self {
         let thinned = coarse::thinned(book, groups);
         Self { starts: starts(&thinned, book.factors()), book: thinned, floor: book.range().0, tolerance, context }
     }
@@ -51,7 +65,7 @@ impl<'a> Search<'a> {
 
     /// For each of `targets`, the distinct local minima of the rate, best first. With `capped` they include those
     /// on which the largest names count for little.
-    pub(super) fn modes(&self, targets: &[f64], capped: bool) -> Result<Vec<Vec<Saddle>>> {
+    pub(crate) fn modes(&self, targets: &[f64], capped: bool) -> Result<Vec<Vec<Saddle>>> {
         let (mut points, mut ends) = (Vec::new(), Vec::new());
         for aim in targets.iter().map(|&target| self.aim(target)) {
             for cap in std::iter::once(f64::INFINITY).chain(self.caps(aim).into_iter().filter(|_| capped)) {
@@ -70,13 +84,13 @@ impl<'a> Search<'a> {
     }
 
     fn can_reach(&self, aim: f64, cap: f64) -> bool {
-        self.book.total(|group| (cap / group.loss).min(1.0)) > 1.05 * aim
+        self.book.total(|group| (cap / group.loss).min(1.0)) > HEADROOM * aim
     }
 
     /// Losses below those of the names that make up much of `aim` on their own.
     fn caps(&self, aim: f64) -> Vec<f64> {
         let below = |bound: f64| self.book.groups().iter().map(|g| g.loss).filter(|&c| c < bound).reduce(f64::max);
-        let next = |&cap: &f64| below(cap / 3.0).filter(|_| cap > aim / 20.0);
+        let next = |&cap: &f64| below(cap / LARGE_NAME.1).filter(|_| cap > aim / LARGE_NAME.0);
         let is_enough = |&cap: &f64| self.can_reach(aim, cap);
         // A loss above the aim counts for no more than the aim.
         let largest = below(f64::INFINITY);
@@ -84,18 +98,16 @@ impl<'a> Search<'a> {
         largest.filter(|&largest| largest > aim).map(|_| aim).into_iter().chain(lower).filter(is_enough).collect()
     }
 
-    /// `modes` and, where the defaults' own luck matters, other divisions of the work
-    /// between it and the factors.
+    /// `modes` and, where the tilt matters, other divisions of the work between it and the factors.
     pub(super) fn widened(&self, mut modes: Vec<Saddle>) -> Vec<Saddle> {
-        let lucky = modes.iter().filter(|mode| mode.theta * mode.deviation > 0.7).take(LANES / 4);
-        let moved = lucky.flat_map(|mode| {
+        let tilted = modes.iter().filter(|mode| mode.tilt_size() > WIDENING.0).take(LANES / 4);
+        let moved = tilted.flat_map(|mode| {
             let length = vector::norm(&mode.factors);
             let along =
                 move |by: f64| Saddle::new(mode.target, mode.cap, vector::scaled(1.0 + by / length, &mode.factors));
-            [-0.9, 0.9].into_iter().filter(move |_| length > 0.3).map(along)
+            [-WIDENING.1, WIDENING.1].into_iter().filter(move |_| length > WIDENING.2).map(along)
         });
         let mut moved: Vec<Saddle> = moved.collect();
-
         if !moved.is_empty() {
             saddle::evaluate(&self.book, &mut moved);
         }
@@ -108,9 +120,10 @@ impl<'a> Search<'a> {
         let (total, mean) = (self.book.range().1, self.book.total(|group| group.pd));
         // A ladder in the log-odds of the loss, from the mean or one typical default up to nearly everything.
         let typical = 0.5 * mean / self.book.total(|group| group.pd / group.loss);
-        let first = (mean.max(typical) / (total - mean.max(typical))).ln().min(4.0);
+        let first = (mean.max(typical) / (total - mean.max(typical))).ln().min(LADDER.0);
         let rungs = (LANES / self.starts.len()).max(LANES / 2);
-        let rung = |k: usize| total / (1.0 + (-first - (6.0 - first) * (k as f64 / (rungs - 1) as f64).powi(2)).exp());
+        let log_odds = |k: usize| first + (LADDER.1 - first) * (k as f64 / (rungs - 1) as f64).powi(2);
+        let rung = |k: usize| total / (1.0 + (-log_odds(k)).exp());
         let ladder: Vec<f64> = (0..rungs).map(|k| self.aim(self.floor + rung(k))).collect();
         // The two starts that differ most, since the book's own direction is poor when its sides offset each other.
         let apart =
@@ -139,7 +152,7 @@ impl<'a> Search<'a> {
 }
 
 /// The mean to tilt to for a loss of `goal`: short of the largest loss, which no finite tilt reaches.
-pub(super) fn reachable(book: &LoanBook, goal: f64) -> f64 {
+pub(crate) fn reachable(book: &LoanBook, goal: f64) -> f64 {
     let least = book.groups().iter().map(|group| group.loss).fold(f64::INFINITY, f64::min);
     goal.max(0.5 * least).min((1.0 - 1e-9) * book.range().1 - 0.25 * least)
 }
@@ -150,7 +163,7 @@ fn distinct(mut points: Vec<Saddle>) -> Vec<Saddle> {
     let mut kept: Vec<Saddle> = Vec::new();
     for point in points {
         let is_like = |other: &Saddle| {
-            let is_untilted = |point: &Saddle| point.theta * point.deviation < 0.5;
+            let is_untilted = |point: &Saddle| point.tilt_size() < SAME_TILT;
             (other.cap == point.cap || (is_untilted(other) && is_untilted(&point)))
                 && vector::distance(&other.factors, &point.factors) < SAME_PLACE
         };
@@ -179,15 +192,13 @@ fn starts(book: &LoanBook, factors: usize) -> Vec<Vec<f64>> {
     }
     let mut starts: Vec<Vec<f64>> = Vec::new();
     for (_, direction) in sized {
-        if starts.len() < MAX_STARTS && starts.iter().all(|start| vector::dot(start, &direction) < 0.99) {
+        if starts.len() < MAX_STARTS && starts.iter().all(|start| vector::dot(start, &direction) < SAME_START) {
             starts.push(direction);
         }
     }
     // A search cannot leave a point that treats equal sectors alike, though a few of them may be likelier than all.
     let (sides, mut stream) = (starts.len().saturating_sub(1), Stream::new(0, "starts", 0));
-    for count in
-        [2, 3, 4, 2, 3, 5, 7, 10].into_iter().filter(|&count| count < sides).cycle().take(sides.min(LANES / 3) * 2)
-    {
+    for count in MIXES.into_iter().filter(|&count| count < sides).cycle().take(sides.min(LANES / 3) * 2) {
         let mut sum = vec![0.0; factors];
         index::sample(&mut stream, sides, count)
             .iter()

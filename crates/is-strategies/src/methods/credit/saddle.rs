@@ -7,23 +7,36 @@ use is_core::{FitContext, LANES, Result, Row, Scratch};
 use is_math::normal::LN_SQRT_2PI;
 use is_math::{lane, vectorized};
 
-use super::spread::Jump;
+use super::jump::Jump;
 use super::tilt::{Conditional, tilted};
 use crate::fitting::vector;
 
+/// Tilts that move the loss by less than this many standard deviations count as equal.
+pub(super) const SAME_TILT: f64 = 0.5;
+/// A search that takes more steps than this is crawling along a flat valley.
 const MAX_STEPS: usize = 80;
 /// The longest step, in standard deviations.
 const MAX_STRIDE: f64 = 2.0;
+/// What is left of a step that did not lower the rate.
+const RETREAT: f64 = 0.3;
+/// The tilted mean is within this many standard deviations of the target, so that rates can be compared.
+const TILT_TOLERANCE: f64 = 0.003;
+/// A tilt that gives less than this share of the target could not reach it, and bounds nothing.
+const REACHED: f64 = 0.9;
+/// Scores stop here, which keeps a slope where the probability would underflow.
+const LEAST_SCORE: f64 = -35.0;
+/// How far along its ray a start is sought, and where it is put if the mean loss is still short there.
+const RAY: (f64, f64) = (16.0, 3.0);
 
 /// A point of a search.
-#[derive(Clone, Debug)]
-pub(super) struct Saddle {
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Saddle {
     pub(super) target: f64,
     /// No loss counts for more than this, which keeps a few large names from setting the tilt.
     pub(super) cap: f64,
-    pub(super) factors: Vec<f64>,
+    pub(crate) factors: Vec<f64>,
     pub(super) theta: f64,
-    pub(super) rate: f64,
+    pub(crate) rate: f64,
     /// The standard deviation of the tilted loss given the factors.
     pub(super) deviation: f64,
     /// The standard deviation of the factors in a route through it.
@@ -36,17 +49,12 @@ pub(super) struct Saddle {
 impl Saddle {
     /// A start at `factors`.
     pub(super) fn new(target: f64, cap: f64, factors: Vec<f64>) -> Self {
-        Self {
-            target,
-            cap,
-            factors,
-            theta: 0.0,
-            rate: f64::INFINITY,
-            deviation: 0.0,
-            width: 1.0,
-            jumps: Vec::new(),
-            step: Vec::new(),
-        }
+        Self { target, cap, factors, rate: f64::INFINITY, width: 1.0, ..Self::default() }
+    }
+
+    /// How far its tilt moves the loss, in standard deviations: the part that is not the factors' doing.
+    pub(super) fn tilt_size(&self) -> f64 {
+        self.theta * self.deviation
     }
 }
 
@@ -69,7 +77,7 @@ fn block(points: &[Saddle], scale: &Row) -> Scratch {
 pub(super) fn evaluate(book: &LoanBook, points: &mut [Saddle]) {
     let z = block(points, &Row::splat(1.0));
     let (cap, mut theta) = (gather(points, |point| point.cap), gather(points, |point| point.theta));
-    Conditional::new(book, &z).solve(&mut theta, &gather(points, |point| point.target), &cap, 0.003);
+    Conditional::new(book, &z).solve(&mut theta, &gather(points, |point| point.target), &cap, TILT_TOLERANCE);
     // ψ, its first two derivatives in θ, and the gradients in z of ψ and of the mean.
     let [mut psi, mut mean, mut variance, mut of_psi, mut of_mean] = [Row::ZERO; 5];
     let (mut psi_gradient, mut mean_gradient) = (Scratch::zeros(z.len()), Scratch::zeros(z.len()));
@@ -77,8 +85,7 @@ pub(super) fn evaluate(book: &LoanBook, points: &mut [Saddle]) {
         let (count, loss, scale) = (group.count, group.loss, group.count / group.residual);
         vectorized! {
             for i in 0..LANES {
-                // Far below, the bound keeps a slope where the probability would underflow.
-                let (score, loss) = (lane::max(score[i], -35.0), lane::min(loss, cap[i]));
+                let (score, loss) = (lane::max(score[i], LEAST_SCORE), lane::min(loss, cap[i]));
                 let (q, scaled) = tilted(lane::cdf(score), theta[i] * loss);
                 let slope = scale * lane::exp((-0.5 * score).mul_add(score, -LN_SQRT_2PI)) / scaled;
                 let discount = lane::exp_saturating(-theta[i] * loss);
@@ -101,8 +108,7 @@ pub(super) fn evaluate(book: &LoanBook, points: &mut [Saddle]) {
         let change = (miss / (variance[i] + vector::dot(&slope, &slope))).max(-theta[i]);
         vector::add_scaled(&mut step, if change.is_finite() { change } else { 0.0 }, &slope);
         let rate = 0.5 * vector::dot(&point.factors, &point.factors) + (theta[i] * point.target - psi[i]).max(0.0);
-        // A tilt that could not reach the target bounds nothing.
-        let is_short = mean[i] < 0.9 * point.target;
+        let is_short = mean[i] < REACHED * point.target;
         (point.theta, point.rate) = (theta[i], if is_short || rate.is_nan() { f64::INFINITY } else { rate });
         (point.deviation, point.step) = (variance[i].sqrt(), step);
     }
@@ -110,11 +116,10 @@ pub(super) fn evaluate(book: &LoanBook, points: &mut [Saddle]) {
 
 /// Moves each point, a unit direction, along its ray to where the mean loss is about its target.
 fn approach(book: &LoanBook, points: &mut [Saddle]) {
-    const FAR: f64 = 16.0;
     let (target, cap) = (gather(points, |point| point.target), gather(points, |point| point.cap));
-    let mut high = Row::splat(FAR);
+    let mut high = Row::splat(RAY.0);
     for halving in 1..=8 {
-        let middle = Row::from_fn(|i| high[i] - FAR / f64::from(1 << halving));
+        let middle = Row::from_fn(|i| high[i] - RAY.0 / f64::from(1 << halving));
         let mut mean = Row::ZERO;
         book.probabilities(&block(points, &middle), |_, group, p| {
             let (count, loss) = (group.count, group.loss);
@@ -123,7 +128,7 @@ fn approach(book: &LoanBook, points: &mut [Saddle]) {
         high.update(|i, x| if mean[i] >= target[i] { middle[i] } else { x });
     }
     for (point, &far) in points.iter_mut().zip(high.iter()) {
-        point.factors = vector::scaled(if far < FAR { far } else { 3.0 }, &point.factors);
+        point.factors = vector::scaled(if far < RAY.0 { far } else { RAY.1 }, &point.factors);
     }
 }
 
@@ -154,7 +159,7 @@ pub(super) fn descend(book: &LoanBook, points: &mut [Saddle], tolerance: f64, co
                     boosts[i] = if is_slow { 2.0 * boosts[i] } else { (2.0 * boosts[i]).min(1.0) };
                     points[i] = trial;
                 } else {
-                    boosts[i] *= 0.3;
+                    boosts[i] *= RETREAT;
                 }
             }
         }

@@ -3,49 +3,27 @@
 //! A search finds only some of the combinations. Two laws that start from those cover the rest: one in which each
 //! factor jumps by itself, and a wide normal.
 
-use is_core::Row;
-use is_math::{lane, rows};
-use serde::{Deserialize, Serialize};
-
 use super::blend::Blend;
+use super::jump::Jump;
 use super::saddle::Saddle;
 use crate::fitting::vector;
 
 /// A factor jumps if some mode has it this far from its usual value.
 const LEAST_JUMP: f64 = 1.5;
-
-/// With probability `chance`, one factor's mean moves by `size`.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Jump {
-    pub(super) factor: usize,
-    size: f64,
-    chance: f64,
-}
-
-impl Jump {
-    pub(super) fn is_valid(&self, factors: usize) -> bool {
-        self.factor < factors && self.chance > 0.0 && self.chance < 1.0
-    }
-
-    /// In the lanes that are `on`, turns a standard normal into one that has jumped with the right chance.
-    pub(super) fn apply(&self, normal: &mut Row, on: &Row) {
-        let (Self { size, chance, .. }, mut u) = (*self, *normal);
-        rows::cdf(&mut u);
-        let within = |u: f64| if u < chance { u / chance } else { (u - chance) / (1.0 - chance) };
-        let mut fresh = Row::from_fn(|i| within(u[i]).clamp(1e-300, 1.0 - f64::EPSILON));
-        rows::inverse_cdf(&mut fresh);
-        normal.update(|i, x| if on[i] > 0.0 { fresh[i] + size * f64::from(u[i] < chance) } else { x });
-    }
-
-    /// Adds the log of its density over that of the normal around `mean`, at `z`.
-    pub(super) fn add_log_ratio(&self, ratio: &mut Row, z: &Row, mean: f64) {
-        let Self { size, chance, .. } = *self;
-        ratio.update(
-            #[inline(always)]
-            |i, x| x + lane::ln(chance.mul_add(lane::exp_saturating(size * (z[i] - mean - 0.5 * size)), 1.0 - chance)),
-        );
-    }
-}
+/// Fewer jumping factors than this have so few combinations that the modes cover them.
+const FEWEST_JUMPS: usize = 3;
+/// A factor must stay put on some paths, or its weights there are unbounded.
+const MAX_CHANCE: f64 = 0.9;
+/// In up to this many dimensions, modes within a unit of variance of each other leave nothing between them.
+const FEW_FACTORS: usize = 3;
+/// The wide normal's extra variance over that of the modes, which are a small sample.
+const WIDENING: f64 = 1.3;
+/// The factors by which one noisy step may scale the number of jumps.
+const GROWTH: (f64, f64) = (0.3, 3.0);
+/// The weight of no change in the fit of the jumps' means, for when hardly any path jumps.
+const INERTIA: f64 = 0.1;
+/// A refitted width gains this, over the root of the dimension, since too narrow costs more than too wide.
+const MARGIN: f64 = 0.2;
 
 /// The routes that cover what lies between and beside `modes`, best first; none in so few dimensions that the modes do.
 pub(super) fn routes(modes: &[Saddle]) -> Vec<Saddle> {
@@ -54,12 +32,12 @@ pub(super) fn routes(modes: &[Saddle]) -> Vec<Saddle> {
     modes.iter().zip(&shares).for_each(|(mode, &share)| vector::add_scaled(&mut mean, share, &mode.factors));
     let scatter: f64 =
         modes.iter().zip(&shares).map(|(mode, share)| share * vector::distance(&mode.factors, &mean).powi(2)).sum();
-    if factors < 2 || (factors < 4 && scatter < 1.0) {
+    if factors < 2 || (factors <= FEW_FACTORS && scatter < 1.0) {
         return Vec::new();
     }
     let mut wide = modes[0].clone();
     let mut jumping = wide.clone();
-    (wide.factors, wide.width) = (mean.clone(), (1.0 + 1.3 * scatter / factors as f64).sqrt());
+    (wide.factors, wide.width) = (mean.clone(), (1.0 + WIDENING * scatter / factors as f64).sqrt());
     jumping.factors = mean;
     for factor in 0..factors {
         let mut values: Vec<f64> = modes.iter().map(|mode| mode.factors[factor]).collect();
@@ -75,8 +53,8 @@ pub(super) fn routes(modes: &[Saddle]) -> Vec<Saddle> {
     }
     // The modes that were found are a small sample of the combinations, so the chances are drawn toward their mean.
     let typical = jumping.jumps.iter().map(|jump| jump.chance).sum::<f64>() / jumping.jumps.len().max(1) as f64;
-    jumping.jumps.iter_mut().for_each(|jump| jump.chance = jump.chance.midpoint(typical).min(0.9));
-    if jumping.jumps.len() < 3 { vec![wide] } else { vec![jumping, wide] }
+    jumping.jumps.iter_mut().for_each(|jump| jump.chance = jump.chance.midpoint(typical).min(MAX_CHANCE));
+    if jumping.jumps.len() < FEWEST_JUMPS { vec![wide] } else { vec![jumping, wide] }
 }
 
 /// One step of cross-entropy toward a `sample` of factors, whose weights add up to 1 and count as `effective` points.
@@ -96,14 +74,14 @@ pub(super) fn refit(route: &mut Saddle, sample: &[(Vec<f64>, f64)], effective: f
             (stayed, beside) = (stayed + weight - did, beside + (weight - did) * side * x);
         }
     }
-    let growth = (jumped / route.jumps.iter().map(|jump| jump.chance).sum::<f64>()).clamp(0.3, 3.0);
-    let (beyond, beside) = (beyond / (jumped + 0.1), beside / (stayed + 0.1));
+    let growth = (jumped / route.jumps.iter().map(|jump| jump.chance).sum::<f64>()).clamp(GROWTH.0, GROWTH.1);
+    let (beyond, beside) = (beyond / (jumped + INERTIA), beside / (stayed + INERTIA));
     for jump in &mut route.jumps {
         let side = jump.size.signum();
         route.factors[jump.factor] += side * beside;
         moves[jump.factor] = 0.0;
         (jump.size, jump.chance) =
-            (side * (jump.size.abs() + beyond - beside).max(1.0), (growth * jump.chance).min(0.9));
+            (side * (jump.size.abs() + beyond - beside).max(1.0), (growth * jump.chance).min(MAX_CHANCE));
     }
     // A move within the noise of the sample is mostly left out, but for what all such moves have in common.
     let noise = 4.0 * route.width * route.width / effective;
@@ -112,6 +90,6 @@ pub(super) fn refit(route: &mut Saddle, sample: &[(Vec<f64>, f64)], effective: f
     route.factors.iter_mut().zip(moves).for_each(|(mean, x)| *mean += kept(x) + common);
     if route.jumps.is_empty() {
         let variance: f64 = sample.iter().map(|(z, weight)| weight * vector::distance(z, &route.factors).powi(2)).sum();
-        route.width = (variance / factors as f64).max(1.0).sqrt() * (1.0 + 0.2 / (factors as f64).sqrt());
+        route.width = (variance / factors as f64).max(1.0).sqrt() * (1.0 + MARGIN / (factors as f64).sqrt());
     }
 }

@@ -9,24 +9,25 @@ use is_math::{lane, vectorized};
 
 /// The most groups whose probabilities are stored (8 MiB); those of a larger book are computed again on each pass.
 const MAX_STORED: usize = 1 << 14;
+/// Enough halvings of a bracket for full precision.
 const MAX_ITERATIONS: usize = 60;
 
 /// The tilted probability, and (1 − p + p·e^{θc})·e^{−θc}, which cannot overflow.
 #[inline(always)]
-pub(super) fn tilted(p: f64, exponent: f64) -> (f64, f64) {
+pub(crate) fn tilted(p: f64, exponent: f64) -> (f64, f64) {
     let scaled = (1.0 - p).mul_add(lane::exp_saturating(-exponent), p);
     (p / scaled, scaled)
 }
 
 /// A book's default probabilities for one block of factors.
-pub(super) struct Conditional<'a> {
+pub(crate) struct Conditional<'a> {
     book: &'a LoanBook,
     factors: &'a [Row],
     stored: Option<Scratch>,
 }
 
 impl<'a> Conditional<'a> {
-    pub(super) fn new(book: &'a LoanBook, factors: &'a [Row]) -> Self {
+    pub(crate) fn new(book: &'a LoanBook, factors: &'a [Row]) -> Self {
         let stored = (book.groups().len() <= MAX_STORED).then(|| {
             let mut stored = Scratch::new(book.groups().len());
             book.probabilities(factors, |index, _, p| stored[index] = *p);
@@ -36,7 +37,7 @@ impl<'a> Conditional<'a> {
     }
 
     /// Visits each group with its probabilities.
-    pub(super) fn each(&self, mut visit: impl FnMut(&Group, &Row)) {
+    pub(crate) fn each(&self, mut visit: impl FnMut(&Group, &Row)) {
         match &self.stored {
             Some(stored) => self.book.groups().iter().zip(stored.iter()).for_each(|(group, p)| visit(group, p)),
             None => self.book.probabilities(self.factors, |_, group, p| visit(group, p)),
@@ -63,7 +64,7 @@ impl<'a> Conditional<'a> {
 
     /// From `theta`, finds the tilt whose mean loss is `target` within `tolerance` standard deviations, or 0 if the
     /// mean is above it already. It is Newton's method on the log-odds of the mean, kept within a bracket.
-    pub(super) fn solve(&self, theta: &mut Row, target: &Row, cap: &Row, tolerance: f64) {
+    pub(crate) fn solve(&self, theta: &mut Row, target: &Row, cap: &Row, tolerance: f64) {
         let (mut low, mut high) = (Row::splat(-1.0), Row::splat(f64::INFINITY));
         for _ in 0..MAX_ITERATIONS {
             let [mean, room, variance] = self.moments(theta, cap);

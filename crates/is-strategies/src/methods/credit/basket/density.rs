@@ -2,116 +2,71 @@
 //!
 //! Given the factor, the nth default is name i's at time t with density fᵢ(t)·P(exactly n − 1 others by t). One
 //! recursion over the names gives the sum of these, and their mean recovery. The factor is integrated by the
-//! [trapezoidal rule](crate::methods::credit::quadrature), and time by adaptive Gauss–Legendre rules in (t/T)^¼, which smooths
-//! the power of t with which the density starts.
+//! trapezoidal rule, and time by Gauss–Legendre rules in (t/T)^¼, which smooths the power of t with which the density
+//! starts.
 
-use std::num::NonZeroUsize;
-
-use gauss_quad::GaussLegendre;
-use is_core::{Result, Row, Scratch};
+use is_core::{Row, Scratch};
+use is_math::binomial::TINY;
+use is_math::quadrature::{Adaptive, Integral, smooth_normal_mean};
 use is_math::{LANES, lane, normal, vectorized};
 
-use super::{Basket, factors};
-use crate::methods::credit::choice::SMALLEST;
-use crate::methods::credit::integrands::Known;
-use crate::methods::credit::quadrature;
-use crate::methods::credit::recursion::TINY;
+use super::factors;
+use super::terms::Basket;
+use crate::methods::credit::integrands::{Known, SMALLEST};
 
-/// The most names × states × premium periods.
+/// The most names × states × premium periods, which keeps it within a second.
 const MAX_WORK: usize = 1 << 19;
 /// Beyond this loading the density is too peaked in the factor.
 const MAX_LOADING: f64 = 0.98;
-const MAX_SPLITS: usize = 60;
-/// The bound on the error of the coarser rule; the finer one is far more accurate.
+/// The bound on the error of the coarser rule in time; the finer one is over ten times as accurate.
 const TOLERANCE: f64 = 1e-8;
+/// The nodes of the coarser rule, and the halvings after which the density is taken not to be smooth.
+const NODES: usize = 6;
+const MAX_SPLITS: usize = 60;
 
 /// The swap's values, unless it has several factors or the rules do not converge.
-pub(in crate::methods::credit) fn exact(basket: &Basket, tick: &dyn Fn() -> Result<()>) -> Result<Option<Known>> {
+pub(crate) fn exact(basket: &Basket, tick: &dyn Fn() -> Option<()>) -> Option<Known> {
     let (terms, maturity) = (&basket.terms, basket.terms.maturity());
     let work = basket.size() * (8 + terms.n.min(basket.size() + 1 - terms.n)) * terms.dates.len();
     let is_within_reach = |loadings: &Vec<f64>| work <= MAX_WORK && loadings.iter().all(|a| a.abs() <= MAX_LOADING);
     let (None, Some(loadings)) = (basket.if_worthless(), factors::single(basket).filter(is_within_reach)) else {
-        return Ok(basket.if_worthless());
-    };
-    let rules = [6, 9].map(|nodes| GaussLegendre::new(NonZeroUsize::new(nodes).unwrap_or(NonZeroUsize::MIN)));
-    let panel = |from: f64, to: f64| {
-        let mut sums = [vec![0.0; terms.outputs + 1], vec![0.0; terms.outputs + 1]];
-        for (rule, sums) in rules.iter().zip(&mut sums) {
-            for &(node, weight) in rule.as_node_weight_pairs() {
-                let u = from.midpoint(to) + 0.5 * (to - from) * node;
-                let Some([density, recovered]) = density(basket, &loadings, maturity * u.powi(4), tick)? else {
-                    return Ok(None);
-                };
-                let (mut values, mass) =
-                    (Scratch::new(terms.outputs), density * 2.0 * maturity * u.powi(3) * (to - from) * weight);
-                terms.pay(
-                    maturity * u.powi(4),
-                    if density > 0.0 { recovered / density } else { 0.0 },
-                    mass,
-                    &mut values,
-                    0,
-                );
-                sums.iter_mut().zip(values.iter().map(|row| row[0]).chain([mass])).for_each(|(sum, x)| *sum += x);
-            }
-        }
-        let [coarse, sums] = sums;
-        Ok::<_, is_core::Error>(Some(Panel { from, to, coarse, sums }))
+        return basket.if_worthless();
     };
     // Panels shrink toward the time at which the first default becomes likely, so no peak falls between nodes.
     let earliest = 0.5 / basket.names.hazards.iter().sum::<f64>();
     let early = std::iter::successors(Some(maturity / 4.0), |t| Some(t / 4.0)).take_while(|&t| t > earliest);
-    let mut ends: Vec<f64> =
+    let mut cuts: Vec<f64> =
         early.chain(terms.dates.iter().copied()).chain([0.0]).map(|t| (t / maturity).powf(0.25)).collect();
-    ends.sort_by(f64::total_cmp);
-    ends.dedup();
-    let (mut due, mut panels): (Vec<_>, Vec<Panel>) =
-        (ends.windows(2).map(|pair| (pair[0], pair[1])).collect(), Vec::new());
-    for _ in 0..MAX_SPLITS {
-        for (from, to) in due.drain(..) {
-            let Some(panel) = panel(from, to)? else { return Ok(None) };
-            panels.push(panel);
+    cuts.sort_by(f64::total_cmp);
+    cuts.dedup();
+    // Each output, and then the probability.
+    let (rule, offsets) =
+        (Adaptive::smooth(NODES, TOLERANCE).with_max_splits(MAX_SPLITS), vec![0.0; terms.outputs + 1]);
+    let integrals = rule.integrate_all(&cuts, &offsets, |points, values| {
+        for (u, values) in points.iter().zip(values.chunks_mut(offsets.len())) {
+            let (time, mut paid) = (maturity * u.powi(4), Scratch::zeros(offsets.len()));
+            let [density, recovered] = density(basket, &loadings, time, tick).ok_or(())?;
+            let mass = density * 4.0 * maturity * u.powi(3);
+            terms.pay(time, if density > 0.0 { recovered / density } else { 0.0 }, mass, &mut paid, 0);
+            paid[terms.outputs][0] = mass;
+            values.iter_mut().zip(paid.iter()).for_each(|(value, row)| *value = row[0]);
         }
-        let mut values: Vec<f64> =
-            (0..=terms.outputs).map(|k| panels.iter().map(|panel| panel.sums[k]).sum()).collect();
-        let errors: Vec<f64> = panels.iter().map(|panel| panel.error(&values)).collect();
-        if errors.iter().sum::<f64>() <= TOLERANCE {
-            let is_in_range = values.pop().is_some_and(|probability| probability > SMALLEST);
-            return Ok(is_in_range.then_some(Known { values, precision: 0.1 * TOLERANCE }));
-        }
-        let Panel { from, to, .. } = panels.swap_remove(crate::fitting::vector::argmax(&errors));
-        due = vec![(from, from.midpoint(to)), (from.midpoint(to), to)];
-    }
-    Ok(None)
-}
-
-/// A range of (t/T)^¼, with each output and then the probability by the two rules.
-struct Panel {
-    from: f64,
-    to: f64,
-    coarse: Vec<f64>,
-    sums: Vec<f64>,
-}
-
-impl Panel {
-    /// The largest difference between the rules, as a fraction of the total.
-    fn error(&self, totals: &[f64]) -> f64 {
-        // An output that is all rounding, as with full recovery, is held to the size of the probability.
-        let floor = (1e-6 * totals[totals.len() - 1]).max(f64::MIN_POSITIVE);
-        (0..totals.len())
-            .map(|k| (self.sums[k] - self.coarse[k]).abs() / totals[k].abs().max(floor))
-            .fold(0.0, f64::max)
-    }
+        Ok::<_, ()>(())
+    });
+    let converged = |found: &Integral| (found.error <= TOLERANCE * found.value.abs()).then_some(found.value);
+    let mut values: Vec<f64> = integrals.ok()?.iter().map(converged).collect::<Option<_>>()?;
+    (values.pop()? > SMALLEST).then_some(Known { values, precision: 0.1 * TOLERANCE })
 }
 
 /// The density of the nth default at `time`, and that times its mean recovery.
-fn density(basket: &Basket, loadings: &[f64], time: f64, tick: &dyn Fn() -> Result<()>) -> Result<Option<[f64; 2]>> {
+fn density(basket: &Basket, loadings: &[f64], time: f64, tick: &dyn Fn() -> Option<()>) -> Option<[f64; 2]> {
     let quantile = |(name, hazard): (usize, &f64)| match basket.names.probability(name, time) {
         pd @ ..0.5 => normal::inverse_cdf(pd.max(f64::MIN_POSITIVE)),
         _ => -normal::inverse_cdf((-hazard * time).exp().max(f64::MIN_POSITIVE)),
     };
     let quantiles: Vec<f64> = basket.names.hazards.iter().enumerate().map(quantile).collect();
     let (n, size, factors) = (basket.terms.n, basket.size(), usize::from(loadings.iter().any(|&a| a != 0.0)));
-    quadrature::expectation(factors, |z| {
+    smooth_normal_mean(factors, &mut |z| {
         tick()?;
         // For k defaults by `time`: their probability, the density of one more just then, and that times its recovery.
         let (mut states, z) = (Scratch::zeros(3 * (n + 1)), z.first().copied().unwrap_or_default());
@@ -147,6 +102,6 @@ fn density(basket: &Basket, loadings: &[f64], time: f64, tick: &dyn Fn() -> Resu
                 }
             }
         }
-        Ok([states[3 * n + 1], states[3 * n + 2]])
+        Some([states[3 * n + 1], states[3 * n + 2]])
     })
 }

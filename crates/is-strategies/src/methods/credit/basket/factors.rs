@@ -8,10 +8,12 @@ use is_core::credit::{Group, Loadings, LoanBook};
 use is_core::params::OneOr;
 use nalgebra::{DMatrix, DVector};
 
-use super::Basket;
+use super::terms::Basket;
 
 /// Room for rounding in a matrix.
 const TOLERANCE: f64 = 1e-12;
+/// A shape that leaves a name less variance than this cannot be divided by.
+const LEAST_SHAPE: f64 = 1e-6;
 
 /// Each name's loading, if one factor gives every correlation.
 pub(super) fn single(basket: &Basket) -> Option<Vec<f64>> {
@@ -37,7 +39,8 @@ fn general(basket: &Basket) -> Vec<Vec<f64>> {
     let closest = |i: usize| (0..size).filter(|&j| j != i).map(|j| matrix[(i, j)].abs()).fold(0.0, f64::max);
     let by_sector = DVector::from_fn(size, |i, _| 1.0 - closest(i));
     let given_the_rest = matrix.clone().cholesky().map(|root| root.inverse().diagonal().map(f64::recip));
-    let shapes = [Some(by_sector), given_the_rest].into_iter().flatten().filter(|own| own.iter().all(|&x| x > 1e-6));
+    let shapes =
+        [Some(by_sector), given_the_rest].into_iter().flatten().filter(|own| own.iter().all(|&x| x > LEAST_SHAPE));
     let fewest = shapes.map(|shape| root(&matrix, &shape)).reduce(|a, b| if a[0].len() < b[0].len() { a } else { b });
     fewest.unwrap_or_else(|| root(&matrix, &DVector::repeat(size, 1.0)))
 }

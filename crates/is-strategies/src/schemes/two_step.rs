@@ -1,21 +1,29 @@
 //! Two-step importance sampling (Glasserman and Li, "Importance sampling for portfolio credit risk", 2005; Pham,
-//! §6.1): shift the factors to the [likeliest point](super::saddle), then [tilt](super::tilt) each path's default
+//! §6.1): shift the factors to the likeliest point, then tilt each path's default
 //! probabilities so that its mean loss is the threshold x. The second step weights a path by exp(ψ(θ) − θL).
 
 use std::sync::Arc;
 
 use is_core::credit::LoanBook;
-use is_core::{Fit, FitContext, Integrand, LANES, Problem, Result, Row, Sampler, Strategy, Stream};
+use is_core::{Code, Finding, Fit, FitContext, Integrand, LANES, Problem, Result, Row, Sampler, Strategy, Stream};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::defaults;
-use super::integrands::{self, Known, Probability, tail_of};
-use super::routes::Search;
-use super::tilt::{Conditional, tilted};
 use crate::fitting::sampler::shift::Shift;
 use crate::fitting::{sampler, vector};
+use crate::methods::credit::defaults;
+use crate::methods::credit::integrands::{self, Known, Probability, tail_of};
+use crate::methods::credit::routes::{Search, reachable};
+use crate::methods::credit::saddle::Saddle;
+use crate::methods::credit::tilt::{Conditional, tilted};
+
+/// The search's groups, at least and for each factor, and its last step: one shift has to be placed well.
+const SEARCH: (usize, usize, f64) = (4096, 16, 1e-3);
+/// One shift misses a mode whose rate is within this of the best, and that is further away than this.
+const MISSED: (f64, f64) = (5.0, 2.5);
+/// Each path's tilted mean is within this many standard deviations of the threshold.
+const TILT_TOLERANCE: f64 = 0.1;
 
 is_core::register!(Strategy, TwoStep, "two-step", "Shifts a loan book's factors, then tilts its defaults", ["{}"]);
 is_core::register!(Sampler, Shifted, "two-step");
@@ -30,19 +38,20 @@ impl Strategy for TwoStep {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
         let (book, least) = tail_of(problem)?;
         if Known::if_certain(book, least).is_some() {
-            return Ok(Fit::new("two-step", Shifted::new(vec![0.0; book.factors()]), "nothing: the payoff is certain"));
+            return Ok(Fit::new("two-step", Shifted::new(vec![0.0; book.factors()]), "the payoff is certain"));
         }
-        let modes = Search::new(book, 4096.max(16 * book.factors()), 1e-3, context).modes(&[least], false)?.remove(0);
+        let search = Search::new(book, SEARCH.0.max(SEARCH.1 * book.factors()), SEARCH.2, context);
+        let modes = search.modes(&[least], false)?.remove(0);
         let (best, length) = (&modes[0], vector::norm(&modes[0].factors));
-        let is_missed = |mode: &super::saddle::Saddle| {
-            mode.rate < best.rate + 5.0 && vector::distance(&mode.factors, &best.factors) > 2.5
+        let is_missed = |mode: &Saddle| {
+            mode.rate < best.rate + MISSED.0 && vector::distance(&mode.factors, &best.factors) > MISSED.1
         };
         let warning = "the interval cannot be trusted: other factors lead to this loss too, and one shift misses them; use `auto`";
         let plan = format!("factor shift of length {length:.3}, then defaults tilted to the threshold");
         Ok(Fit::new("two-step", Shifted::new(best.factors.clone()), plan)
             .with_detail("factor_shift", length)
             .with_detail("log_bound", -best.rate)
-            .with_warnings(modes.iter().any(is_missed).then(|| warning.to_owned())))
+            .with_findings(modes.iter().any(is_missed).then(|| Finding::new(Code::RegionMissed, warning))))
     }
 }
 
@@ -91,7 +100,7 @@ impl Sampler for Shifted {
 /// The weighted indicator of a loss of at least `goal`, for a block of factors.
 fn tilted_tail(book: &LoanBook, goal: f64, factors: &[Row], noise: &mut Stream) -> Row {
     let (conditional, mut theta) = (Conditional::new(book, factors), Row::ZERO);
-    conditional.solve(&mut theta, &Row::splat(super::routes::reachable(book, goal)), &Row::splat(f64::INFINITY), 0.1);
+    conditional.solve(&mut theta, &Row::splat(reachable(book, goal)), &Row::splat(f64::INFINITY), TILT_TOLERANCE);
     let (mut loss, mut log_weight, mut q) = (Row::ZERO, Row::ZERO, Row::ZERO);
     conditional.each(|group, p| {
         let (count, amount) = (group.count, group.loss);

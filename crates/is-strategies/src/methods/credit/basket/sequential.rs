@@ -1,34 +1,17 @@
-//! Forces n defaults name by name (Joshi and Kainth, "Rapid and accurate development of prices and Greeks for nth to
-//! default credit swaps in the Li model", 2004).
+//! Forces n defaults name by name (Joshi and Kainth, 2004).
 //!
 //! With the Cholesky root, each name's default probability p is known given the names before it. While defaults are
 //! still needed, it is raised to q = needed/(names left), for a weight of p/q or (1 − p)/(1 − q).
 
-use is_core::{Fit, FitContext, Problem, Result, Row, Scratch, Strategy};
+use is_core::{Row, Scratch};
 use is_math::{lane, normal, rows};
-use schemars::JsonSchema;
-use serde::Deserialize;
 
-use super::{Basket, Forced, Forcing, force};
+use super::forcing::{Forcing, force};
+use super::terms::Basket;
 use crate::fitting::vector;
 
 /// A name with less variance than this given the earlier ones is determined by them.
 const DETERMINED: f64 = 1e-12;
-
-is_core::register!(Strategy, JoshiKainth, "joshi-kainth", "Forces a basket's defaults name by name", ["{}"]);
-
-/// Forces a basket's defaults name by name, with probability (defaults still needed)/(names left).
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct JoshiKainth {}
-
-impl Strategy for JoshiKainth {
-    fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
-        let basket = Basket::of(problem)?;
-        Forced::fit("joshi-kainth", &basket, &Sequential::new(&basket), None, context)
-    }
-}
 
 pub(super) struct Sequential {
     n: usize,

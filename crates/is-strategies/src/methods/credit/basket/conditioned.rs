@@ -1,47 +1,26 @@
-//! Draws a basket's defaults given the factors and given that at least n occur (Chen and Glasserman, "Fast pricing of
-//! basket default swaps", 2008).
+//! Draws a basket's defaults given the factors and given that at least n occur (Chen and Glasserman, 2008).
 //!
 //! With P(i, k) the probability of at least k defaults among the names from i on, name i defaults with probability
 //! pᵢ·P(i + 1, k − 1)/P(i, k) while k are needed. The weight is P(1, n), whichever names default. The factors are
 //! drawn around their likeliest values.
 
 use is_core::credit::LoanBook;
-use is_core::{Error, Fit, FitContext, LANES, Problem, Result, Row, Scratch, Strategy};
+use is_core::{Error, FitContext, LANES, Result, Row, Scratch};
+use is_math::binomial::TINY;
 use is_math::rows;
-use schemars::JsonSchema;
-use serde::Deserialize;
 
-use super::{Basket, Forced, Forcing, factors, force};
+use super::factors;
+use super::forcing::{Forcing, force};
+use super::terms::Basket;
 use crate::fitting::sampler;
 use crate::methods::credit::blend::{Blend, ORIGINAL};
 use crate::methods::credit::pilot;
-use crate::methods::credit::recursion::TINY;
 use crate::methods::credit::routes::Search;
 
 /// The most rows in the table of P (64 MiB).
 const MAX_TABLE: usize = 1 << 17;
 
-is_core::register!(
-    Strategy,
-    ChenGlasserman,
-    "chen-glasserman",
-    "Forces a basket's defaults with their exact probabilities given the factors",
-    ["{}"]
-);
-
-/// Forces a basket's defaults with their exact conditional probabilities given the factors, which are shifted.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct ChenGlasserman {}
-
-impl Strategy for ChenGlasserman {
-    fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
-        fit("chen-glasserman", &Basket::of(problem)?, context)
-    }
-}
-
-pub(super) fn fit(strategy: &str, basket: &Basket, context: &FitContext) -> Result<Fit> {
+pub(super) fn fit(basket: &Basket, context: &FitContext) -> Result<Conditioned> {
     check_size(basket)?;
     let (book, n) = (factors::book(basket), basket.terms.n as f64);
     let blend = if book.factors() > 0 && book.range().0 < n && n <= book.range().1 {
@@ -51,7 +30,7 @@ pub(super) fn fit(strategy: &str, basket: &Basket, context: &FitContext) -> Resu
     } else {
         Blend::original(book.factors())
     };
-    Forced::fit(strategy, basket, &Conditioned::new(basket, book, blend.clone())?, Some(blend), context)
+    Conditioned::new(basket, book, blend)
 }
 
 fn check_size(basket: &Basket) -> Result<()> {
@@ -64,7 +43,7 @@ fn check_size(basket: &Basket) -> Result<()> {
 pub(super) struct Conditioned {
     n: usize,
     book: LoanBook,
-    blend: Blend,
+    pub(super) blend: Blend,
 }
 
 impl Conditioned {

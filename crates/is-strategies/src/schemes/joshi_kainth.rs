@@ -1,0 +1,22 @@
+//! Joshi and Kainth, "Rapid and accurate development of prices and Greeks for nth to default credit swaps in the Li
+//! model", 2004. It shares its saved sampler with the other [ways to force defaults](crate::methods::credit::basket).
+
+use is_core::{Fit, FitContext, Problem, Result, Strategy};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::methods::credit::basket::{sampler, terms::Basket};
+
+is_core::register!(Strategy, JoshiKainth, "joshi-kainth", "Forces a basket's defaults name by name", ["{}"]);
+
+/// Forces a basket's defaults name by name, with probability (defaults still needed)/(names left).
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct JoshiKainth {}
+
+impl Strategy for JoshiKainth {
+    fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
+        sampler::sequential("joshi-kainth", &Basket::of(problem)?, context)
+    }
+}
