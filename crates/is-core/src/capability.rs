@@ -5,6 +5,7 @@
 //! [`Problem::capability`](crate::Problem::capability) finds it, so another crate can define its own.
 
 mod claims;
+mod exercise;
 mod index;
 mod markov;
 mod steering;
@@ -13,6 +14,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 pub use self::claims::{Case, Claims, Event, Fold, Gauge, Payment, Watch};
+pub use self::exercise::{EarlyExercise, KnockOut, Passage};
 pub use self::index::{IndexOption, Piece, Term};
 pub use self::markov::{Jumps, Markov, Period, Variance};
 pub use self::steering::{Diffusion, KnockIn, Level, Stepwise};

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::registry::SamplerKind;
-use crate::{Budget, Error, Finding, Points, Result, Run, Sampler, Stream, check};
+use crate::{Boundary, Budget, Error, Finding, Points, Result, Run, Sampler, Stream, check};
 
 /// The version of the saved form of a [`Fit`].
 const FORMAT: u32 = 1;
@@ -44,6 +44,9 @@ pub struct Fit {
     /// The codes of those warnings that have one.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) findings: Vec<Finding>,
+    /// Where its policy exercises, if the contract has early exercise.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub boundary: Option<Boundary>,
     /// The sampler.
     pub sampler: AnySampler,
 }
@@ -68,6 +71,7 @@ impl Fit {
             details: BTreeMap::new(),
             warnings: Vec::new(),
             findings: Vec::new(),
+            boundary: None,
             sampler: AnySampler::new(sampler),
         }
     }
@@ -82,6 +86,12 @@ impl Fit {
     #[must_use]
     pub fn with_centres(self, centres: Vec<Vec<f64>>) -> Self {
         Self { centres, ..self }
+    }
+
+    /// Sets [`Self::boundary`].
+    #[must_use]
+    pub fn with_boundary(self, boundary: Boundary) -> Self {
+        Self { boundary: Some(boundary), ..self }
     }
 
     /// Adds to [`Self::details`], unless `value` is not finite.

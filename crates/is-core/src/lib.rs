@@ -4,6 +4,9 @@
 //! A [`Strategy`] fits a [`Sampler`] to it, [`sample`] runs that over blocks of [`LANES`] paths, and the result is
 //! an [`Estimate`]. [`price`] does both steps.
 
+mod auxiliary;
+mod boundary;
+mod bounds;
 pub mod capability;
 pub mod check;
 mod companion;
@@ -38,15 +41,16 @@ mod strategy;
 mod stream;
 mod tally;
 
+pub use boundary::{Boundary, ExerciseRegion};
 pub use curve::{Curve, Forwards};
 pub use error::{Error, Result};
-pub use estimate::{Bias, Diagnostics, Estimate, Figure, Seconds, Stopped};
+pub use estimate::{Bias, Bounds, Diagnostics, Estimate, Figure, Seconds, Stopped};
 pub use finding::{Code, Finding};
 pub use fit::{AnySampler, Fit, FitContext};
 pub use greeks::{Greek, Sensitivity};
 pub use is_math::{self as math, LANES, Row};
 pub use method::{Candidate, Method};
-pub use model::{Frame, Layout, Market, Model, Parameter, Schedule, Simulator, Underlying};
+pub use model::{Frame, Layout, Market, Model, Parameter, Resumable, Schedule, Simulator, Underlying};
 pub use paid::Paid;
 pub use payoff::{Branch, Contract, Paths, Payoff};
 pub use points::Points;

@@ -15,6 +15,11 @@ pub trait Method: Debug + Send + Sync {
         true
     }
 
+    /// Whether it knows of [early exercise](crate::capability::EarlyExercise). If not, it is never given any.
+    fn exercises(&self) -> bool {
+        false
+    }
+
     /// Fits to `problem`, or declines with [`Error::NotApplicable`](crate::Error::NotApplicable) and the reason.
     ///
     /// `ceiling` is the work that another method is expected to take, in the unit of [`Candidate::cost`]. A method

@@ -1,6 +1,7 @@
 //! Models: what turns normals into prices, rates and defaults.
 
 use std::fmt::Debug;
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::capability::Offers;
@@ -60,6 +61,26 @@ pub trait Simulator: Send + Sync {
 
     /// Adds the model's [capabilities](crate::capability).
     fn offer(&self, _offers: &mut Offers) {}
+
+    /// The same paths from any date and state onwards, if the model can. Early exercise is much quicker with it.
+    fn resumable(&self) -> Option<&dyn Resumable> {
+        None
+    }
+}
+
+/// An equity model's paths, one stretch at a time. Its [`Layout`] has no global normals.
+pub trait Resumable: Send + Sync {
+    /// Today's state: each asset's log-price, then whatever else a path carries from date to date.
+    fn start(&self) -> Vec<f64>;
+
+    /// The rows of the state that hold an instantaneous variance.
+    fn variances(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
+    /// Moves `state` over `steps`, which start today or on a date and end on a date, given the `normals` of those
+    /// steps alone. It visits the frames that [`Simulator::simulate`] would show after the start.
+    fn resume(&self, steps: Range<usize>, normals: &[Row], state: &mut [Row], visit: &mut dyn FnMut(&Frame));
 }
 
 /// What a payoff may know of a model.
@@ -123,6 +144,10 @@ pub struct Schedule {
     pub continuous: bool,
     /// The number of time steps, where the engine or a strategy overrides the model's own choice.
     pub steps: Option<usize>,
+    /// Whether the payoff makes choices along the path, so that no normal should tell of later steps than its own.
+    pub adapted: bool,
+    /// The number of normals that the payoff needs for itself. The engine shows them as [`Frame::auxiliary`].
+    pub auxiliary: usize,
 }
 
 impl Schedule {
@@ -190,13 +215,15 @@ pub struct Frame<'a> {
     pub state: &'a [Row],
     /// On a continuous schedule, the variance that each log-price's diffusion accrued since the last frame.
     pub variance: &'a [Row],
+    /// The payoff's [own normals](Schedule::auxiliary), the same in every frame.
+    pub auxiliary: &'a [Row],
 }
 
 impl<'a> Frame<'a> {
     /// The frame with this state.
     #[inline]
     pub fn new(time: f64, date: Option<usize>, state: &'a [Row]) -> Self {
-        Self { time, date, state, variance: &[] }
+        Self { time, date, state, variance: &[], auxiliary: &[] }
     }
 
     /// Adds [`Self::variance`].

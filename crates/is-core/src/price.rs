@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use crate::bounds;
 use crate::capability::Stepping;
 use crate::stepping::{self, Probe};
 use crate::{Bias, Code, Estimate, Finding, Fit, FitContext, Problem, Result, Run, Strategy, sample};
@@ -20,6 +21,7 @@ pub fn price(problem: &Problem, strategy: &dyn Strategy, run: &Run) -> Result<Es
 /// [`price`], returning the fitted sampler too.
 pub fn price_and_fit(problem: &Problem, strategy: &dyn Strategy, run: &Run) -> Result<(Estimate, Fit)> {
     let started = Instant::now();
+    bounds::require_exercise(problem, strategy.exercises())?;
     let (is_fixed, budget) = (!problem.is_refinable(), run.budget()?);
     let steps = run.start.as_ref().and_then(|start| start.steps).filter(|_| !is_fixed);
     let mut fit = fit(problem, steps, strategy, run)?;
@@ -34,6 +36,7 @@ pub fn price_and_fit(problem: &Problem, strategy: &dyn Strategy, run: &Run) -> R
     }
     estimate
         .add_findings(stepping::warning(&estimate, budget, is_fixed).map(|text| Finding::new(Code::StepBias, text)));
+    bounds::add_bias(&mut estimate);
     estimate.seconds.total = started.elapsed().as_secs_f64();
     estimate.seconds.fit = estimate.seconds.total - estimate.seconds.sample;
     Ok((estimate, fit))

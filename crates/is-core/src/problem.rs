@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use is_math::lane;
 
+use crate::auxiliary::with_auxiliary;
 use crate::capability::{Offers, Stepping};
 use crate::{
-    Branch, Contract, Error, Integrand, Layout, Market, Model, Paths, Payoff, Result, Row, Schedule, Scratch,
-    Simulator, Stream,
+    Branch, Contract, Error, Integrand, Layout, Market, Model, Paths, Payoff, Result, Resumable, Row, Schedule,
+    Scratch, Simulator, Stream,
 };
 
 /// The most normals in one path.
@@ -76,6 +77,7 @@ impl Problem {
         let mut schedule = contract.schedule();
         schedule.steps = steps.or(schedule.steps);
         let simulator = model.simulator(&schedule).map_err(|error| error.within("model"))?;
+        let simulator = with_auxiliary(simulator, schedule.auxiliary);
         let layout = simulator.layout();
         if layout.dimension() > MAX_DIMENSION {
             let message = format!("a path needs {} normals; the limit is {MAX_DIMENSION}", layout.dimension());
@@ -135,6 +137,11 @@ impl Problem {
     /// The [capability](crate::capability) of type `T`, if the model or the payoff offers it.
     pub fn capability<T: Any>(&self) -> Option<&T> {
         self.0.offers.get()
+    }
+
+    /// The model's paths from any date and state onwards, if it can give them.
+    pub fn resumable(&self) -> Option<&dyn Resumable> {
+        self.0.simulator.resumable()
     }
 
     /// The paths of a block of normals. Rows past [`Self::dimension`] are ignored, here and in the other methods.

@@ -6,6 +6,8 @@ use std::time::Instant;
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::bounds;
+use crate::capability::EarlyExercise;
 use crate::companion::Companion;
 use crate::estimate::FORMAT;
 use crate::greeks::Plan;
@@ -35,6 +37,7 @@ pub(crate) fn sample_with(
 ) -> Result<(Estimate, Vec<Figure>)> {
     let (started, budget) = (Instant::now(), run.budget()?);
     let problem = &problem.refined(fit.steps)?;
+    let exercises = problem.capability::<EarlyExercise>().is_some();
     let greeks = Plan::new(problem, fit, &run.greeks)?;
     let simulation = Simulation::new(problem, fit, &[companions, &greeks.companions].concat(), run.seed, budget)?;
     let integrand = &*simulation.integrand;
@@ -72,7 +75,7 @@ pub(crate) fn sample_with(
     let crude = integrand.crude_deviation(value).or_else(|| tally.as_ref().map(Tally::crude_deviation));
     let ratio = |crude: f64| ((crude / std_error).powi(2) / paths.max(1) as f64).min(1e300);
     let seconds = started.elapsed().as_secs_f64();
-    let estimate = Estimate {
+    let mut estimate = Estimate {
         format: FORMAT,
         version: env!("CARGO_PKG_VERSION").to_owned(),
         value,
@@ -80,6 +83,7 @@ pub(crate) fn sample_with(
         ci95: [value - half_width, value + half_width],
         trusted: Finding::allow_trust(&findings),
         bias: None,
+        bounds: None,
         paths,
         seed: run.seed,
         strategy: fit.strategy.clone(),
@@ -94,6 +98,9 @@ pub(crate) fn sample_with(
         extras,
         greeks: greeks.report(&accompanying.split_off(companions.len()), value, unseen),
     };
+    if exercises {
+        bounds::attach(&mut estimate, integrand.bounds(&figures), budget);
+    }
     Ok((estimate, accompanying))
 }
 
@@ -107,6 +114,7 @@ fn shortfall(stopped: Stopped, budget: Budget, figure: Figure) -> Option<Finding
         Stopped::MaxPaths => "the run reached its cap on paths (raise `max_paths`)",
         Stopped::MaxSeconds => "the run reached `max_seconds`",
         Stopped::Cancelled => "the run was interrupted",
+        Stopped::Bounds => "the gap between the bounds on early exercise stopped the run",
         Stopped::Exact if budget.tolerance(figure.value).is_some_and(|tolerance| figure.std_error > tolerance) => {
             "rounding stopped the computation"
         }

@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::bounds::require_exercise;
 use crate::companion::{Companion, Companions};
 use crate::points::Source;
 use crate::tally::{Tallier, Tally};
@@ -46,6 +47,7 @@ impl Simulation {
             _ => Err(Error::invalid("", "the sampler was fitted to a problem with fewer normals than this one")),
         };
         let integrand = bind(problem)?;
+        require_exercise(problem, integrand.exercises())?;
         let companions = Companions::new(companions, bind)?;
         let cost = integrand.cost().max(sampler.inputs()) + OVERHEAD;
         let paths = budget.limit(cost);

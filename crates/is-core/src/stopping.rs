@@ -3,6 +3,7 @@
 //! The looks depend on the paths alone, never on the clock or the threads, and there are few of them: each look is a
 //! chance to stop on an error that is small by luck.
 
+use crate::bounds::is_settled;
 use crate::simulation::Simulation;
 use crate::tally::Tally;
 use crate::{Budget, Stopped};
@@ -34,6 +35,12 @@ pub(crate) fn decide(simulation: &Simulation, budget: Budget, tally: Option<&Tal
     let informative = tally.sums.is_informative();
     if informative && figure.std_error <= tolerance {
         return Decision::Stop(Stopped::Target);
+    }
+    if informative && simulation.integrand.exercises() {
+        let outputs: Vec<_> = tally.outputs.iter().map(|moments| moments.figure()).collect();
+        if is_settled(&simulation.integrand.bounds(&outputs)) {
+            return Decision::Stop(Stopped::Bounds);
+        }
     }
     // Where nothing pays, the default cap would only make the user wait longer for the same warning.
     let is_hopeless = tally.sums.paying == 0 && matches!(budget, Budget::Target { cap: None, .. });

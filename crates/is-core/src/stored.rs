@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Deserializer};
 
-use crate::{Bias, Code, Diagnostics, Estimate, Figure, Finding, Greek, Seconds, Sensitivity, Stopped};
+use crate::{Bias, Bounds, Code, Diagnostics, Estimate, Figure, Finding, Greek, Seconds, Sensitivity, Stopped};
 
 /// The fields as they are stored. One that the first release did not write needs a default.
 #[derive(Deserialize)]
@@ -19,6 +19,8 @@ struct Stored {
     trusted: bool,
     #[serde(default)]
     bias: Option<Bias>,
+    #[serde(default)]
+    bounds: Option<Bounds>,
     paths: u64,
     seed: u64,
     strategy: String,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use crate::{Fit, FitContext, Problem, Result, Row, Stream};
+use crate::{Bounds, Figure, Fit, FitContext, Problem, Result, Row, Stream};
 
 /// A scheme with its options.
 pub trait Strategy: Debug + Send + Sync {
@@ -13,6 +13,11 @@ pub trait Strategy: Debug + Send + Sync {
     ///
     /// A problem that lacks what the scheme needs gets [`Error::NotApplicable`](crate::Error::NotApplicable).
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit>;
+
+    /// Whether it knows of [early exercise](crate::capability::EarlyExercise). If not, it is never given any.
+    fn exercises(&self) -> bool {
+        false
+    }
 }
 
 /// An immutable change of measure: a map from independent standard normals to weighted ones.
@@ -86,6 +91,18 @@ pub trait Integrand: Send + Sync {
     /// the error of each output, and of each Greek; [`Self::precision`] then covers only what they share.
     fn rougher(&self) -> &[Vec<f64>] {
         &[]
+    }
+
+    /// Whether it values [early exercise](crate::capability::EarlyExercise): its first output is then the value of a
+    /// policy. One that does not is refused for such a problem.
+    fn exercises(&self) -> bool {
+        false
+    }
+
+    /// With early exercise, the bounds that the means of its `outputs` give. By default the policy is the best one,
+    /// so that both are the first output.
+    fn bounds(&self, outputs: &[Figure]) -> Bounds {
+        Bounds::new(outputs[0], outputs[0])
     }
 
     /// The standard deviation of the plain payoff, given its mean. An integrand that is not the plain payoff

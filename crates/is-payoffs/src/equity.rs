@@ -27,11 +27,13 @@ macro_rules! equity_payoff {
             average: Option<$crate::Average>,
             /// Knocks the payoff in or out. The model must have one asset.
             barrier: Option<$crate::Barrier>,
+            /// Lets the holder take the amount early, on that day's prices.
+            exercise: Option<$crate::Exercise>,
         }
 
         impl $name {
             fn from_terms($($field: $type,)* maturity: f64) -> Self {
-                Self { $($field,)* maturity, average: None, barrier: None }
+                Self { $($field,)* maturity, average: None, barrier: None, exercise: None }
             }
 
             /// Applies the payoff to each asset's average.
@@ -45,6 +47,23 @@ macro_rules! equity_payoff {
             pub fn with_barrier(self, barrier: $crate::Barrier) -> Self {
                 Self { barrier: Some(barrier), ..self }
             }
+
+            /// Lets the holder take the amount early.
+            #[must_use]
+            pub fn with_exercise(self, exercise: $crate::Exercise) -> Self {
+                Self { exercise: Some(exercise), ..self }
+            }
+        }
+
+        impl $crate::exercise::Exercisable for $name {
+            fn bare(&self) -> is_core::Result<Self> {
+                $crate::exercise::refuse("average", self.average.is_some())?;
+                Ok(Self { barrier: None, exercise: None, ..self.clone() })
+            }
+
+            fn redated(&self, exercise: $crate::Exercise) -> Self {
+                self.clone().with_exercise(exercise)
+            }
         }
 
         impl is_core::Payoff for $name {
@@ -52,6 +71,9 @@ macro_rules! equity_payoff {
                 let spots = $crate::equity::spots($kind, market)?;
                 let shape = Box::new(self.shape(spots.len())?);
                 let (maturity, barrier) = (is_core::check::time("maturity", self.maturity)?, self.barrier.as_ref());
+                if let Some(exercise) = self.exercise.as_ref().filter(|exercise| exercise.is_early()) {
+                    return exercise.contract(self, market, maturity, barrier);
+                }
                 let terms = $crate::equity::contract::Terms { market, spots, maturity, barrier };
                 $crate::equity::contract(shape, self.average.as_ref(), &terms)
             }
@@ -64,6 +86,7 @@ pub(crate) mod barrier;
 mod claims;
 pub(crate) mod contract;
 pub(crate) mod index;
+pub(crate) mod knock_out;
 pub(crate) mod level;
 mod monitor;
 pub(crate) mod norm;

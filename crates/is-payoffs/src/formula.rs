@@ -8,11 +8,13 @@ mod branches;
 mod claims;
 mod curve;
 mod domain;
+mod extreme;
 mod fault;
 mod gauges;
 mod graph;
 mod index;
 mod lower;
+mod monotone;
 mod ops;
 mod products;
 mod program;
@@ -31,7 +33,8 @@ use self::program::Program;
 use crate::equity::contract::{Amount, Terms, Walk};
 use crate::equity::piecewise::Piecewise;
 use crate::equity::{self, Shape};
-use crate::{Average, Barrier};
+use crate::exercise::{self, Exercisable};
+use crate::{Average, Barrier, Exercise};
 
 is_core::register!(
     Payoff,
@@ -50,7 +53,8 @@ is_core::register!(
 #[serde(deny_unknown_fields)]
 pub struct Formula {
     /// The amount paid, in at most 20,000 characters. `S`, or `S1`, `S2` and so on, are the prices at maturity, and
-    /// `S(t)` the price at time t. `mean`, `geomean`, `sum`, `max` and `min` of one argument run over the fixings.
+    /// `S(t)` the price at time t. `mean`, `geomean`, `sum`, `max` and `min` of one argument run over the fixings,
+    /// where `prev(x)` is x at the fixing before. `lowest(S)` and `highest(S)` are extremes in continuous time.
     formula: String,
     /// Numbers that the formula refers to by name.
     #[serde(default)]
@@ -65,13 +69,15 @@ pub struct Formula {
     times: Option<Vec<f64>>,
     /// Knocks the payoff in or out. The model must have one asset.
     barrier: Option<Barrier>,
+    /// Lets the holder take the amount early. `S` is then that day's price, and the formula may look at no other.
+    exercise: Option<Exercise>,
 }
 
 impl Formula {
     /// Pays `formula` at `maturity`.
     pub fn new(formula: impl Into<String>, maturity: f64) -> Self {
         let (formula, constants) = (formula.into(), BTreeMap::new());
-        Self { formula, constants, maturity, fixings: None, start: None, times: None, barrier: None }
+        Self { formula, constants, maturity, fixings: None, start: None, times: None, barrier: None, exercise: None }
     }
 
     /// Gives a number a name.
@@ -99,6 +105,12 @@ impl Formula {
         Self { barrier: Some(barrier), ..self }
     }
 
+    /// Lets the holder take the amount early.
+    #[must_use]
+    pub fn with_exercise(self, exercise: Exercise) -> Self {
+        Self { exercise: Some(exercise), ..self }
+    }
+
     fn check_constants(&self) -> Result<()> {
         for (name, &value) in &self.constants {
             let shown: String = name.chars().take(60).flat_map(char::escape_debug).collect();
@@ -114,19 +126,46 @@ impl Formula {
     }
 }
 
+impl Exercisable for Formula {
+    fn bare(&self) -> Result<Self> {
+        exercise::refuse("fixings", self.fixings.is_some())?;
+        exercise::refuse("times", self.times.is_some())?;
+        Ok(Self { barrier: None, exercise: None, ..self.clone() })
+    }
+
+    fn redated(&self, exercise: Exercise) -> Self {
+        self.clone().with_exercise(exercise)
+    }
+}
+
 impl Payoff for Formula {
     fn contract(&self, market: &Market) -> Result<Arc<dyn Contract>> {
         let (spots, maturity) = (equity::spots("formula", market)?, check::time("maturity", self.maturity)?);
         self.check_constants().map_err(|error| error.within("constants"))?;
         let dates = Average::of(self.fixings, self.start, self.times.clone());
         let fixings = dates.map_or(Ok(Vec::new()), |dates| dates.times(maturity))?;
-        let scope = Scope { constants: &self.constants, spots, maturity };
+        let exercise = self.exercise.as_ref().filter(|exercise| exercise.is_early());
+        let scope = Scope { constants: &self.constants, spots, maturity, is_exercised: exercise.is_some() };
         let lowered = syntax::parse(&self.formula).and_then(|expression| lower::lower(&expression, &scope, fixings));
         let lowered = lowered.map_err(|fault| fault.in_text(&self.formula))?;
-        let times = program::times(&lowered.graph, lowered.root);
+        if let Some(exercise) = exercise {
+            return exercise.contract(self, market, maturity, self.barrier.as_ref());
+        }
+        let times = program::times(&lowered.graph, lowered.root, maturity);
         domain::check(&lowered, spots, &times).map_err(|fault| fault.in_text(&self.formula))?;
         let terms = Terms { market, spots, maturity, barrier: self.barrier.as_ref() };
-        terms.contract(&times, |schedule| Compiled::new(lowered, schedule))
+        let has_extremes = !lowered.graph.extremes.is_empty();
+        let mut is_clash = false;
+        let contract = terms.contract(&times, |schedule| {
+            is_clash = has_extremes && schedule.continuous;
+            Compiled::new(lowered, schedule)
+        })?;
+        if is_clash {
+            let message = "cannot be continuous beside `lowest` or `highest`; write it in the formula, as in \
+                           `... * (lowest(S) > 80)`";
+            return Err(Error::invalid("barrier", message));
+        }
+        Ok(contract)
     }
 }
 
@@ -136,13 +175,15 @@ struct Compiled {
     /// Computes the margins, or the index if there is one.
     margins: Program,
     index: Option<(IndexOption, Piecewise)>,
+    /// One normal for each extreme in continuous time.
+    auxiliary: usize,
     /// The claims, if there is no index.
     claims: Option<Claims>,
 }
 
 impl Compiled {
     fn new(Lowered { mut graph, root, .. }: Lowered, schedule: &Schedule) -> Self {
-        let amount = Program::new(&graph, &[root], schedule);
+        let (amount, auxiliary) = (Program::new(&graph, &[root], schedule), graph.extremes.len());
         if let Some(found) = index::recognise(&graph, root, schedule) {
             let (index, shape) = (graph.sum(&found.index), Piecewise::new(vec![1.0], found.pieces));
             let margins = Program::new(&graph, &[index], schedule);
@@ -151,13 +192,14 @@ impl Compiled {
                 branches: shape.branches(),
                 margins,
                 index: Some((found.option, shape)),
+                auxiliary,
                 claims: None,
             };
         }
         let claims = claims::recognise(&graph, root, schedule);
         let derived = graph.value(root).is_none().then(|| branches::derive(&graph, root)).flatten();
         let (branches, graph, margins) = derived.unwrap_or_default();
-        Self { amount, branches, margins: Program::new(&graph, &margins, schedule), index: None, claims }
+        Self { amount, branches, margins: Program::new(&graph, &margins, schedule), index: None, auxiliary, claims }
     }
 }
 
@@ -187,5 +229,9 @@ impl Amount for Compiled {
 
     fn index(&self) -> Option<IndexOption> {
         self.index.as_ref().map(|(option, _)| option.clone())
+    }
+
+    fn auxiliary(&self) -> usize {
+        self.auxiliary
     }
 }

@@ -3,6 +3,7 @@
 //! A payoff's terms are checked when it meets a model, in [`Problem::new`](is_core::Problem::new).
 
 mod equity;
+mod exercise;
 mod formula;
 mod loss_tail;
 mod nth_to_default;
@@ -15,6 +16,7 @@ pub use equity::index::{Basket, Butterfly, Digital, Spread, Straddle, Vanilla};
 pub use equity::level::{BestOfDigital, Cash};
 pub use equity::norm::{Madonna, Pyramid};
 pub use equity::rainbow::{BestOf, Multistrike, WorstOf};
+pub use exercise::Exercise;
 pub use formula::Formula;
 pub use loss_tail::LossTail;
 pub use nth_to_default::{NthToDefault, Premium};

@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use is_core::capability::EarlyExercise;
 use is_core::params::{self, same_name};
 use is_core::registry::Kind;
 use is_core::{Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Strategy};
@@ -56,7 +57,14 @@ impl Auto {
 
 impl Strategy for Auto {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
-        let methods = self.methods()?;
+        let mut methods = self.methods()?;
+        if problem.capability::<EarlyExercise>().is_some() {
+            let refusal = format!("with the method `{}` has no policy for early exercise", methods[0].0);
+            methods.retain(|(_, method)| method.exercises());
+            if methods.is_empty() {
+                return Err(Error::not_applicable(refusal));
+            }
+        }
         let path_cost = problem.cost().max(1) as f64;
         let (mut best, mut refusal): (Option<Candidate>, _) = (None, String::new());
         for (name, method) in &methods {
@@ -77,6 +85,10 @@ impl Strategy for Auto {
             }
         }
         best.map(|best| best.fit).ok_or_else(|| Error::not_applicable(refusal))
+    }
+
+    fn exercises(&self) -> bool {
+        true
     }
 }
 

@@ -32,7 +32,7 @@ pub use compare::{Agreement, Comparison, Contender, strategy_specs};
 pub use is_asymptotics as asymptotics;
 pub use is_core as engine;
 pub use is_core::{
-    Bias, Cancel, Code, Error, Estimate, Figure, Finding, Fit, Greek, Problem, Progress, Result, Run, Stopped,
+    Bias, Bounds, Cancel, Code, Error, Estimate, Figure, Finding, Fit, Greek, Problem, Progress, Result, Run, Stopped,
 };
 #[cfg(feature = "models")]
 pub use is_models as models;

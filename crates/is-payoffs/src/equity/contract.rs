@@ -24,6 +24,11 @@ pub(crate) trait Amount: Send + Sync {
     /// The amount as an option on one index, if it is one.
     fn index(&self) -> Option<IndexOption>;
 
+    /// The normals that it needs to draw extremes between the frames. With any, it is shown every step.
+    fn auxiliary(&self) -> usize {
+        0
+    }
+
     /// The amount as claims, if it can be written so, on a schedule whose last date has the index `last`.
     fn claims(&self, last: usize) -> Option<Claims>;
 }
@@ -84,7 +89,10 @@ fn share(paths: Paths, first: &mut dyn FnMut(&Frame), second: &mut dyn FnMut(&Fr
 
 impl<A: Amount> Contract for Equity<A> {
     fn schedule(&self) -> Schedule {
-        self.schedule.clone()
+        let mut schedule = self.schedule.clone();
+        schedule.auxiliary = self.amount.auxiliary();
+        schedule.continuous |= schedule.auxiliary > 0;
+        schedule
     }
 
     fn evaluate(&self, paths: Paths, values: &mut [Row]) {

@@ -108,6 +108,7 @@ impl Trace<'_> {
                 }
                 Node::Binary(Binary::Power, a, _) if value(a) == 0.0 => "divides by zero",
                 Node::Binary(Binary::Divide, _, b) if value(b) == 0.0 => "divides by zero",
+                Node::Previous(..) if value(id) != f64::INFINITY => "is undefined at the fixing before",
                 _ => return None,
             };
             let message = format!("on some paths this {what}; guard it with `if`, or bound the operand with `max`");

@@ -17,6 +17,10 @@ pub(super) enum Node {
     LogPrice(usize),
     /// An asset's price at the time with these bits.
     At(usize, u64),
+    /// A running node's value on the fixing before. On the first it is the number with these bits: its value today.
+    Previous(Id, u64),
+    /// An asset's lowest (`Min`) or highest (`Max`) price in continuous time, from today to maturity.
+    Extreme(Binary, usize),
     /// A node folded over some of the fixings by `Add`, `Max` or `Min`.
     Over(Binary, Id, Span),
     Unary(Unary, Id),
@@ -28,7 +32,7 @@ pub(super) enum Node {
 impl Node {
     pub(super) fn operands(self) -> impl Iterator<Item = Id> {
         let (ids, count) = match self {
-            Self::Over(_, a, _) | Self::Unary(_, a) => ([a, 0, 0], 1),
+            Self::Over(_, a, _) | Self::Unary(_, a) | Self::Previous(a, _) => ([a, 0, 0], 1),
             Self::Binary(_, a, b) => ([a, b, 0], 2),
             Self::If(a, b, c) => ([a, b, c], 3),
             _ => ([0; 3], 0),
@@ -68,12 +72,16 @@ pub(super) struct Graph {
     known: HashMap<Node, Id>,
     /// The fixing dates, in order.
     pub(super) fixings: Vec<f64>,
+    /// Each asset's price today.
+    pub(super) spots: Vec<f64>,
+    /// The [`Node::Extreme`]s that the formula needs, in the order of their normals.
+    pub(super) extremes: Vec<Id>,
 }
 
 impl Graph {
-    pub(super) fn new(mut fixings: Vec<f64>) -> Self {
+    pub(super) fn new(mut fixings: Vec<f64>, spots: &[f64]) -> Self {
         fixings.sort_by(f64::total_cmp);
-        Self { fixings, ..Self::default() }
+        Self { fixings, spots: spots.to_vec(), ..Self::default() }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -121,6 +129,8 @@ impl Graph {
                 }
             }
             (Node::Unary(Unary::Log, a), _) if let Node::Price(asset) = self.node(a) => self.add(Node::LogPrice(asset)),
+            (Node::Unary(Unary::Log, a), _) if let Some(difference) = self.log_return(a) => difference,
+            (Node::Previous(body, _), _) if !self.facts(body).is_running => body,
             (Node::Over(Binary::Max | Binary::Min, body, _), _) if !self.facts(body).is_running => body,
             _ => {
                 let facts = self.derive(node);
@@ -132,17 +142,48 @@ impl Graph {
         }
     }
 
+    /// The logarithm of `ratio` as a difference of log-prices, if it is a price over that of the fixing before.
+    fn log_return(&mut self, ratio: Id) -> Option<Id> {
+        let Node::Binary(Binary::Divide, now, before) = self.node(ratio) else { return None };
+        let (Node::Price(asset), Node::Previous(body, _)) = (self.node(now), self.node(before)) else { return None };
+        (body == now).then(|| {
+            let now = self.add(Node::LogPrice(asset));
+            let before = self.previous(now);
+            self.binary(Binary::Subtract, now, before)
+        })
+    }
+
+    /// The node for `body` on the fixing before.
+    pub(super) fn previous(&mut self, body: Id) -> Id {
+        let mut today = vec![f64::NAN; body + 1];
+        for id in self.needed(&[body], |node| node.operands().collect()) {
+            today[id] = match self.node(id) {
+                Node::Number(bits) | Node::Previous(_, bits) => f64::from_bits(bits),
+                Node::Price(asset) => self.spots[asset],
+                Node::LogPrice(asset) => self.spots[asset].ln(),
+                Node::Unary(operation, a) => operation.of(today[a]),
+                Node::Binary(operation, a, b) => operation.of(today[a], today[b]),
+                Node::If(condition, then, _) if today[condition] == 1.0 => today[then],
+                Node::If(condition, _, otherwise) if today[condition] == 0.0 => today[otherwise],
+                _ => f64::NAN,
+            };
+        }
+        self.add(Node::Previous(body, today[body].to_bits()))
+    }
+
     fn derive(&self, node: Node) -> Facts {
         let range = |id| self.facts(id).range;
         let are_conditions = node.operands().all(|id| self.facts(id).is_condition);
         let (range, is_condition) = match node {
             Node::Number(bits) => (Range::around([f64::from_bits(bits)]), [0.0, 1.0].contains(&f64::from_bits(bits))),
             Node::Price(_) | Node::At(..) => (Range { low: f64::MIN_POSITIVE, high: f64::INFINITY }, false),
+            Node::Extreme(Binary::Min, asset) => (Range { low: f64::MIN_POSITIVE, high: self.spots[asset] }, false),
+            Node::Extreme(_, asset) => (Range { low: self.spots[asset], high: f64::INFINITY }, false),
             Node::LogPrice(_) => (Range::ANY, false),
             Node::Over(Binary::Add, body, Span { from, to }) => {
                 (Binary::Multiply.range(range(body), Range::around([(to - from) as f64])), false)
             }
-            Node::Over(_, body, _) => (range(body), are_conditions),
+            Node::Over(_, body, _) | Node::Previous(body, _) => (range(body), are_conditions),
             Node::Unary(operation, a) => (operation.range(range(a)), false),
             Node::Binary(operation, a, b) => {
                 let keeps_conditions = matches!(operation, Binary::Multiply | Binary::Max | Binary::Min);

@@ -171,10 +171,22 @@ impl Search<'_> {
                 Some(of(&[(a, 1.0), (b, -1.0)])?.indicator(operation == Binary::AtLeast))
             }
             Node::Binary(operation, a, b) => of(&[(a, 1.0)])?.binary(operation, &of(&[(b, 1.0)])?),
-            Node::If(condition, then, otherwise) => {
-                of(&[(condition, 1.0)])?.choose(&of(&[(then, 1.0)])?, &of(&[(otherwise, 1.0)])?)
-            }
+            Node::If(..) => self.cases(id, depth),
             _ => None,
         }
+    }
+
+    /// The `if` node `id`, and those that follow it as last arguments, all at one depth.
+    fn cases(&mut self, mut id: Id, depth: usize) -> Option<Curve> {
+        let mut cases = Vec::new();
+        while let Node::If(condition, then, otherwise) = self.graph.node(id) {
+            cases.push((self.curve(&[(condition, 1.0)], depth)?, self.curve(&[(then, 1.0)], depth)?));
+            id = otherwise;
+        }
+        let last = self.curve(&[(id, 1.0)], depth)?;
+        cases.iter().try_rfold(last, |rest, (condition, then)| {
+            self.spend(rest.len(), depth)?;
+            condition.choose(then, &rest)
+        })
     }
 }

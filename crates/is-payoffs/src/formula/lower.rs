@@ -6,18 +6,23 @@ use is_core::params;
 
 use super::fault::Fault;
 use super::graph::{Graph, Id, Linear, Node};
+use super::monotone;
 use super::ops::{Binary, Unary};
-use super::syntax::{Comparison, Expression, Form, Link, Operator};
+use super::syntax::{Case, Comparison, Expression, Form, Link, Operator};
 use crate::equity::average::snapped;
 
-const FUNCTIONS: [&str; 12] =
-    ["mean", "geomean", "sum", "max", "min", "final", "if", "abs", "sqrt", "exp", "log", "pow"];
+const FUNCTIONS: [&str; 15] = [
+    "mean", "geomean", "sum", "max", "min", "final", "if", "abs", "sqrt", "exp", "log", "pow", "prev", "lowest",
+    "highest",
+];
 
 /// What the names in a formula can refer to.
 pub(super) struct Scope<'a> {
     pub(super) constants: &'a BTreeMap<String, f64>,
     pub(super) spots: &'a [f64],
     pub(super) maturity: f64,
+    /// Whether the holder may take the amount early, so that it can look at today and the day of exercise only.
+    pub(super) is_exercised: bool,
 }
 
 /// A formula with its meaning.
@@ -37,9 +42,13 @@ pub(super) fn asset_number(name: &str) -> Option<usize> {
 }
 
 pub(super) fn lower(expression: &Expression, scope: &Scope, fixings: Vec<f64>) -> Result<Lowered, Fault> {
-    let mut lowering = Lowering { scope, graph: Graph::new(fixings), origins: Vec::new(), is_running: false };
+    let mut lowering =
+        Lowering { scope, graph: Graph::new(fixings, scope.spots), origins: Vec::new(), is_running: false };
     let root = lowering.expression(expression)?;
-    Ok(Lowered { graph: lowering.graph, root, origins: lowering.origins })
+    let Lowering { mut graph, origins, .. } = lowering;
+    let needed = graph.needed(&[root], |node| node.operands().collect());
+    graph.extremes = needed.into_iter().filter(|&id| matches!(graph.node(id), Node::Extreme(..))).collect();
+    Ok(Lowered { graph, root, origins })
 }
 
 struct Lowering<'a> {
@@ -82,6 +91,7 @@ impl Lowering<'_> {
                 self.not(operand)
             }
             Form::Chain(first, links) => self.chain(first, links)?,
+            Form::Cases(cases, otherwise) => self.cases(cases, otherwise)?,
         };
         self.made(at, id)
     }
@@ -127,6 +137,13 @@ impl Lowering<'_> {
             (result, previous) = (self.add(at, node)?, operand);
         }
         Ok(result)
+    }
+
+    fn cases(&mut self, cases: &[Case], otherwise: &Expression) -> Result<Id, Fault> {
+        let lower = |case: &Case| Ok((case.at, self.condition(&case.condition)?, self.expression(&case.value)?));
+        let cases = cases.iter().map(lower).collect::<Result<Vec<_>, Fault>>()?;
+        let last = self.expression(otherwise)?;
+        cases.into_iter().try_rfold(last, |rest, (at, condition, value)| self.add(at, Node::If(condition, value, rest)))
     }
 
     fn compare(&mut self, comparison: Comparison, a: Id, b: Id) -> Id {
@@ -200,6 +217,10 @@ impl Lowering<'_> {
             _ if !(0.0..=maturity).contains(&time) => {
                 Err(Fault::new(argument.at, format!("the date {time} is not between 0 and the maturity {maturity}")))
             }
+            _ if self.scope.is_exercised && time > 0.0 => Err(Fault::new(
+                argument.at,
+                "with `exercise`, the only date allowed is 0; `S` is the price on the day of exercise",
+            )),
             _ if self.is_running && time > 0.0 => Err(Fault::new(
                 argument.at,
                 "inside a mean, sum or extreme over the fixings, the only date allowed is 0",
@@ -227,6 +248,18 @@ impl Lowering<'_> {
                 let node = Node::If(self.condition(condition)?, self.expression(a)?, self.expression(b)?);
                 self.add(at, node)
             }
+            (_, "mean" | "geomean" | "sum" | "max" | "min" | "prev" | "lowest" | "highest", [_])
+                if self.scope.is_exercised =>
+            {
+                fault("of one argument looks at the path, and with `exercise` only the day's prices may count")
+            }
+            (_, "prev", [x]) if self.is_running => self.expression(x).map(|x| self.graph.previous(x)),
+            (_, "prev", [_]) => fault("is a value at the fixing before, so it stands inside `sum`, `mean` or the like"),
+            (_, "lowest" | "highest", [_]) if self.is_running => {
+                fault("cannot stand inside a mean, sum or other extreme")
+            }
+            (_, "lowest", [x]) => self.extreme(Binary::Min, x),
+            (_, "highest", [x]) => self.extreme(Binary::Max, x),
             (_, "mean" | "geomean" | "sum" | "max" | "min" | "final", [_]) if self.is_running => {
                 fault("of one argument cannot stand inside another mean, sum or extreme over the fixings")
             }
@@ -235,12 +268,24 @@ impl Lowering<'_> {
                 fault("of one argument runs over the fixing dates, so the payoff needs `fixings` or `times`")
             }
             (_, function @ ("mean" | "geomean" | "sum" | "max" | "min"), _) => self.statistic(at, function, arguments),
-            (_, "abs" | "sqrt" | "exp" | "log" | "ln" | "final", _) => fault("takes one argument"),
+            (_, "abs" | "sqrt" | "exp" | "log" | "ln" | "final" | "prev" | "lowest" | "highest", _) => {
+                fault("takes one argument")
+            }
             (_, "pow", _) => fault("takes two arguments"),
             (_, "if", _) => fault("takes three arguments: a condition, the value if it holds, and the value if not"),
             _ if self.scope.constants.contains_key(name) => fault("is a constant; to multiply, write `*`"),
             _ => Err(Fault::new(at, params::unknown("function", name, &FUNCTIONS))),
         }
+    }
+
+    /// The extreme of `argument` in continuous time.
+    fn extreme(&mut self, fold: Binary, argument: &Expression) -> Result<Id, Fault> {
+        self.is_running = true;
+        let body = self.expression(argument)?;
+        self.is_running = false;
+        let message = "an extreme in continuous time is of one price, or of what rises or falls with one price; \
+                       `min` and `max` take any expression over the fixings";
+        monotone::extreme(&mut self.graph, body, fold).ok_or_else(|| Fault::new(argument.at, message))
     }
 
     /// A statistic of one argument over the fixings, or of several arguments.

@@ -4,18 +4,48 @@
 use is_core::{Frame, Row, Schedule, Scratch};
 use is_math::rows;
 
+use super::extreme::Trail;
 use super::graph::{Graph, Id, Node, Span};
 use super::ops::Binary;
+use crate::equity::average::{evenly_spaced, snapped};
 use crate::equity::contract::Walk;
 
+/// Extremes are drawn independently given the frames. On this many steps, the chance that one step holds both the
+/// lowest and the highest price of an asset is below 1e-12.
+const JOINT_STEPS: usize = 64;
+
 /// The dates that the node `root` looks at.
-pub(super) fn times(graph: &Graph, root: Id) -> Vec<f64> {
+pub(super) fn times(graph: &Graph, root: Id, maturity: f64) -> Vec<f64> {
     let nodes: Vec<Node> =
         graph.needed(&[root], |node| node.operands().collect()).iter().map(|&id| graph.node(id)).collect();
     let fixings = if nodes.iter().any(|node| matches!(node, Node::Over(..))) { &graph.fixings[..] } else { &[] };
     let dates =
         nodes.iter().filter_map(|node| if let Node::At(_, time) = node { Some(f64::from_bits(*time)) } else { None });
-    dates.chain(fixings.iter().copied()).collect()
+    let mut times: Vec<f64> = dates.chain(fixings.iter().copied()).collect();
+    if !graph.extremes.is_empty() {
+        let count = if joins_extremes(graph, root) { JOINT_STEPS } else { 1 };
+        times.extend(snapped(evenly_spaced(0.0, maturity, count), &times));
+    }
+    times
+}
+
+/// Whether some term of the sum `root` depends on two extremes, so that their joint law matters.
+fn joins_extremes(graph: &Graph, root: Id) -> bool {
+    let extremes = |&term: &Id| {
+        let needed = graph.needed(&[term], |node| node.operands().collect());
+        needed.into_iter().filter(|&id| matches!(graph.node(id), Node::Extreme(..))).count()
+    };
+    graph.linear([(root, 1.0)]).terms.keys().any(|term| extremes(term) > 1)
+}
+
+/// An extreme in continuous time, to be drawn into the row `target`.
+struct Extreme {
+    target: usize,
+    asset: usize,
+    spot: f64,
+    fold: Binary,
+    /// Its place among the auxiliary normals.
+    normal: usize,
 }
 
 /// A fold over some fixings into the row `total`.
@@ -43,7 +73,10 @@ pub(super) struct Program {
     /// For each date of the schedule, the fixings on it, and each asset and row of the prices to be noted.
     dates: Vec<(Span, Vec<(usize, usize)>)>,
     on_fixings: Vec<(usize, Node)>,
+    /// Each row that holds a value of the fixing before, and the row that it copies; the later rows first.
+    delays: Vec<(usize, usize)>,
     folds: Vec<Running>,
+    extremes: Vec<Extreme>,
     at_end: Vec<(usize, Node)>,
 }
 
@@ -62,11 +95,20 @@ impl Program {
         };
         let mut dates: Vec<_> = schedule.dates.iter().map(|&date| (on(date), Vec::new())).collect();
         let (mut start, mut on_fixings, mut folds, mut at_end) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let (mut delays, mut extremes) = (Vec::new(), Vec::new());
         for (target, &id) in ids.iter().enumerate() {
             let stage = if graph.facts(id).is_running { &mut on_fixings } else { &mut at_end };
             match graph.node(id) {
                 Node::Number(bits) => start.push((target, f64::from_bits(bits))),
                 Node::At(asset, time) => dates[schedule.index(f64::from_bits(time))].1.push((asset, target)),
+                Node::Previous(body, today) => {
+                    start.push((target, f64::from_bits(today)));
+                    delays.insert(0, (target, row(body)));
+                }
+                Node::Extreme(fold, asset) => {
+                    let normal = graph.extremes.partition_point(|&other| other < id);
+                    extremes.push(Extreme { target, asset, spot: graph.spots[asset], fold, normal });
+                }
                 Node::Over(fold, body, span) => {
                     let empty = match fold {
                         Binary::Max => f64::NEG_INFINITY,
@@ -84,19 +126,27 @@ impl Program {
             }
         }
         let outputs = roots.iter().map(|&root| row(root)).collect();
-        Self { ids, outputs, start, dates, on_fixings, folds, at_end }
+        Self { ids, outputs, start, dates, on_fixings, delays, folds, extremes, at_end }
     }
 
     /// Every row at the end of the paths. `inspect` sees the rows after each date.
     pub(super) fn run(&self, walk: Walk, mut inspect: impl FnMut(&[Row])) -> Scratch {
         let mut rows = Scratch::new(self.ids.len());
         self.start.iter().for_each(|&(row, value)| rows[row] = Row::splat(value));
+        let mut trail = Trail::new(self.extremes.iter().map(|extreme| extreme.spot.ln()));
         walk(&mut |frame| {
+            self.follow(frame, &mut trail, &mut rows);
             if let Some(date) = frame.date {
                 self.visit(frame, date, &mut rows);
                 inspect(&rows);
             }
         });
+        for (index, &Extreme { target, spot, fold, .. }) in self.extremes.iter().enumerate() {
+            let side = if fold == Binary::Min { 1.0 } else { -1.0 };
+            rows[target] = price(&trail.extreme(index, side, &rows[target]));
+            // The spot itself, not its round trip through a logarithm, is among the prices.
+            fold.apply(&mut rows[target], &Row::splat(spot));
+        }
         for running in self.folds.iter().filter(|f| f.fold != Binary::Add && matches!(f.source, Source::Price(_))) {
             rows[running.total] = price(&rows[running.total]);
         }
@@ -104,11 +154,30 @@ impl Program {
         rows
     }
 
+    /// Adds `frame` to `trail`. Until an extreme is drawn, its row holds its normal.
+    fn follow(&self, frame: &Frame, trail: &mut Trail, rows: &mut [Row]) {
+        // The trial paths of a check have neither normals nor variances.
+        for &Extreme { target, asset, normal, .. } in &self.extremes {
+            rows[target] = frame.auxiliary.get(normal).copied().unwrap_or_default();
+            trail.push(&frame.state[asset], frame.variance.get(asset).unwrap_or(&Row::ZERO));
+        }
+    }
+
     fn visit(&self, frame: &Frame, date: usize, rows: &mut [Row]) {
         let (fixings, prices) = &self.dates[date];
         prices.iter().for_each(|&(asset, row)| rows[row] = price(&frame.state[asset]));
-        if fixings.from == fixings.to {
-            return;
+        if !self.delays.is_empty() {
+            // On a repeated date, the fixing before is on the same date.
+            (fixings.from..fixings.to).for_each(|from| self.fix(frame, Span { from, to: from + 1 }, rows));
+        } else if fixings.from < fixings.to {
+            self.fix(frame, *fixings, rows);
+        }
+    }
+
+    /// Folds in some `fixings` that all have the same values.
+    fn fix(&self, frame: &Frame, fixings: Span, rows: &mut [Row]) {
+        if fixings.from > 0 {
+            self.delays.iter().for_each(|&(target, source)| rows[target] = rows[source]);
         }
         execute(&self.on_fixings, frame.state, rows);
         for &Running { total, fold, source, span } in &self.folds {
@@ -153,7 +222,7 @@ fn execute(instructions: &[(usize, Node)], log_prices: &[Row], rows: &mut [Row])
                     if condition[i].is_nan() { f64::NAN } else { chosen }
                 });
             }
-            Node::Number(_) | Node::At(..) | Node::Over(..) => {}
+            Node::Number(_) | Node::At(..) | Node::Over(..) | Node::Previous(..) | Node::Extreme(..) => {}
         }
     }
 }

@@ -4,7 +4,7 @@
 //! name, a call or brackets.
 
 use winnow::ascii::{digit0, digit1};
-use winnow::combinator::{alt, cut_err, empty, not, opt, repeat, separated, terminated};
+use winnow::combinator::{alt, cut_err, empty, not, opt, repeat, terminated};
 use winnow::error::{ErrMode, ParserError};
 use winnow::stream::Location;
 use winnow::token::{one_of, take_while};
@@ -33,6 +33,16 @@ pub(super) enum Form<'a> {
     Not(Box<Expression<'a>>),
     /// Operands of one precedence. A flat list keeps a long sum from nesting deeply.
     Chain(Box<Expression<'a>>, Vec<Link<'a>>),
+    /// `if`s of which each is the last argument of the one before, and the last of them. A flat list again.
+    Cases(Vec<Case<'a>>, Box<Expression<'a>>),
+}
+
+/// The first two arguments of the `if` at byte `at`.
+#[derive(Debug)]
+pub(super) struct Case<'a> {
+    pub(super) at: usize,
+    pub(super) condition: Expression<'a>,
+    pub(super) value: Expression<'a>,
 }
 
 /// An operator at byte `at`, and its right operand.
@@ -210,21 +220,53 @@ fn nested<'a>(input: &mut Input<'a>, depth: usize, rule: Rule) -> Parsed<Express
 
 fn atom<'a>(input: &mut Input<'a>, depth: usize) -> Parsed<Expression<'a>> {
     let at = input.current_token_start();
-    let mut inner = |input: &mut Input<'a>| nested(input, depth, disjunction);
-    let close = |input: &mut Input<'a>, what: &str| symbol(")").parse_next(input).map_err(|_| expected(input, what));
     if opt(symbol("(")).parse_next(input)?.is_some() {
-        let expression = inner(input)?;
+        let expression = nested(input, depth, disjunction)?;
         return close(input, "an operator or `)`").map(|()| expression);
     }
     let word = (not(alt((keyword("and"), keyword("or"), keyword("not")))), name).map(|((), name)| Form::Name(name));
     let form = match opt(alt((number.map(Form::Number), word))).parse_next(input)? {
-        Some(Form::Name(name)) if opt(symbol("(")).parse_next(input)?.is_some() => {
-            let arguments = separated(1.., inner.by_ref(), symbol(",")).parse_next(input)?;
-            close(input, "an operator, `,` or `)`")?;
-            Form::Call(name, arguments)
-        }
+        Some(Form::Name(name)) if opt(symbol("(")).parse_next(input)?.is_some() => call(input, depth, at, name)?,
         Some(form) => form,
         None => return Err(expected(input, "a number, a name or `(`")),
     };
     Ok(Expression { at, form })
+}
+
+fn close(input: &mut Input, what: &str) -> Parsed<()> {
+    symbol(")").parse_next(input).map_err(|_| expected(input, what))
+}
+
+/// The rest of the call of `name` at byte `at`, after its bracket. An `if` that ends in another goes no deeper.
+fn call<'a>(input: &mut Input<'a>, depth: usize, mut at: usize, name: &'a str) -> Parsed<Form<'a>> {
+    let (mut cases, mut arguments) = (Vec::new(), Vec::new());
+    loop {
+        arguments.push(nested(input, depth, disjunction)?);
+        if opt(symbol(",")).parse_next(input)?.is_none() {
+            break;
+        }
+        if arguments.len() == 2 && name.eq_ignore_ascii_case("if") && is_last_argument_if(input) {
+            let (value, condition) = (arguments.remove(1), arguments.remove(0));
+            cases.push(Case { at, condition, value });
+            at = input.current_token_start();
+            (keyword("if"), symbol("(")).parse_next(input)?;
+        }
+    }
+    (0..=cases.len()).try_for_each(|_| close(input, "an operator, `,` or `)`"))?;
+    let form = Form::Call(name, arguments);
+    Ok(if cases.is_empty() { form } else { Form::Cases(cases, Box::new(Expression { at, form })) })
+}
+
+/// Whether the text starts with a call of `if` that only a closing bracket, or nothing, follows.
+fn is_last_argument_if(input: &Input) -> bool {
+    let mut rest = *input;
+    if (keyword("if"), symbol("(")).parse_next(&mut rest).is_err() {
+        return false;
+    }
+    let mut open = 1;
+    let closing = rest.bytes().position(|byte| {
+        open += i32::from(byte == b'(') - i32::from(byte == b')');
+        open == 0
+    });
+    closing.is_none_or(|closing| rest[closing + 1..].trim_start().chars().next().is_none_or(|next| next == ')'))
 }

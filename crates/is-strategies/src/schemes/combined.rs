@@ -145,6 +145,10 @@ impl Combined {
 }
 
 impl Strategy for Combined {
+    fn exercises(&self) -> bool {
+        self.base.exercises() && self.control.is_none() && self.strata.is_none()
+    }
+
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
         self.check()?;
         let mut fit = match self.control {
