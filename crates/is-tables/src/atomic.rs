@@ -66,7 +66,7 @@ impl AtomicFile {
         Self { writer: BufWriter::with_capacity(1 << 16, file), rename, failed: false }
     }
 
-    /// Flushes the contents to the disk and gives them the target's name. Fails if any write has failed.
+    /// Flushes the contents to the disk and gives them the target's name, durably. Fails if any write has failed.
     pub fn commit(self) -> io::Result<()> {
         if self.failed {
             return Err(io::Error::other("an earlier write to the file failed"));
@@ -75,7 +75,10 @@ impl AtomicFile {
         if let Some((temporary, target)) = self.rename {
             file.sync_all()?;
             drop(file);
-            temporary.persist(target).map_err(|e| e.error)?;
+            temporary.persist(&target).map_err(|e| e.error)?;
+            // The new name outlasts a power cut only once its directory is on the disk. Not every system can sync one,
+            // and the file is in place either way.
+            File::open(directory_of(&target)).and_then(|directory| directory.sync_all()).ok();
         }
         Ok(())
     }
@@ -92,7 +95,7 @@ impl Write for AtomicFile {
 }
 
 /// The end of a chain of links, which need not exist yet; or the first open descriptor on the way.
-fn follow_links(path: &Path) -> io::Result<PathBuf> {
+pub(crate) fn follow_links(path: &Path) -> io::Result<PathBuf> {
     let mut path = std::path::absolute(path)?;
     for _ in 0..MAX_LINKS {
         if is_descriptor(&path) || !path.is_symlink() {
@@ -108,7 +111,7 @@ fn directory_of(path: &Path) -> &Path {
 }
 
 /// `/dev/stdout` leads through such a path, perhaps to a regular file that the shell still holds open.
-fn is_descriptor(path: &Path) -> bool {
+pub(crate) fn is_descriptor(path: &Path) -> bool {
     let directory = directory_of(path);
     directory.ends_with("fd") && (directory == "/dev/fd" || directory.starts_with("/proc"))
 }

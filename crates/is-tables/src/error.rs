@@ -64,7 +64,8 @@ impl Error {
     }
 
     pub(crate) fn at_row(mut self, row: u64) -> Self {
-        self.0.row = Some(row);
+        // The header of a JSON file stands in no row.
+        self.0.row = (row > 0).then_some(row);
         self
     }
 

@@ -50,7 +50,7 @@ pub fn csv_text(text: &str) -> Cow<'_, str> {
 }
 
 /// A user's text for a message: printable, in quotes, and cut short if it is long.
-pub(crate) fn quoted(text: &str) -> String {
+pub fn quoted(text: &str) -> String {
     match text.char_indices().nth(QUOTED_CHARS) {
         Some((end, _)) => format!("\"{}…\"", printable(&text[..end])),
         None => format!("\"{}\"", printable(text)),

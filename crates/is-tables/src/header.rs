@@ -2,9 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 
-use unicode_normalization::UnicodeNormalization;
-
-use crate::{Error, escape::quoted, limits, record::Record, source::Source};
+use crate::{
+    Error, Heading, Unit,
+    escape::quoted,
+    limits, name_key,
+    record::Record,
+    source::{Merge, Source},
+    stacked::Stack,
+};
 
 /// What the cells of a header look like.
 #[derive(Clone, Copy)]
@@ -26,22 +31,6 @@ impl IsColumn<'_> {
         let words = record.cells().filter(|cell| cell.contains(char::is_alphabetic));
         words.map(name_key).filter(|key| is_column(key)).collect::<HashSet<_>>().len()
     }
-}
-
-/// The form in which names are compared: lower case, Unicode NFKC, and `_` for each run of spaces, `-` or `_`.
-///
-/// It also suits labels in cells, where two spellings should make one group.
-///
-/// ```
-/// assert_eq!(is_tables::name_key(" Loading  Market "), "loading_market");
-/// ```
-pub fn name_key(name: &str) -> String {
-    let folded: String = name.nfkc().flat_map(char::to_lowercase).collect();
-    let words: Vec<&str> =
-        folded.split(|c: char| c.is_whitespace() || c == '_' || c == '-').filter(|word| !word.is_empty()).collect();
-    // A closing dash tells names apart, as "AA-" from "AA".
-    let dash = if folded.trim_end().ends_with('-') { "-" } else { "" };
-    words.join("_") + dash
 }
 
 /// Whether a row or sheet with `score` expected names is as likely the table as one with `best`.
@@ -76,7 +65,12 @@ impl Top {
     }
 
     /// The header, with a note for each row above it.
-    pub(crate) fn header(&self, notes: &mut Vec<String>) -> Result<Header, Error> {
+    pub(crate) fn header(
+        &self,
+        merges: &[Merge],
+        is_column: IsColumn,
+        notes: &mut Vec<String>,
+    ) -> Result<Header, Error> {
         let Some(record) = self.records.get(self.header) else {
             return Err(Error::invalid("the file is empty"));
         };
@@ -94,11 +88,28 @@ impl Top {
                 limits::HEADER_ROWS
             )));
         }
-        notes.extend(self.records[..self.header].iter().map(|title| {
+        let stacked = self.stacked(merges, is_column);
+        let first = stacked.as_ref().map_or(self.header, |(upper, _)| *upper);
+        notes.extend(self.records[..first].iter().map(|title| {
             let text = quoted(&title.summary());
             format!("row {} is above the header and is not read: {text}", title.row)
         }));
-        Header::new(record)
+        let Some((_, names)) = stacked else { return Header::new(record) };
+        notes.push(format!("rows {} and {} together are read as the header", names.row - 1, names.row));
+        Header::new(&names)
+    }
+
+    /// The place of the upper row and the names, if they are spread over two rows.
+    fn stacked(&self, merges: &[Merge], is_column: IsColumn) -> Option<(usize, Record)> {
+        let IsColumn::Named(is_column) = is_column else { return None };
+        let stack = |upper: usize| {
+            Some(Stack { upper: &self.records[upper], lower: self.records.get(upper + 1)?, merges, is_column })
+        };
+        let below = stack(self.header).and_then(|stack| stack.with_row_below()).map(|names| (self.header, names));
+        below.or_else(|| {
+            let upper = self.header.checked_sub(1)?;
+            Some((upper, stack(upper)?.with_row_above()?))
+        })
     }
 }
 
@@ -111,11 +122,13 @@ pub(crate) struct Header {
     /// The cells of the row, with the empty ones at its end.
     pub(crate) cells: usize,
     pub(crate) record: Record,
+    /// What the unit in each name divides a plain number by.
+    pub(crate) divisors: Vec<f64>,
     columns: HashMap<String, usize>,
 }
 
 impl Header {
-    fn new(record: &Record) -> Result<Self, Error> {
+    pub(crate) fn new(record: &Record) -> Result<Self, Error> {
         let names: Vec<String> = (record.cells().take(record.filled())).map(str::to_owned).collect();
         let mut columns = HashMap::new();
         for (column, name) in names.iter().enumerate() {
@@ -124,12 +137,11 @@ impl Header {
                 && let Some(first) = columns.insert(key, column)
             {
                 let cause = format!("columns {} and {} have the same name", first + 1, column + 1);
-                return Err((Error::invalid(cause).at_row(record.row))
-                    .in_column(name)
-                    .with_fix("rename or remove one"));
+                return Err((Error::invalid(cause).at_row(record.row)).in_column(name).with_fix("rename one"));
             }
         }
-        Ok(Self { row: record.row, names, cells: record.len(), record: record.clone(), columns })
+        let divisors = names.iter().map(|name| Heading::new(name).unit().map_or(1.0, Unit::divisor)).collect();
+        Ok(Self { row: record.row, names, divisors, cells: record.len(), record: record.clone(), columns })
     }
 
     pub(crate) fn find(&self, name: &str) -> Option<usize> {

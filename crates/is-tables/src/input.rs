@@ -1,11 +1,11 @@
 //! A table's bytes, in a form that can be read more than once.
 
 use std::{
-    io::{self, Read, Seek},
+    io::{Read, Seek},
     path::Path,
 };
 
-use crate::{Error, encoding, limits, text};
+use crate::{Error, encoding, limits, temporary, text};
 
 /// A stream larger than this is kept in a temporary file.
 const MEMORY_BYTES: usize = 1 << 20;
@@ -28,13 +28,7 @@ pub(crate) fn spool(mut reader: impl Read) -> Result<Input, Error> {
         // Binary data is refused before it is copied, since it may have no end.
         encoding::marked(&head)?;
     }
-    let mut copy = tempfile::spooled_tempfile(MEMORY_BYTES);
-    let mut stream = head.chain(reader).take(limits::FILE_BYTES + 1);
-    if io::copy(&mut stream, &mut copy).map_err(Error::io)? > limits::FILE_BYTES {
-        return Err(Error::too_large(limits::FILE_BYTES));
-    }
-    copy.rewind().map_err(Error::io)?;
-    Ok(Box::new(copy))
+    Ok(Box::new(temporary::copy(head.chain(reader), tempfile::spooled_tempfile(MEMORY_BYTES))?))
 }
 
 /// The next bytes: enough to tell the format and the encoding.

@@ -9,8 +9,12 @@ pub(crate) enum Stored {
     Text,
     /// A workbook's number, kept in Rust's notation, which loses no bits.
     Number,
-    /// A workbook's formula whose result was not saved.
+    /// Such a number that is shown as a percentage: 0.015 for 1.5%.
+    Percent,
+    /// A workbook's formula that was never calculated.
     Formula,
+    /// A workbook's error value.
+    Error,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -24,6 +28,19 @@ pub(crate) struct Record {
 }
 
 impl Record {
+    pub(crate) fn of<'a>(row: u64, cells: impl IntoIterator<Item = (&'a str, Stored)>) -> Self {
+        let mut record = Self { row, ..Self::default() };
+        cells.into_iter().for_each(|(text, stored)| record.push(text, stored));
+        record
+    }
+
+    /// Becomes a copy of `other`, in the memory that it already has.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        (self.row, self.fault) = (other.row, other.fault.clone());
+        self.text.clone_from(&other.text);
+        self.ends.clone_from(&other.ends);
+    }
+
     pub(crate) fn reset(&mut self, row: u64) {
         (self.row, self.fault) = (row, None);
         self.text.clear();
@@ -80,7 +97,7 @@ impl Record {
         self.get(column).0
     }
 
-    pub(crate) fn cells(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn cells(&self) -> impl Iterator<Item = &str> + Clone {
         (0..self.len()).map(|column| self.text(column))
     }
 

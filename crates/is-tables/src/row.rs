@@ -14,9 +14,19 @@ use crate::{
     record::{Record, Stored},
 };
 
-/// What spreadsheets show for a failed formula, and write into CSV files too.
-const SPREADSHEET_ERRORS: [&str; 9] =
-    ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!"];
+/// Whether `text` is what a spreadsheet shows for a failed formula, and writes into CSV files too.
+///
+/// New errors keep being added and each language has its own, so they are told by their form: `#DIV/0!`, `#NAME?`,
+/// `#WERT!`, Bloomberg's `#N/A N/A`, LibreOffice's `Err:502`, or the `####` of a narrow column.
+fn is_spreadsheet_error(text: &str) -> bool {
+    let Some(name) = text.strip_prefix('#') else {
+        return text.strip_prefix("Err:").is_some_and(|code| code.parse::<u16>().is_ok());
+    };
+    (name.ends_with(['!', '?']) && name.contains(char::is_alphabetic) && !name.contains(char::is_lowercase))
+        || name.starts_with("N/")
+        || name.starts_with("##")
+        || ["NV", "GETTING_DATA", "Н/Д"].contains(&name)
+}
 
 /// What the rows of a table share.
 #[derive(Debug)]
@@ -90,6 +100,19 @@ impl Row {
         }
     }
 
+    /// A cell's number with the [unit](crate::Heading) of its column applied once: under `PD (%)`, a plain 1.5, the text
+    /// `1.5%` and a workbook's cell that shows 1.5% are all 0.015.
+    pub fn fraction(&self, column: usize) -> Result<f64, Error> {
+        let divisor = self.layout.header.divisors.get(column).filter(|_| !self.is_percent(column));
+        Ok(self.number(column)? / divisor.unwrap_or(&1.0))
+    }
+
+    /// Whether a cell shows a percent sign, as text or by a workbook's format. Its number is a fraction already.
+    pub fn is_percent(&self, column: usize) -> bool {
+        let (text, stored) = self.record.get(column);
+        stored == Stored::Percent || (!text.ends_with(|c: char| c.is_ascii_digit()) && text.contains(['%', '％']))
+    }
+
     /// A cell that may hold a number, text or nothing.
     ///
     /// A spreadsheet's error is refused, and so is a number that does not fit the file's decimal mark.
@@ -99,7 +122,7 @@ impl Row {
             return Ok(Cell::Empty);
         } else if let Some(date) = self.date_in(column, text)? {
             return Ok(Cell::Date(date));
-        } else if stored == Stored::Number {
+        } else if matches!(stored, Stored::Number | Stored::Percent) {
             text.parse().ok()
         } else if let Some(number) = Written::split(text)
             && let Some(reading) = number.reading()
@@ -129,9 +152,9 @@ impl Row {
     fn checked(&self, column: usize) -> Result<(&str, Stored), Error> {
         match self.record.get(column) {
             (_, Stored::Formula) => Err(self
-                .error(column, "the formula's result is not in the file")
-                .with_fix("open the workbook in a spreadsheet and save it")),
-            (text, _) if text.starts_with('#') && SPREADSHEET_ERRORS.contains(&text) => {
+                .error(column, "the formula was never calculated, so its result is not in the file")
+                .with_fix("open the workbook in a spreadsheet, recalculate and save it, or write values for formulas")),
+            (text, stored) if stored == Stored::Error || is_spreadsheet_error(text) => {
                 Err(self.error(column, "the cell holds a spreadsheet error").with_fix("correct its formula"))
             }
             cell => Ok(cell),

@@ -1,25 +1,30 @@
-//! A table whose header has been found, and the stream of its rows.
+//! A table whose header has been found.
 
-use std::{fmt, io::Read, path::Path, sync::Arc};
+use std::{
+    fmt,
+    fs::File,
+    io::{Read, Seek},
+    path::Path,
+    sync::Arc,
+};
 
 use crate::{
-    Decimal, Error, ErrorKind, Row, TableOptions,
+    Error, Row, Rows, TableOptions,
     date_order::DateEvidence,
     decimal::{Evidence, Verdict},
     delimited::Delimited,
     escape::{quoted, quoted_list},
     header::{Header, IsColumn, Top},
     input::{self, Input},
-    number,
-    record::{Record, Stored},
+    json, number,
+    record::Stored,
     row::Layout,
-    shape::Shape,
     source::Source,
     survey::Survey,
-    workbook::Sheet,
+    workbook,
 };
 
-/// A CSV, TSV or xlsx file, told apart by content, whose header has been found.
+/// A CSV, TSV, xlsx or JSON file, told apart by content, whose header has been found.
 ///
 /// Look its columns up, then call [`rows`](Self::rows). The [crate's page](crate) has an example.
 pub struct Table {
@@ -65,19 +70,36 @@ impl Table {
             .map_err(|error| error.in_file(name))
     }
 
+    /// As [`open`](Self::open), for a regular file that is open already and is called `name` in errors.
+    pub fn from_file(
+        mut file: File,
+        name: &str,
+        options: &TableOptions,
+        is_column: impl Fn(&str) -> bool,
+    ) -> Result<Self, Error> {
+        (file.rewind().map_err(Error::io))
+            .and_then(|()| Self::new(Box::new(file), name, options, IsColumn::Named(&is_column)))
+            .map_err(|error| error.in_file(name))
+    }
+
     fn new(mut input: Input, file: &str, options: &TableOptions, is_column: IsColumn) -> Result<Self, Error> {
         let head = input::head(&mut input)?;
         let mut notes = Vec::new();
-        let mut source: Box<dyn Source> = if input::is_workbook(&head) {
-            let sheet = options.sheet.as_deref();
-            Box::new(Sheet::open(input, &head, sheet, is_column, &mut notes)?)
+        if options.sheet.is_some() && !input::is_workbook(&head) {
+            notes.push("the file is not a workbook, so the option sheet is not used".into());
+        }
+        let (mut source, keys): (Box<dyn Source>, _) = if input::is_workbook(&head) {
+            (Box::new(workbook::open(input, &head, options.sheet.as_deref(), is_column, &mut notes)?), None)
+        } else if json::is_json(&head) {
+            json::read(input).map(|(keys, records)| (Box::new(records) as _, Some(keys)))?
         } else {
-            if options.sheet.is_some() {
-                notes.push("the file is not a workbook, so the option sheet is not used".into());
-            }
-            Box::new(Delimited::open(input, &head, options, is_column, &mut notes)?)
+            (Box::new(Delimited::open(input, &head, options, is_column, &mut notes)?), None)
         };
-        let header = Top::read(source.as_mut(), is_column)?.header(&mut notes)?;
+        let header = match keys {
+            Some(keys) => Header::new(&keys)?,
+            None => Top::read(source.as_mut(), is_column)?.header(source.merges(), is_column, &mut notes)?,
+        };
+        source.spread_merged_cells(header.row, header.names.len())?;
         Ok(Self { file: file.to_owned(), source, header, options: options.clone(), dates: Vec::new(), notes })
     }
 
@@ -181,80 +203,13 @@ impl Table {
         };
         let dates = survey.dates.iter().map(order).collect::<Result<_, Error>>()?;
         survey.add_notes(&self.header, &mut self.notes);
-        self.source.rewind_to_after(self.header.row)?;
-        Ok(Rows {
-            source: self.source,
-            layout: Arc::new(Layout { file: self.file, header: self.header, verdict, dates }),
-            shape: survey.shape,
-            record: Record::default(),
-            remaining: survey.rows,
-            notes: self.notes,
-        })
-    }
-}
-
-/// Every row of a [`Table`] that is not blank, in order.
-///
-/// A row that cannot be split into the columns is an error of kind [`ErrorKind::Row`], and the rows after it
-/// follow. Any other error means that the file failed or changed after the first pass, and ends the rows.
-pub struct Rows {
-    source: Box<dyn Source>,
-    layout: Arc<Layout>,
-    shape: Shape,
-    record: Record,
-    remaining: usize,
-    notes: Vec<String>,
-}
-
-impl Rows {
-    /// What the user should be told, such as the title rows that were skipped. Each note is safe to print.
-    pub fn notes(&self) -> &[String] {
-        &self.notes
-    }
-
-    /// How many rows are still to come, faulty ones included.
-    pub fn remaining(&self) -> usize {
-        self.remaining
-    }
-
-    /// The file's decimal mark, unless no number shows it or some dispute it.
-    pub fn decimal(&self) -> Option<Decimal> {
-        match self.layout.verdict {
-            Verdict::Settled(mark) => Some(mark),
-            _ => None,
-        }
-    }
-}
-
-impl Iterator for Rows {
-    type Item = Result<Row, Error>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.remaining = self.remaining.checked_sub(1)?;
-        let error = match self.source.read(&mut self.record) {
-            Ok(true) => match self.shape.fault(&self.record) {
-                None => return Some(Ok(Row::new(self.record.clone(), self.layout.clone()))),
-                Some(fault) => return Some(Err(self.layout.in_row(fault, self.record.row))),
-            },
-            Ok(false) => Error::new(
-                ErrorKind::Io(std::io::ErrorKind::UnexpectedEof),
-                "the file became shorter while it was read",
-            ),
-            Err(error) => error,
-        };
-        self.remaining = 0;
-        Some(Err(error.in_file(&self.layout.file)))
+        let layout = Layout { file: self.file, header: self.header, verdict, dates };
+        Rows::new(self.source, layout, survey.shape, survey.rows, self.notes)
     }
 }
 
 impl fmt::Debug for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         (f.debug_struct("Table").field("file", &self.file)).finish_non_exhaustive()
-    }
-}
-
-impl fmt::Debug for Rows {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        (f.debug_struct("Rows").field("file", &self.layout.file)).finish_non_exhaustive()
     }
 }

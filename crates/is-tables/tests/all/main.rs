@@ -3,6 +3,8 @@
 mod dates;
 mod faults;
 mod forms;
+mod headers;
+mod json;
 mod numbers;
 mod output;
 mod random;

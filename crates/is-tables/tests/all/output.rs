@@ -65,3 +65,28 @@ fn text_is_not_obeyed() {
     }
     assert_eq!(csv_text("a=b"), "a=b");
 }
+
+#[cfg(unix)]
+#[test]
+fn an_output_may_be_no_input_and_no_other_output_by_any_path() {
+    use std::{os::unix::fs::symlink, path::Path};
+    let directory = tempfile::tempdir().unwrap();
+    let at = |name: &str| directory.path().join(name);
+    fs::write(at("input"), "").unwrap();
+    fs::create_dir(at("sub")).unwrap();
+    fs::hard_link(at("input"), at("hard")).unwrap();
+    for (link, target) in [("soft", "input"), ("here", "."), ("dangling", "new")] {
+        symlink(target, at(link)).unwrap();
+    }
+    let check = |first: &Path, second: &Path| {
+        is_tables::check_outputs(&[("--a", first), ("--b", second)], &[at("input")]).map_err(|e| e.to_string())
+    };
+    for name in ["input", "sub/../input", "hard", "soft", "here/input"] {
+        assert!(check(&at("new"), &at(name)).unwrap_err().contains("would replace an input"), "{name}");
+    }
+    for name in ["new", "dangling", "here/sub/../new"] {
+        assert!(check(&at("new"), &at(name)).unwrap_err().contains("is the same file as --a"), "{name}");
+    }
+    assert_eq!(check(&at("new"), &at("sub/new")), Ok(()));
+    assert_eq!(check(Path::new("/dev/null"), Path::new("/dev/null")), Ok(()));
+}

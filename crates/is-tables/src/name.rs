@@ -1,0 +1,19 @@
+//! When two names are the same.
+
+use unicode_normalization::UnicodeNormalization;
+
+/// The form in which names are compared: lower case, Unicode NFKC, and `_` for each run of spaces, `-` or `_`.
+///
+/// It also suits labels in cells, where two spellings should make one group.
+///
+/// ```
+/// assert_eq!(is_tables::name_key(" Loading  Market "), "loading_market");
+/// ```
+pub fn name_key(name: &str) -> String {
+    let folded: String = name.nfkc().flat_map(char::to_lowercase).collect();
+    let words: Vec<&str> =
+        folded.split(|c: char| c.is_whitespace() || c == '_' || c == '-').filter(|word| !word.is_empty()).collect();
+    // A closing dash tells names apart, as "AA-" from "AA".
+    let dash = if folded.trim_end().ends_with('-') { "-" } else { "" };
+    words.join("_") + dash
+}
