@@ -5,10 +5,11 @@
 //! Szpruch's antithetic multilevel estimator).
 
 use std::f64::consts::FRAC_1_SQRT_2;
+use std::ops::Range;
 use std::sync::Arc;
 
 use is_core::capability::Offers;
-use is_core::{Frame, Layout, Row, Scratch, Simulator};
+use is_core::{Frame, Layout, Resumable, Row, Scratch, Simulator};
 use is_math::lane;
 
 /// A simulator on other steps that takes the normals, and offers the capabilities, of the original.
@@ -33,14 +34,9 @@ impl Coupled {
         };
         vec![couple(Some(1.0)), couple(Some(-1.0))]
     }
-}
 
-impl Simulator for Coupled {
-    fn layout(&self) -> Layout {
-        self.layout.clone()
-    }
-
-    fn simulate(&self, normals: &[Row], visit: &mut dyn FnMut(&Frame)) {
+    /// The other simulator's normals for the same stretch of a path.
+    fn translate(&self, normals: &[Row]) -> Scratch {
         let (global, factors) = (self.layout.global, self.layout.factors);
         let steps = &normals[global..];
         let mut rows = Scratch::new(global + if self.sign.is_some() { 2 * steps.len() } else { steps.len() / 2 });
@@ -53,11 +49,42 @@ impl Simulator for Coupled {
                 steps.chunks(factors).zip(others.chunks_mut(2 * factors)).for_each(|(from, to)| split(from, sign, to));
             }
         }
-        self.other.simulate(&rows, visit);
+        rows
+    }
+}
+
+impl Simulator for Coupled {
+    fn layout(&self) -> Layout {
+        self.layout.clone()
+    }
+
+    fn simulate(&self, normals: &[Row], visit: &mut dyn FnMut(&Frame)) {
+        self.other.simulate(&self.translate(normals), visit);
+    }
+
+    fn resumable(&self) -> Option<&dyn Resumable> {
+        self.other.resumable().map(|_| self as &dyn Resumable)
     }
 
     fn offer(&self, offers: &mut Offers) {
         self.original.offer(offers);
+    }
+}
+
+impl Resumable for Coupled {
+    fn start(&self) -> Vec<f64> {
+        self.other.resumable().map(Resumable::start).unwrap_or_default()
+    }
+
+    fn variances(&self) -> Vec<usize> {
+        self.other.resumable().map(Resumable::variances).unwrap_or_default()
+    }
+
+    fn resume(&self, steps: Range<usize>, normals: &[Row], state: &mut [Row], visit: &mut dyn FnMut(&Frame)) {
+        let place = |step: usize| if self.sign.is_some() { 2 * step } else { step / 2 };
+        if let Some(other) = self.other.resumable() {
+            other.resume(place(steps.start)..place(steps.end), &self.translate(normals), state, visit);
+        }
     }
 }
 

@@ -3,10 +3,11 @@
 //! A step is exact whatever the curves do within it. A Brownian bridge is exact only while they are constant, so on a
 //! continuous schedule a step ends at each of their nodes.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use is_core::capability::{Diffusion, LogAffine, Markov, Mixing, Offers, Stepwise, Variance};
-use is_core::{Error, Forwards, Frame, Layout, Result, Row, Schedule, Scratch, Simulator};
+use is_core::{Error, Forwards, Frame, Layout, Result, Resumable, Row, Schedule, Scratch, Simulator};
 
 use crate::carry::{self, Carry};
 use crate::correlation::CorrelationRoot;
@@ -150,26 +151,17 @@ impl Simulator for Lognormal {
     }
 
     fn simulate(&self, normals: &[Row], visit: &mut dyn FnMut(&Frame)) {
-        let count = self.assets.len();
-        let mut rows = Scratch::zeros(if self.grid.continuous { 3 * count } else { 2 * count });
-        let (state, rest) = rows.split_at_mut(count);
-        let (buffer, variance) = rest.split_at_mut(count);
+        let mut state = Scratch::new(self.assets.len());
         state.iter_mut().zip(&self.assets).for_each(|(row, asset)| *row = Row::splat(asset.log_spot));
         if self.grid.shows(self.grid.today) {
-            visit(&Frame::new(0.0, self.grid.today, state).with_variance(variance));
+            let variance = Scratch::zeros(if self.grid.continuous { state.len() } else { 0 });
+            visit(&Frame::new(0.0, self.grid.today, &state).with_variance(&variance));
         }
-        for (index, step) in self.grid.steps.iter().enumerate() {
-            let independent = &normals[index * self.factors..][..self.factors];
-            let shocks = if self.factors == 0 { &*buffer } else { self.root.apply(independent, buffer) };
-            for ((row, asset), shock) in state.iter_mut().zip(&self.assets).zip(shocks) {
-                asset.advance(index, step, shock, row);
-            }
-            for (row, asset) in variance.iter_mut().zip(&self.assets) {
-                *row = Row::splat(asset.coefficients(index).1.powi(2) * step.duration);
-            }
-            let dividends = self.payers.iter().filter_map(|&a| Some((a, carry::due(&self.assets[a].drops, index)?)));
-            finish_step((&self.grid, step), dividends, (state, variance), visit);
-        }
+        self.resume(0..self.grid.steps.len(), normals, &mut state, visit);
+    }
+
+    fn resumable(&self) -> Option<&dyn Resumable> {
+        Some(self)
     }
 
     fn offer(&self, offers: &mut Offers) {
@@ -182,6 +174,30 @@ impl Simulator for Lognormal {
         if let Some((asset, schedule)) = &self.single {
             offers.add(asset.markov(schedule));
             offers.add(self.stepwise(asset));
+        }
+    }
+}
+
+impl Resumable for Lognormal {
+    fn start(&self) -> Vec<f64> {
+        self.assets.iter().map(|asset| asset.log_spot).collect()
+    }
+
+    fn resume(&self, steps: Range<usize>, normals: &[Row], state: &mut [Row], visit: &mut dyn FnMut(&Frame)) {
+        let count = self.assets.len();
+        let mut rows = Scratch::zeros(if self.grid.continuous { 2 * count } else { count });
+        let (buffer, variance) = rows.split_at_mut(count);
+        for (index, step) in steps.clone().zip(&self.grid.steps[steps.clone()]) {
+            let independent = &normals[(index - steps.start) * self.factors..][..self.factors];
+            let shocks = if self.factors == 0 { &*buffer } else { self.root.apply(independent, buffer) };
+            for ((row, asset), shock) in state.iter_mut().zip(&self.assets).zip(shocks) {
+                asset.advance(index, step, shock, row);
+            }
+            for (row, asset) in variance.iter_mut().zip(&self.assets) {
+                *row = Row::splat(asset.coefficients(index).1.powi(2) * step.duration);
+            }
+            let dividends = self.payers.iter().filter_map(|&a| Some((a, carry::due(&self.assets[a].drops, index)?)));
+            finish_step((&self.grid, step), dividends, (state, variance), visit);
         }
     }
 }

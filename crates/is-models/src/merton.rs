@@ -1,6 +1,7 @@
 //! Merton's jump diffusion: ln S(t) = ln S(0) + (r − q − σ²/2 − λk)t + σW(t) + the sum of N(t) normal jumps, where N
 //! is Poisson with intensity λ and k = exp(μ + δ²/2) − 1 is a jump's mean return.
 
+mod adapted;
 mod counts;
 mod paths;
 
@@ -11,6 +12,7 @@ use is_core::{Curve, Error, Market, Model, Parameter, Result, Schedule, Simulato
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use self::adapted::Adapted;
 use self::paths::JumpDiffusion;
 use crate::carry::{self, CashDividend};
 use crate::correlation::CorrelationRoot;
@@ -134,6 +136,9 @@ impl Model for Merton {
         } else {
             Grid::through(schedule, asset.breaks(schedule), steps.unwrap_or(1))
         };
+        if schedule.adapted && !schedule.continuous {
+            return Ok(Arc::new(Adapted::new(asset, self.jumps(), schedule, grid)));
+        }
         Ok(Arc::new(JumpDiffusion::new(asset, self.jumps(), schedule, grid, self.steps.is_some())))
     }
 

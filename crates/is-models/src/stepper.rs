@@ -4,10 +4,11 @@
 //! variance that the steps accrued. So it takes a single normal when the contract has a single date and no cash
 //! dividend comes before it.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use is_core::capability::{Diffusion, LogAffine, Mixing, Offers, Stepping, Stepwise};
-use is_core::{Frame, Layout, Row, Scratch, Simulator};
+use is_core::{Frame, Layout, Resumable, Row, Scratch, Simulator};
 
 use crate::carry::{self, Carry};
 use crate::coupled::Coupled;
@@ -161,41 +162,16 @@ impl<D: Dynamics> Simulator for Stepper<D> {
     }
 
     fn simulate(&self, normals: &[Row], visit: &mut dyn FnMut(&Frame)) {
-        let (global, leading) = self.own_normals();
-        let factors = leading + self.dynamics.factors();
         let mut state = Scratch::splat(&self.start);
         if self.grid.shows(self.grid.today) {
             visit(&self.frame(0.0, self.grid.today, &state));
         }
-        // The sum of the own normals since the last frame, and their number.
-        let (mut sum, mut count) = if global == 1 { (normals[0], 1.0) } else { (Row::ZERO, 0.0) };
-        for (index, (step, prepared)) in self.grid.steps.iter().zip(&self.prepared).enumerate() {
-            let normals = &normals[global + index * factors..][..factors];
-            self.dynamics.advance(prepared, self.drifts[index], &normals[leading..], &mut state);
-            if leading == 1 {
-                sum.add_scaled(1.0, &normals[0]);
-                count += 1.0;
-            }
-            let dividend = carry::due(&self.drops, index);
-            if !self.grid.shows(step.date) && dividend.is_none() {
-                continue;
-            }
-            if let ([log_price, _, accrued, ..], true) = (&mut *state, self.own != OwnNoise::None) {
-                let scale = 1.0 / count;
-                log_price.update(|i, x| (scale * accrued[i]).sqrt().mul_add(sum[i], x));
-                (*accrued, sum, count) = (Row::ZERO, Row::ZERO, 0.0);
-            }
-            if let Some(amount) = dividend {
-                if self.grid.continuous {
-                    visit(&self.frame(step.time, None, &state));
-                    state[1] = Row::ZERO;
-                }
-                carry::pay(&mut state[0], amount);
-            }
-            if self.grid.shows(step.date) {
-                visit(&self.frame(step.time, step.date, &state));
-            }
-        }
+        self.resume(0..self.grid.steps.len(), normals, &mut state, visit);
+    }
+
+    fn resumable(&self) -> Option<&dyn Resumable> {
+        let is_asset = matches!(self.dynamics.state(), State::Asset { .. });
+        (is_asset && self.own != OwnNoise::Global).then_some(self)
     }
 
     fn offer(&self, offers: &mut Offers) {
@@ -213,6 +189,51 @@ impl<D: Dynamics> Simulator for Stepper<D> {
         }
         if let Some(stepping) = &self.stepping {
             offers.add(stepping.clone());
+        }
+    }
+}
+
+impl<D: Dynamics> Resumable for Stepper<D> {
+    fn start(&self) -> Vec<f64> {
+        self.start.clone()
+    }
+
+    fn variances(&self) -> Vec<usize> {
+        self.dynamics.diffusion(0.0).map(|_| self.start.len() - 1).into_iter().collect()
+    }
+
+    fn resume(&self, steps: Range<usize>, normals: &[Row], state: &mut [Row], visit: &mut dyn FnMut(&Frame)) {
+        let (global, leading) = self.own_normals();
+        let factors = leading + self.dynamics.factors();
+        // The sum of the own normals since the last frame, and their number.
+        let (mut sum, mut count) = if global == 1 { (normals[0], 1.0) } else { (Row::ZERO, 0.0) };
+        for index in steps.clone() {
+            let (step, prepared) = (&self.grid.steps[index], &self.prepared[index]);
+            let normals = &normals[global + (index - steps.start) * factors..][..factors];
+            self.dynamics.advance(prepared, self.drifts[index], &normals[leading..], state);
+            if leading == 1 {
+                sum.add_scaled(1.0, &normals[0]);
+                count += 1.0;
+            }
+            let dividend = carry::due(&self.drops, index);
+            if !self.grid.shows(step.date) && dividend.is_none() {
+                continue;
+            }
+            if let ([log_price, _, accrued, ..], true) = (&mut *state, self.own != OwnNoise::None) {
+                let scale = 1.0 / count;
+                log_price.update(|i, x| (scale * accrued[i]).sqrt().mul_add(sum[i], x));
+                (*accrued, sum, count) = (Row::ZERO, Row::ZERO, 0.0);
+            }
+            if let Some(amount) = dividend {
+                if self.grid.continuous {
+                    visit(&self.frame(step.time, None, state));
+                    state[1] = Row::ZERO;
+                }
+                carry::pay(&mut state[0], amount);
+            }
+            if self.grid.shows(step.date) {
+                visit(&self.frame(step.time, step.date, state));
+            }
         }
     }
 }
