@@ -13,6 +13,7 @@ mod companion;
 pub mod credit;
 mod curve;
 mod diagnostics;
+pub mod driver;
 mod error;
 mod estimate;
 mod finding;

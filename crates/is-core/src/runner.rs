@@ -3,21 +3,18 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
-
 use crate::bounds;
 use crate::capability::EarlyExercise;
 use crate::companion::Companion;
+use crate::driver::{self, Decision, Rounds, Threads};
 use crate::estimate::FORMAT;
 use crate::greeks::Plan;
 use crate::remote::Remote;
 use crate::simulation::Simulation;
-use crate::stopping::{Decision, decide};
+use crate::stopping::decide;
 use crate::tally::Tally;
 use crate::{
-    Budget, Code, Diagnostics, Error, Estimate, Figure, Finding, Fit, Problem, Progress, Result, Run, Scratch, Seconds,
-    Stopped,
+    Budget, Code, Diagnostics, Error, Estimate, Figure, Finding, Fit, Problem, Result, Run, Scratch, Seconds, Stopped,
 };
 
 /// The chunks that each thread takes between checks of the clock and the cancel switch.
@@ -131,40 +128,40 @@ fn shortfall(stopped: Stopped, budget: Budget, figure: Figure) -> Option<Finding
 
 /// Samples from look to look until there is a reason to stop.
 fn drive(simulation: &Simulation, remote: Option<Remote>, run: &Run, started: Instant) -> Result<(Tally, Stopped)> {
-    let (budget, mut workers) = (run.budget()?, Workers { threads: run.threads, pool: None, remote });
-    let mut ledger = Ledger::default();
-    let mut total: Option<Tally> = None;
-    loop {
-        let (look, expected_paths) = match (decide(simulation, budget, total.as_ref()), total.take()) {
-            (Decision::Continue { look, expected }, _) => (simulation.chunks_for(look), expected),
-            (Decision::Stop(stopped), tally) => return Ok((tally.ok_or(Error::Cancelled)?, stopped)),
-        };
-        while ledger.chunks < look {
-            // Rounds grow from small, so that a costly problem reports progress and can be stopped early.
-            let round = (3 * ledger.chunks + 2).min(workers.round(ledger.chunks));
-            let chunks = ledger.chunks..look.min(ledger.chunks + round);
-            let tallies = match workers.tallies(simulation, chunks) {
-                Err(Error::Cancelled) => return Ok((ledger.total().ok_or(Error::Cancelled)?, Stopped::Cancelled)),
-                tallies => tallies?,
-            };
-            for (range, tally) in tallies {
-                ledger.push(range.end - range.start, tally);
-            }
-            let tally = ledger.total().filter(|tally| !tally.sums.overflowed).ok_or_else(overflow)?;
-            run.report(|| {
-                let Figure { value, std_error } = tally.figure(&*simulation.integrand);
-                Progress { paths: tally.sums.paths, expected_paths, value, std_error }
-            });
-            let unfinished =
-                ledger.chunks < look || matches!(decide(simulation, budget, Some(&tally)), Decision::Continue { .. });
-            if unfinished && run.is_cancelled() {
-                return Ok((tally, Stopped::Cancelled));
-            }
-            if unfinished && run.max_seconds.is_some_and(|seconds| started.elapsed().as_secs_f64() >= seconds) {
-                return Ok((tally, Stopped::MaxSeconds));
-            }
-            total = Some(tally);
+    let workers = Workers { count: run.threads, threads: Threads::of(run), remote };
+    let mut sampling = Sampling { simulation, budget: run.budget()?, workers, ledger: Ledger::default(), total: None };
+    let stopped = driver::drive(&mut sampling, run, started)?;
+    Ok((sampling.total.ok_or(Error::Cancelled)?, stopped))
+}
+
+/// A simulation under way.
+struct Sampling<'a> {
+    simulation: &'a Simulation,
+    budget: Budget,
+    workers: Workers<'a>,
+    ledger: Ledger,
+    total: Option<Tally>,
+}
+
+impl Rounds for Sampling<'_> {
+    fn decide(&mut self) -> Result<Decision> {
+        Ok(decide(self.simulation, self.budget, self.total.as_ref()))
+    }
+
+    fn advance(&mut self, look: u64) -> Result<bool> {
+        let (look, done) = (self.simulation.chunks_for(look), self.ledger.chunks);
+        // Rounds grow from small, so that a costly problem reports progress and can be stopped early.
+        let round = (3 * done + 2).min(self.workers.round(done));
+        for (range, tally) in self.workers.tallies(self.simulation, done..look.min(done + round))? {
+            self.ledger.push(range.end - range.start, tally);
         }
+        self.total = Some(self.ledger.total().filter(|tally| !tally.sums.overflowed).ok_or_else(overflow)?);
+        Ok(self.ledger.chunks >= look)
+    }
+
+    fn progress(&self) -> (u64, Figure) {
+        let so_far = |tally: &Tally| (tally.sums.paths, tally.figure(&*self.simulation.integrand));
+        self.total.as_ref().map_or((0, Figure::new(0.0, 0.0)), so_far)
     }
 }
 
@@ -202,8 +199,8 @@ pub(crate) fn subtrees(mut chunks: Range<u64>) -> Vec<Range<u64>> {
 
 /// The threads of a run, started only once there is enough work for them, and its executor if it has one.
 struct Workers<'a> {
-    threads: Option<usize>,
-    pool: Option<ThreadPool>,
+    count: Option<usize>,
+    threads: Threads,
     remote: Option<Remote<'a>>,
 }
 
@@ -212,24 +209,19 @@ impl Workers<'_> {
     fn round(&self, chunks_done: u64) -> u64 {
         // Asking rayon would start its pool, which a short run does not need.
         let cores = || if chunks_done < ROUND / 4 { 1 } else { rayon::current_num_threads() };
-        self.remote.as_ref().map_or_else(|| ROUND * self.threads.unwrap_or_else(cores) as u64, Remote::round)
+        self.remote.as_ref().map_or_else(|| ROUND * self.count.unwrap_or_else(cores) as u64, Remote::round)
     }
 
-    fn tallies(&mut self, simulation: &Simulation, chunks: Range<u64>) -> Result<Vec<(Range<u64>, Tally)>> {
+    fn tallies(&self, simulation: &Simulation, chunks: Range<u64>) -> Result<Vec<(Range<u64>, Tally)>> {
         if let Some(remote) = self.remote.as_ref().filter(|_| Remote::is_worth(&chunks)) {
             return remote.tallies(chunks);
         }
-        let parallel = self.threads != Some(1) && simulation.is_worth_threads(&chunks);
+        let parallel = self.count != Some(1) && simulation.is_worth_threads(&chunks);
         let ranges = subtrees(chunks);
         let one = |range: &Range<u64>| (range.clone(), simulation.tally(range.clone(), parallel));
         if !parallel {
             return Ok(ranges.iter().map(one).collect());
         }
-        if let (Some(threads), None) = (self.threads, &self.pool) {
-            let pool = ThreadPoolBuilder::new().num_threads(threads).build();
-            self.pool = Some(pool.map_err(|error| Error::failed(format!("cannot start {threads} threads: {error}")))?);
-        }
-        let all = || ranges.par_iter().map(one).collect();
-        Ok(self.pool.as_ref().map_or_else(all, |pool| pool.install(all)))
+        self.threads.map(0..ranges.len(), |k| one(&ranges[k]))
     }
 }

@@ -4,22 +4,13 @@
 //! chance to stop on an error that is small by luck.
 
 use crate::bounds::is_settled;
+use crate::driver::Decision;
 use crate::simulation::Simulation;
 use crate::tally::Tally;
 use crate::{Budget, Stopped};
 
 /// The paths before the first look.
 const FIRST_LOOK: u64 = 1024;
-
-/// What to do next.
-pub(crate) enum Decision {
-    Stop(Stopped),
-    /// Sample up to `look` paths and decide again; the run will take about `expected`.
-    Continue {
-        look: u64,
-        expected: u64,
-    },
-}
 
 /// The decision after `tally`, or at the start.
 pub(crate) fn decide(simulation: &Simulation, budget: Budget, tally: Option<&Tally>) -> Decision {
