@@ -1,24 +1,54 @@
 //! The [capabilities](crate::capability) of credit models and payoffs.
 //!
-//! A name defaults when its latent normal X is large. A model offers a [`LoanBook`] or [`DefaultTimes`], and a
-//! payoff a [`LossThreshold`] or [`NthDefault`].
+//! A name defaults when its latent variable X is large. A model offers a [`LoanBook`] or [`DefaultTimes`], and a
+//! payoff a [`LossThreshold`], a [`LossLayer`] or [`NthDefault`].
 
 mod basket;
 mod book;
+mod copula;
+mod group;
+mod ladder;
 mod lanes;
+mod loan;
 mod scenarios;
 
 use std::sync::Arc;
 
 pub use self::basket::{DefaultTimes, NthDefault};
-pub use self::book::{Group, Loadings, LoanBook};
+pub use self::book::{BookBuilder, LoanBook};
+pub use self::copula::Copula;
+pub use self::group::{Group, Loadings};
+pub use self::ladder::{Ladder, Severity};
 pub use self::lanes::LaneStream;
+pub use self::loan::{Loan, Transitions};
 pub use self::scenarios::{LossSampler, Scenarios};
 use crate::capability::Offers;
 use crate::{Paths, Row};
 
 /// Sums of the same losses in another order differ by less than this fraction, and count as equal.
 pub const LOSS_ROUNDING: f64 = 1e-12;
+
+/// From a model: a [`LoanBook`] or [`DefaultTimes`] that may have a t copula, ladders or hazard curves. A strategy that
+/// knows nothing of those asks for the type itself, which only a model without them offers.
+#[derive(Clone, Debug)]
+pub struct Extended<T>(pub T);
+
+/// From a payoff: it is the part of the loss between two amounts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LossLayer {
+    /// The loss at which it starts to pay.
+    pub attachment: f64,
+    /// The larger loss beyond which it pays no more.
+    pub detachment: f64,
+}
+
+impl LossLayer {
+    /// The layer between these losses.
+    pub fn new(attachment: f64, detachment: f64) -> Self {
+        Self { attachment, detachment }
+    }
+}
 
 /// From a payoff: it is 1 if the loss reaches a threshold, and 0 otherwise.
 #[derive(Clone, Copy, Debug, PartialEq)]

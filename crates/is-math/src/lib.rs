@@ -17,6 +17,7 @@
 //! assert!((price[0] - 4.0_f64.exp()).abs() < 1e-13);
 //! ```
 
+mod beta;
 pub mod binomial;
 pub mod bridge;
 mod dispatch;
@@ -28,9 +29,12 @@ mod real;
 pub mod root;
 mod row;
 pub mod rows;
+mod student;
 pub mod vector;
 
+pub use beta::Beta;
 #[doc(hidden)]
 pub use dispatch::dispatch;
 pub use dispatch::instruction_set;
 pub use row::{LANES, Row};
+pub use student::Student;

@@ -1,23 +1,31 @@
-//! Default times under a Gaussian copula, τ = −ln Φ(X)/hazard, and contracts on the nth of them.
+//! Default times under a copula, and contracts on the nth of them. A name defaults when the integral of its hazard
+//! rate reaches −ln F(X), where F is the law of its latent variable X.
 
 use std::sync::Arc;
 
 use is_math::lane;
 
+use super::copula::Copula;
 use crate::params::OneOr;
-use crate::{LANES, Row};
+use crate::{Forwards, LANES, Row};
 
 /// The default time of a name that never defaults.
 const NEVER: f64 = 1e300;
 
-/// From a model: each name defaults at a constant rate, and their latent normals are correlated.
+/// From a model: each name defaults at a known rate, and their latent variables are correlated.
+///
+/// A model offers it as it is only if the copula is Gaussian and every rate is constant. Any is offered as
+/// [`Extended`](super::Extended).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct DefaultTimes {
-    /// Each name's hazard rate.
+    /// Each name's hazard rate; the highest, for a name whose rate changes.
     pub hazards: Vec<f64>,
     /// The correlation of the latent normals: a valid matrix, or one number for every pair.
     pub correlation: Arc<OneOr<Vec<f64>>>,
+    /// For each name, its hazard rate if that changes. Empty if none does.
+    curves: Vec<Option<Forwards>>,
+    copula: Copula,
 }
 
 impl DefaultTimes {
@@ -26,18 +34,56 @@ impl DefaultTimes {
 
     /// Names with these hazard rates and this correlation.
     pub fn new(hazards: Vec<f64>, correlation: Arc<OneOr<Vec<f64>>>) -> Self {
-        Self { hazards, correlation }
+        Self { hazards, correlation, curves: Vec::new(), copula: Copula::default() }
+    }
+
+    /// Names whose hazard rates may change, and are never negative, under any copula.
+    pub fn extended(hazards: Vec<Forwards>, correlation: Arc<OneOr<Vec<f64>>>, copula: Copula) -> Self {
+        let highest = |curve: &Forwards| starts(curve).map(|time| curve.mean(time, time)).fold(0.0, f64::max);
+        let plain = Self::new(hazards.iter().map(|curve| highest(curve).abs()).collect(), correlation);
+        let curves = hazards.into_iter().map(|curve| Some(curve).filter(|curve| !curve.breaks().is_empty()));
+        Self { curves: curves.collect(), copula, ..plain }
+    }
+
+    /// The copula.
+    pub fn copula(&self) -> &Copula {
+        &self.copula
+    }
+
+    fn curve(&self, name: usize) -> Option<&Forwards> {
+        self.curves.get(name)?.as_ref()
+    }
+
+    /// The times at which some name's rate changes, in no order.
+    pub fn breaks(&self) -> impl Iterator<Item = f64> {
+        self.curves.iter().flatten().flat_map(|curve| curve.breaks().iter().copied())
+    }
+
+    /// The hazard rate of `name` just after `time`, and its integral up to then.
+    pub fn hazard(&self, name: usize, time: f64) -> (f64, f64) {
+        let flat = (self.hazards[name], self.hazards[name] * time);
+        self.curve(name).map_or(flat, |curve| (curve.mean(time, time).max(0.0), curve.integral(time).max(0.0)))
     }
 
     /// The probability that `name` defaults by `time`.
     pub fn probability(&self, name: usize, time: f64) -> f64 {
-        -(-self.hazards[name] * time).exp_m1()
+        -(-self.hazard(name, time).1).exp_m1()
+    }
+
+    /// [`Self::convert`] under any copula, for latent normals that are yet to be divided by its `scale`.
+    pub fn convert_scaled(&self, latent: &mut [Row], scale: &Row) {
+        if let Some(law) = self.copula.law() {
+            latent
+                .iter_mut()
+                .for_each(|row| row.iter_mut().zip(scale.iter()).for_each(|(x, s)| *x = law.score(*x / s)));
+        }
+        self.convert(latent);
     }
 
     /// Replaces each name's latent normal by its default time.
     pub fn convert(&self, latent: &mut [Row]) {
-        for (row, &hazard) in latent.iter_mut().zip(&self.hazards) {
-            let mean = hazard.recip();
+        for (name, (row, &hazard)) in latent.iter_mut().zip(&self.hazards).enumerate() {
+            let mean = self.curve(name).map_or(hazard.recip(), |_| 1.0);
             row.update(
                 #[inline(always)]
                 move |_, x| {
@@ -48,8 +94,23 @@ impl DefaultTimes {
                     lane::min(mean * if x > 4.0 { series } else { direct }, NEVER)
                 },
             );
+            if let Some(curve) = self.curve(name) {
+                row.iter_mut().for_each(|integral| *integral = time_of(curve, *integral));
+            }
         }
     }
+}
+
+/// The times at which each rate of `curve` starts.
+fn starts(curve: &Forwards) -> impl Iterator<Item = f64> {
+    std::iter::once(0.0).chain(curve.breaks().iter().copied())
+}
+
+/// The time at which the integral of `curve` passes `integral`.
+fn time_of(curve: &Forwards, integral: f64) -> f64 {
+    let passed = curve.breaks().partition_point(|&time| curve.integral(time) <= integral);
+    let start = passed.checked_sub(1).map_or(0.0, |last| curve.breaks()[last]);
+    lane::min(start + (integral - curve.integral(start)) / curve.mean(start, start).abs(), NEVER)
 }
 
 type Pay = dyn Fn(f64, f64, &mut [f64]) + Send + Sync;

@@ -18,6 +18,17 @@ impl LaneStream {
         Self { keys: seeds.map(|seed| mix(seed.to_bits())), drawn: 0, pair: [Row::ZERO; 2] }
     }
 
+    /// Two uniforms for each lane, unrelated to the normals and to those of any other `purpose` or `index`.
+    pub fn uniforms(&self, purpose: u64, index: u64) -> [Row; 2] {
+        let (address, keys) = (mix(mix(purpose.wrapping_add(GOLDEN)).wrapping_add(index)), &self.keys);
+        [address, address.wrapping_add(GOLDEN)].map(|address| {
+            Row::from_fn(
+                #[inline(always)]
+                |i| lane::uniform(mix(keys[i].wrapping_add(address))),
+            )
+        })
+    }
+
     /// The next standard normal of each lane.
     pub fn normals(&mut self) -> &Row {
         let Self { keys, drawn, pair: [first, second] } = self;

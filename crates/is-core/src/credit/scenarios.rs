@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::LoanBook;
+use super::book::LoanBook;
 use crate::sobol::{REPLICATES, Sobol};
 use crate::{Figure, Progress, Row, Run, Scratch, Stream};
 
@@ -19,6 +19,13 @@ pub trait LossSampler: Send + Sync {
 
     /// Visits each group's index with its number of defaults, and returns the loss and the likelihood ratio.
     fn draw(&self, normals: &[Row], noise: &mut Stream, visit: &mut dyn FnMut(usize, &Row)) -> (Row, Row);
+
+    /// [`Self::draw`] that visits losses: each group's under its index, and then, numbered on from the last group,
+    /// that of each loan of each ladder that has several. A sampler that takes ladders must override it.
+    fn draw_parts(&self, normals: &[Row], noise: &mut Stream, visit: &mut dyn FnMut(usize, &Row)) -> (Row, Row) {
+        let groups = self.book().groups();
+        self.draw(normals, noise, &mut |g, defaults| visit(g, &Row::from_fn(|i| groups[g].loss * defaults[i])))
+    }
 }
 
 /// The blocks of a [`LossSampler`] for one seed. A block is the same however often it is drawn.
@@ -45,13 +52,24 @@ impl Scenarios {
 
     /// [`LossSampler::draw`] for block `index`.
     pub fn block(&self, index: u32, visit: &mut dyn FnMut(usize, &Row)) -> (Row, Row) {
+        let (normals, mut noise) = self.inputs(index);
+        self.sampler.draw(&normals, &mut noise, visit)
+    }
+
+    /// [`LossSampler::draw_parts`] for block `index`.
+    pub fn block_parts(&self, index: u32, visit: &mut dyn FnMut(usize, &Row)) -> (Row, Row) {
+        let (normals, mut noise) = self.inputs(index);
+        self.sampler.draw_parts(&normals, &mut noise, visit)
+    }
+
+    fn inputs(&self, index: u32) -> (Scratch, Stream) {
         let (mut normals, stream) =
             (Scratch::new(self.sampler.inputs()), |to| Stream::new(self.seed, to, index.into()));
         stream("paths").fill_normal(match &self.sobol {
             Some(sobol) => sobol.fill(index, 0, &mut normals),
             None => &mut normals,
         });
-        self.sampler.draw(&normals, &mut stream("noise"), visit)
+        (normals, stream("noise"))
     }
 
     /// Tells the observer of `run` that `paths` of `expected_paths` are drawn, and the `figure` so far.
