@@ -4,6 +4,7 @@
 //! [`Contract::offer`](crate::Contract::offer) adds a value of it, and
 //! [`Problem::capability`](crate::Problem::capability) finds it, so another crate can define its own.
 
+mod characteristic;
 mod claims;
 mod exercise;
 mod index;
@@ -13,6 +14,7 @@ mod steering;
 use std::any::Any;
 use std::sync::Arc;
 
+pub use self::characteristic::{Characteristic, Law};
 pub use self::claims::{Case, Claims, Event, Fold, Gauge, Payment, Watch};
 pub use self::exercise::{EarlyExercise, KnockOut, Passage};
 pub use self::index::{IndexOption, Piece, Term};

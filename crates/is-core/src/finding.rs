@@ -116,7 +116,6 @@ impl Code {
                 | Self::StartIgnored
                 | Self::NotConverged
                 | Self::WideBounds
-                | Self::Disagreement
         )
     }
 }

@@ -59,6 +59,18 @@ pub trait Sampler: Send + Sync {
     }
 }
 
+/// How the value on one path moves with the model's parameters. The rougher it is, the longer the bumps of Greeks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Smoothness {
+    /// It may jump, as at a barrier or a digital's strike.
+    Jumps,
+    /// It is continuous, and its slope may jump.
+    Kinks,
+    /// Its slope is continuous too, as when every edge is integrated out.
+    Smooth,
+}
+
 /// A function of standard normals whose mean is wanted.
 pub trait Integrand: Send + Sync {
     /// The number of normals. With none, the integrand is evaluated once and taken as exact.
@@ -80,6 +92,11 @@ pub trait Integrand: Send + Sync {
     /// The work for one path, counted in steps of a lognormal asset.
     fn cost(&self) -> usize {
         self.dimension()
+    }
+
+    /// How smooth it is on each path. Claiming too much makes the errors of Greeks too small.
+    fn smoothness(&self) -> Smoothness {
+        Smoothness::Jumps
     }
 
     /// The relative error of its arithmetic: the least that is reported, however little the paths vary.

@@ -20,6 +20,7 @@
 mod beta;
 pub mod binomial;
 pub mod bridge;
+pub mod complex;
 mod dispatch;
 mod formulas;
 pub mod lane;

@@ -189,6 +189,12 @@ impl Dynamics for Rate {
         Step { duration, transition: process.transition(duration), decay, deviation: variance.sqrt(), excess }
     }
 
+    fn prepare_first(&self, duration: f64) -> Step {
+        let (step, original) = (self.prepare(duration), self.model.bumped_from.as_deref().unwrap_or(&self.model));
+        let ratio = original.process().transition(duration).ratio(original.initial_rate);
+        Step { transition: step.transition.clear_of(ratio), ..step }
+    }
+
     fn advance(&self, step: &Step, _drift: f64, normals: &[Row], state: &mut [Row]) {
         let [rate, integral, hidden @ ..] = state else { return };
         let Step { duration, transition, decay, deviation, excess } = *step;

@@ -6,16 +6,22 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Diffusion, Mixing};
+use is_core::capability::{Characteristic, Diffusion, Mixing};
 use is_core::{Curve, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::carry::{self, Carry, CashDividend};
+use crate::laws::HestonLaw;
 use crate::scheme::{self, Scheme, annuity};
 use crate::square_root::{Linear, Move, SquareRoot, Transition};
 use crate::stepper::{Dynamics, State, Stepper};
+
+/// The default steps within the time that the log-price's peak takes to form. The coupled steps have half as many.
+const STEPS_IN_A_PEAK: f64 = 2.5;
+/// With less of the price's own noise the peak is an edge, which no number of steps resolves.
+const LEAST_OWN_SHARE: f64 = 0.3;
 
 is_core::register!(
     Model,
@@ -97,6 +103,20 @@ impl Heston {
         SquareRoot { reversion: self.mean_reversion, level: self.long_run_variance, volatility: self.vol_of_variance }
     }
 
+    fn unbumped_variance(&self) -> f64 {
+        self.bumped_from.unwrap_or(self.variance)
+    }
+
+    /// The steps up to `horizon` from which their bias falls steadily as they are halved.
+    ///
+    /// Paths whose variance sticks at 0 give the log-price a peak of width √(1 − ρ²)·(v + κθT)/ξ, which forms over
+    /// a time of that width over ξ. On longer steps the bias can be the same at n and at 2n, and so go unseen.
+    fn resolving_steps(&self, horizon: f64) -> f64 {
+        let supply = self.unbumped_variance() + self.mean_reversion * self.long_run_variance * horizon;
+        let own_share = (1.0 - self.correlation.powi(2)).sqrt().max(LEAST_OWN_SHARE);
+        if supply > 0.0 { STEPS_IN_A_PEAK * self.vol_of_variance.powi(2) * horizon / (own_share * supply) } else { 0.0 }
+    }
+
     /// The variance of −I/2 + ρ∫√v dW over a step that is not in `loading`·(v′ − m)/ξ. All three are integrals
     /// against √v dW, so this is one of E v(t) times a difference of squares, here by Simpson's rule.
     fn unexplained(&self, duration: f64, loading: f64) -> Linear {
@@ -127,14 +147,19 @@ impl Model for Heston {
     }
 
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
-        let (reverting, diffusing) =
-            self.process().scales(self.bumped_from.unwrap_or(self.variance), schedule.horizon());
+        let (reverting, diffusing) = self.process().scales(self.unbumped_variance(), schedule.horizon());
         let diffusing = diffusing.min(1e3);
         let wanted = 12.0 + 3.0 * reverting + 3.5 * diffusing.sqrt() + diffusing / 8.0;
+        let least = self.resolving_steps(schedule.horizon());
         // A barrier's bridge takes the variance as constant over a step, which is right only to first order.
         let first_order = self.scheme == Scheme::Euler || schedule.continuous;
         let (wanted, order) = if first_order { (3.0 * wanted, 1.0) } else { (wanted, self.process().order()) };
-        let grid = scheme::grid_through(schedule, &self.carry().breaks(false).collect::<Vec<_>>(), self.steps, wanted);
+        let grid = scheme::grid_through(
+            schedule,
+            &self.carry().breaks(false).collect::<Vec<_>>(),
+            self.steps,
+            wanted.max(least),
+        );
         Ok(Stepper::approximate(self.clone(), grid, order, self.steps.is_some()))
     }
 
@@ -201,6 +226,11 @@ impl Dynamics for Heston {
         Step { duration, transition, loading, least }
     }
 
+    fn prepare_first(&self, duration: f64) -> Step {
+        let step = self.prepare(duration);
+        Step { transition: step.transition.clear_of(step.transition.ratio(self.unbumped_variance())), ..step }
+    }
+
     fn advance(&self, step: &Step, drift: f64, normals: &[Row], state: &mut [Row]) {
         let ([log_price, integral, own, v], [normal]) = (state, normals) else { return };
         let Step { duration, transition, loading, least } = *step;
@@ -234,6 +264,13 @@ impl Dynamics for Heston {
 
     fn asset_carry(&self) -> Option<Carry> {
         Some(self.carry())
+    }
+
+    fn characteristic(&self) -> Option<Characteristic> {
+        let (Self { spot, variance, correlation, .. }, process, carry) = (self.clone(), self.process(), self.carry());
+        let law =
+            move |time| HestonLaw { forward: spot * carry.growth(time).exp(), time, variance, process, correlation };
+        Some(Characteristic::new(law, self.steps.is_some() || self.scheme != Scheme::Accurate))
     }
 
     fn diffusion(&self, carry: f64) -> Option<Diffusion> {

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use is_core::capability::{Diffusion, Mixing};
-use is_core::{Curve, Error, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator, check};
+use is_core::{Code, Curve, Error, Finding, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator, check};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -139,17 +139,22 @@ impl Model for HullWhiteSv {
     }
 
     fn warnings(&self) -> Vec<String> {
+        Finding::messages(&self.findings())
+    }
+
+    fn findings(&self) -> Vec<Finding> {
         let mut warnings = scheme::percentage_warnings(&[
             ("variance", self.variance, 3.0),
             ("vol_of_variance", self.vol_of_variance, 10.0),
         ]);
         warnings.extend(self.funding().warnings());
+        let mut findings: Vec<Finding> = warnings.into_iter().map(|text| Finding::new(Code::OddInput, text)).collect();
         if self.correlation * self.vol_of_variance > 0.0 && self.variance_cap.is_none() {
             let text = "with a positive correlation and no `variance_cap` the discounted price is not a martingale \
                         and has no variance, so a call's error bar may not hold";
-            warnings.push(text.to_owned());
+            findings.push(Finding::new(Code::HeavyTail, text));
         }
-        warnings
+        findings
     }
 
     fn parameter(&self, parameter: Parameter) -> Option<f64> {

@@ -10,6 +10,7 @@ mod grid;
 mod heston;
 mod hull_white_2f;
 mod hull_white_sv;
+mod laws;
 mod lognormal;
 mod merton;
 mod per_asset;

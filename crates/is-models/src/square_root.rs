@@ -14,6 +14,8 @@ use crate::scheme::annuity;
 /// The ψ above which the step is exponential. Any from 1 to 2 will do; at 1 the branches nearly meet, and the
 /// quadratic one rises with Z over the widest range.
 const SWITCH: f64 = 1.0;
+/// The last ψ at which the quadratic step exists.
+const LAST_SWITCH: f64 = 2.0;
 /// Keeps 0/0 out of a process that has been absorbed at zero.
 const TINY: f64 = 1e-100;
 
@@ -83,6 +85,7 @@ impl SquareRoot {
             spread: Linear { constant: 0.5 * mean.constant * annuity, slope: mean.slope * annuity },
             integral: Linear { constant: (self.level * (duration - 2.0 * weight)).max(0.0), slope: weight },
             volatility: self.volatility,
+            switch: SWITCH,
         }
     }
 }
@@ -97,6 +100,8 @@ pub(crate) struct Transition {
     /// The integral over the step, as a function of v + v′.
     pub(crate) integral: Linear,
     volatility: f64,
+    /// The ψ above which the step is exponential.
+    switch: f64,
 }
 
 /// The outcome of a step.
@@ -110,11 +115,24 @@ pub(crate) struct Move {
 }
 
 impl Transition {
+    /// ψ at `v`.
+    pub(crate) fn ratio(self, v: f64) -> f64 {
+        self.volatility.powi(2) * self.spread.at(v) / (self.mean.at(v) + TINY).powi(2)
+    }
+
+    /// The step with its switch as far as can be from this `ratio` ψ.
+    ///
+    /// The law of a step jumps at the switch. Later steps average over that, but all paths take the first from one
+    /// point, so a bump that straddled the switch there would differentiate the jump.
+    pub(crate) fn clear_of(self, ratio: f64) -> Self {
+        Self { switch: if ratio * ratio < SWITCH * LAST_SWITCH { LAST_SWITCH } else { SWITCH }, ..self }
+    }
+
     /// Steps from `v`. With `CUMULANT`, also finds [`Move::cumulant`] at `exponent`; where a long step makes that
     /// infinite, it is that of a normal with the same variance.
     #[inline(always)]
     pub(crate) fn step<const CUMULANT: bool>(self, v: &Row, normal: &Row, exponent: f64) -> Move {
-        let xi = self.volatility;
+        let (xi, switch) = (self.volatility, self.switch);
         let (mut next, mut shock, mut psi) = (Row::ZERO, Row::ZERO, Row::ZERO);
         // The cumulant is `cumulant` + ln(`square`)/2 on both branches, which share the logarithm.
         let (mut cumulant, mut square) = (Row::ZERO, Row::ZERO);
@@ -123,7 +141,7 @@ impl Transition {
                 let (mean, spread, z) = (self.mean.at(v[i]), self.spread.at(v[i]), normal[i]);
                 let inverse = 1.0 / (mean + TINY);
                 psi[i] = xi * xi * spread * inverse * inverse;
-                let root = (1.0 - 0.5 * lane::min(psi[i], SWITCH)).sqrt();
+                let root = (1.0 - 0.5 * lane::min(psi[i], switch)).sqrt();
                 let share = spread / (1.0 + root);
                 let (linear, quadratic) = ((2.0 * share * root).sqrt(), 0.5 * xi * share * inverse);
                 shock[i] = linear.mul_add(z, quadratic * z.mul_add(z, -1.0));
@@ -135,13 +153,13 @@ impl Transition {
                     cumulant[i] = 0.5 * a * a * square[i] + if finite { -b } else { b * b };
                 }
             }
-            if psi.largest() > SWITCH {
+            if psi.largest() > switch {
                 let (inverse_xi, mut odds) = (1.0 / xi, Row::ZERO);
                 for i in 0..LANES {
                     odds[i] = 0.5 * (1.0 + psi[i]) * lane::cdf(-lane::min(normal[i], 37.0));
                 }
                 for i in 0..LANES {
-                    let (mean, exponential) = (self.mean.at(v[i]), psi[i] > SWITCH);
+                    let (mean, exponential) = (self.mean.at(v[i]), psi[i] > switch);
                     // The mean of v′ given that it is not 0.
                     let size = 0.5 * mean * (1.0 + psi[i]);
                     let value = size * lane::max(-lane::ln(odds[i]), 0.0);

@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use is_core::capability::{Diffusion, LogAffine, Mixing, Offers, Stepping, Stepwise};
+use is_core::capability::{Characteristic, Diffusion, LogAffine, Mixing, Offers, Stepping, Stepwise};
 use is_core::{Frame, Layout, Resumable, Row, Scratch, Simulator};
 
 use crate::carry::{self, Carry};
@@ -39,11 +39,21 @@ pub(crate) trait Dynamics: Clone + Send + Sync + 'static {
 
     fn prepare(&self, duration: f64) -> Self::Step;
 
+    /// [`Self::prepare`] for the first step, which starts from one state on every path.
+    fn prepare_first(&self, duration: f64) -> Self::Step {
+        self.prepare(duration)
+    }
+
     /// Takes a step, over which an asset's forward grows by the exponential of `drift`.
     fn advance(&self, step: &Self::Step, drift: f64, normals: &[Row], state: &mut [Row]);
 
     /// An asset's rates and dividends. The grid must have a step that ends on each cash dividend.
     fn asset_carry(&self) -> Option<Carry> {
+        None
+    }
+
+    /// The law of an asset's price without its cash dividends.
+    fn characteristic(&self) -> Option<Characteristic> {
         None
     }
 
@@ -117,7 +127,8 @@ impl<D: Dynamics> Stepper<D> {
             last.take_if(|(length, _)| (*length - duration).abs() > 1e-13 * duration);
             last.get_or_insert_with(|| (duration, Arc::new(dynamics.prepare(duration)))).1.clone()
         };
-        let prepared = grid.steps.iter().map(|step| prepare(step.duration)).collect();
+        let first = grid.steps.first().map(|step| Arc::new(dynamics.prepare_first(step.duration)));
+        let prepared = first.into_iter().chain(grid.steps.iter().skip(1).map(|step| prepare(step.duration))).collect();
         Self { start: dynamics.start(), dynamics, grid, own, prepared, drifts, drops, stepping: None }
     }
 
@@ -183,6 +194,9 @@ impl<D: Dynamics> Simulator for Stepper<D> {
         }
         if let Some(mixing) = self.dynamics.mixing().filter(|_| layout.factors == 2) {
             offers.add(mixing);
+        }
+        if let Some(characteristic) = self.dynamics.characteristic().filter(|_| self.drops.is_empty()) {
+            offers.add(characteristic);
         }
         if let Some(stepwise) = self.stepwise() {
             offers.add(stepwise);

@@ -122,6 +122,17 @@ def test_a_missed_target_is_a_warning_at_the_caller() -> None:
     assert caught[0].filename == __file__
 
 
+def test_findings_are_typed_and_decide_trust() -> None:
+    assert tiltmc.price(CALL).trusted
+    with pytest.warns(tiltmc.TiltmcWarning) as caught:
+        result = tiltmc.price(CALL, strategy="crude", strike=900, paths=1000)
+    [finding] = result.findings
+    assert isinstance(finding, tiltmc.Finding)
+    assert (finding.code, [finding.message], result.trusted) == ("no_paying_path", result.warnings, False)
+    assert isinstance(caught[0].message, tiltmc.TiltmcWarning)
+    assert caught[0].message.code == finding.code
+
+
 def test_ctrl_c_stops_a_run() -> None:
     assert_answers_ctrl_c(lambda: tiltmc.price(CALL, **ENDLESS))
 

@@ -57,7 +57,11 @@ fn tiles(comparison: &Comparison) -> Vec<[String; 2]> {
     let first = comparison.strategies.first().filter(|one| one.agreement == Some(Agreement::Agrees));
     let count = ("strategies that apply", format!("{priced} of {}", comparison.strategies.len()));
     let tiles = value.into_iter().chain(first.map(|one| ("quickest to the target", one.strategy.clone())));
-    tiles.chain([count]).map(|(label, text)| [label.to_owned(), text]).collect()
+    tiles
+        .chain((!comparison.trusted).then(|| ("trusted", "no".to_owned())))
+        .chain([count])
+        .map(|(label, text)| [label.to_owned(), text])
+        .collect()
 }
 
 /// Each row's efficiency on a logarithmic scale that starts at a tenth.

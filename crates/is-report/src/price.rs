@@ -15,7 +15,7 @@ impl Report {
     pub fn price(job: &Job, estimate: &Estimate, fit: &Fit) -> Result<Self> {
         let problem = problem_of(job, fit)?;
         let mut tiles = show::summary(estimate);
-        tiles.retain(|[label, _]| ["value", "95% interval", "variance ratio"].contains(&label.as_str()));
+        tiles.retain(|[label, _]| ["value", "95% interval", "trusted", "variance ratio"].contains(&label.as_str()));
         tiles.insert(1, ["standard error".to_owned(), show::significant(estimate.std_error, 2)]);
         tiles.push(["time".to_owned(), show::seconds(estimate.seconds.total)]);
         let history = convergence::history(&problem, fit, estimate);

@@ -7,7 +7,7 @@ mod agreement;
 mod spec;
 mod table;
 
-use is_core::{Budget, Error, Estimate, Figure, Fit, Problem, Result, Run, Stopped};
+use is_core::{Budget, Code, Error, Estimate, Figure, Finding, Fit, Problem, Result, Run, Stopped};
 use serde::{Deserialize, Serialize};
 
 pub use self::agreement::Agreement;
@@ -24,6 +24,7 @@ const PATIENCE: u64 = 8;
 
 /// Strategies side by side. Serialised, it is the result format of `tiltmc compare --json`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(from = "Stored")]
 #[non_exhaustive]
 pub struct Comparison {
     /// The version of this format.
@@ -32,12 +33,39 @@ pub struct Comparison {
     pub version: String,
     /// The value that the estimates are held against: a precise one that most of the others agree with.
     pub reference: Option<Figure>,
+    /// Whether the reference comes from a trusted estimate, and no trusted estimate disagrees with it.
+    pub trusted: bool,
     /// The standard error that [`Contender::seconds_to_target`] refers to: the job's, or 1e-4 of the value.
     pub target_error: Option<f64>,
     /// The strategies, first those that agree, the quickest to the target first; last those without an estimate.
     pub strategies: Vec<Contender>,
     /// What the user should know about the comparison as a whole.
     pub warnings: Vec<String>,
+    /// Each of [`Self::warnings`] with its code.
+    pub findings: Vec<Finding>,
+}
+
+/// A [`Comparison`] as any version stored it.
+#[derive(Deserialize)]
+struct Stored {
+    format: u32,
+    version: String,
+    reference: Option<Figure>,
+    trusted: Option<bool>,
+    target_error: Option<f64>,
+    strategies: Vec<Contender>,
+    warnings: Vec<String>,
+    #[serde(default)]
+    findings: Vec<Finding>,
+}
+
+impl From<Stored> for Comparison {
+    fn from(stored: Stored) -> Self {
+        let Stored { format, version, reference, trusted, target_error, strategies, warnings, findings } = stored;
+        let findings = Finding::for_warnings(&warnings, &findings);
+        let trusted = trusted.unwrap_or(reference.is_some() && Finding::allow_trust(&findings));
+        Self { format, version, reference, trusted, target_error, strategies, warnings, findings }
+    }
 }
 
 /// One strategy in a [`Comparison`]. It has one of `estimate`, `not_applicable` and `error`.
@@ -79,13 +107,14 @@ impl Job {
     pub fn compare_with(&self, run: &Run, strategies: &[String]) -> Result<Comparison> {
         let problem = self.problem()?;
         let run = bounded(run, &problem)?;
-        let mut warnings = problem.model().warnings();
+        let mut findings = problem.model().findings();
         let mut contenders = Vec::new();
         for (name, strategy) in spec::build(self, strategies)? {
             let mut contender = Contender { strategy: name, ..Contender::default() };
             let outcome = is_core::price_and_fit(&problem, &*strategy, &run);
             if run.is_cancelled() {
-                warnings.push(format!("the comparison was interrupted at `{}`", contender.strategy));
+                let message = format!("the comparison was interrupted at `{}`", contender.strategy);
+                findings.push(Finding::new(Code::Incomplete, message));
                 break;
             }
             match outcome {
@@ -95,7 +124,7 @@ impl Job {
             }
             contenders.push(contender);
         }
-        Ok(Comparison::new(contenders, run.budget()?, warnings))
+        Ok(Comparison::new(contenders, run.budget()?, findings))
     }
 }
 
@@ -112,7 +141,7 @@ fn bounded(run: &Run, problem: &Problem) -> Result<Run> {
 }
 
 impl Comparison {
-    fn new(mut strategies: Vec<Contender>, budget: Budget, mut warnings: Vec<String>) -> Self {
+    fn new(mut strategies: Vec<Contender>, budget: Budget, mut findings: Vec<Finding>) -> Self {
         let estimates: Vec<Estimate> = strategies.iter().filter_map(|one| one.estimate.clone()).collect();
         let consensus = agreement::consensus(&estimates);
         let target_error = consensus.map(|best| budget.tolerance(best.value).unwrap_or(1e-4 * best.value.abs()));
@@ -135,7 +164,8 @@ impl Comparison {
                 };
             }
             if contender.agreement == Some(Agreement::Disagrees) {
-                warnings.push(format!("`{}` disagrees with the other strategies", contender.strategy));
+                let message = format!("`{}` disagrees with the other strategies", contender.strategy);
+                findings.push(Finding::new(Code::Disagreement, message));
             }
         }
         let rank = |one: &Contender| {
@@ -145,7 +175,9 @@ impl Comparison {
         strategies.sort_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
         let reference = consensus.map(|best| Figure::new(best.value, best.std_error));
         let version = env!("CARGO_PKG_VERSION").to_owned();
-        Self { format: FORMAT, version, reference, target_error, strategies, warnings }
+        let trusted = consensus.is_some_and(|best| best.trusted) && Finding::allow_trust(&findings);
+        let warnings = Finding::messages(&findings);
+        Self { format: FORMAT, version, reference, trusted, target_error, strategies, warnings, findings }
     }
 }
 

@@ -54,6 +54,11 @@ pub fn summary(estimate: &Estimate) -> Vec<[String; 2]> {
     let relative = (value != 0.0 && std_error > 0.0).then(|| format!(" ({:.1e} relative)", std_error / value.abs()));
     line("standard error", significant(std_error, 2) + &relative.unwrap_or_default());
     line("95% interval", format!("{} to {}", to_error(low, std_error), to_error(high, std_error)));
+    if !estimate.trusted {
+        let doubts = estimate.findings.iter().filter(|finding| finding.code.casts_doubt());
+        let codes: Vec<String> = doubts.map(|finding| finding.code.to_string()).collect();
+        line("trusted", format!("no ({})", codes.join(", ")));
+    }
     if let Some(bias) = estimate.bias {
         line("time-step bias", format!("{} ({} steps)", with_error(bias.value, bias.std_error), bias.steps));
     }

@@ -9,13 +9,14 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Jumps, Landmarks, LogAffine, Offers, Stepping};
+use is_core::capability::{Characteristic, Jumps, Landmarks, LogAffine, Offers, Stepping};
 use is_core::{Frame, LANES, Layout, Row, Schedule, Simulator};
 use is_math::{lane, vectorized};
 
 use super::counts::{Poisson, binomial};
 use crate::carry;
 use crate::grid::{Grid, Step};
+use crate::laws::MertonLaw;
 use crate::lognormal::{Asset, Stepped, finish_step};
 
 #[derive(Clone)]
@@ -137,6 +138,10 @@ impl Simulator for JumpDiffusion {
         let is_diffusion = |k: usize| k.checked_sub(self.globals()).is_some_and(|k| k.is_multiple_of(self.factors()));
         if self.stepped.drops.is_empty() {
             offers.add(LogAffine::Given((0..dimension).map(is_diffusion).collect()));
+            let (Asset { spot, carry, variance }, jumps) = (self.asset.clone(), self.jumps);
+            let forward = move |time| spot * carry.growth(time).exp();
+            let law = move |time| MertonLaw { forward: forward(time), time, variance: variance.integral(time), jumps };
+            offers.add(Characteristic::new(law, false));
         }
         let point = |normal| (0..dimension).map(|k| if k == 0 { normal } else { 0.0 }).collect();
         offers.add(Landmarks::new(self.total.landmarks().into_iter().map(point).collect()));

@@ -8,7 +8,7 @@ from ._book import Book, Trade, book
 from ._compare import Comparison, compare
 from ._errors import ComputationError, InvalidInputError, NotApplicableError, TiltmcError, TiltmcWarning
 from ._price import Result, Sampler, price
-from ._record import Record
+from ._record import Finding, Record
 from ._reference import asymptotics, kinds, topics
 from ._risk import Risk, risk
 
@@ -18,6 +18,7 @@ __all__ = [
     "Book",
     "Comparison",
     "ComputationError",
+    "Finding",
     "InvalidInputError",
     "NotApplicableError",
     "Record",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from . import _frames
 from ._errors import warn
 from ._jobs import Encoder, Job, new_call
-from ._record import Record, Report
+from ._record import Finding, Record, Report
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -20,7 +20,9 @@ class Comparison(Report):
 
     strategies: list[Record]
     reference: Record | None
+    trusted: bool
     warnings: list[str]
+    findings: list[Finding]
 
     def to_pandas(self) -> DataFrame:
         """A frame with a row for each strategy."""
@@ -32,7 +34,7 @@ class Comparison(Report):
 
 def _row(contender: dict[str, Any]) -> dict[str, Any]:
     estimate = contender.pop("estimate") or {}
-    figures = {name: estimate.get(name) for name in ["value", "std_error", "paths", "variance_ratio"]}
+    figures = {name: estimate.get(name) for name in ["value", "std_error", "trusted", "paths", "variance_ratio"]}
     return {"strategy": contender["strategy"]} | figures | contender
 
 
@@ -48,5 +50,5 @@ def compare(job: Job | None = None, /, strategies: str | Iterable[str] = (), **o
     specs = [strategies] if isinstance(strategies, str) else list(strategies)
     fields, tables = new_call(encoder.functions).compare(text, specs)
     comparison = Comparison(json.loads(fields), tables)
-    warn(comparison.warnings)
+    warn(comparison.findings)
     return comparison

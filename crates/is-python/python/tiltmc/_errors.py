@@ -1,7 +1,11 @@
 """The package's exceptions and its warning."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable
+
+from ._record import Finding
 
 
 class TiltmcError(Exception):
@@ -27,8 +31,13 @@ class ComputationError(TiltmcError, RuntimeError):
 class TiltmcWarning(UserWarning):
     """Something to know before a result is used, such as an interval that cannot be trusted."""
 
+    code: str | None = None
+    """The code of its finding; None for a summary of several."""
 
-def warn(messages: Iterable[str]) -> None:
-    """Issues each message in the name of the code that called a public function."""
-    for message in messages:
-        warnings.warn(message, TiltmcWarning, stacklevel=3)
+
+def warn(findings: Iterable[Finding | str]) -> None:
+    """Issues each finding or message in the name of the code that called a public function."""
+    for finding in findings:
+        warning = TiltmcWarning(finding if isinstance(finding, str) else finding.message)
+        warning.code = None if isinstance(finding, str) else finding.code
+        warnings.warn(warning, stacklevel=3)

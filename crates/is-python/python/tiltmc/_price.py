@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from . import _cluster, _native
 from ._errors import warn
 from ._jobs import Encoder, Job, Path, new_call
-from ._record import Record, Report
+from ._record import Finding, Record, Report
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -47,6 +47,7 @@ class Estimate(Record):
     value: float
     std_error: float
     ci95: list[float]
+    trusted: bool
     paths: int
     seed: int
     strategy: str
@@ -56,9 +57,10 @@ class Estimate(Record):
     seconds: Record
     diagnostics: Record
     warnings: list[str]
+    findings: list[Finding]
 
     def __repr__(self) -> str:
-        return self._repr_of(["id", "value", "std_error", "paths", "strategy", "warnings", "error"])
+        return self._repr_of(["id", "value", "std_error", "trusted", "paths", "strategy", "warnings", "error"])
 
 
 class Result(Estimate, Report):
@@ -96,5 +98,5 @@ def price(
     cluster = None if client is None else _cluster.executor(client, call, text, encoder.functions)
     fields, lines, fit = call.price(text, fit, cluster)
     result = Result(json.loads(fields), lines, Sampler(fit))
-    warn(result.warnings)
+    warn(result.findings)
     return result

@@ -23,7 +23,7 @@ class Record(Mapping[str, Any]):
         return deepcopy(self._fields)
 
     def __getitem__(self, name: str) -> Any:
-        return _wrapped(self._fields[name])
+        return _wrapped(self._fields[name], Finding if name == "findings" else Record)
 
     def __getattr__(self, name: str) -> Any:
         # Unpickling looks for special methods before there are any fields.
@@ -58,6 +58,13 @@ class Record(Mapping[str, Any]):
         return _html(self._fields)
 
 
+class Finding(Record):
+    """A warning: a stable `code` for programs, such as `"target_missed"`, and its `message` for people."""
+
+    code: str
+    message: str
+
+
 class Report(Record):
     """A record that `print` and notebooks show in the tables of the command line."""
 
@@ -72,10 +79,10 @@ class Report(Record):
         return "".join(map(_html_table, self._tables))
 
 
-def _wrapped(value: Any) -> Any:
+def _wrapped(value: Any, kind: type[Record]) -> Any:
     if isinstance(value, dict):
-        return Record(value)
-    return [_wrapped(entry) for entry in value] if isinstance(value, list) else value
+        return kind(value)
+    return [_wrapped(entry, kind) for entry in value] if isinstance(value, list) else value
 
 
 def _html(value: object) -> str:

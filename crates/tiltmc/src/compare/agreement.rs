@@ -4,7 +4,7 @@
 //! estimate is twice the time-step bias that it reports, which is only a first-order figure, plus three of that
 //! figure's standard errors.
 
-use is_core::{Estimate, Figure};
+use is_core::{Code, Estimate, Figure};
 use serde::{Deserialize, Serialize};
 
 const HALF_WIDTHS: f64 = 2.5;
@@ -20,7 +20,7 @@ pub enum Agreement {
     Agrees,
     /// Further off than that, with no warning.
     Disagrees,
-    /// The estimate warns that its interval cannot be trusted, so it is not judged.
+    /// The estimate is not trusted, for a cause other than that bias, so it is not judged.
     Untrusted,
 }
 
@@ -50,8 +50,13 @@ impl Agreement {
     }
 }
 
+/// Whether nothing casts doubt on `estimate`, apart from a measured bias of its time steps, which is allowed for.
 fn is_trusted(estimate: &Estimate) -> bool {
-    !estimate.warnings.iter().any(|warning| warning.contains("cannot be trusted"))
+    let codes = estimate.findings.iter().map(|finding| &finding.code);
+    let mut doubts = codes.filter(|code| code.casts_doubt()).peekable();
+    let is_allowed_for =
+        |code: &Code| matches!(code, Code::StepBias | Code::StepBiasUnknown) && estimate.bias.is_some();
+    estimate.trusted || (doubts.peek().is_some() && doubts.all(is_allowed_for))
 }
 
 fn half_width(estimate: &Estimate) -> f64 {

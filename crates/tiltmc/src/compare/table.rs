@@ -1,5 +1,7 @@
 //! A comparison in words and digits, the same in the terminal, in reports and in notebooks.
 
+use is_core::{Code, Finding};
+
 use super::{Agreement, Comparison, Contender};
 use crate::show;
 
@@ -20,8 +22,9 @@ impl Comparison {
         }
         for one in &self.strategies {
             // A missed target is in the table already, and the model's doubts are given once, below.
-            let is_news = |text: &&String| !text.contains("target was missed") && !self.warnings.contains(text);
-            let warnings = one.estimate.iter().flat_map(|estimate| &estimate.warnings).filter(is_news).cloned();
+            let is_news = |finding: &&Finding| finding.code != Code::TargetMissed && !self.findings.contains(finding);
+            let findings = one.estimate.iter().flat_map(|estimate| &estimate.findings);
+            let warnings = findings.filter(is_news).map(Finding::to_string);
             let refusal = one.not_applicable.iter().map(|reason| format!("does not apply: it {reason}"));
             let failure = one.error.iter().map(|error| format!("failed: {error}"));
             notes.extend(warnings.chain(refusal).chain(failure).map(|text| [one.strategy.clone(), text]));

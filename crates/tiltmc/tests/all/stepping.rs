@@ -6,14 +6,14 @@ use tiltmc::{Cancel, Estimate, Fit, Job, Run, Stopped};
 
 use crate::closed_forms::{cir_bond, heston_call, with};
 use crate::models::{heston, merton, option};
-use crate::support::{assert_agrees, price};
+use crate::support::{assert_agrees, price, strategy};
 
 fn job(model: &Value, payoff: &Value) -> Job {
-    Job::from_value(json!({"model": model, "payoff": payoff})).unwrap()
+    Job::from_value(json!({"model": model, "payoff": payoff, "strategy": strategy("auto method=sampling")})).unwrap()
 }
 
 fn auto(model: &Value, payoff: &Value) -> Estimate {
-    price(model, payoff, &json!({"kind": "auto"}), 1 << 17)
+    price(model, payoff, &strategy("auto method=sampling"), 1 << 17)
 }
 
 fn warns(estimate: &Estimate, words: &str) -> bool {

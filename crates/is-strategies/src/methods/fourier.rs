@@ -1,0 +1,86 @@
+//! European payoffs from the model's characteristic function, with nothing sampled.
+
+use std::sync::Arc;
+
+use is_core::capability::Characteristic;
+use is_core::fourier::{self, Expiry};
+use is_core::{Candidate, Error, Figure, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler, Stream};
+use serde::{Deserialize, Serialize};
+
+use crate::fitting::sampler::saved;
+
+/// A larger relative error means that the integral has not converged, and its bound may not hold.
+const ACCEPTABLE: f64 = 1e-6;
+
+is_core::register!(Method, Fourier, "fourier", "Inverts the characteristic function for a European payoff");
+is_core::register!(Sampler, Fourier, "fourier");
+
+/// The method, which is its own sampler since it fits nothing.
+#[derive(Debug, Default, Serialize, Deserialize)]
+struct Fourier {}
+
+impl Method for Fourier {
+    fn rank(&self) -> u32 {
+        200
+    }
+
+    fn samples(&self) -> bool {
+        false
+    }
+
+    fn fit(&self, problem: &Problem, _context: &FitContext, _ceiling: f64) -> Result<Candidate> {
+        if problem.capability::<Characteristic>().is_some_and(|characteristic| characteristic.prescribed) {
+            return Err(Error::not_applicable("takes no time steps, and the job sets `steps` or `scheme`"));
+        }
+        self.integrand(problem)?;
+        Ok(Candidate::new(Fit::new("auto", Self {}, "nothing: the characteristic function is inverted"), 0.0))
+    }
+}
+
+impl Sampler for Fourier {
+    fn inputs(&self) -> usize {
+        0
+    }
+
+    fn fill(&self, _: &mut [Row], _: &mut Row, _: usize) {}
+
+    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
+        let Some(characteristic) = problem.capability::<Characteristic>() else {
+            return Err(Error::not_applicable("needs a model with a characteristic function"));
+        };
+        let Some((time, pieces)) = fourier::european(problem).filter(|_| problem.outputs() == 1) else {
+            return Err(Error::not_applicable("needs a piecewise linear payoff of one price"));
+        };
+        let figure = Expiry::new(characteristic, time).mean(&pieces);
+        if figure.std_error <= ACCEPTABLE * figure.value.abs() {
+            Ok(Arc::new(Inverted(figure)))
+        } else {
+            Err(Error::not_applicable("does not converge here: the law of the price is too close to having an atom"))
+        }
+    }
+
+    fn follows_steps(&self) -> bool {
+        false
+    }
+
+    fn save(&self) -> Option<(&'static str, serde_json::Value)> {
+        saved("fourier", self)
+    }
+}
+
+/// The value and its numerical error.
+struct Inverted(Figure);
+
+impl Integrand for Inverted {
+    fn dimension(&self) -> usize {
+        0
+    }
+
+    fn evaluate(&self, _: &[Row], _: &mut Stream, values: &mut [Row]) {
+        values[0] = Row::splat(self.0.value);
+    }
+
+    fn precision(&self) -> f64 {
+        self.0.std_error / self.0.value.abs().max(f64::MIN_POSITIVE)
+    }
+}
