@@ -79,6 +79,23 @@ impl Landmarks {
     }
 }
 
+/// From a model: its paths jump, and these global normals decide how often and how far.
+///
+/// A gradient does not show their whole effect, and an edge of the payoff moves with every jump.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct JumpCounts {
+    /// The indices of those normals, the most important first.
+    pub normals: Vec<usize>,
+}
+
+impl JumpCounts {
+    /// The capability with these normals.
+    pub fn new(normals: impl IntoIterator<Item = usize>) -> Self {
+        Self { normals: normals.into_iter().collect() }
+    }
+}
+
 /// From a model: its time steps are not exact, and here is how to measure their bias.
 #[derive(Clone)]
 #[non_exhaustive]

@@ -1,6 +1,7 @@
 //! What a strategy is given, and what it returns.
 
-use std::cell::Cell;
+use std::any::Any;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Deref;
@@ -10,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::registry::SamplerKind;
-use crate::{Boundary, Budget, Error, Finding, Points, Result, Run, Sampler, Stream, check};
+use crate::{Boundary, Budget, Error, Finding, Points, Problem, Result, Run, Sampler, Stream, check};
 
 /// The version of the saved form of a [`Fit`].
 const FORMAT: u32 = 1;
@@ -196,12 +197,13 @@ pub struct FitContext<'a> {
     budget: Budget,
     streams: Cell<u64>,
     paths: Cell<u64>,
+    shared: RefCell<Vec<(Problem, Arc<dyn Any + Send + Sync>)>>,
 }
 
 impl<'a> FitContext<'a> {
     /// The context of `run`, which is checked.
     pub fn new(run: &'a Run) -> Result<Self> {
-        Ok(Self { run, budget: run.budget()?, streams: Cell::new(0), paths: Cell::new(0) })
+        Ok(Self { run, budget: run.budget()?, streams: Cell::new(0), paths: Cell::new(0), shared: RefCell::default() })
     }
 
     /// A new stream, unrelated to the earlier ones and to the paths of the estimate.
@@ -224,6 +226,19 @@ impl<'a> FitContext<'a> {
     pub fn spend(&self, paths: usize) -> Result<()> {
         self.paths.set(self.paths.get() + paths as u64);
         if self.run.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// The `T` of `problem`, which `compute` finds the first time that it is asked for. Methods that are tried in
+    /// turn share a search this way.
+    pub fn once<T: Any + Send + Sync>(&self, problem: &Problem, compute: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
+        for (owner, value) in self.shared.borrow().iter() {
+            if let (true, Ok(value)) = (owner.is_same(problem), value.clone().downcast()) {
+                return Ok(value);
+            }
+        }
+        let value = Arc::new(compute()?);
+        self.shared.borrow_mut().push((problem.clone(), value.clone()));
+        Ok(value)
     }
 
     /// The evaluations counted so far.

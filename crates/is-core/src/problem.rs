@@ -105,6 +105,11 @@ impl Problem {
         Ok(Self(Arc::new(parts)))
     }
 
+    /// Whether `other` is this problem or a clone of it. One that was built anew never is.
+    pub fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// The model.
     pub fn model(&self) -> &Arc<dyn Model> {
         &self.0.model

@@ -22,12 +22,16 @@ pub mod binomial;
 pub mod bridge;
 pub mod complex;
 mod dispatch;
+#[doc(hidden)]
+pub mod exponentials;
 mod formulas;
 pub mod lane;
 pub mod normal;
 pub mod quadrature;
 mod real;
 pub mod root;
+#[doc(hidden)]
+pub mod rotation;
 mod row;
 pub mod rows;
 mod student;

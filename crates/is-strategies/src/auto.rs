@@ -13,9 +13,11 @@ use is_core::{Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Prob
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::fitting::tuning::is_worth_comparing;
+
 /// The value of `method` that stands for every method that samples.
 const SAMPLING: &str = "sampling";
-/// Fitting a sampler costs up to about this many paths, so a shorter run cannot gain from a second candidate.
+/// Fitting a sampler costs up to about this many paths.
 const PATHS_OF_A_FIT: f64 = 65_536.0;
 /// The relative variance of a path that a fitted sampler is presumed to leave, before there is one.
 const PRESUMED_VARIANCE: f64 = 0.1;
@@ -69,9 +71,10 @@ impl Strategy for Auto {
         let (mut best, mut refusal): (Option<Candidate>, _) = (None, String::new());
         for (name, method) in &methods {
             let ceiling = match &best {
-                Some(best) if best.cost < PATHS_OF_A_FIT * path_cost => break,
+                Some(best) if !is_worth_comparing(best.cost, problem, context.budget()) => break,
                 Some(best) => best.cost,
-                None if method.samples() || methods.len() == 1 => f64::INFINITY,
+                None if methods.len() == 1 => f64::INFINITY,
+                None if method.samples() => f64::MAX,
                 None => presumed_paths(context.budget(), problem) * path_cost,
             };
             match method.fit(problem, context, ceiling) {

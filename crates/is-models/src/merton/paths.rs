@@ -9,7 +9,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Characteristic, Jumps, Landmarks, LogAffine, Offers, Stepping};
+use is_core::capability::{Characteristic, JumpCounts, Jumps, Landmarks, LogAffine, Offers, Stepping};
 use is_core::{Frame, LANES, Layout, Row, Schedule, Simulator};
 use is_math::{lane, vectorized};
 
@@ -144,6 +144,7 @@ impl Simulator for JumpDiffusion {
             offers.add(Characteristic::new(law, false));
         }
         let point = |normal| (0..dimension).map(|k| if k == 0 { normal } else { 0.0 }).collect();
+        offers.add(JumpCounts::new(0..self.globals()));
         offers.add(Landmarks::new(self.total.landmarks().into_iter().map(point).collect()));
         let mut markov = self.asset.markov(&self.schedule);
         markov.jumps = Some(self.jumps);

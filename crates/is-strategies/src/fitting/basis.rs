@@ -2,9 +2,7 @@
 
 use is_core::capability::Mixing;
 use is_core::{Layout, Problem, Row, Scratch};
-use is_math::rows;
-
-use crate::fitting::vector;
+use is_math::{rows, vector};
 
 /// The most numbers in a basis (32 MiB).
 const MAX_ENTRIES: usize = 1 << 22;
@@ -122,16 +120,10 @@ impl Basis {
         self.push(column, rounding);
     }
 
-    /// Gram–Schmidt, twice over so that rounding leaves no overlap.
     fn push(&mut self, mut column: Vec<f64>, distance: f64) {
         column[..self.axes].fill(0.0);
-        for other in self.columns.iter().chain(&self.columns) {
-            let overlap = vector::dot(&column, other);
-            vector::add_scaled(&mut column, -overlap, other);
-        }
-        if vector::normalize(&mut column).is_some_and(|length| length > distance) {
-            self.columns.push(column);
-        }
+        let new = vector::orthogonal_part(&self.columns, column).filter(|(_, length)| *length > distance);
+        self.columns.extend(new.map(|(column, _)| column));
     }
 
     /// The number of parameters.

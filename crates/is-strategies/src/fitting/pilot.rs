@@ -1,46 +1,43 @@
-//! A fixed, weighted sample from where the payoff matters: E[f(Z)] ≈ (1/N) Σ f(Zᵢ)·φ(Zᵢ)/q(Zᵢ).
+//! A fixed, weighted sample from where a function f matters: E[f(Z)] ≈ (1/N) Σ f(Zᵢ)·φ(Zᵢ)/q(Zᵢ).
 //!
 //! The papers draw their pilots under the original measure, which finds nothing far out of the money. Weights from
-//! the proposal q estimate the same means. Only each path's coordinates in a [`Basis`] are kept.
+//! a proposal q estimate the same means. Only a few coordinates of each path are kept.
 
-pub(crate) mod levels;
-mod proposal;
-pub(crate) mod regions;
+use is_core::{FitContext, LANES, Result, Row, Stream};
+use is_math::{rows, vector};
+use nalgebra::DVector;
 
-use is_core::{Error, FitContext, LANES, Problem, Result, Row};
-use is_math::rows;
-use nalgebra::{DMatrix, DVector};
-pub(crate) use proposal::{MAX_CENTRES, Proposal};
+/// Weights whose mean is this near to 1 are tame, and dividing by that mean cancels most of their noise.
+const TAME: f64 = 0.2;
 
-use crate::fitting::basis::Basis;
-use crate::fitting::search::no_paying_path;
-use crate::fitting::vector;
+/// One block of a [`Pilot`].
+pub(crate) struct Batch {
+    pub(crate) coordinates: Vec<Row>,
+    /// |Z|² over all the normals.
+    pub(crate) squares: Row,
+    /// ln(q/φ).
+    pub(crate) log_ratio: Row,
+    /// f; 0 where it is not finite.
+    pub(crate) values: Row,
+    /// |f|·φ/q, scaled so that its mean over the pilot is 1.
+    pub(crate) weights: Row,
+}
 
-/// The most coordinates kept (16 MiB).
-const MAX_ENTRIES: usize = 1 << 21;
-/// The most normals drawn for one pilot.
-const MAX_NORMALS: usize = 1 << 24;
-/// The most paths × parameters², which is the work of one iteration of a fit.
-const MAX_WORK: usize = 1 << 28;
-/// A pilot with fewer effective paths than this is drawn again, larger.
-const THIN: f64 = 12.0;
-/// With fewer effective paths than this even the mean is unknown, as when many independent names must default.
-const LEAST_EFFECTIVE: f64 = 2.5;
-/// A fit whose second moment is this many times the squared mean needs millions of paths for a usable interval.
-const HOPELESS: f64 = 1e4;
+impl Batch {
+    pub(crate) fn new(coordinates: Vec<Row>, normals: &[Row], log_ratio: Row, mut values: Row) -> Self {
+        values.update(|_, x| if x.is_finite() { x } else { 0.0 });
+        let mut weights = Row::from_fn(|i| values[i].abs());
+        rows::ln(&mut weights);
+        weights.add_scaled(-1.0, &log_ratio);
+        Self { coordinates, squares: rows::squared_norm(normals), log_ratio, values, weights }
+    }
+}
 
 /// The sample.
 pub(crate) struct Pilot {
-    /// A row of coordinates for each path.
-    pub(crate) points: DMatrix<f64>,
-    /// |Z|² over all the normals.
-    pub(crate) squares: Vec<f64>,
-    /// The function's value; 0 where it is not finite.
-    pub(crate) values: Vec<f64>,
-    /// ln(φ/q).
-    pub(crate) log_weights: Vec<f64>,
-    /// The number of modes that the proposal leaves out.
-    omitted: usize,
+    pub(crate) batches: Vec<Batch>,
+    /// The log of the mean of |f|·φ/q; −∞ if no path pays.
+    pub(crate) log_scale: f64,
 }
 
 /// Positive numbers known by their logarithms, as shares of their sum.
@@ -66,88 +63,75 @@ impl Shares {
 }
 
 impl Pilot {
-    /// A pilot of the payoff, large enough to fit `parameters`.
-    pub(crate) fn for_fit(
-        problem: &Problem,
-        proposal: &Proposal,
-        basis: &Basis,
-        parameters: usize,
-        context: &FitContext,
-    ) -> Result<Self> {
-        // In one dimension the strata make it a quadrature rule.
-        let least = if problem.dimension() == 1 { 512 } else { 1024 };
-        let most = (MAX_WORK / parameters.max(1).pow(2)).max(least);
-        let draw = |paths: usize| Self::draw(&|z| problem.values(z), proposal, basis, paths.min(most), context);
-        let pilot = draw((96 * parameters).clamp(least, 8192))?;
-        // The terms of the proposal's own second moment show how many paths carry a variance.
-        let squares: Vec<f64> = pilot.log_terms(1.0).iter().map(|log| 2.0 * log).collect();
-        let is_thin = Shares::of(&squares).is_none_or(|terms| terms.effective_size() < THIN);
-        let pilot = if is_thin && pilot.values.len() < most { draw(16_384)? } else { pilot };
-        if pilot.masses()?.effective_size() < LEAST_EFFECTIVE {
-            return Err(Error::not_applicable("found no shift of the normals under which more than a few paths count"));
-        }
-        Ok(pilot)
-    }
-
-    /// A pilot of `function` with about `paths` paths, or as many as the limits on memory and time allow.
+    /// The pilot of the first `blocks` batches that `batch` makes.
     pub(crate) fn draw(
-        function: &dyn Fn(&[Row]) -> Row,
-        proposal: &Proposal,
-        basis: &Basis,
-        paths: usize,
+        blocks: usize,
         context: &FitContext,
+        mut batch: impl FnMut(usize, &mut Stream) -> Batch,
     ) -> Result<Self> {
-        let paths = paths.min(MAX_ENTRIES / basis.size().max(1)).min(MAX_NORMALS / proposal.dimension());
-        let blocks = (paths / LANES).max(2);
-        let points = DMatrix::zeros(blocks * LANES, basis.size());
-        let mut pilot = Self {
-            points,
-            squares: Vec::new(),
-            values: Vec::new(),
-            log_weights: Vec::new(),
-            omitted: proposal.omitted,
-        };
         let mut stream = context.stream();
-        for block in 0..blocks {
-            context.spend(LANES)?;
-            let (normals, log_weight) = proposal.draw(&mut stream, block, blocks);
-            for (column, row) in
-                pilot.points.as_mut_slice().chunks_exact_mut(blocks * LANES).zip(&*basis.project(&normals))
-            {
-                column[block * LANES..][..LANES].copy_from_slice(&**row);
-            }
-            pilot.squares.extend(*rows::squared_norm(&normals));
-            pilot.values.extend(function(&normals).map(|value| if value.is_finite() { value } else { 0.0 }));
-            pilot.log_weights.extend(*log_weight);
+        let batches = (0..blocks).map(|index| context.spend(LANES).map(|()| batch(index, &mut stream)));
+        let mut batches: Vec<Batch> = batches.collect::<Result<_>>()?;
+        let largest = batches.iter().map(|batch| batch.weights.largest()).fold(-f64::MAX, f64::max);
+        for batch in &mut batches {
+            batch.weights.update(|_, x| x - largest);
+            rows::exp(&mut batch.weights);
         }
-        Ok(pilot)
+        let mean = batches.iter().map(|batch| batch.weights.sum()).sum::<f64>() / (blocks * LANES) as f64;
+        batches.iter_mut().for_each(|batch| batch.weights.update(|_, x| x / mean.max(f64::MIN_POSITIVE)));
+        Ok(Self { batches, log_scale: largest + mean.ln() })
     }
 
-    /// ln(|G|ᵖ·φ/q) for each path.
-    pub(crate) fn log_terms(&self, power: f64) -> Vec<f64> {
-        self.values.iter().zip(&self.log_weights).map(|(value, log)| power * value.abs().ln() + log).collect()
+    pub(crate) fn paths(&self) -> f64 {
+        (self.batches.len() * LANES) as f64
     }
 
-    /// Each path's share of E|G|. It fails if no path pays.
-    pub(crate) fn masses(&self) -> Result<Shares> {
-        Shares::of(&self.log_terms(1.0)).ok_or_else(no_paying_path)
+    /// A number for each path, from a row for each block.
+    pub(crate) fn each(&self, row: impl Fn(&Batch) -> Row) -> Vec<f64> {
+        self.batches.iter().map(|batch| *row(batch)).collect::<Vec<_>>().into_flattened()
     }
 
     /// One coordinate of every path.
-    pub(crate) fn column(&self, j: usize) -> &[f64] {
-        &self.points.as_slice()[j * self.values.len()..][..self.values.len()]
+    pub(crate) fn column(&self, j: usize) -> Vec<f64> {
+        self.each(|batch| batch.coordinates[j])
     }
 
     /// The mean of the coordinates under `shares`.
     pub(crate) fn mean(&self, shares: &[f64]) -> Vec<f64> {
-        (0..self.points.ncols()).map(|j| vector::dot(self.column(j), shares)).collect()
+        (0..self.batches[0].coordinates.len()).map(|j| vector::dot(&self.column(j), shares)).collect()
+    }
+
+    fn average(&self, term: impl Fn(&Batch, usize) -> f64) -> f64 {
+        self.batches.iter().map(|batch| Row::from_fn(|i| term(batch, i)).sum()).sum::<f64>() / self.paths()
+    }
+
+    /// E f over E|f|.
+    pub(crate) fn sign(&self) -> f64 {
+        self.average(|batch, i| batch.weights[i].copysign(batch.values[i]))
+    }
+
+    /// The standard deviation of f under φ.
+    pub(crate) fn crude_deviation(&self) -> f64 {
+        let mass = Some(self.average(|batch, i| (-batch.log_ratio[i]).exp())).filter(|mass| (mass - 1.0).abs() < TAME);
+        let (scale, second) = (self.log_scale.exp(), self.average(|batch, i| batch.weights[i] * batch.values[i].abs()));
+        let deviation = scale.sqrt() * (second - (2.0 - mass.unwrap_or(1.0)) * scale * self.sign().powi(2)).sqrt();
+        if deviation.is_finite() { deviation } else { 0.0 }
+    }
+
+    /// ln(|f|ᵖ·φ/q) for each path.
+    pub(crate) fn log_terms(&self, power: f64) -> Vec<f64> {
+        self.each(|batch| Row::from_fn(|i| power * batch.values[i].abs().ln() - batch.log_ratio[i]))
+    }
+
+    /// Each path's share of E|f|; `None` if no path pays.
+    pub(crate) fn masses(&self) -> Option<Shares> {
+        Shares::of(&self.log_terms(1.0))
     }
 
     /// ln(φ_θ/φ) = θ·x − |θ|²/2 for each path, where φ_θ is the normal density shifted by θ.
     pub(crate) fn log_tilts(&self, theta: &[f64]) -> DVector<f64> {
-        let mut logs = DVector::repeat(self.values.len(), -0.5 * vector::dot(theta, theta));
-        theta.iter().enumerate().for_each(|(j, &x)| vector::add_scaled(logs.as_mut_slice(), x, self.column(j)));
-        logs
+        let along = self.each(|batch| rows::dot(theta, &batch.coordinates));
+        DVector::from_vec(along).add_scalar(-0.5 * vector::dot(theta, theta))
     }
 
     /// Each path's share of the second moment under the density whose log-ratios to φ are `log_tilts`.
@@ -155,33 +139,6 @@ impl Pilot {
         let mut logs = self.log_terms(2.0);
         vector::add_scaled(&mut logs, -1.0, log_tilts.as_slice());
         Shares::of(&logs)
-    }
-
-    /// What is wrong with that density, if anything. Optimisers report success on any flat objective, so a fit is
-    /// judged by its variance too.
-    pub(crate) fn doubt(&self, log_tilts: &DVector<f64>) -> Option<String> {
-        let (Ok(first), Some(second)) = (self.masses(), self.second_moment(log_tilts)) else {
-            return Some("no path of the fit's pilot pays, so the fit means nothing; use `auto`".to_owned());
-        };
-        let (paths, effective) = (self.values.len(), second.effective_size());
-        let excess = (second.log_sum - 2.0 * first.log_sum).exp() * paths as f64;
-        if self.omitted > 0 {
-            Some(format!(
-                "the fit failed to cover {} of the payoff's modes, beyond the {MAX_CENTRES} highest, so the value may \
-                 be too small; use `auto`",
-                self.omitted
-            ))
-        } else if excess > HOPELESS {
-            Some(format!(
-                "the fit failed to cover the paths that pay: one path's standard deviation is about {:.1e} times the \
-                 value, so do not trust the interval; use `auto`",
-                excess.sqrt()
-            ))
-        } else {
-            (effective < 3.0 + 0.1 * self.points.ncols() as f64).then(|| {
-                format!("the fit rests on about {effective:.0} of its {paths} pilot paths and may be far from the best")
-            })
-        }
     }
 }
 

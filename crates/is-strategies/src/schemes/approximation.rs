@@ -5,13 +5,13 @@
 //! iterate that leaves a ball around the start returns there, and the ball grows (Chen's truncation). The result is
 //! the mean of the later iterates.
 
-use is_core::{Fit, FitContext, LANES, Problem, Result};
-use is_math::rows;
+use is_core::{Code, Finding, Fit, FitContext, LANES, Problem, Result};
+use is_math::{rows, vector};
 
 use crate::fitting::basis::Basis;
-use crate::fitting::pilot::{Pilot, Proposal, Shares};
+use crate::fitting::pilot::Shares;
+use crate::fitting::proposal::Proposal;
 use crate::fitting::sampler::shift::Shift;
-use crate::fitting::vector;
 
 /// The number of steps, unless that would draw more than `MAX_NORMALS`.
 const STEPS: usize = 512;
@@ -69,11 +69,11 @@ pub(crate) fn fit(
     let mut stream = context.stream();
     for step in 0..4 * quarter {
         context.spend(LANES)?;
-        let (normals, log_weight) = proposal.draw(&mut stream, 0, 1);
+        let (normals, log_ratio) = proposal.draw(&mut stream, 0, 1);
         let (values, points) = (problem.values(&normals), basis.project(&normals));
         let (along, half) =
             (rows::dot(&iteration.theta, &points), 0.5 * vector::dot(&iteration.theta, &iteration.theta));
-        let logs: [f64; LANES] = std::array::from_fn(|i| 2.0 * values[i].abs().ln() + log_weight[i] - along[i] + half);
+        let logs: [f64; LANES] = std::array::from_fn(|i| 2.0 * values[i].abs().ln() - log_ratio[i] - along[i] + half);
         if let Some(terms) = Shares::of(&logs) {
             let mean: Vec<f64> = points.iter().map(|row| vector::dot(&**row, &terms.shares)).collect();
             iteration.step(&terms, &mean);
@@ -82,13 +82,13 @@ pub(crate) fn fit(
     }
     let theta: Vec<f64> = (0..basis.size()).map(|j| (means[1][j] + means[2][j] + means[3][j]) / 3.0).collect();
     let shift = basis.normals(&theta);
-    let unsettled = (vector::distance(&means[2], &means[3]).powi(2) > SETTLED)
-        .then(|| format!("the stochastic approximation did not converge in {} steps", 4 * quarter));
+    let unsettled = vector::distance(&means[2], &means[3]).powi(2) > SETTLED;
+    let failure = format!("the stochastic approximation did not converge in {} steps", 4 * quarter);
     let line = Basis::spanning(problem.layout(), std::slice::from_ref(&shift));
-    let pilot = Pilot::for_fit(problem, proposal, &line, 1, context)?;
-    let doubt = pilot.doubt(&pilot.log_tilts(&line.coordinates(&shift)));
+    let (pilot, _) = proposal.pilot_for(problem, &line, 1, context)?;
+    let doubt = proposal.doubt(&pilot, &pilot.log_tilts(&line.coordinates(&shift)));
     let fit = Shift::fit(strategy, shift, &format!("by stochastic approximation of {name}"));
     let fit =
         fit.with_detail("iterations", (4 * quarter) as f64).with_detail("truncations", iteration.truncations.into());
-    Ok(fit.with_warnings(unsettled.into_iter().chain(doubt)))
+    Ok(fit.with_findings(unsettled.then(|| Finding::new(Code::NotConverged, failure)).into_iter().chain(doubt)))
 }

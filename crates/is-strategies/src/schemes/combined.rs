@@ -7,13 +7,12 @@ mod geometric;
 use std::sync::Arc;
 
 use is_core::{AnySampler, Error, Fit, FitContext, Points, Problem, Result, Strategy, check};
+use is_math::vector;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::pilot::regions;
 use crate::fitting::sampler::bridged::Bridged;
 use crate::fitting::search::{self, Space};
-use crate::fitting::vector;
 use crate::schemes::crude::Crude;
 
 const MAX_STRATA: usize = 100_000;
@@ -185,9 +184,8 @@ impl Strategy for Combined {
         }
         if is_shift && (self.strata.is_some() || self.points == Some(PointSet::Sobol)) {
             // A finer error bar is upset by a smaller region that one shift misses.
-            let warning = regions::reach_warning(problem, &fit.centres[0], 1.2, context)?;
-            let warning = warning.filter(|new| !fit.warnings.contains(new));
-            fit.warnings.extend(warning);
+            let finding = search::reach_finding(problem, &fit.centres[0], 1.2, context)?;
+            fit = fit.with_findings(finding);
         }
         Ok(fit)
     }

@@ -1,17 +1,18 @@
 //! The mixture of unit normals nearest in cross-entropy to the ideal density |G|·φ, reached through
-//! [rising levels](crate::fitting::pilot::levels) of the payoff's margin.
+//! [rising levels](crate::fitting::levels) of the payoff's margin.
 //!
 //! Source: the scheme of Wang and Zhou that Setayeshgar and Wang (2026, §1) name.
 
-use is_core::{Error, Fit, FitContext, Problem, Result, Row, Strategy, check};
+use is_core::{Code, Error, Finding, Fit, FitContext, Problem, Result, Row, Strategy, check};
+use is_math::vector;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::pilot::levels::Levels;
-use crate::fitting::pilot::{self, MAX_CENTRES, Pilot, Proposal};
-use crate::fitting::sampler::mixture::{Component, Mixture};
+use crate::fitting::levels::Levels;
+use crate::fitting::pilot;
+use crate::fitting::proposal::{MAX_CENTRES, Proposal};
+use crate::fitting::sampler::round::{Component, RoundMixture};
 use crate::fitting::sampler::untilted::Untilted;
-use crate::fitting::vector;
 
 is_core::register!(
     Strategy,
@@ -65,21 +66,20 @@ impl Strategy for CrossEntropy {
             levels.refine()?;
         }
         // The mixture's own paths could not show a region that it has missed.
-        let pilot = Pilot::for_fit(problem, &proposal, &levels.basis, levels.basis.size().min(32), context)?;
+        let (pilot, _) = proposal.pilot_for(problem, &levels.basis, levels.basis.size().min(32), context)?;
 
         levels.parts.sort_by(|a, b| b.0.total_cmp(&a.0));
         let total: f64 = levels.parts.iter().map(|(share, _)| share + LEAST_SHARE).sum();
         levels.parts.iter_mut().for_each(|(share, _)| *share = (*share + LEAST_SHARE) / total);
-        let doubt = pilot.doubt(&pilot::log_sum(&levels.log_tilts(&pilot)));
-        let stall =
-            (!arrived).then(|| "the levels stalled before the paths paid; the fit went on from the modes".to_owned());
-        let component =
-            |(share, mean): &(f64, Vec<f64>)| Component { share: *share, mean: levels.basis.normals(mean), scale: 1.0 };
+        let doubt = proposal.doubt(&pilot, &pilot::log_sum(&levels.log_tilts(&pilot)));
+        let stall = "the levels stalled before the paths paid; the fit went on from the modes";
+        let stall = (!arrived).then(|| Finding::new(Code::NotConverged, stall));
+        let component = |(share, mean): &(f64, Vec<f64>)| Component::new(*share, levels.basis.normals(mean), 1.0);
         let parts: Vec<Component> = levels.parts.iter().map(component).collect();
-        let means = parts.iter().map(|part| part.mean.clone()).collect();
+        let means = parts.iter().map(|part| part.shape.mean.clone()).collect();
         let plan = format!("{count}-component normal mixture after {} rounds of cross-entropy", levels.rounds);
-        let fit = Fit::new("cross-entropy", Mixture::new(parts), plan).with_centres(means);
-        Ok(fit.with_detail("iterations", levels.rounds as f64).with_warnings(stall.into_iter().chain(doubt)))
+        let fit = Fit::new("cross-entropy", RoundMixture::new(parts), plan).with_centres(means);
+        Ok(fit.with_detail("iterations", levels.rounds as f64).with_findings(stall.into_iter().chain(doubt)))
     }
 }
 

@@ -11,7 +11,6 @@ use is_core::{Fit, FitContext, Problem, Result, Strategy};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::pilot::regions;
 use crate::fitting::sampler::shift::Shift;
 use crate::fitting::sampler::untilted::Untilted;
 use crate::fitting::search::{self, Space};
@@ -74,8 +73,8 @@ impl Strategy for Ghs {
             GhsSolver::QuasiNewton => (quasi_newton::solve(problem, &space, context)?, "L-BFGS"),
         };
         let evaluations = context.spent() - before;
-        let warning = regions::reach_warning(problem, &mean, 0.5, context)?;
+        let finding = search::reach_finding(problem, &mean, 0.5, context)?;
         let fit = Shift::fit("ghs", mean, &format!("to the mode of payoff × density, by {method}"));
-        Ok(fit.with_detail("function_evaluations", evaluations as f64).with_warnings(warning))
+        Ok(fit.with_detail("function_evaluations", evaluations as f64).with_findings(finding))
     }
 }

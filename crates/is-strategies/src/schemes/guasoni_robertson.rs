@@ -8,6 +8,7 @@
 //! Source: Guasoni and Robertson's scheme, as Pham, "Large deviations in mathematical finance", 2010, §3.3 gives it.
 
 use is_core::{Fit, FitContext, Problem, Result, Strategy};
+use is_math::vector;
 use nalgebra::Vector3;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -15,7 +16,6 @@ use serde::Deserialize;
 use crate::fitting::sampler::shift::Shift;
 use crate::fitting::sampler::untilted::Untilted;
 use crate::fitting::search::{HORIZON, no_paying_path};
-use crate::fitting::vector;
 use crate::schemes::lognormal::LognormalAsian;
 
 is_core::register!(

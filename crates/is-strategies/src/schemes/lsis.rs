@@ -7,17 +7,16 @@ mod squares;
 mod trial;
 
 use is_core::{Error, Fit, FitContext, LANES, Problem, Result, Row, Scratch, Strategy, check};
-use is_math::rows;
+use is_math::{rows, vector};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use self::trial::Trial;
 use crate::fitting::basis::Basis;
-use crate::fitting::pilot::{MAX_CENTRES, Pilot, Proposal};
-use crate::fitting::sampler::mixture::Mixture;
+use crate::fitting::proposal::{MAX_CENTRES, Proposal};
+use crate::fitting::sampler::round::RoundMixture;
 use crate::fitting::sampler::shift::Shift;
 use crate::fitting::sampler::untilted::Untilted;
-use crate::fitting::vector;
 
 is_core::register!(
     Strategy,
@@ -141,29 +140,32 @@ impl Strategy for Lsis {
             _ => None,
         };
         let trial = Trial { dimension: problem.dimension(), size: basis.size(), components, defensive_share };
-        let pilot = Pilot::for_fit(problem, &proposal, &basis, trial.parameters(), context)?;
-        let start = trial.start(&pilot, &centres.iter().map(|centre| basis.coordinates(centre)).collect::<Vec<_>>())?;
-        let outcome = squares::minimise(&pilot, &trial, start, self.objective, context)?;
+        let (pilot, masses) = proposal.pilot_for(problem, &basis, trial.parameters(), context)?;
+        let starts: Vec<Vec<f64>> = centres.iter().map(|centre| basis.coordinates(centre)).collect();
+        let start = trial.start(&pilot, &masses.shares, &starts);
+        let outcome = squares::minimise(&pilot, &trial, start, self.objective == LsisObjective::SecondMoment, context)?;
+        let doubt = proposal.doubt(&pilot, &trial.density(&pilot, &outcome.parameters).log_tilts);
 
         let mut parts = trial.components(&outcome.parameters);
-        parts.iter_mut().for_each(|part| part.mean = basis.normals(&part.mean));
+        parts.iter_mut().for_each(|part| part.shape.mean = basis.normals(&part.shape.mean));
         parts.sort_by(|a, b| b.share.total_cmp(&a.share));
-        let means: Vec<Vec<f64>> = parts[..components].iter().map(|part| part.mean.clone()).collect();
+        let means: Vec<Vec<f64>> = parts[..components].iter().map(|part| part.shape.mean.clone()).collect();
         let method = format!("by least squares on {name}");
         let fit = match self.family {
-            LsisFamily::Drift => Shift::fit("lsis", parts.remove(0).mean, &method),
+            LsisFamily::Drift => Shift::fit("lsis", parts.remove(0).shape.mean, &method),
             LsisFamily::DriftScale => {
-                let (length, width) = (vector::norm(&means[0]), parts[0].scale);
+                let (length, width) = (vector::norm(&means[0]), parts[0].shape.scale);
                 let guard = if parts.len() > 1 { ", with 3% of unit width," } else { "" };
                 let plan = format!("shift of length {length:.3} and width {width:.3}{guard} {method}");
-                Fit::new("lsis", Mixture::new(parts), plan).with_detail("scale", width)
+                Fit::new("lsis", RoundMixture::new(parts), plan).with_detail("scale", width)
             }
             LsisFamily::Mixture => {
-                Fit::new("lsis", Mixture::new(parts), format!("mixture of {components} normals {method}"))
+                Fit::new("lsis", RoundMixture::new(parts), format!("mixture of {components} normals {method}"))
             }
         };
         let fit = fit.with_centres(means).with_detail("parameters", trial.parameters() as f64);
-        Ok(fit.with_detail("iterations", outcome.evaluations as f64).with_warnings(outcome.warnings))
+        let fit = fit.with_detail("iterations", outcome.evaluations as f64);
+        Ok(fit.with_findings(outcome.failure.into_iter().chain(doubt)))
     }
 }
 

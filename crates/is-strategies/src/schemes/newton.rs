@@ -7,17 +7,18 @@
 //! Source: Teng, Fuh and Chen, "On an automatic and optimal importance sampling approach with applications in
 //! finance", Quantitative Finance, 2016, algorithm 2, §4.2 and §5.2.
 
-use is_core::{Error, Fit, FitContext, Problem, Result, Strategy};
+use is_core::{Code, Error, Finding, Fit, FitContext, Problem, Result, Strategy};
+use is_math::vector;
 use nalgebra::{DMatrix, DVector};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::fitting::basis::Basis;
-use crate::fitting::pilot::{Pilot, Proposal, Shares};
+use crate::fitting::pilot::{Pilot, Shares};
+use crate::fitting::proposal::{Proposal, THIN};
 use crate::fitting::sampler::shift::Shift;
 use crate::fitting::sampler::untilted::Untilted;
 use crate::fitting::search::no_paying_path;
-use crate::fitting::vector;
 
 is_core::register!(
     Strategy,
@@ -32,8 +33,6 @@ const USUAL_PARAMETERS: usize = 128;
 const MAX_PARAMETERS: usize = 512;
 const MAX_ITERATIONS: usize = 60;
 const MAX_HALVINGS: i32 = 30;
-/// A second moment that rests on fewer effective paths than this gets a second pilot.
-const THIN: f64 = 12.0;
 /// The iteration stops when |g|² is below this. The paper's 1e-4 is too loose where the variance is tiny.
 const TOLERANCE: f64 = 1e-8;
 
@@ -96,23 +95,24 @@ impl Strategy for Newton {
         let proposal = Proposal::find(problem, context)?;
         let (basis, name) =
             chosen.unwrap_or_else(|| Basis::affordable(problem.layout(), &proposal.centres, USUAL_PARAMETERS));
-        let mut pilot = Pilot::for_fit(problem, &proposal, &basis, basis.size(), context)?;
-        let mut theta = pilot.mean(&pilot.masses()?.shares);
+        let (mut pilot, masses) = proposal.pilot_for(problem, &basis, basis.size(), context)?;
+        let mut theta = pilot.mean(&masses.shares);
         let mut iterations = solve(&pilot, &mut theta, context)?;
         let is_thin = pilot.second_moment(&pilot.log_tilts(&theta)).is_some_and(|terms| terms.effective_size() < THIN);
         if is_thin && proposal.centres.len() == 1 {
             // At the root the conjugate measure is centred on θ, so that is where a second pilot sees most of it.
             let closer = Proposal::new(problem.layout(), vec![(1.0, basis.normals(&theta))]);
-            if let Ok(second) = Pilot::for_fit(problem, &closer, &basis, basis.size(), context) {
+            if let Ok((second, _)) = closer.pilot_for(problem, &basis, basis.size(), context) {
                 pilot = second;
                 iterations = solve(&pilot, &mut theta, context)?;
             }
         }
-        let failure = iterations.is_none().then(|| "Newton's method did not converge".to_owned());
+        let failure =
+            iterations.is_none().then(|| Finding::new(Code::NotConverged, "Newton's method did not converge"));
         let fit = Shift::fit("newton", basis.normals(&theta), &format!("by Newton's method on {name}"));
         let fit = fit.with_detail("parameters", basis.size() as f64);
         let fit = fit.with_detail("iterations", iterations.unwrap_or(MAX_ITERATIONS) as f64);
-        Ok(fit.with_warnings(failure.into_iter().chain(pilot.doubt(&pilot.log_tilts(&theta)))))
+        Ok(fit.with_findings(failure.into_iter().chain(proposal.doubt(&pilot, &pilot.log_tilts(&theta)))))
     }
 }
 
@@ -144,10 +144,10 @@ fn solve(pilot: &Pilot, theta: &mut Vec<f64>, context: &FitContext) -> Result<Op
 /// The lower triangle of I + the covariance under the conjugate measure (eq. 13).
 fn jacobian(pilot: &Pilot, conjugate: &Shares, mean: &[f64]) -> DMatrix<f64> {
     let mut matrix = DMatrix::identity(mean.len(), mean.len());
+    let columns: Vec<Vec<f64>> = (0..mean.len()).map(|j| pilot.column(j)).collect();
     for (j, centre) in mean.iter().enumerate() {
-        let weighted: Vec<f64> =
-            pilot.column(j).iter().zip(&conjugate.shares).map(|(x, share)| share * (x - centre)).collect();
-        (j..mean.len()).for_each(|i| matrix[(i, j)] += vector::dot(pilot.column(i), &weighted));
+        let weighted: Vec<f64> = columns[j].iter().zip(&conjugate.shares).map(|(x, p)| p * (x - centre)).collect();
+        (j..mean.len()).for_each(|i| matrix[(i, j)] += vector::dot(&columns[i], &weighted));
     }
     matrix
 }

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::fitting::basis::Basis;
-use crate::fitting::pilot::Proposal;
+use crate::fitting::proposal::Proposal;
 use crate::fitting::sampler::untilted::Untilted;
 use crate::schemes::approximation;
 

@@ -6,16 +6,15 @@
 //! Source: Setayeshgar and Wang, "Importance sampling for rainbow option pricing", Stochastic Systems 16, 2026, §4.
 
 use is_core::{Error, Fit, FitContext, Problem, Result, Strategy, check};
+use is_math::vector;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::fitting::basis::Basis;
-use crate::fitting::pilot::regions::Peaks;
 use crate::fitting::sampler::shift::Shift;
 use crate::fitting::sampler::steered::{self, Steered};
 use crate::fitting::sampler::untilted::Untilted;
 use crate::fitting::search::{self, Mode, Probe, Space};
-use crate::fitting::vector;
 
 is_core::register!(
     Strategy,
@@ -70,7 +69,8 @@ impl Strategy for Subsolution {
         }
         let modes = maximisers(problem, context)?;
         let best = modes.first().ok_or_else(search::no_paying_path)?;
-        if Peaks::find(problem, 2, vector::norm(&best.point), context)?.neglected(&modes, VIOLATION).is_some() {
+        if search::neglected(&search::peaks(problem, vector::norm(&best.point), context)?, &modes, VIOLATION).is_some()
+        {
             return Err(Error::not_applicable("needs a payoff whose logarithm is the largest of concave branches"));
         }
         let centres: Vec<Vec<f64>> = modes.iter().map(|mode| mode.point.clone()).collect();
@@ -92,16 +92,12 @@ fn maximisers(problem: &Problem, context: &FitContext) -> Result<Vec<Mode>> {
     let start = saved.map_or_else(|| vec![0.0; space.size()], |centre| space.coordinates(centre));
     let mut found = Vec::new();
     for branch in problem.branches() {
-        let Some(point) = search::branch_mode(&margins, branch, start.clone(), 1e-3)? else { continue };
+        let Some(point) = search::branch_mode(&margins, branch, &start, 1e-3)? else { continue };
         let value = if branch.ramp { margins.at(&point)?[branch.conditions[0]] } else { payoff.at(&point)?[0] };
-        let log_height = value.abs().ln() - 0.5 * vector::dot(&point, &point);
         // A level branch with several conditions may hide a slope, as a call on the worst asset does.
-        let refined = if branch.ramp || problem.branches().len() > 1 {
-            None
-        } else {
-            search::ascend(&payoff, point.clone(), 1e-3)?
-        };
-        found.extend(refined.or(log_height.is_finite().then_some(Mode { point, log_height })));
+        let may_slope = !branch.ramp && problem.branches().len() == 1;
+        let refined = if may_slope { search::ascend(&payoff, point.clone(), 1e-3)? } else { None };
+        found.extend(refined.or(Some(Mode::new(point, value))).filter(|mode| mode.log_height.is_finite()));
     }
     found.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
     let mut modes: Vec<Mode> = Vec::new();

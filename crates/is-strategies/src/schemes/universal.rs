@@ -4,15 +4,14 @@
 //! Source: Setayeshgar and Wang, "Importance sampling for rainbow option pricing", Stochastic Systems 16, 2026, §5.
 
 use is_core::{Branch, Error, Fit, FitContext, LANES, Problem, Result, Row, Strategy};
+use is_math::vector;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::fitting::basis::Basis;
-use crate::fitting::pilot::regions::Peaks;
 use crate::fitting::sampler::steered::{self, Steered};
 use crate::fitting::sampler::untilted::Untilted;
 use crate::fitting::search::{self, HORIZON, Probe, Space};
-use crate::fitting::vector;
 
 is_core::register!(
     Strategy,
@@ -87,17 +86,20 @@ fn nearest_paying_point(problem: &Problem, context: &FitContext) -> Result<Vec<f
     if payoff.at(&origin)?[0] != 0.0 {
         return Ok(origin);
     }
-    let mut candidates: Vec<Vec<f64>> =
-        search::modes(problem, &space, context, 1e-2)?.into_iter().map(|mode| mode.point).collect();
+    let centres = &search::regions(problem, context)?.centres;
+    let mut candidates: Vec<Vec<f64>> = centres.iter().map(|centre| centre.mode.point.clone()).collect();
     let radius = candidates.iter().map(|point| vector::norm(point)).fold(HORIZON, f64::min);
-    let peaks = Peaks::find(problem, 4, radius, context)?.scattered(STARTS, 1.0);
-    candidates.extend(peaks.iter().map(|peak| space.coordinates(peak)));
+    for peak in search::peaks(problem, radius, context)?.iter().map(|peak| space.coordinates(&peak.point)) {
+        let is_new =
+            candidates.len() < centres.len() + STARTS && candidates.iter().all(|it| vector::distance(it, &peak) > 1.0);
+        candidates.extend(is_new.then_some(peak));
+    }
     // With several branches each is one region, and one start finds its edge.
     let starts = if problem.branches().len() == 1 { candidates.clone() } else { Vec::new() };
     for branch in problem.branches() {
         let edge = Branch::step(branch.conditions.iter().copied());
         for start in starts.iter().chain([&origin]) {
-            candidates.extend(search::branch_mode(&margins, &edge, start.clone(), 1e-3)?);
+            candidates.extend(search::branch_mode(&margins, &edge, start, 1e-3)?);
         }
     }
     let mut entries = Vec::new();

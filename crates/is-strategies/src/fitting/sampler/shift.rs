@@ -1,10 +1,8 @@
 //! Normals with mean μ: Z = X + μ, with log-weight −μ·X − |μ|²/2.
 
 use is_core::{Fit, Row, Sampler};
-use is_math::rows;
+use is_math::{rows, vector};
 use serde::{Deserialize, Serialize};
-
-use crate::fitting::vector;
 
 is_core::register!(Sampler, Shift, "shift");
 

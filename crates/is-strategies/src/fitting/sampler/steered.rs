@@ -6,12 +6,11 @@
 use std::sync::Arc;
 
 use is_core::{Integrand, LANES, Problem, Result, Row, Sampler, Scratch, check};
-use is_math::{lane, rows, vectorized};
+use is_math::{lane, rows, vector, vectorized};
 use serde::{Deserialize, Serialize};
 
 use crate::fitting::basis::Basis;
 use crate::fitting::search::Mode;
-use crate::fitting::vector;
 
 is_core::register!(Sampler, Steered, "steered");
 

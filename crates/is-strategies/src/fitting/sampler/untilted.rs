@@ -18,7 +18,7 @@ impl Untilted {
 
     /// The fit of any strategy to a problem with no normals, for which there is nothing to tilt.
     pub(crate) fn if_certain(strategy: &str, problem: &Problem) -> Option<Fit> {
-        (problem.dimension() == 0).then(|| Self::fit(strategy, problem, "nothing: the payoff is certain"))
+        (problem.dimension() == 0).then(|| Self::fit(strategy, problem, "a certain payoff, with no sampling"))
     }
 }
 

@@ -4,13 +4,15 @@
 //! Heidelberger and Shahabuddin (eq. 3), then searches the line toward that point, so it always makes progress. With
 //! p = 1 on a call's margin the maximum is the mode of G·φ; as p → 0 it is the nearest point where all are positive.
 
-use is_core::{LANES, Result, Row};
+use is_core::{Result, Row};
+use is_math::vector;
 
-use super::{HORIZON, Probe, with_flat_held};
-use crate::fitting::vector;
+use crate::fitting::space::{HORIZON, Probe};
 
+/// A far strike takes about ten steps, and a margin with kinks a few for each kink.
 const MAX_STEPS: usize = 60;
-const MAX_SWEEPS: usize = 200;
+/// The sweeps over the linearised margins, and the change in a gain at which they have converged.
+const SWEEPS: (usize, f64) = (200, 1e-7);
 
 /// The λ > 0 with λ(`offset` + λ) = `power`: the length of the maximiser of p ln(offset + u·z) − |z|²/2.
 pub(crate) fn fixed_point_gain(offset: f64, power: f64) -> f64 {
@@ -66,26 +68,14 @@ pub(crate) fn climb(
         if pays && vector::norm(&direction) < tolerance {
             break;
         }
-        let merit =
-            |margin: &dyn Fn(usize) -> f64| planes.iter().map(|plane| plane.merit(margin(plane.output))).sum::<f64>();
+        let merit = |margins: &[Row], i: usize| planes.iter().map(|plane| plane.merit(margins[plane.output][i])).sum();
         let here = planes.iter().map(|plane| plane.merit(plane.value)).sum::<f64>() - 0.5 * vector::dot(&point, &point);
-        let mut best: Option<(f64, Vec<f64>, bool)> = None;
-        for direction in with_flat_held(direction, |j| planes.iter().all(|plane| plane.normal[j] == 0.0)) {
-            let longest = (HORIZON / vector::norm(&direction)).min(0.8_f64.powi(-6));
-            let steps = Row::from_fn(|i| longest * 0.8_f64.powi(i as i32));
-            let (margins, halves) = probe.along(&point, &direction, &steps)?;
-            let merits: [f64; LANES] = std::array::from_fn(|i| merit(&|output| margins[output][i]) - halves[i]);
-            let lane = vector::argmax(&merits);
-            if merits[lane] > best.as_ref().map_or(here, |best| best.0) {
-                let pays = outputs.iter().all(|&output| margins[output][lane] > 0.0);
-                best = Some((merits[lane], vector::scaled(steps[lane], &direction), pays));
-            }
-        }
-        let Some((_, step, pays_there)) = best else { break };
-        vector::add_scaled(&mut point, 1.0, &step);
-        pays = pays_there;
-        if (pays && (vector::norm(&step) < 0.1 * tolerance || is_known(&point))) || vector::norm(&point) > 4.0 * HORIZON
-        {
+        let is_flat = |j: usize| planes.iter().all(|plane| plane.normal[j] == 0.0);
+        let Some(step) = probe.line_search(&point, direction, is_flat, here, merit)? else { break };
+        vector::add_scaled(&mut point, step.factor, &step.direction);
+        pays = outputs.iter().all(|&output| step.outputs[output] > 0.0);
+        let is_short = step.factor * vector::norm(&step.direction) < 0.1 * tolerance;
+        if pays && (is_short || is_known(&point)) || vector::norm(&point) > 4.0 * HORIZON {
             break;
         }
     }
@@ -95,14 +85,14 @@ pub(crate) fn climb(
 /// The maximiser for the linearised margins, z = Σ gain·normal, by coordinate ascent on the gains.
 fn maximise(planes: &mut [Plane], size: usize) -> Vec<f64> {
     let mut target = vec![0.0; size];
-    for _ in 0..MAX_SWEEPS {
+    for _ in 0..SWEEPS.0 {
         let mut moved: f64 = 0.0;
         for plane in planes.iter_mut() {
             let gain = fixed_point_gain(plane.offset + vector::dot(&plane.normal, &target) - plane.gain, plane.power);
             vector::add_scaled(&mut target, gain - plane.gain, &plane.normal);
             moved = moved.max((gain - std::mem::replace(&mut plane.gain, gain)).abs());
         }
-        if planes.len() < 2 || moved < 1e-7 {
+        if planes.len() < 2 || moved < SWEEPS.1 {
             break;
         }
     }

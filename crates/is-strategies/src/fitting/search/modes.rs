@@ -1,36 +1,25 @@
-//! All the modes of a problem: one for each branch of its payoff, and more from other starts.
+//! The regions as the published schemes need them: the exact mode, and the mass that unit normals would neglect.
 
-use is_core::capability::{IndexOption, Landmarks};
-use is_core::{Branch, Error, FitContext, LANES, Problem, Result, Row, Scratch};
-use is_math::rows;
+use is_core::{Branch, Budget, Code, Error, Finding, FitContext, LANES, Problem, Result, Scratch};
+use is_math::vector;
 
-use super::{Probe, Space, ascend, climb};
-use crate::fitting::vector;
+use super::ascent::ascend;
+use super::centres::Mode;
+use super::climb::climb;
+use super::rays;
+use super::regions::{RIDGE, is_plain, likeliest_branch, regions};
+use crate::fitting::space::{Probe, Space};
 
-/// Modes nearer than this are one.
-const SAME: f64 = 0.3;
 /// The powers that walk a margin's maximum to the edge of its region.
 const TO_THE_EDGE: [f64; 3] = [1.0, 0.03, 1e-3];
-/// The most branches that are climbed.
-const MAX_BRANCHES: usize = 256;
-/// The most factors that get starts of their own.
-const MAX_AXES: usize = 4;
-
-/// A local maximum of |G|·φ, in the coordinates of a [`Space`].
-#[derive(Clone, Debug)]
-pub(crate) struct Mode {
-    pub(crate) point: Vec<f64>,
-    /// ln|G| − |z|²/2 there.
-    pub(crate) log_height: f64,
-}
-
-impl Mode {
-    /// The same point in a space of `size` coordinates.
-    pub(crate) fn padded(mut self, size: usize) -> Self {
-        self.point.resize(size, 0.0);
-        self
-    }
-}
+/// A centre is inside its region and below its mode, so the highest mode is sought from this many.
+const CONTENDERS: usize = 8;
+/// The most peaks that are added to the centres, along their ridges.
+const MAX_PEAKS: usize = 8;
+/// A region that expects fewer paths than this is out of a run's reach.
+const LEAST_VISITS: f64 = 3.0;
+/// A run with an error target has at least about this many paths.
+const SHORTEST_RUN: f64 = 2048.0;
 
 /// The refusal of a strategy that needs a paying point and has none.
 pub(crate) fn no_paying_path() -> Error {
@@ -38,18 +27,13 @@ pub(crate) fn no_paying_path() -> Error {
 }
 
 /// The maximum of G·φ on one branch, as the branch's margins describe it, climbing from `start`.
-pub(crate) fn branch_mode(
-    margins: &Probe,
-    branch: &Branch,
-    start: Vec<f64>,
-    tolerance: f64,
-) -> Result<Option<Vec<f64>>> {
+pub(crate) fn branch_mode(margins: &Probe, branch: &Branch, start: &[f64], tolerance: f64) -> Result<Option<Vec<f64>>> {
     let stages = if branch.ramp && branch.conditions.len() == 1 { &TO_THE_EDGE[..1] } else { &TO_THE_EDGE };
-    let mut reached = None;
+    let mut reached: Option<Vec<f64>> = None;
     for &power in stages {
         let powers = (0..).map(|k| if k == 0 && branch.ramp { 1.0 } else { power });
         let conditions: Vec<(usize, f64)> = branch.conditions.iter().copied().zip(powers).collect();
-        match climb(margins, &conditions, reached.clone().unwrap_or_else(|| start.clone()), tolerance, &|_| false)? {
+        match climb(margins, &conditions, reached.as_deref().unwrap_or(start).to_vec(), tolerance, &|_| false)? {
             None => break,
             point => reached = point,
         }
@@ -57,82 +41,92 @@ pub(crate) fn branch_mode(
     Ok(reached)
 }
 
-/// The highest mode.
+/// The highest mode, in the coordinates of `space`.
 pub(crate) fn best_mode(problem: &Problem, space: &Space, context: &FitContext, tolerance: f64) -> Result<Mode> {
-    modes(problem, space, context, tolerance)?.into_iter().next().ok_or_else(no_paying_path)
-}
-
-/// The distinct modes that the branches lead to, highest first. It starts from the run's saved fit or the origin,
-/// and from the model's landmarks; if those lead nowhere, from scattered points.
-pub(crate) fn modes(problem: &Problem, space: &Space, context: &FitContext, tolerance: f64) -> Result<Vec<Mode>> {
     let (margins, payoff) = (Probe::margins(problem, space, context), Probe::payoff(problem, space, context));
-    let landmarks = problem.capability::<Landmarks>().map_or(&[][..], |landmarks| &landmarks.points);
-    let saved = context.starts(problem.dimension());
-    let mut starts: Vec<Vec<f64>> = saved.iter().chain(landmarks).map(|point| space.coordinates(point)).collect();
-    if saved.is_empty() || problem.branches().len() != 1 {
-        starts.insert(0, vec![0.0; space.size()]);
-    }
-    if matches!(problem.branches(), [only] if only.ramp) && problem.capability::<IndexOption>().is_none() {
-        // One margin can rise in several directions, as a distance does, and the origin leads to only one.
-        let axis = |k: usize| (0..space.size()).map(|j| if j == k / 2 { [2.0, -2.0][k % 2] } else { 0.0 }).collect();
-        starts.extend((0..2 * problem.layout().factors.min(MAX_AXES).min(space.size())).map(axis));
-    }
     let mut found = Vec::new();
-    for round in 0..2 {
-        for start in &starts {
-            let mut reached = Vec::new();
-            for branch in problem.branches().iter().take(MAX_BRANCHES) {
-                reached.extend(branch_mode(&margins, branch, start.clone(), tolerance)?);
-            }
-            if reached.is_empty() {
-                reached.push(start.clone());
-            }
-            for point in reached {
-                found.extend(ascend(&payoff, point, tolerance)?);
+    for centre in regions(problem, context)?.centres.iter().take(CONTENDERS) {
+        let mut point = centre.mode.point.clone();
+        point.resize(space.size(), 0.0);
+        if let Some(branch) = likeliest_branch(problem, &margins.at(&point)?) {
+            let edge = branch_mode(&margins, branch, &point, tolerance)?;
+            let mode = edge.map(|edge| ascend(&payoff, edge, tolerance)).transpose()?.flatten();
+            if let Some(mode) = mode.filter(|mode| mode.log_height > centre.mode.log_height - tolerance) {
+                found.push(mode);
+                continue;
             }
         }
-        if round == 0 && found.is_empty() && space.size() > 0 {
-            starts = scattered(problem, space, context)?;
-        } else {
-            break;
-        }
+        found.extend(ascend(&payoff, point, tolerance)?);
     }
-    found.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
-    let mut distinct: Vec<Mode> = Vec::new();
-    for mode in found {
-        if distinct.iter().all(|kept| vector::distance(&kept.point, &mode.point) > SAME) {
-            distinct.push(mode);
-        }
-    }
-    Ok(distinct)
+    found.into_iter().min_by(|a, b| b.log_height.total_cmp(&a.log_height)).ok_or_else(no_paying_path)
 }
 
-/// Starts for a payoff whose margins are missing or flat: the nearest paying points on spheres of growing radius,
-/// or else the points with the best margin. Directions favour the leading coordinates, and include their axes.
-fn scattered(problem: &Problem, space: &Space, context: &FitContext) -> Result<Vec<Vec<f64>>> {
-    let mut stream = context.stream();
-    let mut hopeful = Vec::new();
-    for radius in [1.0, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 11.0, 15.0, 21.0, 29.0, 38.0] {
-        let mut block = Scratch::new(space.size());
-        stream.fill_normal(&mut block);
-        block.iter_mut().zip(1_u32..).for_each(|(row, k)| row.update(|_, x| x / f64::from(k).sqrt()));
-        for i in 0..(2 * space.size()).min(LANES / 2) {
-            block
-                .iter_mut()
-                .enumerate()
-                .for_each(|(j, row)| row[i] = if j == i / 2 { [1.0, -1.0][i % 2] } else { 0.0 });
-        }
-        let square = rows::squared_norm(&block);
-        block.iter_mut().for_each(|row| row.update(|i, x| x * radius / square[i].sqrt()));
-        context.spend(LANES)?;
-        let normals = space.lift(&block);
-        let values = problem.values(&normals);
-        let mut paying: Vec<usize> = (0..LANES).filter(|&i| values[i].is_normal()).collect();
-        if !paying.is_empty() {
-            paying.sort_by(|&a, &b| values[b].abs().total_cmp(&values[a].abs()));
-            return Ok(paying.into_iter().take(4).map(|i| vector::lane_of(&block, i)).collect());
-        }
-        hopeful.extend(problem.margin(&normals).map(|margin: Row| vector::lane_of(&block, vector::argmax(&*margin))));
+/// The centres that matter, and points along their ridges, as normals and highest first. It may be empty.
+pub(crate) fn modes(problem: &Problem, context: &FitContext) -> Result<Vec<Mode>> {
+    let found = regions(problem, context)?;
+    let lift = |mode: &Mode| Mode { point: found.space.normals(&mode.point), ..*mode };
+    let mut modes: Vec<Mode> = found.centres.iter().map(|centre| lift(&centre.mode)).collect();
+    if let Some(top) = modes.first().cloned() {
+        let peaks = peaks(problem, vector::norm(&top.point), context)?;
+        (0..MAX_PEAKS).for_each(|_| modes.extend(neglected(&peaks, &modes, -1.0)));
+        modes.retain(|mode| mode.log_height > top.log_height - RIDGE);
+        modes.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
     }
-    Ok(hopeful.into_iter().step_by(3).collect())
+    Ok(modes)
+}
+
+/// The highest point on each of many rays, the axes among them, as normals and highest first. The rays reach past a
+/// region at the distance `radius`.
+pub(crate) fn peaks(problem: &Problem, radius: f64, context: &FitContext) -> Result<Vec<Mode>> {
+    let space = Space::leading(problem.layout(), 2 * problem.layout().factors);
+    let (size, mut random) = (space.size(), Scratch::new(space.size()));
+    context.stream().fill_normal(&mut random);
+    let axes = (0..size.min(LANES / 2)).map(|j| vector::unit(j, size));
+    let half =
+        axes.chain((0..LANES).map(|i| vector::lane_of(&random, i))).take(if is_plain(problem) { 0 } else { LANES });
+    let rays = half.flat_map(|ray| [vector::scaled(-1.0, &ray), ray]).collect();
+    let mut peaks = rays::best_on(&Probe::payoff(problem, &space, context), rays, radius, LANES / 2)?;
+    peaks.iter_mut().for_each(|peak| peak.point = space.normals(&peak.point));
+    peaks.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
+    Ok(peaks)
+}
+
+/// The first of `peaks` that unit normals around `modes` neglect: its term in their second moment is above
+/// exp(`limit`) times that of the highest mode.
+pub(crate) fn neglected(peaks: &[Mode], modes: &[Mode], limit: f64) -> Option<Mode> {
+    let top = modes.iter().map(|mode| mode.log_height).fold(f64::NEG_INFINITY, f64::max);
+    let is_neglected = |peak: &&Mode| {
+        let excess = peak.log_height - modes.iter().map(|mode| mode.bound(&peak.point)).fold(-f64::MAX, f64::max);
+        excess > 1.0 && peak.log_height > top - RIDGE && peak.log_height + excess > top + limit
+    };
+    peaks.iter().find(is_neglected).cloned()
+}
+
+/// A finding if the run, on unit normals around `shift`, would all but miss a region that outweighs its standard error.
+/// That error is taken to fall as paths to the power −`order`.
+///
+/// A peak at a distance d holds about exp(its height − the top's) of the value, and paths·exp(−d²/2) paths serve it.
+/// The sample itself cannot show this: the runs that never get there are the ones that look best.
+pub(crate) fn reach_finding(
+    problem: &Problem,
+    shift: &[f64],
+    order: f64,
+    context: &FitContext,
+) -> Result<Option<Finding>> {
+    let limit = context.budget().limit(problem.dimension()) as f64;
+    let paths = match context.budget() {
+        Budget::Target { relative, .. } => relative.powf(-1.0 / order).max(SHORTEST_RUN).min(limit),
+        _ => limit,
+    };
+    let (found, mut places) = (regions(problem, context)?, peaks(problem, vector::norm(shift), context)?);
+    places.extend(found.centres.iter().map(|it| Mode { point: found.space.normals(&it.mode.point), ..it.mode }));
+    places.push(Mode::new(shift.to_vec(), problem.values(&Scratch::splat(shift))[0]));
+    let top = places.iter().map(|place| place.log_height).fold(f64::NEG_INFINITY, f64::max);
+    let is_missed = places.iter().any(|place| {
+        let (fall, apart) = (top - place.log_height, 0.5 * vector::distance(&place.point, shift).powi(2));
+        apart > (paths / LEAST_VISITS).ln() && fall < order * paths.ln() && apart > fall + LEAST_VISITS
+    });
+    let message = "the interval cannot be trusted: the payoff also pays in a region that the shift all but never \
+                   reaches; use `auto`";
+    Ok(is_missed.then(|| Finding::new(Code::RegionMissed, message)))
 }

@@ -10,8 +10,8 @@ use is_core::{
 use serde::{Deserialize, Serialize};
 
 use super::geometric::Twins;
-use crate::fitting::pilot::{Proposal, regions};
-use crate::fitting::sampler;
+use crate::fitting::proposal::Proposal;
+use crate::fitting::{sampler, search};
 
 is_core::register!(Sampler, Controlled, "controlled");
 
@@ -80,7 +80,7 @@ fn reaches(fit: &Fit, controlled: &Problem, context: &FitContext) -> Result<bool
 fn regress(problem: &Problem, twins: &Twins, context: &FitContext) -> Result<Regression> {
     let mut centres = Vec::new();
     for payoff in [problem, &twins.problem(problem, 0.0, -1.0)?] {
-        centres.extend(regions::modes(payoff, context)?.into_iter().take(4).map(|mode| (1.0, mode.point)));
+        centres.extend(search::modes(payoff, context)?.into_iter().take(4).map(|mode| (1.0, mode.point)));
     }
     if centres.is_empty() {
         return Ok(Regression::default());
@@ -89,9 +89,11 @@ fn regress(problem: &Problem, twins: &Twins, context: &FitContext) -> Result<Reg
     let mut paths = Vec::new();
     for block in 0..PILOT_BLOCKS {
         context.spend(LANES)?;
-        let (normals, log_weight) = proposal.draw(&mut stream, block, PILOT_BLOCKS);
+        let (normals, log_ratio) = proposal.draw(&mut stream, block, PILOT_BLOCKS);
         let [plain, control] = twins.payoffs(problem.paths(&normals));
-        paths.extend((0..LANES).map(|i| (log_weight[i].exp() / (PILOT_BLOCKS * LANES) as f64, [plain[i], control[i]])));
+        paths.extend(
+            (0..LANES).map(|i| ((-log_ratio[i]).exp() / (PILOT_BLOCKS * LANES) as f64, [plain[i], control[i]])),
+        );
     }
     // Where the weights are tame, dividing by their sum cancels most of the noise in a mean.
     let total = Some(paths.iter().map(|(weight, _)| weight).sum::<f64>()).filter(|total| (total - 1.0).abs() < 0.05);

@@ -4,10 +4,10 @@
 //! for pricing path-dependent options", as Capriotti (2008, table V) applies it.
 
 use is_core::{Error, FitContext, Problem, Result, Scratch};
+use is_math::vector;
 use nalgebra::DMatrix;
 
 use crate::fitting::search::{Probe, Space};
-use crate::fitting::vector;
 
 /// The Hessian is taken in this many leading bridge coordinates.
 const SIZE: usize = 64;
@@ -25,7 +25,7 @@ pub(super) fn best(problem: &Problem, mode: &[f64], context: &FitContext) -> Res
     let size = space.size().min(4 * SIZE);
     let log_gradient = |axis: usize, step: f64| -> Result<Vec<f64>> {
         let point: Vec<f64> = (0..space.size()).map(|j| if j == axis { step } else { 0.0 }).collect();
-        let (value, gradient) = probe.linearize(&point, &[0])?.remove(0);
+        let (value, gradient) = probe.gradient(&point)?;
         Ok(vector::scaled(1.0 / value, &gradient))
     };
     let centre = log_gradient(0, 0.0)?;

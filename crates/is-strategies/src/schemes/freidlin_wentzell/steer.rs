@@ -2,10 +2,9 @@
 
 use is_core::capability::{KnockIn, Mixing, Stepwise};
 use is_core::{Integrand, LANES, Problem, Row, Scratch, Stream};
-use is_math::{lane, rows, vectorized};
+use is_math::{lane, rows, vector, vectorized};
 
 use super::geodesic::Outlook;
-use crate::fitting::vector;
 
 /// The work of steering, in steps of a lognormal asset for each normal.
 const COST: usize = 5;

@@ -1,9 +1,9 @@
 //! The iteration μ ← λ∇G with λ = (−B + √(B² + 4|∇G|²))/(2|∇G|²) and B = G − ∇G·μ.
 
 use is_core::{Error, FitContext, Problem, Result};
+use is_math::vector;
 
 use crate::fitting::search::{self, HORIZON, Probe, Space, fixed_point_gain};
-use crate::fitting::vector;
 
 const MAX_ITERATIONS: usize = 200;
 /// The paper stops when the objective changes by less than this fraction.
@@ -29,7 +29,7 @@ pub(super) fn setting<'a>(
     }
     let margins = Probe::margins(problem, space, context);
     for branch in problem.branches().iter().rev() {
-        if let Some(point) = search::branch_mode(&margins, branch, start.clone(), 0.1)? {
+        if let Some(point) = search::branch_mode(&margins, branch, &start, 0.1)? {
             return Ok((payoff, point));
         }
     }
@@ -38,7 +38,7 @@ pub(super) fn setting<'a>(
 
 /// The image of `point`, and the objective ln G − |z|²/2 at `point`.
 fn step(probe: &Probe, point: &[f64]) -> Result<(Vec<f64>, f64)> {
-    let (value, mut gradient) = probe.linearize(point, &[0])?.remove(0);
+    let (value, mut gradient) = probe.gradient(point)?;
     let slope = vector::normalize(&mut gradient)
         .ok_or_else(|| Error::not_applicable("needs a payoff with a gradient for this solver; leave `solver` out"))?;
     let gain = fixed_point_gain(value / slope - vector::dot(&gradient, point), 1.0);

@@ -5,10 +5,10 @@ use argmin::solver::linesearch::BacktrackingLineSearch;
 use argmin::solver::linesearch::condition::ArmijoCondition;
 use argmin::solver::quasinewton::LBFGS;
 use is_core::{Error, FitContext, Problem, Result};
+use is_math::vector;
 
 use super::fixed_point::{TOLERANCE, setting};
 use crate::fitting::search::{self, Probe, Space};
-use crate::fitting::vector;
 
 const MAX_ITERATIONS: u64 = 200;
 const MEMORY: usize = 10;
@@ -34,7 +34,7 @@ impl Gradient for Objective<'_> {
     type Gradient = Vec<f64>;
 
     fn gradient(&self, point: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
-        let (value, gradient) = self.0.linearize(point, &[0])?.remove(0);
+        let (value, gradient) = self.0.gradient(point)?;
         Ok(point.iter().zip(gradient).map(|(x, g)| x - g / value).collect())
     }
 }

@@ -3,12 +3,11 @@
 //! With V = 0 it estimates the second moment, and with V a guess of the value, the variance plus the square of that
 //! guess's error (eq. 25). The paper's eq. 24 omits the division by √W, without which eq. 25 does not hold.
 
-use is_core::{FitContext, Result};
+use is_core::{Code, Finding, FitContext, Result};
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::storage::Owned;
 use nalgebra::{DMatrix, DVector, Dyn};
 
-use super::LsisObjective;
 use super::trial::{Density, Trial};
 use crate::fitting::pilot::Pilot;
 
@@ -21,7 +20,7 @@ const MAX_EXPONENT: f64 = 300.0;
 pub(super) struct Outcome {
     pub(super) parameters: Vec<f64>,
     pub(super) evaluations: usize,
-    pub(super) warnings: Vec<String>,
+    pub(super) failure: Option<Finding>,
 }
 
 /// The fitter's unknowns are the offsets from `start`, so that its first step has a length of at most 1.
@@ -30,8 +29,8 @@ struct Squares<'a> {
     trial: &'a Trial,
     context: &'a FitContext<'a>,
     start: DVector<f64>,
-    /// ln(|G|√w) for each path, in units of E|G|.
-    log_sizes: Vec<f64>,
+    /// For each path: ln(|G|√w) in units of E|G|, ln √w, and G.
+    paths: Vec<(f64, f64, f64)>,
     /// V in units of E|G|.
     guess: f64,
     offsets: DVector<f64>,
@@ -41,10 +40,9 @@ struct Squares<'a> {
 impl Squares<'_> {
     /// The two terms of each residual.
     fn terms(&self) -> impl Iterator<Item = (f64, f64)> {
-        (0..self.log_sizes.len()).map(|i| {
-            let (half_tilt, half_weight) = (0.5 * self.density.log_tilts[i], 0.5 * self.pilot.log_weights[i]);
-            let size = (self.log_sizes[i] - half_tilt).min(MAX_EXPONENT).exp();
-            (size.copysign(self.pilot.values[i]), self.guess * (half_weight + half_tilt).min(MAX_EXPONENT).exp())
+        self.paths.iter().zip(&self.density.log_tilts).map(|(&(log_size, half_weight, value), tilt)| {
+            let size = (log_size - 0.5 * tilt).min(MAX_EXPONENT).exp();
+            (size.copysign(value), self.guess * (half_weight + 0.5 * tilt).min(MAX_EXPONENT).exp())
         })
     }
 }
@@ -78,23 +76,17 @@ pub(super) fn minimise(
     pilot: &Pilot,
     trial: &Trial,
     start: Vec<f64>,
-    objective: LsisObjective,
+    is_second_moment: bool,
     context: &FitContext,
 ) -> Result<Outcome> {
-    let masses = pilot.masses()?;
-    let log_unit = masses.log_sum - (masses.shares.len() as f64).ln();
-    let (guess, tolerance) = match objective {
-        LsisObjective::PseudoVariance => {
-            (masses.shares.iter().zip(&pilot.values).map(|(share, value)| share.copysign(*value)).sum(), 1e-3)
-        }
-        // The variance may be a tiny part of the second moment.
-        LsisObjective::SecondMoment => (0.0, 1e-7),
-    };
+    // The variance may be a tiny part of the second moment.
+    let (guess, tolerance) = if is_second_moment { (0.0, 1e-7) } else { (pilot.sign(), 1e-3) };
+    let path = |(value, ratio): (f64, f64)| (value.abs().ln() - 0.5 * ratio - pilot.log_scale, -0.5 * ratio, value);
     let squares = Squares {
         pilot,
         trial,
         context,
-        log_sizes: pilot.log_terms(2.0).iter().map(|log| 0.5 * log - log_unit).collect(),
+        paths: pilot.each(|it| it.values).into_iter().zip(pilot.each(|it| it.log_ratio)).map(path).collect(),
         guess,
         offsets: DVector::zeros(start.len()),
         density: trial.density(pilot, &start),
@@ -108,9 +100,8 @@ pub(super) fn minimise(
     let converged =
         trial.parameters() == 0 || report.termination.was_successful() && report.objective_function.is_finite();
     let evaluations = report.number_of_evaluations;
-    let failure = (!converged).then(|| format!("the least-squares fit did not converge in {evaluations} evaluations"));
+    let failure = format!("the least-squares fit did not converge in {evaluations} evaluations");
     let is_sound = squares.offsets.iter().all(|offset| offset.is_finite());
     let parameters: Vec<f64> = if is_sound { &squares.start + &squares.offsets } else { squares.start }.data.into();
-    let doubt = pilot.doubt(&trial.density(pilot, &parameters).log_tilts);
-    Ok(Outcome { parameters, evaluations, warnings: failure.into_iter().chain(doubt).collect() })
+    Ok(Outcome { parameters, evaluations, failure: (!converged).then(|| Finding::new(Code::NotConverged, failure)) })
 }

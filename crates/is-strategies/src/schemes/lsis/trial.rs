@@ -2,12 +2,11 @@
 //!
 //! θ holds the means in a basis, then either the logits of the shares after the first or the logarithm of the width.
 
-use is_core::Result;
+use is_math::vector;
 use nalgebra::{DMatrix, DVector};
 
-use crate::fitting::pilot::{self, Pilot, Shares};
-use crate::fitting::sampler::mixture::Component;
-use crate::fitting::vector;
+use crate::fitting::pilot::{self, Pilot};
+use crate::fitting::sampler::round::Component;
 
 /// Logits and log-widths stay within this, so that no share or width reaches zero.
 const LOG_LIMIT: f64 = 12.0;
@@ -47,13 +46,13 @@ impl Trial {
 
     /// The parameters to start from: the ideal density's mean and width, or for a mixture the pilot's `centres`,
     /// spread along their lines if there are too few.
-    pub(super) fn start(&self, pilot: &Pilot, centres: &[Vec<f64>]) -> Result<Vec<f64>> {
-        let Shares { shares, .. } = pilot.masses()?;
+    pub(super) fn start(&self, pilot: &Pilot, shares: &[f64], centres: &[Vec<f64>]) -> Vec<f64> {
         if self.components == 1 {
-            let mut start = pilot.mean(&shares);
-            let variance = (vector::dot(&shares, &pilot.squares) - vector::dot(&start, &start)) / self.dimension as f64;
+            let mut start = pilot.mean(shares);
+            let square = vector::dot(shares, &pilot.each(|batch| batch.squares));
+            let variance = (square - vector::dot(&start, &start)) / self.dimension as f64;
             start.extend(self.defensive_share.map(|_| 0.5 * variance.max(1e-4).ln() * self.width_unit()));
-            return Ok(start);
+            return start;
         }
         let mut start = Vec::new();
         for (k, centre) in centres.iter().cycle().take(self.components).enumerate() {
@@ -62,10 +61,10 @@ impl Trial {
         }
         start.resize(self.parameters(), 0.0);
         let even = self.density(pilot, &start);
-        let mass = |term: &DVector<f64>| vector::dot(&shares, (term - &even.log_tilts).map(f64::exp).as_slice()) + 1e-4;
+        let mass = |term: &DVector<f64>| vector::dot(shares, (term - &even.log_tilts).map(f64::exp).as_slice()) + 1e-4;
         let logits = even.terms[1..].iter().map(|term| (mass(term) / mass(&even.terms[0])).ln());
         start.splice(self.components * self.size.., logits);
-        Ok(start)
+        start
     }
 
     /// The components, with their means in the basis.
@@ -75,21 +74,21 @@ impl Trial {
         if let Some(defensive) = self.defensive_share {
             let parts = [(1.0 - defensive, bounded_exp(rest[0] / self.width_unit())), (defensive, 1.0)];
             let present = parts.into_iter().filter(|&(share, _)| share > 0.0);
-            return present.map(|(share, scale)| Component { share, mean: means.to_vec(), scale }).collect();
+            return present.map(|(share, scale)| Component::new(share, means.to_vec(), scale)).collect();
         }
         let odds: Vec<f64> = std::iter::once(1.0).chain(rest.iter().copied().map(bounded_exp)).collect();
         let total: f64 = odds.iter().sum();
         let mean = |k: usize| means[k * self.size..][..self.size].to_vec();
-        (0..self.components).map(|k| Component { share: odds[k] / total, mean: mean(k), scale: 1.0 }).collect()
+        (0..self.components).map(|k| Component::new(odds[k] / total, mean(k), 1.0)).collect()
     }
 
     pub(super) fn density(&self, pilot: &Pilot, parameters: &[f64]) -> Density {
         let parts = self.components(parameters);
-        let mut terms: Vec<DVector<f64>> = parts.iter().map(|part| pilot.log_tilts(&part.mean)).collect();
+        let mut terms: Vec<DVector<f64>> = parts.iter().map(|part| pilot.log_tilts(&part.shape.mean)).collect();
         let mut distances = DVector::zeros(0);
         if self.defensive_share.is_some() {
-            let scale = parts[0].scale;
-            distances = DVector::from_column_slice(&pilot.squares) - 2.0 * &terms[0];
+            let scale = parts[0].shape.scale;
+            distances = DVector::from_vec(pilot.each(|batch| batch.squares)) - 2.0 * &terms[0];
             terms[0].axpy(0.5 * (1.0 - scale.powi(-2)), &distances, 1.0);
             terms[0].add_scalar_mut(-(self.dimension as f64) * scale.ln());
         }
@@ -105,9 +104,9 @@ impl Trial {
         for (k, (part, term)) in density.parts.iter().zip(&density.terms).enumerate() {
             let logs = term.iter().zip(&density.log_tilts);
             let own: Vec<f64> = logs.zip(factors).map(|((term, all), factor)| factor * (term - all).exp()).collect();
-            let precision = part.scale.powi(-2);
+            let precision = part.shape.scale.powi(-2);
             let columns = means.chunks_exact_mut(paths).skip(k % self.components * self.size);
-            for (j, (column, mean)) in columns.zip(&part.mean).enumerate() {
+            for (j, (column, mean)) in columns.zip(&part.shape.mean).enumerate() {
                 for ((entry, own), x) in column.iter_mut().zip(&own).zip(pilot.column(j)) {
                     *entry += own * precision * (x - mean);
                 }

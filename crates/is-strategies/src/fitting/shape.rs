@@ -1,11 +1,10 @@
-//! One part of the mixture: a normal that is shifted, stretched along some axes, and rotated to put them first.
+//! The one kind of mixture: normals that are shifted, stretched along some axes, and rotated to put those first.
 
 use is_core::{Row, Scratch};
 use is_math::normal::LN_SQRT_2PI;
-use is_math::{lane, rows};
+use is_math::rotation::Rotation;
+use is_math::{lane, rows, vector};
 use serde::{Deserialize, Serialize};
-
-use crate::fitting::vector;
 
 /// A normal narrower than the original has weights of infinite variance. So along an axis with a scale s below 1,
 /// the input x becomes s·sinh(TAIL·x)/TAIL, whose tails are heavier than any normal's.
@@ -19,24 +18,27 @@ const NARROW_VARIANCE: f64 = 1.297_442_541_400_256;
 
 /// A law with this mean, these scales along some orthonormal axes, and a unit normal in every other direction.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Shape {
-    pub(super) mean: Vec<f64>,
+#[serde(default)]
+pub(crate) struct Shape {
+    pub(crate) mean: Vec<f64>,
+    /// The scale in every direction, which is 1 if there are axes.
+    pub(crate) scale: f64,
     /// The directions that the first inputs move.
-    pub(super) axes: Vec<Vec<f64>>,
-    pub(super) scales: Vec<f64>,
+    pub(crate) axes: Vec<Vec<f64>>,
+    pub(crate) scales: Vec<f64>,
     /// Flat edges that the first axes, of scale 1, are cut off at, each given those before (the GHK construction).
-    pub(super) walls: Vec<Wall>,
+    pub(crate) walls: Vec<Wall>,
 }
 
 /// The half-space wⱼ > `offset` − Σᵢ `couplings`ᵢ·wᵢ, where w is the position along a shape's axes and i < j.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Wall {
-    pub(super) offset: f64,
-    pub(super) couplings: Vec<f64>,
+pub(crate) struct Wall {
+    pub(crate) offset: f64,
+    pub(crate) couplings: Vec<f64>,
 }
 
 /// A block of paths as one wall sees it, measured from the shape's mean.
-pub(super) struct Clearance {
+pub(crate) struct Clearance {
     position: Row,
     floor: Row,
     /// The chance Φ(−floor) of being above the floor.
@@ -45,17 +47,30 @@ pub(super) struct Clearance {
 
 impl Clearance {
     /// The derivative of the log-density in the mean along the wall's axis.
-    pub(super) fn score(&self) -> Row {
+    pub(crate) fn score(&self) -> Row {
         let mut density = Row::from_fn(|i| -0.5 * self.floor[i] * self.floor[i] - LN_SQRT_2PI);
         rows::exp(&mut density);
         Row::from_fn(|i| self.position[i] - density[i] / self.chance[i])
     }
 }
 
+impl Default for Shape {
+    fn default() -> Self {
+        Self::at(Vec::new())
+    }
+}
+
+/// ln(Σ aₖqₖ(z)/φ(z)) for a block of coordinates, from each coefficient aₖ and shape.
+pub(crate) fn log_ratio<'a>(parts: impl ExactSizeIterator<Item = (f64, &'a Shape)>, coordinates: &[Row]) -> Row {
+    let mut terms = Scratch::new(parts.len());
+    terms.iter_mut().zip(parts).for_each(|(term, (share, shape))| *term = shape.log_ratio(coordinates, share));
+    rows::log_sum_exp(&terms)
+}
+
 impl Shape {
     /// A unit normal at `mean`.
-    pub(super) fn at(mean: Vec<f64>) -> Self {
-        Self { mean, axes: Vec::new(), scales: Vec::new(), walls: Vec::new() }
+    pub(crate) fn at(mean: Vec<f64>) -> Self {
+        Self { mean, scale: 1.0, axes: Vec::new(), scales: Vec::new(), walls: Vec::new() }
     }
 
     /// Wall `j`, for paths that are at `positions` from the mean along the axes up to its own.
@@ -73,7 +88,7 @@ impl Shape {
     }
 
     /// Visits each wall's clearance for a block of coordinates.
-    pub(super) fn clearances(&self, coordinates: &[Row], mut visit: impl FnMut(usize, Clearance)) {
+    pub(crate) fn clearances(&self, coordinates: &[Row], mut visit: impl FnMut(usize, Clearance)) {
         let mut positions = Scratch::new(self.walls.len());
         for (j, axis) in self.axes.iter().enumerate().take(self.walls.len()) {
             let centre = vector::dot(axis, &self.mean);
@@ -84,7 +99,7 @@ impl Shape {
     }
 
     /// The variance along a unit vector.
-    pub(super) fn variance(&self, direction: &[f64]) -> f64 {
+    pub(crate) fn variance(&self, direction: &[f64]) -> f64 {
         let excess = |(axis, &scale): (&Vec<f64>, &f64)| {
             (scale * scale * if scale < 1.0 { NARROW_VARIANCE } else { 1.0 } - 1.0)
                 * vector::dot(axis, direction).powi(2)
@@ -92,8 +107,13 @@ impl Shape {
         1.0 + self.axes.iter().zip(&self.scales).map(excess).sum::<f64>()
     }
 
-    /// Turns independent normals into a block of this law.
-    pub(super) fn place(&self, block: &mut [Row], rotation: &Rotation) {
+    /// The rotation that puts its axes first. Their signs matter only at walls.
+    pub(crate) fn rotation(&self) -> Rotation {
+        Rotation::new(&self.axes, self.walls.len())
+    }
+
+    /// Turns independent normals into a block of this law, given its [`Self::rotation`].
+    pub(crate) fn place(&self, block: &mut [Row], rotation: &Rotation) {
         for j in 0..self.walls.len() {
             let chance = self.clearance(j, block).chance;
             rows::cdf(&mut block[j]);
@@ -110,14 +130,19 @@ impl Shape {
                 row.update(move |_, x| scale * x);
             }
         }
-        rotation.apply(block);
+        rotation.apply(block, &mut Scratch::new(self.axes.len()));
         block.iter_mut().zip(&self.mean).for_each(|(row, &mean)| row.update(move |_, x| x + mean));
     }
 
     /// ln(`coefficient`·q(z)/φ(z)) for a block of coordinates.
-    pub(super) fn log_ratio(&self, coordinates: &[Row], coefficient: f64) -> Row {
+    pub(crate) fn log_ratio(&self, coordinates: &[Row], coefficient: f64) -> Row {
         let mut ratio = rows::dot(&self.mean, coordinates);
         let mut constant = coefficient.ln() - 0.5 * vector::dot(&self.mean, &self.mean);
+        if self.scale != 1.0 {
+            let (square, half) = (rows::squared_norm(&coordinates[..self.mean.len()]), coefficient.ln() - constant);
+            ratio.update(|i, x| x + (1.0 - self.scale.powi(-2)) * (0.5 * square[i] - x + half));
+            constant -= self.mean.len() as f64 * self.scale.ln();
+        }
         for (axis, &scale) in self.axes.iter().zip(&self.scales).filter(|(_, scale)| **scale != 1.0) {
             let (mut y, centre) = (rows::dot(axis, coordinates), vector::dot(axis, &self.mean));
             y.update(move |_, along| along - centre);
@@ -145,56 +170,15 @@ impl Shape {
     }
 
     /// Whether it is a law on `size` coordinates, as that of a damaged file may not be.
-    pub(super) fn is_sound(&self, size: usize) -> bool {
+    pub(crate) fn is_sound(&self, size: usize) -> bool {
         let is_orthonormal = |(j, axis): (usize, &Vec<f64>)| {
             let deviation = |(k, other): (usize, &Vec<f64>)| (vector::dot(axis, other) - f64::from(j == k)).abs();
             axis.len() == size && self.axes.iter().enumerate().map(deviation).all(|deviation| deviation < 1e-9)
         };
+        let is_placed = |(j, wall): (usize, &Wall)| wall.couplings.len() == j && self.scales.get(j) == Some(&1.0);
         (self.mean.len(), self.scales.len()) == (size, self.axes.len())
-            && self.scales.iter().all(|&scale| scale > 0.0)
-            && self
-                .walls
-                .iter()
-                .enumerate()
-                .all(|(j, wall)| wall.couplings.len() == j && self.scales.get(j) == Some(&1.0))
+            && self.scales.iter().chain([&self.scale]).all(|&scale| scale > 0.0)
+            && self.walls.iter().enumerate().all(is_placed)
             && self.axes.iter().enumerate().all(is_orthonormal)
-    }
-}
-
-/// A product of Householder reflections that takes the first coordinate axes to a shape's, as I + U·Vᵀ.
-#[derive(Clone, Debug)]
-pub(super) struct Rotation {
-    /// Vᵀ and U, row-major.
-    reflections: Vec<f64>,
-    updates: Vec<f64>,
-    /// For each axis, whether the reflections reverse it where that matters: at a wall.
-    flipped: Vec<bool>,
-}
-
-impl Rotation {
-    pub(super) fn new(shape: &Shape) -> Self {
-        let (axes, size) = (&shape.axes, shape.mean.len());
-        let (mut vs, mut us): (Vec<Vec<f64>>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
-        let mut flipped = Vec::new();
-        for (j, axis) in axes.iter().enumerate() {
-            let mut v = axis.clone();
-            us.iter().zip(&vs).for_each(|(u, earlier)| vector::add_scaled(&mut v, vector::dot(u, axis), earlier));
-            flipped.push(v[j].is_sign_positive() && j < shape.walls.len());
-            v[j] += 1.0_f64.copysign(v[j]);
-            vector::normalize(&mut v);
-            let mut u = v.clone();
-            us.iter().zip(&vs).for_each(|(earlier, w)| vector::add_scaled(&mut u, vector::dot(w, &v), earlier));
-            us.push(vector::scaled(-2.0, &u));
-            vs.push(v);
-        }
-        let updates = (0..size).flat_map(|i| us.iter().map(move |u| u[i])).collect();
-        Self { reflections: vs.concat(), updates, flipped }
-    }
-
-    fn apply(&self, block: &mut [Row]) {
-        block.iter_mut().zip(&self.flipped).filter(|(_, flipped)| **flipped).for_each(|(row, _)| row.update(|_, x| -x));
-        let mut along = Scratch::new(self.flipped.len());
-        rows::multiply(&self.reflections, block, &mut along);
-        rows::multiply_add(&self.updates, &along, block);
     }
 }

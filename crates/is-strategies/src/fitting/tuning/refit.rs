@@ -4,17 +4,21 @@
 //! noise shrinks with the misfit: an integrand that is already nearly flat is not made worse by its own pilot.
 
 use is_core::{Row, Scratch};
-use is_math::rows;
+use is_math::rows::{self, log_sum_exp};
+use is_math::vector;
 
-use super::axes::orthonormal;
 use super::design::{DEFENCE, Design, Region};
-use super::pilot::{Batch, Pilot};
-use super::shape::Shape;
-use crate::fitting::sampler::mixture::log_sum_exp;
-use crate::fitting::vector;
+use crate::fitting::directions::orthonormal;
+use crate::fitting::pilot::{Batch, Pilot};
+use crate::fitting::shape::Shape;
 
 /// A region with fewer effective paths than this keeps its shape.
 const LEAST_PATHS: f64 = 8.0;
+/// An estimate whose square is below this many times its variance is taken for noise.
+const SIGNIFICANT: f64 = 3.0;
+/// A scale that is too small costs far more than one too large. So a narrow law has this many times the target's
+/// variance, and a wide one that variance to this power.
+const WIDENING: f64 = 1.1;
 
 /// The terms that a batch's paths would have under the mixture with this ln(q/φ), relative to their mean.
 pub(super) fn terms(batch: &Batch, log_ratio: &Row) -> Row {
@@ -55,7 +59,7 @@ pub(super) fn misfit(design: &Design, pilot: &Pilot) -> f64 {
 
 /// An estimate shrunk toward zero by how much of it could be noise of this variance.
 fn clear(estimate: f64, noise: f64) -> f64 {
-    estimate * (1.0 - 3.0 * noise / (estimate * estimate)).max(0.0)
+    estimate * (1.0 - SIGNIFICANT * noise / (estimate * estimate)).max(0.0)
 }
 
 /// One region's part in one batch: the target's weight on each path, and its excess over the mixture's own.
@@ -98,6 +102,7 @@ pub(super) fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count
         }
     }
     design.normalize();
+    design.widen(axes.iter().cloned());
 }
 
 fn dot(a: &Row, b: &Row) -> f64 {
@@ -139,12 +144,11 @@ fn fit_free_axes(region: &mut Region, old: &Shape, shares: &[Share], (weight, ef
         let shift = if *scale < 1.0 || spread < narrow {
             // The old shape counts as a few paths, so that a thin pilot cannot collapse the new one.
             let trust = effective / (effective + 2.0 * LEAST_PATHS);
-            *scale = (trust * 1.1 * spread.max(0.0) + (1.0 - trust) * *scale * *scale).sqrt().min(1.0);
+            *scale = (trust * WIDENING * spread.max(0.0) + (1.0 - trust) * *scale * *scale).sqrt().min(1.0);
             trust * direct[0]
         } else {
             let [first, second] = [0, 1].map(|k| clear(controlled[k], noises[k]));
-            // A little wider than the target: a scale that is too small costs far more than one too large.
-            *scale = (variance + second - first * first).max(1.0).powf(0.55);
+            *scale = (variance + second - first * first).max(1.0).powf(0.5 * WIDENING);
             first
         };
         vector::add_scaled(&mut region.shape.mean, shift, axis);

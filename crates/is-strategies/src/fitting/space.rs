@@ -1,10 +1,14 @@
 //! The coordinates that a search moves in, and functions evaluated in them.
 
 use is_core::{FitContext, Integrand, LANES, Layout, Problem, Result, Row, Scratch, Stream};
+use is_math::vector;
 
 use crate::fitting::bridge::Bridge;
-use crate::fitting::vector;
 
+/// φ is below the smallest double this far out, so no search goes further.
+pub(crate) const HORIZON: f64 = 40.0;
+/// A line search tries steps in this ratio, from this power of it down: from 5 times the full step to 2e-5 of it.
+const STEPS: (f64, i32) = (0.82, -8);
 /// The step of a finite difference: about the square root of a payoff's relative rounding error.
 const STEP: f64 = 2e-7;
 
@@ -60,6 +64,15 @@ impl Space {
     }
 }
 
+/// The best step of a line search: `factor` × `direction`.
+pub(crate) struct Step {
+    pub(crate) direction: Vec<f64>,
+    pub(crate) factor: f64,
+    pub(crate) merit: f64,
+    /// The probe's outputs at its end.
+    pub(crate) outputs: Vec<f64>,
+}
+
 /// Some functions of the normals, seen from a [`Space`], with every evaluation counted.
 pub(crate) struct Probe<'a> {
     pub(crate) space: &'a Space,
@@ -112,6 +125,40 @@ impl<'a> Probe<'a> {
         let (xx, xd, dd) =
             (vector::dot(point, point), vector::dot(point, direction), vector::dot(direction, direction));
         Ok((self.block(&block, LANES)?, Row::from_fn(|i| 0.5 * xx + steps[i] * (xd + 0.5 * steps[i] * dd))))
+    }
+
+    /// The step along `direction` with the highest `score`(outputs, lane) − |z|²/2, if that is above `least`.
+    ///
+    /// It also tries holding the coordinates still in which the function `is_flat`. Such a one may decide a number of
+    /// jumps. Its pull toward the origin then ends at a cliff, which would stop the other coordinates too.
+    pub(crate) fn line_search(
+        &self,
+        point: &[f64],
+        direction: Vec<f64>,
+        is_flat: impl Fn(usize) -> bool,
+        least: f64,
+        score: impl Fn(&[Row], usize) -> f64,
+    ) -> Result<Option<Step>> {
+        let held: Vec<f64> = direction.iter().enumerate().map(|(j, &x)| if is_flat(j) { 0.0 } else { x }).collect();
+        let differs = vector::distance(&held, &direction) > STEP.sqrt() && vector::norm(&held) > 0.0;
+        let mut best: Option<Step> = None;
+        for direction in std::iter::once(direction).chain(differs.then_some(held)) {
+            let longest = (HORIZON / vector::norm(&direction)).min(STEPS.0.powi(STEPS.1));
+            let factors = Row::from_fn(|i| longest * STEPS.0.powi(i as i32));
+            let (outputs, halves) = self.along(point, &direction, &factors)?;
+            let merits: [f64; LANES] = std::array::from_fn(|i| score(&outputs, i) - halves[i]);
+            let lane = vector::argmax(&merits);
+            if merits[lane] > best.as_ref().map_or(least, |best| best.merit) {
+                let (factor, merit, outputs) = (factors[lane], merits[lane], vector::lane_of(&outputs, lane));
+                best = Some(Step { direction, factor, merit, outputs });
+            }
+        }
+        Ok(best)
+    }
+
+    /// The value and gradient of output 0 at `point`.
+    pub(crate) fn gradient(&self, point: &[f64]) -> Result<(f64, Vec<f64>)> {
+        Ok(self.linearize(point, &[0])?.remove(0))
     }
 
     /// The value and gradient of each of `outputs` at `point`.

@@ -2,29 +2,35 @@
 
 use std::sync::Arc;
 
-use is_core::{Integrand, LANES, Problem, Result, Row, Sampler, Scratch};
-use is_math::{lane, rows};
+use is_core::{Integrand, LANES, Problem, Result, Row, Sampler};
+use is_math::rows;
 use serde::{Deserialize, Serialize};
 
-use crate::fitting::vector;
+use crate::fitting::shape::{self, Shape};
 
-is_core::register!(Sampler, Mixture, "mixture");
+is_core::register!(Sampler, RoundMixture, "mixture");
 
-/// One normal of a [`Mixture`].
+/// One normal of a [`RoundMixture`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Component {
     pub(crate) share: f64,
-    pub(crate) mean: Vec<f64>,
-    pub(crate) scale: f64,
+    #[serde(flatten)]
+    pub(crate) shape: Shape,
+}
+
+impl Component {
+    pub(crate) fn new(share: f64, mean: Vec<f64>, scale: f64) -> Self {
+        Self { share, shape: Shape { scale, ..Shape::at(mean) } }
+    }
 }
 
 /// The sampler. Its last input chooses the component.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Mixture {
+pub(crate) struct RoundMixture {
     components: Vec<Component>,
 }
 
-impl Mixture {
+impl RoundMixture {
     /// The mixture of at least one component, with the shares scaled to add up to 1.
     pub(crate) fn new(mut components: Vec<Component>) -> Self {
         let total: f64 = components.iter().map(|component| component.share).sum();
@@ -33,39 +39,16 @@ impl Mixture {
     }
 
     fn dimension(&self) -> usize {
-        self.components.first().map_or(0, |component| component.mean.len())
+        self.components.first().map_or(0, |component| component.shape.mean.len())
     }
 
-    /// ln(φ(z)/q(z)) for a block of normals.
-    pub(crate) fn log_weight(&self, normals: &[Row]) -> Row {
-        let square = rows::squared_norm(&normals[..self.dimension()]);
-        let mut terms = Scratch::new(self.components.len());
-        for (term, Component { share, mean, scale }) in terms.iter_mut().zip(&self.components) {
-            let (along, precision) = (rows::dot(mean, normals), scale.powi(-2));
-            let constant = share.ln() - mean.len() as f64 * scale.ln() - 0.5 * precision * vector::dot(mean, mean);
-            *term = Row::from_fn(|i| constant + precision * along[i] + 0.5 * (1.0 - precision) * square[i]);
-        }
-        let mut log_weight = log_sum_exp(&terms);
-        log_weight.update(|_, x| -x);
-        log_weight
+    /// ln(q(z)/φ(z)) for a block of normals.
+    pub(crate) fn log_ratio(&self, normals: &[Row]) -> Row {
+        shape::log_ratio(self.components.iter().map(|component| (component.share, &component.shape)), normals)
     }
 }
 
-/// ln Σₖ exp(`terms[k]`) in each lane.
-pub(crate) fn log_sum_exp(terms: &[Row]) -> Row {
-    if let [only] = terms {
-        return *only;
-    }
-    let mut largest = Row::splat(-f64::MAX);
-    terms.iter().for_each(|term| largest.update(|i, x| lane::max(x, term[i])));
-    let mut sum = Row::ZERO;
-    terms.iter().for_each(|term| rows::add_exp(&mut sum, 1.0, &Row::from_fn(|i| term[i] - largest[i])));
-    rows::ln(&mut sum);
-    sum.add_scaled(1.0, &largest);
-    sum
-}
-
-impl Sampler for Mixture {
+impl Sampler for RoundMixture {
     fn inputs(&self) -> usize {
         self.dimension() + 1
     }
@@ -79,19 +62,19 @@ impl Sampler for Mixture {
             below += component.share;
             (0..LANES).for_each(|i| chosen[i] += usize::from(choice[i] > below));
         }
-        let chosen = chosen.map(|k| &self.components[k]);
+        let chosen = chosen.map(|k| &self.components[k].shape);
         for (j, row) in block[..self.dimension()].iter_mut().enumerate() {
             (0..LANES).for_each(|i| row[i] = chosen[i].mean[j] + chosen[i].scale * row[i]);
         }
-        log_weight.add_scaled(1.0, &self.log_weight(block));
+        log_weight.add_scaled(-1.0, &self.log_ratio(block));
     }
 
     fn drift(&self) -> Option<Vec<f64>> {
-        self.components.iter().max_by(|a, b| a.share.total_cmp(&b.share)).map(|component| component.mean.clone())
+        self.components.iter().max_by(|a, b| a.share.total_cmp(&b.share)).map(|component| component.shape.mean.clone())
     }
 
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
-        let is_sound = |c: &Component| c.mean.len() == self.dimension() && c.share >= 0.0 && c.scale > 0.0;
+        let is_sound = |c: &Component| c.share >= 0.0 && c.shape.axes.is_empty() && c.shape.is_sound(self.dimension());
         let total: f64 = self.components.iter().map(|component| component.share).sum();
         super::ensure_fits((total - 1.0).abs() < 1e-9 && self.components.iter().all(is_sound))?;
         super::ensure_fits(problem.dimension() <= self.dimension())?;

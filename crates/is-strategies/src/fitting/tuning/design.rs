@@ -1,15 +1,25 @@
 //! A mixture while it is being fitted, and the shares that turn it into a sampler.
 
 use is_core::Layout;
+use is_math::vector;
 
-use super::edges::Corner;
-use super::regions::Centre;
-use super::sampler::{Part, Tailored};
-use super::shape::Shape;
-use crate::fitting::vector;
+use crate::fitting::directions::orthonormal;
+use crate::fitting::sampler::rotated::{Part, Rotated};
+use crate::fitting::search::{Centre, Corner};
+use crate::fitting::shape::Shape;
 
 /// The defensive part's coefficient in the density of the run.
 pub(super) const DEFENCE: f64 = 0.015;
+/// Its blocks beside the others', in the run and in a pilot, which looks further afield.
+const DEFENSIVE_BLOCKS: (f64, f64) = (1.0 / 12.0, 0.25);
+/// Its least scale, and the most axes along which it is wide; in more, its paths would all be far out.
+const WIDE: (f64, usize) = (1.7, 5);
+/// The mass, beside a corner's, of a unit normal for the paths between that corner and the next.
+const TWIN: f64 = 0.3;
+/// The error of a part falls about as 1/n, which makes the best share go as its mass to about the power ⅔.
+const SHARE_POWER: f64 = 0.7;
+/// A run has at least this many cycles, so that rounding its paths to whole ones loses few.
+const LEAST_CYCLES: usize = 16;
 
 /// The part of the value that one shape stands for.
 #[derive(Clone, Debug)]
@@ -52,15 +62,41 @@ impl Design {
         };
         let mut design = Self { regions: centres.iter().map(region).collect(), wide: None, staggered: false };
         if centres.len() > 1 {
-            // Paths between one corner and the next belong to neither's narrow law.
             let corners =
                 design.regions.iter().filter(|region| region.edges.len() > 1 && region.shape.walls.is_empty());
             let twins: Vec<Region> =
-                corners.map(|region| Region::at(region.shape.mean.clone(), 0.3 * region.mass)).collect();
+                corners.map(|region| Region::at(region.shape.mean.clone(), TWIN * region.mass)).collect();
             design.regions.extend(twins);
         }
         design.normalize();
         design
+    }
+
+    pub(super) fn add(&mut self, region: Region) {
+        self.regions.push(region);
+        self.normalize();
+    }
+
+    /// The centre that is nearest to `point`.
+    pub(super) fn nearest(&self, point: &[f64]) -> &[f64] {
+        let nearness: Vec<f64> = self.regions.iter().map(|region| -vector::distance(&region.centre, point)).collect();
+        &self.regions[vector::argmax(&nearness)].centre
+    }
+
+    /// Makes the defensive part a normal that covers all the regions with room to spare, along the first few of `axes`.
+    pub(super) fn widen(&mut self, axes: impl IntoIterator<Item = Vec<f64>>) {
+        let mut mean = vec![0.0; self.regions[0].centre.len()];
+        self.regions.iter().for_each(|region| vector::add_scaled(&mut mean, region.mass, &region.centre));
+        let main = Some(mean.clone()).filter(|mean| vector::norm(mean) > 0.5);
+        let axes = orthonormal(main.into_iter().chain(axes).take(4 * WIDE.1), WIDE.1);
+        let scale = |axis: &Vec<f64>| {
+            let spread = |region: &Region| {
+                let offset = vector::dot(axis, &region.centre) - vector::dot(axis, &mean);
+                region.mass * ((region.shape.variance(axis) - 1.0).max(0.0) + offset * offset)
+            };
+            (WIDE.0 * WIDE.0 + 2.0 * self.regions.iter().map(spread).sum::<f64>()).sqrt()
+        };
+        self.wide = Some(Shape { scales: axes.iter().map(scale).collect(), axes, ..Shape::at(mean) });
     }
 
     /// Scales the masses to add up to 1, and sorts the regions by them.
@@ -74,37 +110,30 @@ impl Design {
         self.regions.iter().any(|region| !region.shape.walls.is_empty())
     }
 
-    pub(super) fn parts(&self) -> usize {
+    fn parts(&self) -> usize {
         self.regions.len() + usize::from(self.wide.is_some())
     }
 
-    /// The blocks in a cycle: enough for fair shares, and few beside the `blocks` of the run.
-    pub(super) fn cycle(&self, dimension: usize, blocks: usize) -> usize {
-        let fine = (4 * self.parts()).next_power_of_two().max(if dimension > 16 { 16 } else { 32 });
-        let affordable = (blocks / 16).max(self.parts()).next_power_of_two();
-        if self.parts() == 1 { 1 } else { fine.min(affordable) }
-    }
-
-    /// The sampler of the run, with `cycle` blocks in a cycle or more if every part needs one.
+    /// The sampler of a run of `blocks`, with enough in a cycle for fair shares.
     ///
     /// The defensive part has few points, so it counts for little where the regions cover the target already.
-    pub(super) fn sampler(&self, layout: &Layout, cycle: usize) -> Tailored {
-        let blocks = self.allot(cycle, 1.0 / 12.0);
+    pub(super) fn sampler(&self, layout: &Layout, blocks: usize) -> Rotated {
+        let fine = (4 * self.parts()).next_power_of_two().max(if layout.dimension() > 16 { 16 } else { 32 });
+        let cycle = if self.parts() == 1 { 1 } else { fine.min((blocks / LEAST_CYCLES).next_power_of_two()) };
+        let blocks = self.allot(cycle, DEFENSIVE_BLOCKS.0);
         let masses = self.regions.iter().map(|region| region.mass.max(1e-12)).chain([DEFENCE]);
         self.assemble(layout, blocks.into_iter().zip(masses).collect())
     }
 
-    /// The sampler of a pilot, which looks further afield and counts every path alike.
-    pub(super) fn pilot(&self, layout: &Layout, cycle: usize) -> Tailored {
-        self.assemble(layout, self.allot(cycle, 0.25).into_iter().map(|blocks| (blocks, blocks as f64)).collect())
+    /// The sampler of a pilot of `blocks`, or more if every part needs one. It counts every path alike.
+    pub(super) fn proposal(&self, layout: &Layout, blocks: usize) -> Rotated {
+        self.assemble(layout, self.allot(blocks, DEFENSIVE_BLOCKS.1).into_iter().map(|n| (n, n as f64)).collect())
     }
 
-    /// Each part's blocks, when the defensive one wants `defence` times the others'.
-    ///
-    /// The error of a part falls about as 1/n, which makes the best share go as its mass to the power ⅔. Shares
-    /// double, so that most are single nets.
+    /// Each part's blocks, when the defensive one wants `defence` times the others'. Shares double, so that most are
+    /// single nets.
     fn allot(&self, cycle: usize, defence: f64) -> Vec<usize> {
-        let mut wants: Vec<f64> = self.regions.iter().map(|region| region.mass.powf(0.7)).collect();
+        let mut wants: Vec<f64> = self.regions.iter().map(|region| region.mass.powf(SHARE_POWER)).collect();
         let total: f64 = wants.iter().sum();
         wants.extend(self.wide.as_ref().map(|_| defence * total));
         let mut blocks = vec![1; wants.len()];
@@ -119,28 +148,20 @@ impl Design {
         blocks
     }
 
-    fn assemble(&self, layout: &Layout, shares: Vec<(usize, f64)>) -> Tailored {
+    fn assemble(&self, layout: &Layout, shares: Vec<(usize, f64)>) -> Rotated {
         let total: f64 = shares.iter().map(|(_, coefficient)| coefficient).sum();
         let shapes = self.regions.iter().map(|region| &region.shape).chain(&self.wide).cloned();
-        let part = |(shape, (blocks, coefficient)): (Shape, (usize, f64))| Part {
-            shape,
-            coefficient: coefficient / total,
-            blocks,
-        };
-        Tailored::new(layout, shapes.zip(shares).map(part).collect(), self.staggered)
+        let part = |(shape, (blocks, share)): (Shape, (usize, f64))| Part { shape, coefficient: share / total, blocks };
+        Rotated::new(layout, shapes.zip(shares).map(part).collect(), self.staggered)
     }
 
     /// The design in words.
     pub(super) fn describe(&self) -> String {
-        let main = &self.regions[0].shape;
         let centres = match self.regions.len() {
-            1 => format!("a shift of length {:.2}", vector::norm(&self.regions[0].centre)),
+            1 => format!("a shift of {:.2} standard deviations", vector::norm(&self.regions[0].centre)),
             count => format!("a mixture of {count} shifts"),
         };
-        let wide = if self.wide.is_some() { " with a wide defensive part" } else { "" };
-        let rotated =
-            if main.mean.len() > 1 { format!(", rotated to {} leading axes", main.axes.len()) } else { String::new() };
-        let walls = if self.has_walls() { " cut off at the payoff's edges" } else { "" };
-        format!("{centres}{walls}{wide}{rotated}")
+        let walls = if self.has_walls() { ", cut off at the payoff's edges" } else { "" };
+        format!("{centres}{walls}{}", if self.wide.is_some() { ", with a wider normal as a guard" } else { "" })
     }
 }

@@ -1,25 +1,27 @@
-//! An index along a line, X(t) = Σ mₖ·exp(bₖt − bₖ²/2), for a block of paths: where it crosses a level, and its
+//! A sum of exponentials, X(t) = Σ mₖ·exp(bₖt − bₖ²/2), for a block of lanes: where it crosses a level, and its
 //! integral against φ. The mₖ are the terms' means over a standard normal t.
 
 use std::f64::consts::PI;
 
-use is_core::{Row, Scratch};
-use is_math::{lane, rows, vectorized};
+use crate::{Row, lane, rows, vectorized};
 
+/// Enough for bisection alone to reach the last digit.
 const MAX_ITERATIONS: usize = 80;
 /// The most terms that a sum is compressed to.
 const MAX_NODES: usize = 20;
 /// A compressed sum is used this far from its centre; φ leaves nothing that matters beyond.
-pub(super) const COMPRESSED_REACH: f64 = 12.0;
+pub const COMPRESSED_REACH: f64 = 12.0;
 /// The relative error that compression may add to an integral.
-pub(super) const COMPRESSION_ERROR: f64 = 1e-11;
+pub const COMPRESSION_ERROR: f64 = 1e-11;
 
-/// A sum that rises with t on every path.
-pub(super) struct Exponentials<'a> {
-    pub(super) means: &'a [Row],
-    pub(super) slopes: &'a [Row],
+/// A sum that rises with t in every lane.
+pub struct Exponentials<'a> {
+    /// The mₖ.
+    pub means: &'a [Row],
+    /// The bₖ.
+    pub slopes: &'a [Row],
     /// Which terms count against the others; the rest must have a positive sum.
-    pub(super) negative: &'a [bool],
+    pub negative: &'a [bool],
 }
 
 impl Exponentials<'_> {
@@ -28,7 +30,7 @@ impl Exponentials<'_> {
     ///
     /// Halley's method on ln P − ln N, where P and N are the positive and negative parts of X − level, within a
     /// shrinking bracket. With one sign of term that function is nearly a straight line.
-    pub(super) fn crossing(&self, level: f64, guess: f64, bounds: (f64, f64), enough: f64) -> Row {
+    pub fn crossing(&self, level: f64, guess: f64, bounds: (f64, f64), enough: f64) -> Row {
         let (mut t, mut low, mut high) = (Row::splat(guess), Row::splat(bounds.0), Row::splat(bounds.1));
         for _ in 0..MAX_ITERATIONS {
             let mut p = [Row::splat((-level).max(0.0)), Row::ZERO, Row::ZERO];
@@ -71,7 +73,7 @@ impl Exponentials<'_> {
     }
 
     /// ∫ (`constant` + `slope`·X)·φ over t below `end` where `side` is 1, and above it where `side` is −1.
-    pub(super) fn tail(&self, constant: f64, slope: f64, end: &Row, side: &Row) -> Row {
+    pub fn tail(&self, constant: f64, slope: f64, end: &Row, side: &Row) -> Row {
         let mut sum = Row::from_fn(|i| side[i] * end[i]);
         rows::cdf(&mut sum);
         sum.update(|_, x| constant * x);
@@ -86,17 +88,18 @@ impl Exponentials<'_> {
 
 /// A long positive sum with constant slopes as a short one.
 ///
-/// exp(b·s) is interpolated in b at Chebyshev nodes, so any number of fixings costs one exponential each and a thin
+/// exp(b·s) is interpolated in b at Chebyshev nodes, so any number of terms costs one exponential each and a thin
 /// matrix product, and the root and the integral then cost the same as for a handful.
-pub(super) struct Compression {
-    pub(super) slopes: Vec<f64>,
+pub struct Compression {
+    /// The slopes of the short sum.
+    pub slopes: Vec<f64>,
     /// From the terms' means to the nodes', row-major.
     matrix: Vec<f64>,
 }
 
 impl Compression {
     /// The compression that is accurate around t = `centre` and out to `width` from it; `None` if it saves nothing.
-    pub(super) fn new(slopes: &[f64], centre: f64, width: f64) -> Option<Self> {
+    pub fn new(slopes: &[f64], centre: f64, width: f64) -> Option<Self> {
         let (low, high) = slopes.iter().fold((f64::MAX, f64::MIN), |(low, high), &b| (low.min(b), high.max(b)));
         let radius = (0.5 * (high - low)).max(1e-3 * high);
         let error = |nodes: usize, s: f64| 2.0 * (1..=nodes).map(|k| 0.5 * radius * s / k as f64).product::<f64>();
@@ -118,9 +121,8 @@ impl Compression {
         Some(Self { slopes: nodes, matrix })
     }
 
-    pub(super) fn apply(&self, means: &[Row]) -> Scratch {
-        let mut nodes = Scratch::new(self.slopes.len());
-        rows::multiply(&self.matrix, means, &mut nodes);
-        nodes
+    /// Writes the means of the short sum, a row for each of its slopes.
+    pub fn apply(&self, means: &[Row], nodes: &mut [Row]) {
+        rows::multiply(&self.matrix, means, nodes);
     }
 }

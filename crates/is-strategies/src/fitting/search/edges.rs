@@ -4,27 +4,27 @@
 //! each. Flat edges become walls that no path is drawn behind. Curved ones get Laplace's approximation at the centre,
 //! with precision I + Σ n·nᵀ/δ².
 
-use is_core::{Branch, LANES, Problem, Result, Scratch, Stream};
-use is_math::rows;
+use is_core::{Branch, LANES, Result, Scratch, Stream};
+use is_math::{rows, vector};
 use nalgebra::DMatrix;
 
-use super::axes::{eigenvectors, orthonormal};
-use super::shape::{Shape, Wall};
-use crate::fitting::search::Probe;
-use crate::fitting::vector;
+use super::centres::Corner;
+use crate::fitting::directions::{eigenvectors, orthonormal};
+use crate::fitting::shape::{Shape, Wall};
+use crate::fitting::space::Probe;
 
 /// An edge nearer to the centre than the first of these confines the target; one beyond the second is never met.
 const TIGHT: (f64, f64) = (0.9, 4.0);
+/// Each wall costs every path a Φ and a Φ⁻¹.
 const MAX_EDGES: usize = 24;
 /// Further from the origin than this, the chance of clearing a wall is too near underflow.
 const FURTHEST_WALL: f64 = 30.0;
-
-/// A region's shape, and its volume beside a unit normal's.
-#[derive(Clone, Debug)]
-pub(super) struct Corner {
-    pub(super) shape: Shape,
-    pub(super) volume: f64,
-}
+/// The target's tails are exponential, so its law is this many times as wide as Laplace's.
+const WIDENING: f64 = 1.25;
+/// An edge is flat if it leaves its tangent plane by less than this. Its wall stands back by a fifth as much.
+const FLATNESS: f64 = 1e-4;
+/// The share of its edge's push on the centre that a wall takes over; the rest aims at the later walls.
+const WALL_PUSH: f64 = 0.8;
 
 /// One condition, linearised at the centre.
 struct Edge {
@@ -32,12 +32,6 @@ struct Edge {
     normal: Vec<f64>,
     slope: f64,
     distance: f64,
-}
-
-/// The branch that pays most surely, given the margins at a point.
-pub(super) fn likeliest_branch<'a>(problem: &'a Problem, margins: &[f64]) -> Option<&'a Branch> {
-    let least = |branch: &Branch| branch.conditions.iter().map(|&c| margins[c]).fold(f64::INFINITY, f64::min);
-    problem.branches().get(vector::argmax(&problem.branches().iter().map(least).collect::<Vec<_>>()))
 }
 
 /// The shape of `branch` at `centre`, if its edges confine it.
@@ -64,7 +58,7 @@ fn narrowed(edges: &[Edge], centre: &[f64]) -> Shape {
     let basis = orthonormal(edges.iter().map(|edge| edge.normal.clone()), MAX_EDGES);
     let pulls =
         DMatrix::from_fn(edges.len(), basis.len(), |e, b| vector::dot(&edges[e].normal, &basis[b]) / edges[e].distance);
-    let scaled = |(axis, pull): (Vec<f64>, f64)| (axis, (1.25 / (1.0 + pull).sqrt()).min(1.0));
+    let scaled = |(axis, pull): (Vec<f64>, f64)| (axis, (WIDENING / (1.0 + pull).sqrt()).min(1.0));
     let (axes, scales) = eigenvectors(&(pulls.transpose() * pulls), &basis).into_iter().map(scaled).unzip();
     Shape { axes, scales, ..Shape::at(centre.to_vec()) }
 }
@@ -95,7 +89,7 @@ fn depths(margins: &Probe, edges: &[Edge], centre: &[f64]) -> Result<Option<Vec<
         for (row, (x, n)) in block.iter_mut().zip(centre.iter().zip(&edge.normal)) {
             row.update(|i, z| x + z - (along[i] + depth) * n);
         }
-        if !margins.block(&block, LANES)?[edge.margin].iter().all(|margin| margin.abs() < 1e-4 * edge.slope) {
+        if !margins.block(&block, LANES)?[edge.margin].iter().all(|margin| margin.abs() < FLATNESS * edge.slope) {
             return Ok(None);
         }
     }
@@ -113,9 +107,10 @@ fn walled(edges: &[Edge], depths: &[f64], centre: &[f64]) -> Shape {
         let own = vector::dot(&axis, &edge.normal);
         let couplings = shape.axes.iter().map(|earlier| vector::dot(earlier, &edge.normal) / own).collect();
         // A little room, since the normal is known only to the accuracy of a finite difference.
-        shape.walls.push(Wall { offset: (vector::dot(&edge.normal, centre) - depth - 2e-5) / own, couplings });
-        // The wall does the pushing that its own edge did; what is left of the shift aims at the later walls.
-        vector::add_scaled(&mut shape.mean, -0.8 * own / edge.distance, &axis);
+        shape
+            .walls
+            .push(Wall { offset: (vector::dot(&edge.normal, centre) - depth - 0.2 * FLATNESS) / own, couplings });
+        vector::add_scaled(&mut shape.mean, -WALL_PUSH * own / edge.distance, &axis);
         shape.axes.push(axis);
         shape.scales.push(1.0);
     }

@@ -6,53 +6,51 @@
 
 use is_core::capability::{IndexOption, LogAffine, Piece};
 use is_core::{FitContext, Integrand, Layout, Problem, Result, Row, Scratch, Stream};
-use is_math::{lane, normal, rows};
+use is_math::{lane, normal, rows, vector};
 use serde::{Deserialize, Serialize};
 
-use super::exponentials::{COMPRESSED_REACH, COMPRESSION_ERROR, Compression, Exponentials};
-use crate::fitting::search::{HORIZON, Probe, Space};
-use crate::fitting::vector;
+use crate::fitting::search::{self, HORIZON, Probe};
+use is_math::exponentials::{COMPRESSED_REACH, COMPRESSION_ERROR, Compression, Exponentials};
+
+/// The steepest slope of a log-price along the line: outside this range the formula is all rounding, or overflows.
+const SLOPES: std::ops::Range<f64> = 1e-9..1e4;
+/// The last step to a crossing. The value is stationary at a kink, so only a jump needs the second, and last digits.
+const CROSSING_STEPS: (f64, f64) = (5e-3, 3e-5);
+/// A sum is compressed only if its pieces' likeliest points lie within this of their middle.
+const COMPRESSED_WIDTH: f64 = 4.0;
 
 /// The direction of integration.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Line {
+pub(crate) struct Line {
     /// The unit vector u, in the problem's normals.
-    pub(super) direction: Vec<f64>,
+    pub(crate) direction: Vec<f64>,
     /// The standard deviation of the plain payoff, from a pilot.
-    pub(super) crude_deviation: f64,
+    pub(crate) crude_deviation: f64,
 }
 
-impl Line {
-    /// The line along which the index rises fastest at `point`, if the problem can be integrated on it.
-    pub(super) fn through(
-        problem: &Problem,
-        space: &Space,
-        point: &[f64],
-        context: &FitContext,
-    ) -> Result<Option<(Self, Integrated)>> {
+impl Integrated {
+    /// The integral along the line on which the index rises fastest at the highest centre, if the problem has one.
+    pub(crate) fn steepest(problem: &Problem, context: &FitContext) -> Result<Option<Self>> {
         let (Some(option), Some(affine)) = (problem.capability::<IndexOption>(), problem.capability::<LogAffine>())
         else {
             return Ok(None);
         };
+        let regions = search::regions(problem, context)?;
+        let (space, top) = (&regions.space, regions.centres.first().ok_or_else(search::no_paying_path)?);
         let index = Probe::new(space, context, |normals| {
             let (logs, mut sum) = (log_prices(problem, option, normals), Row::ZERO);
-            match option.geometric {
-                true => sum = logs[0],
-                false => {
-                    logs.iter().zip(&option.terms).for_each(|(log, term)| rows::add_exp(&mut sum, term.weight, log))
-                }
-            }
-            Scratch::copy_of(&[sum])
+            logs.iter().zip(&option.terms).for_each(|(log, term)| rows::add_exp(&mut sum, term.weight, log));
+            Scratch::copy_of(&[if option.geometric { logs[0] } else { sum }])
         });
-        let mut direction = space.normals(&index.linearize(point, &[0])?.remove(0).1);
+        let mut direction = space.normals(&index.gradient(&top.mode.point)?.1);
         if space.size() < problem.dimension() {
             smooth(&mut direction, problem.layout(), space.size());
         }
         if let LogAffine::Given(mask) = affine {
             direction.iter_mut().zip(mask).for_each(|(u, &affine)| *u = if affine { u.max(0.0) } else { 0.0 });
         }
-        let line = vector::normalize(&mut direction).map(|_| Self { direction, crude_deviation: 0.0 });
-        Ok(line.and_then(|line| Integrated::new(problem, &line).map(|integrated| (line, integrated))))
+        let line = vector::normalize(&mut direction).map(|_| Line { direction, crude_deviation: 0.0 });
+        Ok(line.and_then(|line| Self::new(problem, &line)))
     }
 }
 
@@ -90,10 +88,10 @@ fn log_prices(problem: &Problem, option: &IndexOption, normals: &[Row]) -> Scrat
 }
 
 /// The mean of the payoff over the line through each path.
-pub(super) struct Integrated {
+pub(crate) struct Integrated {
     problem: Problem,
     option: IndexOption,
-    line: Line,
+    pub(crate) line: Line,
     weights: Vec<f64>,
     negative: Vec<bool>,
     /// The bᵢ, where they are the same on every path.
@@ -114,7 +112,7 @@ struct Constant {
 
 impl Integrated {
     /// `None` unless the problem has the structure, and its index rises along the line.
-    pub(super) fn new(problem: &Problem, line: &Line) -> Option<Self> {
+    pub(crate) fn new(problem: &Problem, line: &Line) -> Option<Self> {
         let option = problem.capability::<IndexOption>()?.clone();
         let is_unit = (vector::norm(&line.direction) - 1.0).abs() < 1e-9;
         if line.direction.len() != problem.dimension() || !is_unit || problem.outputs() > 1 || option.terms.is_empty() {
@@ -135,7 +133,7 @@ impl Integrated {
             _ => return None,
         };
         let steepest = slopes.iter().fold(0.0, |steepest: f64, b| steepest.max(b.abs()));
-        if !rises || !(1e-9..1e4).contains(&steepest) {
+        if !rises || !SLOPES.contains(&steepest) {
             return None;
         }
         let reach = HORIZON + if is_constant { steepest } else { 10.0 * steepest };
@@ -179,16 +177,11 @@ impl Integrated {
         let (low, high) =
             if self.problem.layout().factors > 1 { (low.min(0.0) - 1.0, high.max(0.0) + 1.0) } else { (low, high) };
         let (centre, width) = (low.midpoint(high), 0.5 * (high - low) + 0.5);
-        let is_suited = !self.negative.contains(&true) && width < 4.0 && centre.abs() < HORIZON;
+        let is_suited = !self.negative.contains(&true) && width < COMPRESSED_WIDTH && centre.abs() < HORIZON;
         let compression = is_suited.then(|| Compression::new(slopes, centre, width))??;
         self.bounds = (centre - COMPRESSED_REACH, centre + COMPRESSED_REACH);
         self.precision += COMPRESSION_ERROR;
         Some(compression)
-    }
-
-    /// Whether each path is simulated a second time to find its slopes.
-    pub(super) fn simulates_twice(&self) -> bool {
-        self.constant.is_none()
     }
 
     /// A bound on the relative rounding error on the central path: the parts of the formula nearly cancel far out
@@ -232,10 +225,13 @@ impl Integrated {
         let index = Exponentials { means, slopes, negative: &self.negative };
         let mut roots = Scratch::new(self.levels.len());
         for (root, &(level, guess)) in roots.iter_mut().zip(&self.levels) {
-            // The value is stationary at a kink, so only an edge where the payoff jumps needs the last digits.
             let jump =
                 |p: &Piece| (p.constant + p.slope * level) * (f64::from(p.from == level) - f64::from(p.to == level));
-            let enough = if self.option.pieces.iter().map(jump).sum::<f64>() == 0.0 { 5e-3 } else { 3e-5 };
+            let enough = if self.option.pieces.iter().map(jump).sum::<f64>() == 0.0 {
+                CROSSING_STEPS.0
+            } else {
+                CROSSING_STEPS.1
+            };
             *root = index.crossing(level, guess.clamp(self.bounds.0, self.bounds.1), self.bounds, enough);
         }
         let crossing = |level: f64| self.levels.iter().position(|entry| entry.0 == level).map(|index| &roots[index]);
@@ -270,7 +266,9 @@ impl Integrand for Integrated {
         let here = rows::dot(&self.line.direction, normals);
         values[0] = if let Some(Constant { slopes, compression, rows }) = &self.constant {
             self.average(&mut terms, &here, |k| Row::splat(slopes[k]));
-            self.integrate(compression.as_ref().map(|short| short.apply(&terms)).as_deref().unwrap_or(&terms), rows)
+            let mut nodes = Scratch::new(compression.as_ref().map_or(0, |_| rows.len()));
+            compression.iter().for_each(|short| short.apply(&terms, &mut nodes));
+            self.integrate(if compression.is_some() { &nodes } else { &terms }, rows)
         } else {
             let mut moved = Scratch::copy_of(normals);
             moved.iter_mut().zip(&self.line.direction).for_each(|(row, &u)| row.update(move |_, x| x + u));
@@ -283,7 +281,8 @@ impl Integrand for Integrated {
 
     fn cost(&self) -> usize {
         let terms = self.constant.as_ref().map_or(self.weights.len(), |constant| constant.rows.len());
-        self.problem.dimension() * (1 + usize::from(self.simulates_twice())) + 3 * terms * self.levels.len()
+        // Slopes that vary take a second simulation.
+        self.problem.dimension() * (1 + usize::from(self.constant.is_none())) + 3 * terms * self.levels.len()
     }
 
     fn precision(&self) -> f64 {

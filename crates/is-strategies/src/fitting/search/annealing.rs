@@ -4,16 +4,27 @@
 //! themselves. It roams a few leading coordinates only, where random steps are still efficient.
 
 use is_core::{FitContext, LANES, Problem, Result, Row, Scratch};
-use is_math::rows;
+use is_math::{rows, vector};
 
-use crate::fitting::search::{HORIZON, Mode, Space};
-use crate::fitting::vector;
+use super::centres::Mode;
+use crate::fitting::space::{HORIZON, Space};
 
+/// The coordinates that the chains roam, unless there are more factors.
 const SIZE: usize = 6;
+/// The last temperature, at which a chain is within about a quarter of a deviation of its mode.
 const COLDEST: f64 = 0.05;
+/// The distance that the chains start at if nothing is known to pay.
+const BLIND_REACH: f64 = 3.0;
+/// What a stride is multiplied by when it is accepted and refused, which accepts about two in five.
+const ADAPTATION: (f64, f64) = (1.3, 0.85);
 
-/// Where the chains that pay end up, in leading bridge coordinates. They start about `reach` from the origin.
-pub(super) fn roam(problem: &Problem, reach: f64, context: &FitContext) -> Result<Vec<Mode>> {
+/// Where the chains that pay end up, in `coordinates` bridge coordinates. They start about `reach` from the origin.
+pub(super) fn roam(
+    problem: &Problem,
+    reach: Option<f64>,
+    coordinates: usize,
+    context: &FitContext,
+) -> Result<Vec<Mode>> {
     let space = Space::leading(problem.layout(), SIZE);
     let size = space.size();
     let score = |block: &[Row]| -> Result<(Row, Row)> {
@@ -28,8 +39,8 @@ pub(super) fn roam(problem: &Problem, reach: f64, context: &FitContext) -> Resul
     };
 
     let mut stream = context.stream();
-    let (mut chains, mut moves, mut luck) = (Scratch::new(size), Scratch::new(size), [Row::ZERO]);
-    let spread = (1.0 + reach) / (size as f64).sqrt();
+    let (mut chains, mut moves, mut thresholds) = (Scratch::new(size), Scratch::new(size), [Row::ZERO]);
+    let spread = (1.0 + reach.unwrap_or(BLIND_REACH)) / (size as f64).sqrt();
     stream.fill_normal(&mut chains);
     chains.iter_mut().for_each(|row| row.update(|i, x| x * spread * (0.6 + 0.025 * i as f64)));
     let (mut heights, mut margins) = score(&chains)?;
@@ -41,13 +52,13 @@ pub(super) fn roam(problem: &Problem, reach: f64, context: &FitContext) -> Resul
         let progress = round as f64 / (rounds - 1) as f64;
         let temperature = (spread * spread).max(1.0).powf(1.0 - progress) * COLDEST.powf(progress);
         stream.fill_normal(&mut moves);
-        stream.fill_uniform(&mut luck);
-        rows::ln(&mut luck[0]);
+        stream.fill_uniform(&mut thresholds);
+        rows::ln(&mut thresholds[0]);
         moves.iter_mut().zip(chains.iter()).for_each(|(row, chain)| row.update(|i, x| chain[i] + strides[i] * x));
         let ((new_heights, new_margins), square) = (score(&moves)?, rows::squared_norm(&moves));
         let accepted: [bool; LANES] =
             std::array::from_fn(|i| match heights[i].is_finite() || new_heights[i].is_finite() {
-                true => new_heights[i] - heights[i] > temperature * luck[0][i],
+                true => new_heights[i] - heights[i] > temperature * thresholds[0][i],
                 // A chain that does not pay yet follows the margin, or wanders ever further.
                 false => new_margins[i] >= margins[i] && square[i] < HORIZON * HORIZON,
             });
@@ -55,8 +66,9 @@ pub(super) fn roam(problem: &Problem, reach: f64, context: &FitContext) -> Resul
         chains.iter_mut().zip(moves.iter()).for_each(|(chain, moved)| keep(chain, moved));
         keep(&mut heights, &new_heights);
         keep(&mut margins, &new_margins);
-        strides.update(|i, x| x * if accepted[i] { 1.3 } else { 0.85 });
+        strides.update(|i, x| x * if accepted[i] { ADAPTATION.0 } else { ADAPTATION.1 });
     }
-    let ends = (0..LANES).map(|i| Mode { point: vector::lane_of(&chains, i), log_height: heights[i] });
+    let point = |i: usize| [vector::lane_of(&chains, i), vec![0.0; coordinates - size]].concat();
+    let ends = (0..LANES).map(|i| Mode { point: point(i), log_height: heights[i] });
     Ok(ends.filter(|mode| mode.log_height.is_finite()).collect())
 }

@@ -4,10 +4,12 @@
 //! margins. Once that tenth pays, the weights become |G|·φ/q, whose fit has the least cross-entropy to the ideal density.
 
 use is_core::{FitContext, Problem, Result, Row};
+use is_math::vector;
 
-use super::{Pilot, Proposal, Shares};
-use crate::fitting::basis::Basis;
-use crate::fitting::vector;
+use super::basis::Basis;
+use super::pilot::{self, Pilot, Shares};
+use super::proposal::Proposal;
+use super::search;
 
 /// The share of the paths that are refitted to, and the least that it falls to.
 const ELITE_SHARE: (f64, f64) = (0.1, 0.01);
@@ -19,6 +21,10 @@ const PATIENCE: usize = 4;
 const MANY: usize = 128;
 /// The most coordinates.
 const MAX_SIZE: usize = 1200;
+/// The paths of a trial of a proposal. With the first number of effective paths it is good; below the second, useless.
+const TRIAL: (usize, f64, f64) = (512, 30.0, 6.0);
+/// A proposal misses mass if its estimate is this far below another's, in logarithms.
+const MISSED: f64 = 2.0;
 
 /// The mixture, in the coordinates of `basis`.
 pub(crate) struct Levels<'a> {
@@ -31,14 +37,37 @@ pub(crate) struct Levels<'a> {
     pub(crate) rounds: usize,
 }
 
-/// The mean of the ideal density as one normal finds it from the origin; `None` if nothing pays there.
-pub(super) fn centre(problem: &Problem, context: &FitContext) -> Result<Option<Vec<f64>>> {
-    let mut levels = Levels::new(problem, &[], context);
-    levels.parts.push((1.0, vec![0.0; levels.basis.size()]));
-    // The best paths may pay although the level has stalled.
-    levels.rise()?;
-    let arrived = levels.refine()? && levels.refine()?;
-    Ok(arrived.then(|| levels.basis.normals(&levels.parts[0].1)))
+impl Proposal {
+    /// The proposal for `problem`: around its modes, unless those mislead. When n of many names must default, say,
+    /// there are countless modes and the mass lies near none; rising levels of the margin find it then.
+    pub(crate) fn find(problem: &Problem, context: &FitContext) -> Result<Self> {
+        let by_modes = Self::around(problem.layout(), &search::modes(problem, context)?);
+        if problem.dimension() == 1 || problem.branches().is_empty() {
+            return by_modes.ok_or_else(search::no_paying_path);
+        }
+        // The effective paths of a trial, and the logarithm of its estimate.
+        let trial = |proposal: &Self| -> Result<(f64, f64)> {
+            let pilot = proposal.pilot(&|z| problem.values(z), &Basis::axes(problem.layout(), 0), TRIAL.0, context)?;
+            Ok((pilot.masses().map_or(0.0, |masses| masses.effective_size()), pilot.log_scale))
+        };
+        let (effective, log_mean) = by_modes.as_ref().map_or(Ok((0.0, f64::NEG_INFINITY)), trial)?;
+        if effective < TRIAL.1 {
+            let mut levels = Levels::new(problem, &[], context);
+            levels.parts.push((1.0, vec![0.0; levels.basis.size()]));
+            // The best paths may pay although the level has stalled.
+            levels.rise()?;
+            if levels.refine()? && levels.refine()? {
+                let by_levels = Self::new(problem.layout(), vec![(1.0, levels.basis.normals(&levels.parts[0].1))]);
+                let (other_effective, other_log_mean) = trial(&by_levels)?;
+                // A poor proposal misses mass, and then its count of effective paths means nothing.
+                let is_better = effective < TRIAL.2 || other_effective > 1.5 * effective;
+                if other_log_mean > log_mean + MISSED || is_better && other_log_mean >= log_mean - MISSED {
+                    return Ok(by_levels);
+                }
+            }
+        }
+        by_modes.ok_or_else(search::no_paying_path)
+    }
 }
 
 impl<'a> Levels<'a> {
@@ -58,14 +87,14 @@ impl<'a> Levels<'a> {
         let mut share = ELITE_SHARE.0;
         while stalled < PATIENCE && self.rounds < MAX_LEVELS {
             let pilot = self.draw(&|normals| self.problem.margin(normals).unwrap_or(Row::ZERO))?;
-            let mut margins = pilot.values.clone();
+            let mut margins = pilot.each(|batch| batch.values);
             let rank = (share * margins.len() as f64) as usize;
             let level = *margins.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1;
             if level > 0.0 {
                 return Ok(true);
             }
-            let elite = |(&margin, &log): (&f64, &f64)| if margin >= level { log } else { f64::NEG_INFINITY };
-            self.refit(&pilot, &pilot.values.iter().zip(&pilot.log_weights).map(elite).collect::<Vec<_>>());
+            let elite = |margin: f64, log_ratio: f64| if margin >= level { -log_ratio } else { f64::NEG_INFINITY };
+            self.refit(&pilot, &pilot.each(|batch| Row::from_fn(|i| elite(batch.values[i], batch.log_ratio[i]))));
             (highest, stalled) = if level > highest { (level, 0) } else { (highest, stalled + 1) };
             if stalled > 0 {
                 // Even the best shift may leave fewer paths than this share paying.
@@ -79,14 +108,14 @@ impl<'a> Levels<'a> {
     pub(crate) fn refine(&mut self) -> Result<bool> {
         let pilot = self.draw(&|normals| self.problem.values(normals))?;
         self.refit(&pilot, &pilot.log_terms(1.0));
-        Ok(pilot.masses().is_ok())
+        Ok(pilot.log_scale.is_finite())
     }
 
     fn draw(&self, function: &dyn Fn(&[Row]) -> Row) -> Result<Pilot> {
         // Flattened shares let a component that matters little at one level survive to the next.
         let parts = self.parts.iter().map(|(share, mean)| (share.sqrt(), self.basis.normals(mean))).collect();
         let paths = (64 * self.basis.size() * self.parts.len()).clamp(2048, 8192);
-        Pilot::draw(function, &Proposal::new(self.problem.layout(), parts), &self.basis, paths, self.context)
+        Proposal::new(self.problem.layout(), parts).pilot(function, &self.basis, paths, self.context)
     }
 
     /// ln(aₖ·φₖ/φ) for each component and path.
@@ -99,7 +128,7 @@ impl<'a> Levels<'a> {
         self.rounds += 1;
         let Some(all) = Shares::of(logs) else { return };
         let tilts = self.log_tilts(pilot);
-        let totals = super::log_sum(&tilts);
+        let totals = pilot::log_sum(&tilts);
         for ((share, mean), tilt) in self.parts.iter_mut().zip(&tilts) {
             let own: Vec<f64> = (0..logs.len()).map(|i| logs[i] + tilt[i] - totals[i]).collect();
             if let Some(own) = Shares::of(&own) {

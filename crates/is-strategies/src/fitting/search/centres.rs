@@ -1,0 +1,69 @@
+//! The places that a search has found, highest first and each once.
+
+use is_math::vector;
+
+use crate::fitting::shape::Shape;
+
+/// A region this far below the highest, in log-height, holds about 1e-11 of the value.
+pub(super) const NEGLIGIBLE: f64 = 25.0;
+/// One unit normal serves centres nearer than this. Corners are narrow, so they can be four times nearer and apart.
+pub(super) const SAME: f64 = 0.8;
+/// Each centre costs every path a density.
+const MAX_CENTRES: usize = 1000;
+
+/// A point where |G|·φ is high, usually a local maximum.
+#[derive(Clone, Debug)]
+pub(crate) struct Mode {
+    pub(crate) point: Vec<f64>,
+    /// ln|G| − |z|²/2 there.
+    pub(crate) log_height: f64,
+}
+
+impl Mode {
+    /// The mode at `point`, where G is `value`.
+    pub(crate) fn new(point: Vec<f64>, value: f64) -> Self {
+        Self { log_height: value.abs().ln() - 0.5 * vector::dot(&point, &point), point }
+    }
+
+    /// The log-height at `point` of a unit normal that is as high here. Where ln G is concave, it bounds the target's.
+    pub(super) fn bound(&self, point: &[f64]) -> f64 {
+        self.log_height - 0.5 * vector::distance(&self.point, point).powi(2)
+    }
+}
+
+/// The shape of a region that edges confine, and its volume beside a unit normal's.
+#[derive(Clone, Debug)]
+pub(crate) struct Corner {
+    pub(crate) shape: Shape,
+    pub(crate) volume: f64,
+}
+
+/// Where a region is, and its shape if edges confine it.
+#[derive(Clone, Debug)]
+pub(crate) struct Centre {
+    pub(crate) mode: Mode,
+    pub(crate) corner: Option<Corner>,
+}
+
+impl From<Mode> for Centre {
+    fn from(mode: Mode) -> Self {
+        Self { mode, corner: None }
+    }
+}
+
+pub(super) fn is_near(centres: &[Centre], point: &[f64], radius: f64) -> bool {
+    centres.iter().any(|centre| vector::distance(&centre.mode.point, point) < radius)
+}
+
+/// Adds `centre` in order of height, keeping the higher of two that are the same.
+pub(super) fn insert(centres: &mut Vec<Centre>, centre: Centre) {
+    let Mode { point, log_height } = &centre.mode;
+    let radius = if centre.corner.is_none() { SAME } else { 0.25 * SAME };
+    let place = centres.partition_point(|other| other.mode.log_height >= *log_height);
+    if log_height.is_finite() && !is_near(&centres[..place], point, radius) {
+        centres.retain(|other| vector::distance(&other.mode.point, point) >= radius);
+        centres.insert(place, centre);
+        let floor = centres[0].mode.log_height - NEGLIGIBLE;
+        centres.truncate(centres.partition_point(|other| other.mode.log_height > floor).min(MAX_CENTRES));
+    }
+}

@@ -1,0 +1,100 @@
+//! The work that a run will take: guessed from a pilot's variance, and measured by a trial where a choice depends on it.
+//!
+//! The guess can be wrong tenfold, since it cannot know what Sobol' points will gain.
+
+use std::sync::Arc;
+
+use is_core::{Budget, Fit, Integrand, LANES, Points, Problem, Result, Run};
+use rand::Rng;
+use serde::Serialize;
+
+use super::target::{Form, Target};
+use crate::fitting::sampler::rotated::{Recipe, Rotated, Sampled};
+
+/// Under a budget of paths, methods are compared by their work to reach this relative error.
+const COMMON_ERROR: f64 = 1e-4;
+/// A second fit with its trial takes a tenth of the time of this many crude paths, or of half as many sampled ones.
+const WORTH_A_SECOND_FIT: u64 = 1 << 19;
+/// A guess of this many times the ceiling is above it beyond doubt.
+const HOPELESS: f64 = 30.0;
+/// The paths of the first trial and the most of the second, which takes one part in 64 of the run.
+const TRIAL_PATHS: (u64, u64) = (2048, 32_768);
+
+/// Whether a method that expects `cost` leaves room to gain by fitting another.
+pub(crate) fn is_worth_comparing(cost: f64, problem: &Problem, budget: Budget) -> bool {
+    let path = problem.cost().max(1);
+    cost >= WORTH_A_SECOND_FIT as f64 * path as f64 && budget.limit(path) >= WORTH_A_SECOND_FIT / 2
+}
+
+/// What a pilot says of the run.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Forecast {
+    pub(super) value: f64,
+    /// The standard deviation of a term.
+    pub(super) deviation: f64,
+}
+
+impl Forecast {
+    fn tolerance(self, target: &Target) -> f64 {
+        target.context.budget().tolerance(self.value).unwrap_or(COMMON_ERROR * self.value.abs())
+    }
+
+    /// The paths to meet the tolerance. Sobol' points gain about the square root of their number on the variance.
+    fn paths(self, target: &Target) -> f64 {
+        (2.0 * (self.deviation / self.tolerance(target)).powf(4.0 / 3.0)).min(f64::MAX.sqrt())
+    }
+
+    /// The length of the run, to which the fit is kept in proportion.
+    pub(super) fn blocks(self, target: &Target) -> u64 {
+        let budget = target.context.budget();
+        let needed = budget.tolerance(0.0).map(|_| self.paths(target).min(target.ceiling / target.path_cost()) as u64);
+        needed.unwrap_or(u64::MAX).min(budget.limit(target.integrand.cost())) / LANES as u64
+    }
+
+    pub(super) fn is_hopeless(self, target: &Target) -> bool {
+        self.paths(target) * target.path_cost() / HOPELESS > target.ceiling
+    }
+
+    /// The work of the run on `mixture`.
+    pub(super) fn cost(self, target: &Target, mixture: &Rotated) -> Result<f64> {
+        let Target { problem, context, form, ceiling, .. } = *target;
+        let mut needed = self.paths(target);
+        let may_have_rival = form != Form::Payoff && ceiling.is_finite();
+        if ceiling < f64::MAX
+            || may_have_rival && is_worth_comparing(needed * target.path_cost(), problem, context.budget())
+        {
+            let sampler = Sampled { mixture: mixture.clone(), recipe: Trial { integrand: target.integrand.clone() } };
+            let (fit, mut paths) = (Fit::new("auto", sampler, "").with_points(Points::Sobol), TRIAL_PATHS.0);
+            // The smoother the integrand, the faster the error of Sobol' points falls.
+            let power =
+                [(Form::Smooth, 1.5), (Form::Continuous, 1.7)].iter().find(|it| it.0 == form).map_or(1.8, |it| it.1);
+            loop {
+                context.spend(paths as usize)?;
+                let run = Run::paths(paths).with_seed(context.stream().next_u64()).with_threads(1);
+                let trial = is_core::sample(problem, &fit, &run)?;
+                needed = trial.paths as f64 * (trial.std_error / self.tolerance(target)).powf(power);
+                let longer = ((needed.min(ceiling / target.path_cost()) / 64.0) as u64).min(TRIAL_PATHS.1);
+                if longer < 2 * paths {
+                    break;
+                }
+                paths = 1 << longer.ilog2();
+            }
+        }
+        Ok((needed * target.path_cost()).min(f64::MAX.sqrt()))
+    }
+}
+
+/// The integrand in hand, whatever the problem. It is never saved.
+#[derive(Serialize)]
+struct Trial {
+    #[serde(skip)]
+    integrand: Arc<dyn Integrand>,
+}
+
+impl Recipe for Trial {
+    const KIND: &str = "trial";
+
+    fn integrand(&self, _: &Problem) -> Result<Arc<dyn Integrand>> {
+        Ok(self.integrand.clone())
+    }
+}
