@@ -1,26 +1,22 @@
 //! `tiltmc book`.
 
-mod journal;
-mod writer;
-
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use indicatif::{ProgressBar, ProgressStyle};
 use is_tables::{AtomicFile, printable};
-use tiltmc::book::{Book as Trades, Options, Priced};
+use tiltmc::book::{Book as Trades, Format, Options, Output, Priced, Total, Writer};
 use tiltmc::{Error, Job};
 
-use self::journal::Journal;
-use self::writer::{Columns, Writer};
 use crate::failure::{Failure, Outcome};
 use crate::job_args::JobArgs;
 use crate::watch;
 
-/// Price a book of trades from a CSV, TSV, xlsx or JSON Lines file
+/// Price a book of trades from a CSV, TSV, xlsx, JSON or JSON Lines file
 ///
-/// A table has a trade a row. Its columns are fields of a job, as model.spot or just spot, and an optional id.
+/// A table has a trade a row. Its columns are fields of a job, as model.spot or just spot, or as desks and data
+/// vendors spell them, with an optional id and quantity. The book's total goes to standard error.
 /// A bad trade gets an error in its row, the rest go on, and the exit status is 2.
 ///
 /// With --output, a run that was stopped or killed resumes when the same command is run again.
@@ -45,15 +41,24 @@ pub(crate) struct Book {
     /// Write the results to this file, and not to standard output
     #[arg(long, short, visible_alias = "out", value_name = "FILE")]
     output: Option<PathBuf>,
-    /// The format of the results [default: jsonl if the output ends in .jsonl, .ndjson or .json, otherwise csv]
+    /// The format of the results [default: by the ending of the output, otherwise csv]
     #[arg(long, value_enum, conflicts_with = "json")]
-    format: Option<Format>,
+    format: Option<FormatName>,
+    /// Start CSV with a byte-order mark, without which Excel misreads accents
+    #[arg(long)]
+    bom: bool,
     /// Discard what an unfinished run has priced, and start again
     #[arg(long, requires = "output")]
     restart: bool,
-    /// Leave these columns unread
+    /// Read a column as a field, such as strike=Basispreis or 'volatility (%)=mark_iv'; may be repeated
+    #[arg(long, value_name = "FIELD=HEADER", help_heading = TABLES)]
+    column: Vec<String>,
+    /// Leave these columns unread, as having no bearing on the price
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',', help_heading = TABLES)]
     ignore: Vec<String>,
+    /// The order of day and month in dates such as 05/07/2027: dmy, mdy or ymd
+    #[arg(long, value_name = "ORDER", help_heading = TABLES)]
+    date_order: Option<String>,
     /// The decimal mark: point or comma
     #[arg(long, value_name = "MARK", help_heading = TABLES)]
     decimal: Option<String>,
@@ -71,24 +76,30 @@ pub(crate) struct Book {
 const TABLES: &str = "Reading a table";
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Format {
+enum FormatName {
     Csv,
     Jsonl,
+    Xlsx,
 }
 
 /// What became of the trades so far.
 #[derive(Default)]
 struct Count {
-    trades: u64,
-    failed: u64,
+    total: Total,
+    /// How many trades have warnings, and the first of those.
+    warned: u64,
+    first_warning: Option<String>,
     first_error: Option<String>,
 }
 
 impl Count {
     fn add(&mut self, trade: &Priced) {
-        self.trades += 1;
+        self.total.add(trade);
+        if let Some(warning) = trade.warnings().next() {
+            self.warned += 1;
+            self.first_warning.get_or_insert_with(|| format!("row {}: {warning}", trade.row));
+        }
         if let Some(error) = &trade.error {
-            self.failed += 1;
             self.first_error.get_or_insert_with(|| format!("row {}: {error}", trade.row));
         }
     }
@@ -104,10 +115,22 @@ impl Book {
         trades.notes().iter().for_each(|text| note(text));
         let count = match self.output.as_deref().filter(|path| path.as_os_str() != "-") {
             None => self.stream(trades, io::stdout()),
-            Some(path) if is_stream(path) => self.stream(trades, AtomicFile::create(path)?),
+            Some(path) if is_stream(path) => {
+                let inputs: Vec<&Path> = self.inputs().chain(trades.files().iter().map(PathBuf::as_path)).collect();
+                is_tables::check_outputs(&[("--output", path)], &inputs)
+                    .map_err(|e| Error::invalid("", e.to_string()))?;
+                self.stream(trades, AtomicFile::create(path)?)
+            }
             Some(path) => self.save(trades, path),
         }?;
-        let Count { trades, failed, first_error: Some(first) } = count else { return Ok(()) };
+        let (trades, failed) = (count.total.trades(), count.total.failed());
+        if let Some(first) = &count.first_warning {
+            note(&format!("{} of {trades} trades have warnings; the first is {first}", count.warned));
+        }
+        if failed < trades {
+            let _ = writeln!(io::stderr(), "total: {}", count.total);
+        }
+        let Some(first) = count.first_error else { return Ok(()) };
         Err(Error::invalid("", format!("{failed} of {trades} trades could not be priced; the first is {first}")).into())
     }
 
@@ -118,22 +141,33 @@ impl Book {
         self.job.apply(self.strategy.as_deref(), &mut flags)?;
         options.overrides = flags.anchored()?.to_value().as_object().cloned().unwrap_or_default();
         options.ignore = self.ignore.clone();
-        let values = [&self.decimal, &self.delimiter, &self.encoding, &self.sheet];
-        for (option, value) in ["decimal", "delimiter", "encoding", "sheet"].into_iter().zip(values) {
+        self.column.iter().try_for_each(|column| options.set("column", column))?;
+        let values = [&self.date_order, &self.decimal, &self.delimiter, &self.encoding, &self.sheet];
+        for (option, value) in ["date_order", "decimal", "delimiter", "encoding", "sheet"].into_iter().zip(values) {
             value.as_ref().map(|value| options.set(option, value)).transpose()?;
         }
         Ok(options)
     }
 
+    /// The book and its template.
+    fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.template.iter().map(PathBuf::as_path).chain([self.job.input()])
+    }
+
     fn format(&self) -> Format {
-        let extension = self.output.as_ref().and_then(|path| path.extension()).unwrap_or_default();
-        let is_json = ["jsonl", "ndjson", "json"].iter().any(|json| extension.eq_ignore_ascii_case(json));
-        self.format.unwrap_or(if self.job.json || is_json { Format::Jsonl } else { Format::Csv })
+        let format = match (self.format, self.output.as_deref().map_or(Format::Csv, Format::of_path)) {
+            (Some(FormatName::Csv), _) => Format::Csv,
+            (Some(FormatName::Jsonl), _) => Format::Jsonl,
+            (Some(FormatName::Xlsx), _) | (None, Format::Xlsx) => Format::Xlsx,
+            (None, _) if self.job.json => Format::Jsonl,
+            (None, by_name) => by_name,
+        };
+        format.with_bom(self.bom)
     }
 
     /// Writes each row as soon as those before it are done.
     fn stream(&self, trades: Trades, out: impl Write) -> Outcome<Count> {
-        let (mut writer, mut count) = (Writer::new(out, self.format(), None), Count::default());
+        let (mut writer, mut count) = (Writer::new(out, self.format(), trades.has_quantities()), Count::default());
         // Rows on a terminal are their own sign of progress.
         let bar = if io::IsTerminal::is_terminal(&io::stdout()) { ProgressBar::hidden() } else { bar(&trades) };
         let threads = trades.threads();
@@ -148,44 +182,31 @@ impl Book {
 
     /// Prices into a journal, and writes the file from that once every trade is done.
     fn save(&self, mut trades: Trades, path: &Path) -> Outcome<Count> {
-        let cannot_write = |error| Error::failed(format!("cannot write {}: {error}", path.display()));
-        let inputs = self.template.iter().map(PathBuf::as_path).chain([self.job.path()]);
-        if path.canonicalize().is_ok_and(|path| inputs.flat_map(Path::canonicalize).any(|input| input == path)) {
-            return Err(Error::invalid("--output", "would replace an input").into());
+        if Format::of_path(path) == Format::Xlsx && self.format() != Format::Xlsx {
+            return Err(Error::invalid("--format", "must be xlsx for an output whose name ends in .xlsx").into());
         }
-        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xlsx")) {
-            return Err(Error::invalid("--output", "is written as CSV or JSON Lines; name it .csv or .jsonl").into());
-        }
-        drop(AtomicFile::create(path).map_err(cannot_write)?);
-
-        let (mut count, mut columns) = (Count::default(), Columns::default());
-        let (bar, threads, total) = (bar(&trades), trades.threads(), trades.trades());
+        let (bar, threads, total, mut count) = (bar(&trades), trades.threads(), trades.trades(), Count::default());
         let mut record = |trade: &Priced| {
             count.add(trade);
-            columns.learn(trade);
             bar.inc(1);
         };
-        let mut journal = Journal::open(path, &mut trades, self.restart, &mut record)?;
-        if journal.trades() > 0 {
+        let (cancel, inputs) = (watch::interrupt(), Vec::from_iter(self.inputs()));
+        let mut output = Output::open(path, self.format(), &mut trades, &inputs, self.restart, &mut record)?;
+        output.note().into_iter().for_each(|text| bar.suspend(|| note(text)));
+        if output.trades() > 0 {
             bar.reset_eta();
-            bar.suspend(|| note(&format!("resuming after {} of {total} trades", journal.trades())));
+            bar.suspend(|| note(&format!("resuming after {} of {total} trades", output.trades())));
         }
-        let priced = tiltmc::book::price(trades, threads, &watch::interrupt(), |trade| {
-            journal.append(&trade).map(|()| record(&trade))
-        });
+        let priced =
+            tiltmc::book::price(trades, threads, &cancel, |trade| output.append(&trade).map(|()| record(&trade)));
         bar.finish_and_clear();
 
-        let write = |journal: &Journal| {
-            let mut writer = Writer::new(AtomicFile::create(path)?, self.format(), Some(columns));
-            journal.replay(|trade| writer.write(trade))?;
-            writer.finish()?.commit()
-        };
-        if let Err(error) = priced.and_then(|()| write(&journal).map_err(cannot_write)) {
+        let kept = output.trades();
+        if let Err(error) = priced.and_then(|()| output.finish()) {
             let cause = if error == Error::Cancelled { "interrupted".to_owned() } else { error.to_string() };
-            let kept = format!("{} of {total} trades are kept; run the same command to resume", journal.trades());
-            return Err(Error::failed(format!("{cause}. {kept}")).into());
+            let message = format!("{cause}. {kept} of {total} trades are kept; run the same command to resume");
+            return Err(Error::failed(message).into());
         }
-        journal.remove();
         Ok(count)
     }
 }

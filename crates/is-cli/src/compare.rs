@@ -33,6 +33,7 @@ pub(crate) struct Compare {
 impl Compare {
     pub(crate) fn run(self) -> Outcome {
         let (comparison, interrupted, job) = self.job.with_job(None, |job| {
+            self.job.protect(job, &[], &[("--report", &self.report)])?;
             let compare =
                 |run: tiltmc::Run| Ok((job.compare_with(&run, &self.strategy)?, run.is_cancelled(), job.clone()));
             watch::watched(job.run()?, compare)

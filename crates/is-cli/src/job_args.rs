@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use tiltmc::{Job, Result};
+use tiltmc::{Error, Job, Result};
 
 use crate::failure::{Failure, Outcome};
 
@@ -48,6 +48,25 @@ impl JobArgs {
     /// The file that was named; `-` for standard input.
     pub(crate) fn path(&self) -> &Path {
         &self.job
+    }
+
+    /// That file as one of the inputs. Standard input may be a file too.
+    pub(crate) fn input(&self) -> &Path {
+        if self.job.as_os_str() == "-" { Path::new("/dev/stdin") } else { &self.job }
+    }
+
+    /// Refuses any of `outputs`, each under its flag, that is this file, a file that `job` names, one of the `other`
+    /// inputs or another output.
+    pub(crate) fn protect(
+        &self,
+        job: &Job,
+        other: &[&Option<PathBuf>],
+        outputs: &[(&str, &Option<PathBuf>)],
+    ) -> Result<()> {
+        let other = other.iter().copied().flatten().cloned();
+        let inputs: Vec<PathBuf> = other.chain([self.input().to_owned()]).chain(job.files()).collect();
+        let outputs: Vec<_> = outputs.iter().filter_map(|(flag, path)| Some((*flag, path.as_deref()?))).collect();
+        is_tables::check_outputs(&outputs, &inputs).map_err(|error| Error::invalid("", error.to_string()))
     }
 
     /// Applies the flags to `job`, and returns the keys that they set.

@@ -7,6 +7,7 @@ mod asymptotics;
 mod book;
 mod compare;
 mod failure;
+mod files;
 mod job_args;
 mod list;
 mod output;

@@ -39,6 +39,8 @@ pub(crate) struct Price {
 impl Price {
     pub(crate) fn run(self) -> Outcome {
         let ((estimate, fit), job) = self.job.with_job(self.strategy.as_deref(), |job| {
+            let outputs = [("--save-sampler", &self.save_sampler), ("--report", &self.report)];
+            self.job.protect(job, &[&self.start_from], &outputs)?;
             let mut run = job.run()?;
             if let Some(path) = &self.start_from {
                 run = run.with_start(tiltmc::load_fit(path)?);

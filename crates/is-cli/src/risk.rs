@@ -1,16 +1,15 @@
 //! `tiltmc risk`.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use is_report::Report;
-use is_tables::{AtomicFile, printable};
-use tiltmc::{Error, Stopped};
+use tiltmc::Stopped;
 
 use crate::failure::{Failure, Outcome};
 use crate::job_args::JobArgs;
-use crate::{output, watch};
+use crate::{files, output, watch};
 
 /// Measure a loan book's value at risk, expected shortfall and contributions
 ///
@@ -28,53 +27,43 @@ pub(crate) struct Risk {
     /// Use this strategy, auto or crude, in place of the job's
     #[arg(long, value_name = "KIND")]
     strategy: Option<String>,
-    /// Write each obligor's contribution to the shortfall to this CSV file
+    /// Write each obligor's contribution to the shortfall to this CSV or .xlsx file
     #[arg(long, value_name = "FILE")]
     contributions: Option<PathBuf>,
-    /// Write each sector's contribution to this CSV file
+    /// Write each sector's contribution to this CSV or .xlsx file
     #[arg(long, value_name = "FILE")]
     sectors: Option<PathBuf>,
+    /// Start CSV files with a byte-order mark, without which Excel misreads accents
+    #[arg(long)]
+    bom: bool,
     /// Write an HTML report: the tail curve and the largest contributors
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
 }
 
-fn unwritable(path: &Path, error: &io::Error) -> String {
-    format!("cannot write {}: {error}", printable(&path.to_string_lossy()))
-}
-
-/// Starts an output file, so that a path that cannot be written fails before the work.
-fn create(path: Option<&Path>) -> tiltmc::Result<Option<(&Path, AtomicFile)>> {
-    let create = |path| AtomicFile::create(path).map_err(|error| Error::invalid("", unwritable(path, &error)));
-    path.map(|path| Ok((path, create(path)?))).transpose()
-}
-
-fn finish(
-    file: Option<(&Path, AtomicFile)>,
-    write: impl FnOnce(&mut AtomicFile) -> io::Result<()>,
-) -> tiltmc::Result<()> {
-    let Some((path, mut file)) = file else { return Ok(()) };
-    write(&mut file).and_then(|()| file.commit()).map_err(|error| Error::failed(unwritable(path, &error)))
-}
-
 impl Risk {
     pub(crate) fn run(self) -> Outcome {
-        let (obligors, sectors) = (create(self.contributions.as_deref())?, create(self.sectors.as_deref())?);
-        let report = create(self.report.as_deref())?;
         let (risk, job) = self.job.with_job(self.strategy.as_deref(), |job| {
+            let outputs =
+                [("--contributions", &self.contributions), ("--sectors", &self.sectors), ("--report", &self.report)];
+            self.job.protect(job, &[], &outputs)?;
+            outputs.iter().try_for_each(|(_, path)| files::check_writable(path.as_deref()))?;
             let mut job = job.clone();
-            if obligors.is_some() || sectors.is_some() {
+            if self.contributions.is_some() || self.sectors.is_some() {
                 job.set("risk.contributions", true)?;
             }
             Ok((watch::watched(job.run()?, |run| job.risk_with(&run))?, job))
         })?;
         // The files come first, so that a reader who closes the pipe does not cost the user them.
+        let table = |path: &Option<PathBuf>, workbook: &dyn Fn() -> _, csv: &dyn Fn(&mut dyn Write) -> _| {
+            files::write_table(path.as_deref(), self.bom, workbook, csv)
+        };
         let saved = match risk.stopped {
             Stopped::Cancelled => Ok(()),
-            _ => finish(obligors, |file| risk.write_contributions(file))
-                .and(finish(sectors, |file| risk.write_sectors(file))),
+            _ => table(&self.contributions, &|| risk.contributions_workbook(), &|file| risk.write_contributions(file))
+                .and(table(&self.sectors, &|| risk.sectors_workbook(), &|file| risk.write_sectors(file))),
         };
-        let reported = finish(report, |file| {
+        let reported = files::write(self.report.as_deref(), |file| {
             file.write_all(Report::risk(&job, &risk).map_err(io::Error::other)?.html().as_bytes())
         });
         let printed = if self.job.json {

@@ -1,6 +1,7 @@
-//! A progress bar on a terminal, and Ctrl-C.
+//! A progress bar on a terminal, and Ctrl-C or SIGTERM.
 
 use std::io::{IsTerminal, Write};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
@@ -11,17 +12,24 @@ use tiltmc::{Cancel, Job, Run, show};
 /// Runs shorter than this show no bar.
 const PATIENCE: Duration = Duration::from_millis(200);
 
-/// A switch that the first Ctrl-C triggers; the second ends the process.
+/// A switch that the first Ctrl-C or SIGTERM triggers; the second ends the process.
 pub(crate) fn interrupt() -> Cancel {
     let cancel = Cancel::default();
-    let (handle, pressed) = (cancel.clone(), AtomicBool::new(false));
-    // If the handler cannot be set, Ctrl-C keeps its usual meaning.
-    let _ = ctrlc::set_handler(move || {
-        if pressed.swap(true, Ordering::Relaxed) {
+    let (handle, signalled) = (cancel.clone(), Arc::new(AtomicBool::new(false)));
+    let stop = move || {
+        if signalled.swap(true, Ordering::Relaxed) {
             std::process::exit(1);
         }
         handle.trigger();
-    });
+    };
+    // If a handler cannot be set, its signal keeps its usual meaning. `ctrlc` could take SIGTERM too, but only along
+    // with SIGHUP, which a run under `nohup` must go on ignoring.
+    #[cfg(unix)]
+    if let Ok(mut signals) = signal_hook::iterator::Signals::new([signal_hook::consts::SIGTERM]) {
+        let stop = stop.clone();
+        let _ = std::thread::Builder::new().spawn(move || signals.forever().for_each(|_| stop()));
+    }
+    let _ = ctrlc::set_handler(stop);
     cancel
 }
 

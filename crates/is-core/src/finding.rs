@@ -94,6 +94,8 @@ pub enum Code {
     NumericalError,
     /// The error of a Greek may be too small.
     GreekUnreliable,
+    /// A cell of a book may be a term of the trade, and was not read or may have been misread.
+    TermUnread,
     /// A warning that came without a code: from a file of an earlier version, or from a strategy of another crate.
     Uncoded,
     /// A code that this version does not know, by its name.

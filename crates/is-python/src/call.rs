@@ -7,13 +7,12 @@ use std::time::Duration;
 use std::{panic, process, thread};
 
 use pyo3::prelude::*;
-use tiltmc::book::{self, Trade};
 use tiltmc::{Cancel, Error, Job, Result, Run};
 
+use crate::book::{self, Book, Entry};
 use crate::cluster::Cluster;
 use crate::error::{exception, job, to_json};
 use crate::function::Callback;
-use crate::jobs::Entry;
 use crate::risk::{self, Cells};
 
 /// How often Python's signal handlers get to run.
@@ -70,6 +69,11 @@ impl Call {
         self.trap.caught.get().is_some()
     }
 
+    /// Stops the work of this call, from any thread.
+    fn cancel(&self, py: Python) {
+        drop(py.detach(|| self.trap.guard(|_| Err::<(), _>(exception(Error::Cancelled)))));
+    }
+
     /// The result, its lines for people, and the fitted sampler.
     fn price(
         &self,
@@ -111,19 +115,22 @@ impl Call {
         Ok((to_json(&risk)?, risk.tables(), to_json(&risk.contributions)?))
     }
 
-    /// The outcome of each trade.
-    fn book(&self, py: Python, trades: Vec<Entry>, threads: Option<usize>) -> PyResult<Vec<String>> {
-        let trade = |(id, row, job, error): Entry| {
-            let job = job.ok_or_else(|| Error::invalid("", error.unwrap_or_default()));
-            Ok(Trade::new(id, row, job.and_then(|text| Job::parse(&text))))
-        };
+    /// The outcome of each trade, which `keeper` gets as soon as it is known.
+    fn book(
+        &self,
+        py: Python,
+        trades: Vec<Entry>,
+        threads: Option<usize>,
+        keeper: Option<PyRef<Book>>,
+    ) -> PyResult<Vec<String>> {
+        let keeper = keeper.as_deref();
         let mut priced = Vec::new();
         self.watch(py, || {
             // With a count of threads, no trade turns to the global pool.
             let threads = threads.or_else(|| self.default_threads()).or(is_fork().then(rayon::current_num_threads));
-            book::price(trades.into_iter().map(trade), threads, &self.trap.cancel, |trade| {
-                priced.push(serde_json::to_string(&trade).map_err(|error| Error::failed(error.to_string()))?);
-                Ok(())
+            tiltmc::book::price(trades.into_iter().map(book::trade), threads, &self.trap.cancel, |trade| {
+                priced.push(book::line(&trade)?);
+                keeper.map_or(Ok(()), |keeper| keeper.keep(&trade))
             })
         })?;
         Ok(priced)

@@ -1,17 +1,16 @@
-//! What needs no sampling: reading jobs and books, the registry, and the asymptotic formulas.
+//! What needs no sampling: reading jobs, the registry, and the asymptotic formulas.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use serde_json::{Value, json};
-use tiltmc::book::{Book, Options, Priced, Trade};
 use tiltmc::{Error, Job, Result, asymptotics as formulas};
 
 use crate::error::{exception, from_json, job, to_json};
 
 /// A job as it crosses to Python, with no need of its directory.
-fn portable(job: Job) -> Result<String> {
+pub(crate) fn portable(job: Job) -> Result<String> {
     Ok(job.anchored()?.to_value().to_string())
 }
 
@@ -26,47 +25,22 @@ pub(crate) fn amend(text: &str, fields: &str) -> PyResult<String> {
     job(text)?.amended(&from_json(fields)?).and_then(portable).map_err(exception)
 }
 
-/// A trade's id, its row, and either its job or its error.
-pub(crate) type Entry = (String, u64, Option<String>, Option<String>);
-
-#[derive(FromPyObject)]
-pub(crate) enum Input {
-    Bytes(pyo3::pybacked::PyBackedBytes),
-    Path(PathBuf),
+/// The `run.max_seconds` of the job `text`. A faulty one is reported when the job is priced.
+#[pyfunction]
+pub(crate) fn max_seconds(text: &str) -> Option<f64> {
+    job(text).ok()?.run().ok()?.max_seconds
 }
 
-/// The trades of a book, its notes and its threads.
+/// The files that the job `text` names.
 #[pyfunction]
-pub(crate) fn read_book(
-    py: Python,
-    input: Input,
-    template: &str,
-    overrides: &str,
-    ignore: Vec<String>,
-    table: BTreeMap<String, String>,
-) -> PyResult<(Vec<Entry>, Vec<String>, Option<usize>)> {
-    let mut options = Options::default();
-    (options.template, options.overrides, options.ignore) = (job(template)?, from_json(overrides)?, ignore);
-    let entry = |Trade { id, row, job, .. }| match job.and_then(portable) {
-        Ok(job) => (id, row, Some(job), None),
-        Err(error) => (id, row, None, Some(error.to_string())),
-    };
-    let read = move || {
-        table.iter().try_for_each(|(option, value)| options.set(option, value))?;
-        let book = match input {
-            Input::Bytes(bytes) => Book::from_reader(&*bytes, "the trades", &options),
-            Input::Path(path) => Book::open(path, &options),
-        }?;
-        let (notes, threads) = (book.notes().to_vec(), book.threads());
-        Ok((book.map(|trade| trade.map(entry)).collect::<Result<_>>()?, notes, threads))
-    };
-    py.detach(read).map_err(exception)
+pub(crate) fn files(text: &str) -> PyResult<Vec<String>> {
+    Ok(job(text)?.files().iter().map(|path| path.to_string_lossy().into_owned()).collect())
 }
 
-/// A priced trade as the cells of a row.
+/// The job `text` with `copies` in place of its files.
 #[pyfunction]
-pub(crate) fn cells(trade: &str) -> PyResult<String> {
-    to_json(&from_json::<Priced>(trade)?.cells())
+pub(crate) fn move_files(text: &str, copies: BTreeMap<PathBuf, PathBuf>) -> PyResult<String> {
+    Ok(job(text)?.with_files_moved(|path| copies.get(path).cloned()).to_value().to_string())
 }
 
 #[pyfunction]

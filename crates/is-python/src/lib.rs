@@ -2,6 +2,7 @@
 //!
 //! It is private: `python/tiltmc` holds the public functions, and `_native.pyi` there the types of these.
 
+mod book;
 mod call;
 mod cluster;
 mod error;
@@ -13,11 +14,13 @@ mod risk;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
+    use super::book::{Book, cells, total};
+    #[pymodule_export]
     use super::call::{Call, Fit};
     #[pymodule_export]
     use super::cluster::Worker;
     #[pymodule_export]
-    use super::jobs::{amend, asymptotics, catalog, cells, read_book, read_job, topics};
+    use super::jobs::{amend, asymptotics, catalog, files, max_seconds, move_files, read_job, topics};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,5 +1,8 @@
 """`book`, from files, frames and dicts."""
 
+import datetime
+import json
+import math
 import pickle
 from pathlib import Path
 from typing import Any
@@ -68,3 +71,38 @@ def test_an_empty_book_is_empty() -> None:
 
 def test_ctrl_c_stops_a_book() -> None:
     assert_answers_ctrl_c(lambda: tiltmc.book([ENDLESS] * 500, CALL))
+
+
+def test_a_vendors_frame_is_read_and_added_up() -> None:
+    expiry = pd.to_datetime(["2028-01-04", "2028-01-04"])
+    frame = pd.DataFrame({"cp_flag": ["C", "P"], "Basispreis": [110, 110], "Expiry": expiry, "Qty": [2, -2]})
+    with pytest.warns(tiltmc.TiltmcWarning, match='"cp_flag" as type'):
+        priced = tiltmc.book(frame, CALL, column={"strike": "Basispreis"}, valuation_date=datetime.date(2027, 1, 4))
+    assert priced[0].position_value == pytest.approx(2 * black_scholes(110))
+    # By put-call parity, the book is two forwards.
+    assert_agrees(priced.total, 2 * (100 - 110 * math.exp(-0.05)))
+    assert priced.total.trusted
+
+
+def test_a_book_resumes_and_writes_its_file(tmp_path: Path) -> None:
+    # The last trade is cut short by the first call, and by its own limit in the second.
+    trades = [{"strike": 100}, {"strike": 120}, ENDLESS | {"max_seconds": 1.5}]
+    output, journal = tmp_path / "prices.xlsx", tmp_path / "prices.xlsx.partial"
+    assert_answers_ctrl_c(lambda: tiltmc.book(trades, CALL, output=output))
+    kept = [json.loads(line) for line in journal.read_text().splitlines()[1:]]
+    assert (len(kept), output.exists()) == (2, False)
+    with pytest.raises(tiltmc.InvalidInputError, match="restart=True"):
+        tiltmc.book(trades, CALL, output=output, seed=1)
+    with pytest.warns(tiltmc.TiltmcWarning, match="1 of 3 trades have warnings"):
+        priced = tiltmc.book(trades, CALL, output=output)
+    assert priced.to_dicts()[:2] == kept
+    assert list(pd.read_excel(output)["value"]) == [trade.value for trade in priced]
+    assert not journal.exists()
+
+
+def test_the_output_may_be_no_input(tmp_path: Path) -> None:
+    trades = tmp_path / "trades.csv"
+    trades.write_text("strike\n100\n")
+    with pytest.raises(tiltmc.InvalidInputError, match="would replace an input"):
+        tiltmc.book(trades, CALL, output=trades)
+    assert trades.read_text() == "strike\n100\n"

@@ -3,16 +3,17 @@
 import os
 import shutil
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 from unittest import mock
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, Future, LocalCluster, WorkerPlugin
 
 import tiltmc
 from support import CALL, ENDLESS, EXAMPLES, MODEL, assert_answers_ctrl_c, timeless
@@ -21,16 +22,32 @@ ASIAN = EXAMPLES / "asian.toml"
 T = TypeVar("T")
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Client]:
+@contextmanager
+def cluster_of(workers: int, folder: Path) -> Iterator[Client]:
     options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    folder = str(tmp_path_factory.mktemp("dask"))
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, local_directory=folder, **options) as cluster,
+        LocalCluster(n_workers=workers, threads_per_worker=1, local_directory=str(folder), **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Client]:
+    with cluster_of(2, tmp_path_factory.mktemp("dask")) as client:
+        yield client
+
+
+def running(client: Client) -> list[str]:
+    """The tasks that hold a thread, whatever the scheduler thinks of them."""
+    return [key for keys in client.run(lambda dask_worker: list(dask_worker.active_keys)).values() for key in keys]
+
+
+def wait_until_idle(client: Client) -> None:
+    """Takes hours if an endless task was not stopped, so that the test times out."""
+    while running(client):
+        time.sleep(0.01)
 
 
 def tasks_done(client: Client) -> dict[str, int]:
@@ -93,6 +110,46 @@ def test_ctrl_c_stops_the_cluster_too(client: Client) -> None:
     assert_answers_ctrl_c(lambda: tiltmc.price(CALL, client=client, **ENDLESS))
     while any(client.processing().values()):
         time.sleep(0.01)
+
+
+def test_ctrl_c_stops_the_trades_that_have_started(client: Client) -> None:
+    assert_answers_ctrl_c(lambda: tiltmc.book([ENDLESS] * 4, CALL, client=client))
+    wait_until_idle(client)
+
+
+def test_a_cancel_is_the_packages_exception(client: Client) -> None:
+    def cancel() -> None:
+        while not (keys := [key for key in running(client) if "price_trades" in key]):
+            time.sleep(0.01)
+        client.cancel([Future(keys[0], client)], force=True)
+
+    threading.Thread(target=cancel, daemon=True).start()
+    with pytest.raises(tiltmc.ComputationError, match="cancelled"):
+        tiltmc.book([ENDLESS] * 4, CALL, client=client)
+    wait_until_idle(client)
+
+
+def test_the_first_error_stops_the_trades_before_it(client: Client) -> None:
+    def faulty(prices: Any) -> Any:
+        raise KeyError("in the second trade")
+
+    trades = [ENDLESS, {"payoff": {"function": faulty, "maturity": 1}}]
+    with pytest.raises(KeyError, match="second trade"):
+        tiltmc.book(trades, CALL, client=client)
+    wait_until_idle(client)
+
+
+def test_a_cluster_without_workers_is_named_within_max_seconds(tmp_path: Path) -> None:
+    with cluster_of(0, tmp_path) as client:
+        with pytest.raises(tiltmc.ComputationError, match="no workers"):
+            tiltmc.price(CALL, client=client, max_seconds=0.5, **ENDLESS)
+        with pytest.raises(tiltmc.ComputationError, match="no workers"):
+            tiltmc.book([ENDLESS], CALL, client=client, max_seconds=0.1)
+        # The tests turn warnings into errors, which ends the wait.
+        with mock.patch("tiltmc._tasks.PATIENCE_SECONDS", 0.1), pytest.raises(tiltmc.TiltmcWarning, match="no workers"):
+            tiltmc.book([ENDLESS], CALL, client=client)
+    with pytest.raises(tiltmc.ComputationError, match="the cluster failed"):
+        tiltmc.book([ENDLESS], CALL, client=client)
 
 
 def with_a_worker_killed(client: Client, folder: Path, work: Callable[[], T]) -> T:

@@ -2,6 +2,7 @@
 
 mod amend;
 mod build;
+pub(crate) mod files;
 pub(crate) mod keys;
 mod resolve;
 pub(crate) mod text;

@@ -13,6 +13,7 @@
 //! ```
 
 mod columns;
+mod export;
 mod file;
 mod frame;
 mod result;

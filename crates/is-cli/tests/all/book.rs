@@ -144,12 +144,27 @@ fn a_killed_run_resumes_after_a_torn_line_and_only_on_the_same_input() {
 
 #[cfg(unix)]
 #[test]
-fn ctrl_c_keeps_the_trades_done_and_no_partial_estimate() {
-    let desk = Desk::with_slow_trade();
-    let child = desk.start("-o out.csv", 20);
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
-    assert!(ended(child.wait_with_output().unwrap(), 1).1.contains("interrupted. 20 of 40 trades are kept"));
-    assert_eq!(desk.read("out.csv"), None);
+fn ctrl_c_and_sigterm_keep_the_trades_done_and_no_partial_estimate() {
+    for signal in ["INT", "TERM"] {
+        let desk = Desk::with_slow_trade();
+        let child = desk.start("-o out.csv", 20);
+        let kill = format!("kill -{signal} {}", child.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        assert!(ended(child.wait_with_output().unwrap(), 1).1.contains("interrupted. 20 of 40 trades are kept"));
+        assert_eq!(desk.read("out.csv"), None);
+    }
+}
+
+#[test]
+fn a_desks_list_is_read_once_explained_and_added_up() {
+    let desk = Desk::new("Ref;Call/Put;Basispreis;Qty;Expiry\nx;C;110;2;04/01/2028\ny;P;110;-2;1Y\nTotal;;220;0;\n");
+    let flags = "--column strike=Basispreis --set valuation_date=2027-01-04";
+    assert!(desk.run(flags, 2).1.contains("date_order"));
+    let (out, error) = desk.run(&format!("{flags} --date-order dmy"), 0);
+    assert_eq!(column(&out, "quantity"), ["2.0", "-2.0"]);
+    assert_eq!(error.matches("\"Call/Put\" as type").count(), 1, "{error}");
+    // By put-call parity the book is two forwards: 2 (100 - 110 exp(-0.05)).
+    assert!(error.contains("total: -9.27047") && error.contains("totals, not trades"), "{error}");
 }
 
 #[test]

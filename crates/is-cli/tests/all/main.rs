@@ -4,5 +4,6 @@ mod asymptotics;
 mod book;
 #[cfg(unix)]
 mod manual;
+mod outputs;
 mod price;
 mod risk;

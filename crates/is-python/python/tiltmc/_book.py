@@ -12,7 +12,7 @@ from . import _cluster, _frames, _native
 from ._errors import InvalidInputError, warn
 from ._jobs import Encoder, Job, Path, new_call
 from ._price import Estimate
-from ._record import SHOWN, html_records
+from ._record import SHOWN, Record, html_records
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -22,11 +22,14 @@ if TYPE_CHECKING:
 class Trade(Estimate):
     """A trade's `id` and `row`, with the fields of its result or else an `error`."""
 
-    _optional = (*Estimate._optional, "error")
+    _optional = (*Estimate._optional, "error", "quantity", "position_value", "position_std_error")
 
     id: str
     row: int
     error: str | None
+    quantity: float | None
+    position_value: float | None
+    position_std_error: float | None
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -47,6 +50,14 @@ class Book(Sequence[Trade]):
     def failed(self) -> list[Trade]:
         """The trades that have an error."""
         return [trade for trade in self if trade.error]
+
+    @property
+    def total(self) -> Record:
+        """The `value` of all positions, a bound on its `std_error`, whether it is `trusted`, and how many `failed`.
+
+        A trade without a quantity counts as one unit. The bound allows for trades that share random numbers.
+        """
+        return Record(json.loads(_native.total(self._lines)))
 
     def to_dicts(self) -> list[dict[str, Any]]:
         """Each trade as a line of the command line's JSON Lines output."""
@@ -82,18 +93,26 @@ def book(
     template: Job | None = None,
     *,
     client: Client | None = None,
+    column: Mapping[str, str] | None = None,
     ignore: str | Iterable[str] = (),
     table: Mapping[str, str | int] | None = None,
+    output: Path | None = None,
+    restart: bool = False,
+    bom: bool = False,
     **overrides: Any,
 ) -> Book:
     """Prices many trades. A bad one gets an `error`, and the rest go on.
 
     Args:
-        trades: A CSV, TSV, xlsx or JSON Lines file, a pandas frame, or a dict for each trade.
+        trades: A CSV, TSV, xlsx, JSON or JSON Lines file, a pandas frame, or a dict for each trade.
         template: A job whose fields every trade has, unless it gives its own.
         client: A Dask client whose workers price the trades. The results have the same bits as without it.
+        column: For a field, the header of the column that holds it, such as `{"strike": "Basispreis"}`.
         ignore: Columns to leave unread.
-        table: A file's `decimal`, `delimiter`, `encoding` or `sheet`, where it should not be detected.
+        table: A file's `date_order`, `decimal`, `delimiter`, `encoding` or `sheet`, where it should not be detected.
+        output: A CSV, JSON Lines or xlsx file for the results. A call that was stopped resumes when it is made again.
+        restart: Whether to discard what an unfinished call with this `output` has priced.
+        bom: Whether CSV output starts with a byte-order mark, without which Excel misreads accents.
         overrides: Fields that every trade has, whatever it gives, such as `rel_error=1e-3`.
     """
     encoder = Encoder()
@@ -102,20 +121,25 @@ def book(
     if isinstance(trades, str | os.PathLike):
         source = trades
     elif _frames.is_frame(trades):
-        source, options = _frames.to_csv(trades, partial(_as_cell, encoder)), _frames.CSV_OPTIONS
-    elif not (source := _dicts_as_lines(trades, encoder)):
-        return Book([])
+        source, options = _frames.to_csv(trades, partial(_as_cell, encoder)), options | _frames.CSV_OPTIONS
+    else:
+        # No line at all would be a file without a header.
+        source = _dicts_as_lines(trades, encoder) or b"[]"
     ignored = [ignore] if isinstance(ignore, str) else list(ignore)
     common = encoder.job(template, {}), encoder.keywords(overrides)
-    entries, notes, threads = _native.read_book(source, *common, ignored, options)
-    warn(notes)
-    if isinstance(source, bytes):
-        entries = [(id_, row, job, error) for row, (id_, _, job, error) in enumerate(entries, 1)]
-
-    if client is None:
-        priced = Book(new_call(encoder.functions).book(entries, threads))
-    else:
-        priced = Book(_cluster.book(client, entries, encoder.functions))
+    settings = [*options.items(), *(("column", f"{field}={header}") for field, header in (column or {}).items())]
+    inputs = [path for path in (source, template) if isinstance(path, str | os.PathLike)]
+    read = _native.Book(source, common, ignored, settings, None if output is None else (output, inputs, restart, bom))
+    try:
+        warn(read.notes)
+        if client is None:
+            lines = new_call(encoder.functions).book(read.entries, read.threads, read)
+        else:
+            lines = _cluster.book(client, read.entries, encoder.functions, read.keep)
+        read.finish()
+    finally:
+        read.close()
+    priced = Book(read.done + lines)
     warn(_doubts(priced))
     return priced
 

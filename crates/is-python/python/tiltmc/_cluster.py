@@ -8,28 +8,26 @@ from __future__ import annotations
 
 import json
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from . import _native
-from ._errors import ComputationError
 from ._jobs import Function, new_call, new_handle
+from ._tasks import Tasks, stopped_if_cancelled
 
 if TYPE_CHECKING:
     from distributed import Client
 
-# A trade's id, its row, and either its job or its error.
-Entry: TypeAlias = tuple[str, int, str | None, str | None]
+# A trade's id, its row, either its job or its error, and its other terms.
+Entry: TypeAlias = tuple[str, int, str | None, str | None, str]
 T = TypeVar("T")
 
 # The most trades in a task, and the tasks for each thread of the cluster where a book has trades enough.
 BATCH = 200
 BATCHES_PER_SLOT = 4
-POLL_SECONDS = 0.005
 
 
 class _Luggage:
@@ -38,7 +36,7 @@ class _Luggage:
     def __init__(self, jobs: Iterable[str | None], functions: Mapping[str, Function]) -> None:
         self.functions = functions
         self.files: dict[str, bytes] = {}
-        for path in {_file(job) for job in jobs if job}:
+        for path in {path for job in jobs if job for path in _native.files(job)}:
             # The job itself reports a file that cannot be read.
             with suppress(OSError):
                 if Path(path).is_file():
@@ -54,18 +52,13 @@ class _Luggage:
             def localize(job: str) -> str:
                 for old, new in handles.items():
                     job = job.replace(old, new)
-                if (path := _file(job)) not in copies:
-                    return job
-                if not copies[path].exists():
-                    copies[path].write_bytes(self.files[path])
-                return _native.amend(job, json.dumps({"model.file": str(copies[path])}))
+                own = {path: copies[path] for path in _native.files(job) if path in copies}
+                for path, copy in own.items():
+                    if not copy.exists():
+                        copy.write_bytes(self.files[path])
+                return _native.move_files(job, {path: str(copy) for path, copy in own.items()}) if own else job
 
             yield new_call({handles[old]: function for old, function in self.functions.items()}), localize
-
-
-def _file(job: str) -> str:
-    model = json.loads(job).get("model") if '"file"' in job else None
-    return str(model.get("file", "")) if isinstance(model, dict) else ""
 
 
 class _Site:
@@ -74,75 +67,65 @@ class _Site:
     def __init__(self, luggage: _Luggage, job: str, setup: str) -> None:
         self._parts = luggage, job, setup
         self._lock = threading.Lock()
-        self._worker: _native.Worker | None = None
+        self._built: tuple[_native.Call, _native.Worker] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Site, self._parts
 
-    def worker(self) -> _native.Worker:
+    def built(self) -> tuple[_native.Call, _native.Worker]:
         luggage, job, setup = self._parts
         with self._lock:
-            if self._worker is None:
+            # A call that was stopped stays so.
+            if self._built is None or self._built[0].has_failed():
                 with luggage.unpacked() as (call, localize):
-                    self._worker = _native.Worker(call, localize(job), setup)
-            return self._worker
+                    self._built = call, _native.Worker(call, localize(job), setup)
+            return self._built
 
 
 def _sample(task: str, site: _Site) -> str:
-    return site.worker().execute(task)
+    call, worker = site.built()
+    with stopped_if_cancelled(call):
+        return worker.execute(task)
 
 
 def _price_trades(batch: str, luggage: _Luggage) -> list[str]:
-    with luggage.unpacked() as (call, localize):
-        return call.book([(id_, row, job and localize(job), error) for id_, row, job, error in json.loads(batch)], 1)
-
-
-def _slots(client: Client) -> int:
-    # An adaptive cluster has no workers until it has tasks.
-    return max(1, int(sum(client.nthreads().values())))
-
-
-def _map(
-    client: Client, work: Callable[[str, Any], T], tasks: Sequence[str], shared: object, stop: Callable[[], bool]
-) -> list[T]:
-    """`work` on each task and the future `shared`. What is left of it is cancelled if it fails or is interrupted."""
-    futures = client.map(work, tasks, [shared] * len(tasks), pure=False)
-    try:
-        for future in futures:
-            # Only the main thread gets a KeyboardInterrupt, so this one must not block for long.
-            while not future.done():
-                if stop():
-                    raise ComputationError("cancelled")
-                time.sleep(POLL_SECONDS)
-            if future.status == "error":
-                future.result()
-        return list(client.gather(futures))
-    finally:
-        for future in futures:
-            future.release()
+    with luggage.unpacked() as (call, localize), stopped_if_cancelled(call):
+        trades = [(id_, row, job and localize(job), error, rest) for id_, row, job, error, rest in json.loads(batch)]
+        return call.book(trades, 1, None)
 
 
 def executor(
     client: Client, call: _native.Call, job: str, functions: Mapping[str, Function]
 ) -> tuple[Callable[[str, list[str]], list[str]], int]:
     """What `Call.price` takes to sample `job` on the cluster: a function of the setup and the tasks, and the slots."""
+    tasks = Tasks(client, _native.max_seconds(job), bool(functions), call.has_failed)
     sites: dict[str, object] = {}
 
-    def execute(setup: str, tasks: list[str]) -> list[str]:
+    def execute(setup: str, ranges: list[str]) -> list[str]:
         if setup not in sites:
-            sites[setup] = client.submit(_Site, _Luggage([job], functions), job, setup, pure=False)
-        return _map(client, _sample, tasks, sites[setup], call.has_failed)
+            sites[setup] = tasks.share(_Site, _Luggage([job], functions), job, setup)
+        return list(tasks.map(_sample, ranges, sites[setup]))
 
-    return execute, _slots(client)
+    return execute, tasks.slots()
 
 
-def book(client: Client, entries: Sequence[Entry], functions: Mapping[str, Function]) -> list[str]:
-    """What `Call.book` returns, computed on the cluster."""
-    luggage = _Luggage((job for _, _, job, _ in entries), functions)
-    shared = client.submit(_keep, luggage, pure=False)
-    size = min(BATCH, len(entries) // (BATCHES_PER_SLOT * _slots(client)) + 1)
+def book(
+    client: Client, entries: Sequence[Entry], functions: Mapping[str, Function], keep: Callable[[str], None]
+) -> list[str]:
+    """What `Call.book` returns, computed on the cluster. Each trade goes to `keep` once those before it are done."""
+    jobs = [job for _, _, job, _, _ in entries if job]
+    limit = max(filter(None, map(_native.max_seconds, jobs)), default=None)
+    tasks = Tasks(client, limit, bool(functions), lambda: False)
+    shared = tasks.share(_keep, _Luggage(jobs, functions))
+    size = min(BATCH, len(entries) // (BATCHES_PER_SLOT * tasks.slots()) + 1)
     batches = [json.dumps(entries[start : start + size]) for start in range(0, len(entries), size)]
-    return [trade for batch in _map(client, _price_trades, batches, shared, lambda: False) for trade in batch]
+    priced = []
+    with closing(tasks.map(_price_trades, batches, shared)) as results:
+        for batch in results:
+            for trade in batch:
+                keep(trade)
+                priced.append(trade)
+    return priced
 
 
 def _keep(value: T) -> T:

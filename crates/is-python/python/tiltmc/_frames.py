@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeGuard
@@ -22,7 +23,7 @@ def is_frame(value: object) -> TypeGuard[DataFrame]:
 
 def _with_ids(frame: DataFrame) -> DataFrame:
     """`frame` with its index as the column `id`, unless it has a column of ids."""
-    if any(str(name).strip().lower().replace(" ", "_") in ("id", "trade_id") for name in frame.columns):
+    if any(re.sub("[ _-]", "", str(name).lower()) in ("id", "tradeid") for name in frame.columns):
         return frame
     return frame.assign(id=[str(label) for label in frame.index])
 

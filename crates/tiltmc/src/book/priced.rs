@@ -7,8 +7,11 @@ use serde_json::{Map, Value};
 /// The fields of a result that describe the run and not the trade.
 const NOT_CELLS: [&str; 6] = ["format", "version", "seed", "plan", "seconds", "diagnostics"];
 
+/// The fields of a trade that has a quantity.
+pub(super) const POSITION: [&str; 3] = ["quantity", "position_value", "position_std_error"];
+
 /// A trade with its result or its error. Serialised, it is a line of the JSON Lines output: `id` and `row`, then the
-/// fields of the result, or `format` and `error`.
+/// fields of the result and of any position, or `format` and `error`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Priced {
@@ -24,9 +27,15 @@ pub struct Priced {
 }
 
 impl Priced {
-    pub(super) fn new(id: String, row: u64, outcome: is_core::Result<Estimate>) -> Self {
+    pub(super) fn new(id: String, row: u64, outcome: is_core::Result<Estimate>, quantity: Option<f64>) -> Self {
+        let position = outcome.as_ref().ok().zip(quantity).map(|(estimate, quantity)| {
+            [quantity, quantity * estimate.value, quantity.abs() * estimate.std_error].map(Value::from)
+        });
         match outcome.map(serde_json::to_value) {
-            Ok(Ok(Value::Object(result))) => Self { id, row, result, error: None },
+            Ok(Ok(Value::Object(mut result))) => {
+                result.extend(POSITION.map(str::to_owned).into_iter().zip(position.into_iter().flatten()));
+                Self { id, row, result, error: None }
+            }
             failed => {
                 let error = failed.err().map_or_else(|| "the result cannot be written".to_owned(), |e| e.to_string());
                 Self { id, row, result: Map::from_iter([("format".to_owned(), 1.into())]), error: Some(error) }
@@ -37,6 +46,34 @@ impl Priced {
     /// The result, unless there is an [error](Self::error).
     pub fn estimate(&self) -> Option<Estimate> {
         Estimate::deserialize(&self.result).ok()
+    }
+
+    /// How many units are held, if the book says and the trade has a result.
+    pub fn quantity(&self) -> Option<f64> {
+        self.result.get(POSITION[0])?.as_f64()
+    }
+
+    /// The value of those units.
+    pub fn position_value(&self) -> Option<f64> {
+        self.result.get(POSITION[1])?.as_f64()
+    }
+
+    /// The warnings of its result.
+    pub fn warnings(&self) -> impl Iterator<Item = &str> {
+        self.field("warnings").as_array().into_iter().flatten().filter_map(Value::as_str)
+    }
+
+    /// A field of the result.
+    pub(super) fn field(&self, name: &str) -> &Value {
+        self.result.get(name).unwrap_or(&Value::Null)
+    }
+
+    /// With the fields that results have gained since it was stored.
+    pub(super) fn updated(self) -> Self {
+        match self.field("trusted").is_null().then(|| self.estimate()).flatten() {
+            Some(estimate) => Self::new(self.id, self.row, Ok(estimate), None),
+            None => self,
+        }
     }
 
     /// The outcome as named cells. A figure such as a Greek gives `delta` and `delta_std_error`, which are lists if it
@@ -52,6 +89,12 @@ impl Priced {
                     let warnings: Vec<&str> = warnings.iter().filter_map(Value::as_str).collect();
                     cells.insert(name.clone(), warnings.join("; ").into());
                 }
+                ("findings", Value::Array(findings)) => {
+                    let codes: Vec<&str> = findings.iter().filter_map(|finding| finding["code"].as_str()).collect();
+                    cells.insert(name.clone(), codes.join("; ").into());
+                }
+                // The lower bound is the value.
+                ("bounds", bounds) => flatten("upper_bound", &bounds["upper"], &mut cells),
                 (name, _) if NOT_CELLS.contains(&name) => {}
                 _ => flatten(name, value, &mut cells),
             }
@@ -69,7 +112,7 @@ fn flatten(name: &str, value: &Value, cells: &mut Map<String, Value>) {
             for part in figure.keys() {
                 let each = list.map(|list| list.iter().map(|figure| figure[part].clone()).collect());
                 let name = if part == "value" { name.to_owned() } else { format!("{name}_{part}") };
-                cells.insert(name, each.unwrap_or_else(|| figure[part].clone()));
+                flatten(&name, &each.unwrap_or_else(|| figure[part].clone()), cells);
             }
         }
         (Some(table), None) => table.iter().for_each(|(name, value)| flatten(name, value, cells)),

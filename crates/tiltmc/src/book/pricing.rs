@@ -9,7 +9,8 @@ use std::thread;
 
 use is_core::{Cancel, Error, Estimate, Result};
 
-use super::{Priced, Trade};
+use super::priced::Priced;
+use super::trade::Trade;
 use crate::Job;
 
 /// How many trades each thread may get ahead of a slow one.
@@ -32,11 +33,18 @@ pub fn price<E: From<Error>>(
     let (orders, queue) = channel::<Order>();
     let queue = &Mutex::new(queue);
     let serve = move || {
-        while let Some((Trade { id, row, job }, outcome)) = queue.lock().ok().and_then(|queue| queue.recv().ok()) {
+        while let Some((Trade { id, row, job, quantity, findings, .. }, outcome)) =
+            queue.lock().ok().and_then(|queue| queue.recv().ok())
+        {
             match job.and_then(|job| estimate(&job, threads.is_some(), cancel)) {
                 Err(Error::Cancelled) => {}
-                // Nobody is waiting if the book has failed meanwhile.
-                result => drop(outcome.send(Priced::new(id, row, result))),
+                mut result => {
+                    if let Ok(estimate) = &mut result {
+                        estimate.add_findings(findings);
+                    }
+                    // Nobody is waiting if the book has failed meanwhile.
+                    drop(outcome.send(Priced::new(id, row, result, quantity)));
+                }
             }
         }
     };

@@ -1,7 +1,5 @@
 //! One job laid over another: a book's row over its template, or keyword arguments over a file.
 
-use std::path::PathBuf;
-
 use is_core::params::same_name;
 use is_core::{Error, Result};
 use serde_json::{Map, Value, json};
@@ -10,6 +8,8 @@ use super::{Job, keys};
 
 /// The sections that have a `kind`.
 const KINDED: [&str; 3] = ["model", "payoff", "strategy"];
+/// The fields that spell out what a `file` would hold.
+const NODES: [&str; 6] = ["times", "values", "strikes", "volatilities", "sectors", "matrix"];
 
 impl Job {
     /// This job with `fields` [set](Self::set). Tables are merged, and null removes a field.
@@ -53,31 +53,20 @@ impl Job {
             settings.push((keys::expand(name, |section| job.kind_of(section))?, value));
         }
         refuse_clashes(&settings)?;
-        settings.sort_by_key(|(key, _)| key.matches('.').count());
+        // A file comes before its options, since it replaces what was there.
+        settings.sort_by_key(|(key, _)| (key.matches('.').count(), !key.ends_with(".file") || key == "model.file"));
         settings.into_iter().try_for_each(|(key, value)| job.merge(&key, value))?;
         Ok(job)
     }
 
-    /// The file that the model reads, if it names one.
-    pub fn model_file(&self) -> Option<PathBuf> {
-        Some(self.directory.join(self.get("model.file")?.as_str()?))
-    }
-
-    /// This job with the path of its [`Self::model_file`] made absolute, so that it no longer needs its directory.
-    pub fn anchored(mut self) -> Result<Self> {
-        if let Some(path) = self.model_file().and_then(|path| std::path::absolute(path).ok()) {
-            self.set("model.file", path.to_string_lossy())?;
-        }
-        Ok(self)
-    }
-
-    fn get(&self, key: &str) -> Option<&Value> {
+    /// The value at a dotted key.
+    pub(crate) fn get(&self, key: &str) -> Option<&Value> {
         let mut path = key.split('.');
         let section = self.section(path.next()?)?;
         path.try_fold(section, |table, name| Some(table.as_object()?.iter().find(|(key, _)| same_name(key, name))?.1))
     }
 
-    fn kind_of(&self, section: &str) -> Option<&str> {
+    pub(crate) fn kind_of(&self, section: &str) -> Option<&str> {
         let kind = self.get(&format!("{section}.kind")).and_then(Value::as_str);
         kind.or((section == "strategy").then_some("auto"))
     }
@@ -91,13 +80,33 @@ impl Job {
     }
 
     fn merge(&mut self, key: &str, value: &Value) -> Result<()> {
+        // A curve replaces a flat rate, and dates of exercise replace a word for them.
+        let parent = key.rsplit_once('.').map(|(parent, _)| parent).filter(|parent| parent.contains('.'));
+        if let Some(parent) =
+            parent.filter(|parent| !value.is_null() && self.get(parent).is_some_and(|old| is_replaced(old, key)))
+        {
+            self.set(parent, Value::Null)?;
+        }
         match value {
+            // Removing a field does not make its table.
+            Value::Null if self.get(key).is_none() && parent.is_some() => Ok(()),
             Value::Object(table) if self.get(key).is_some_and(Value::is_object) => {
-                table.iter().try_for_each(|(field, value)| self.merge(&format!("{key}.{field}"), value))
+                let mut fields: Vec<_> = table.iter().collect();
+                fields.sort_by_key(|(field, _)| !same_name(field, "file"));
+                fields.into_iter().try_for_each(|(field, value)| self.merge(&format!("{key}.{field}"), value))
             }
             _ => self.set(key, value.clone()),
         }
     }
+}
+
+/// Whether setting `key` within `old` gives that field in another way: nodes for a file, or a file for nodes.
+fn is_replaced(old: &Value, key: &str) -> bool {
+    let Value::Object(old) = old else { return true };
+    let name = key.rsplit('.').next().unwrap_or(key);
+    let has = |field: &str| old.keys().any(|own| same_name(own, field));
+    let is = |fields: &[&str]| fields.iter().any(|field| same_name(name, field));
+    (is(&["file"]) && !has("file")) || (is(&NODES) && has("file"))
 }
 
 /// Refuses settings of which the later would silently undo the earlier.

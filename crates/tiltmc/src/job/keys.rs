@@ -1,4 +1,7 @@
 //! The dotted key that a short name stands for: `spot` is `model.spot`, `fixings` is `payoff.average.fixings`.
+//!
+//! A new field never takes a short name away. Of the fields of a job's kinds that end in a name, those of the first
+//! version come first, and those that were added within one of them (`rate.times`, `barrier.times`) come last.
 
 use std::sync::LazyLock;
 
@@ -7,14 +10,36 @@ use is_core::registry::schema_of;
 use is_core::{Error, Result, Run};
 use serde_json::Value;
 
-use super::{Job, section_name};
+use super::section_name;
 use crate::catalog;
+
+/// The fields of the first version, by section. The list never grows.
+const FIRST_FIELDS: [(&str, &str); 4] = [
+    (
+        "model",
+        "columns correlation correlation.between correlation.within decimal delimiter dividend encoding file hazard \
+         initial_level initial_rate jump_intensity jump_mean jump_volatility long_run_rate long_run_variance \
+         mean_reversion obligors rate recovery scheme sheet spot steps variance variance_cap variance_drift \
+         vol_of_variance volatility",
+    ),
+    (
+        "payoff",
+        "average average.fixings average.mean average.start average.times barrier barrier.correction barrier.knock \
+         barrier.lower barrier.lower_growth barrier.monitoring barrier.upper barrier.upper_growth cash constants \
+         fixings formula maturity n notional premium premium.accrued premium.payments premium.times start strike \
+         strikes threshold times type weights",
+    ),
+    ("strategy", "basis cap components control delta direction family knots objective points solver steps strata"),
+    ("run", "abs_error greeks max_paths max_seconds paths rel_error seed threads"),
+];
 
 /// A field of one kind, or of every kind of its section.
 struct Key {
     section: &'static str,
     kind: Option<&'static str>,
     path: String,
+    /// The lowest among the fields that end in a name has it.
+    precedence: (u8, usize),
 }
 
 static KEYS: LazyLock<Vec<Key>> = LazyLock::new(|| {
@@ -28,15 +53,28 @@ static KEYS: LazyLock<Vec<Key>> = LazyLock::new(|| {
         // The fields of a list's entries cannot be set one by one.
         let lists: Vec<String> = lists.map(|field| format!("{}.", field.name)).collect();
         let fields = fields.into_iter().filter(move |field| !lists.iter().any(|list| field.name.starts_with(list)));
-        fields.map(move |field| Key { section, kind, path: field.name })
+        fields.map(move |field| Key::new(section, kind, field.name))
     };
     schemas.chain(common).flat_map(keys).collect()
 });
 
 impl Key {
+    fn new(section: &'static str, kind: Option<&'static str>, path: String) -> Self {
+        let fields = FIRST_FIELDS.iter().filter(|(own, _)| *own == section);
+        let is_first = |path: &str| fields.clone().any(|(_, fields)| fields.split(' ').any(|field| field == path));
+        let precedence = match path.split_once('.') {
+            _ if is_first(&path) => (0, 0),
+            Some((parent, _)) if is_first(parent) => (2, path.matches('.').count()),
+            _ => (1, path.matches('.').count()),
+        };
+        Self { section, kind, path, precedence }
+    }
+
     /// The path, and each ending of it that starts after a dot.
     fn names(&self) -> impl Iterator<Item = &str> {
         std::iter::successors(Some(self.path.as_str()), |path| Some(path.split_once('.')?.1))
+            // Every section has a `kind`.
+            .filter(|name| *name != "kind")
     }
 
     fn is_called(&self, name: &str) -> bool {
@@ -77,9 +115,11 @@ pub(super) fn expand<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) 
     if let Some((table, entry)) = entry_of(name) {
         return Ok(format!("{}.{entry}", expand(table, kind_of)?));
     }
-    let called: Vec<&Key> = KEYS.iter().filter(|key| key.is_called(name)).collect();
+    let mut called: Vec<&Key> = KEYS.iter().filter(|key| key.is_called(name)).collect();
+    called.sort_by_key(|key| key.precedence);
     let own = called.iter().filter(|key| key.is_of(kind_of(key.section)));
-    let mut own: Vec<String> = own.map(|key| key.dotted()).collect();
+    let first = own.clone().next().map(|key| key.precedence);
+    let mut own: Vec<String> = own.filter(|key| Some(key.precedence) == first).map(|key| key.dotted()).collect();
     own.dedup();
     match (&own[..], called.first()) {
         ([key], _) => Ok(key.clone()),
@@ -90,40 +130,38 @@ pub(super) fn expand<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) 
     }
 }
 
+/// Whether `name` is short for a field of the kinds that `kind_of` gives.
+pub(crate) fn applies<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) -> bool {
+    KEYS.iter().any(|key| key.is_called(name) && key.is_of(kind_of(key.section)))
+}
+
 /// Whether `field` belongs to some kind of `section`, but not to `kind`.
 pub(super) fn is_foreign(section: &str, kind: &str, field: &str) -> bool {
     let mut keys = KEYS.iter().filter(|key| key.section == section && same_name(field, &key.path)).peekable();
     keys.peek().is_some() && !keys.any(|key| key.is_of(Some(kind)))
 }
 
-/// The field that `name`, which is no key, is likely meant to be: one that it misspells, starts (`vol`), contains
-/// (`dividend_yield`) or is a common word for, or an entry of one of the tables of `template`.
-pub(crate) fn likely_meant(name: &str, template: &Job) -> Option<String> {
-    const WORDS: [(&str, &str); 5] = [
-        ("kind", "payoff"),
-        ("sigma", "volatility"),
-        ("expiry", "maturity"),
-        ("tenor", "maturity"),
-        ("vol", "volatility"),
-    ];
-    let name = is_tables::name_key(name.rsplit('.').next().unwrap_or(name));
-    let has = |word: &str| name.split(|c: char| !c.is_alphabetic()).any(|own| own == word);
-    let is_like = |known: &&str| {
-        has(known)
-            || (name.len() >= 3 && known.starts_with(&name) && !known.contains('_'))
-            || (name.len().abs_diff(known.len()) <= 2 && strsim::osa_distance(&name, known) <= known.len() / 5)
-    };
-    let sections = template.sections.values().filter_map(Value::as_object);
-    let entry = sections.flatten().find_map(|(field, table)| {
-        let entry = table.as_object()?.keys().find(|entry| same_name(entry, &name))?;
-        Some(format!("{field}.{entry}"))
-    });
-    let field = WORDS.into_iter().find(|(word, _)| has(word)).map(|(_, field)| field);
-    let nearest = || short_names().into_iter().filter(is_like).min_by_key(|known| strsim::osa_distance(&name, known));
-    entry.or_else(|| field.or_else(nearest).map(str::to_owned))
+/// The key or short name whose letters, without `.` and `_`, are `joined`: `mean_reversion` for `meanreversion`.
+pub(crate) fn spelt(joined: &str) -> Option<String> {
+    let is_spelt = |name: &str| name.chars().filter(|c| !"._".contains(*c)).eq(joined.chars());
+    let short = KEYS.iter().flat_map(Key::names).chain(["day_count"]).find(|name| is_spelt(name)).map(str::to_owned);
+    let whole = |key: &&Key| joined.starts_with(key.section) && is_spelt(&key.dotted());
+    short.or_else(|| KEYS.iter().find(whole).map(Key::dotted))
 }
 
-fn short_names() -> Vec<&'static str> {
+/// The field that `name`, which is no key, misspells or starts. Later fields do not count, so that no label of a
+/// stored book comes to look like one.
+pub(crate) fn misspelt(name: &str) -> Option<&'static str> {
+    let is_like = |known: &&str| {
+        (name.len() >= 3 && known.starts_with(name) && !known.contains('_'))
+            || (name.len().abs_diff(known.len()) <= 2 && strsim::osa_distance(name, known) <= known.len() / 5)
+    };
+    let fields = FIRST_FIELDS.iter().flat_map(|(_, fields)| fields.split(' ')).filter_map(|key| key.rsplit('.').next());
+    let known = fields.chain(["model", "payoff", "strategy", "quantity"]);
+    known.filter(is_like).min_by_key(|known| strsim::osa_distance(name, known))
+}
+
+pub(crate) fn short_names() -> Vec<&'static str> {
     let mut names: Vec<&str> = KEYS.iter().filter_map(|key| key.names().last()).collect();
     names.extend(["model", "payoff", "strategy"]);
     names.sort_unstable();

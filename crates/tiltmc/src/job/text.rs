@@ -8,19 +8,55 @@ use serde_json::{Map, Number, Value};
 
 pub(crate) fn parse(text: &str) -> Result<Value> {
     let text = text.trim_start_matches('\u{feff}');
-    if text.trim_start().starts_with('{') {
-        let parsed = serde_json::from_str::<Strict>(text);
-        return parsed
-            .map(|Strict(value)| value)
-            .map_err(|error| Error::invalid("", format!("not valid JSON: {error}")));
-    }
     // A lone carriage return ends a line in old Mac files, and is an error in TOML.
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    if is_json(&text) {
+        return serde_json::from_str::<Strict>(&text).map(|Strict(value)| value).map_err(|error| {
+            let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or("");
+            let rest = &line[line.floor_char_boundary(error.column().saturating_sub(1))..];
+            let comment = rest.starts_with(['/', '#']).then(|| "JSON has no comments; remove this one".to_owned());
+            let cause = comment.or_else(|| odd_character(rest.chars().take(1)));
+            let cause = cause.map(|cause| format!("{cause} in line {}", error.line()));
+            Error::invalid("", format!("not valid JSON: {}", cause.unwrap_or_else(|| error.to_string())))
+        });
+    }
     toml::from_str::<Strict>(&text).map(|Strict(value)| value).map_err(|error| {
         let before = &text[..text.floor_char_boundary(error.span().map_or(0, |span| span.start))];
         let number = before.matches('\n').count();
-        let line: String = text.lines().nth(number).unwrap_or("").trim().chars().take(80).collect();
-        Error::invalid("", format!("not valid TOML: {} in line {}: {line}", error.message(), number + 1))
+        let line = text.lines().nth(number).unwrap_or("");
+        // Odd characters do no harm within quotes and comments.
+        let code = line.split(['"', '\'']).step_by(2).flat_map(str::chars).take_while(|&c| c != '#');
+        let comment = || line.trim_start().starts_with("//").then(|| "a comment starts with #, not //,".to_owned());
+        let cause = odd_character(code).or_else(comment).unwrap_or_else(|| error.message().to_owned());
+        let line: String = line.trim().chars().take(80).collect();
+        Error::invalid("", format!("not valid TOML: {cause} in line {}: {line}", number + 1))
+    })
+}
+
+/// Whether a brace comes first, after any comments.
+fn is_json(mut text: &str) -> bool {
+    loop {
+        text = text.trim_start();
+        let comments = [("//", "\n"), ("#", "\n"), ("/*", "*/")];
+        match comments.iter().find_map(|(start, end)| text.strip_prefix(start)?.split_once(end)) {
+            Some((_, rest)) => text = rest,
+            None => return text.starts_with('{'),
+        }
+    }
+}
+
+/// What to do about the first of `characters` that a word processor puts for a plain one.
+fn odd_character(mut characters: impl Iterator<Item = char>) -> Option<String> {
+    characters.find_map(|c| {
+        let (what, plain) = match c {
+            '\u{a0}' | '\u{202f}' | '\u{2007}' => ("no-break space", "a plain space"),
+            '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => ("invisible character", "nothing"),
+            '“' | '”' | '„' | '‘' | '’' => ("curly quote", "a straight one"),
+            '\u{2212}' | '–' | '—' => ("dash", "a plain minus"),
+            _ if c.is_whitespace() && !c.is_ascii() => ("special space", "a plain one"),
+            _ => return None,
+        };
+        Some(format!("put {plain} for the {what} (U+{:04X})", u32::from(c)))
     })
 }
 

@@ -14,15 +14,13 @@ type TableResult<T> = Result<T, is_tables::Error>;
 
 /// The portfolio in the file at `path`.
 pub(super) fn read(model: &CreditPortfolio, path: &Path) -> Result<Portfolio> {
-    let is_workbook = path.extension().is_some_and(|end| end.to_string_lossy().to_lowercase().starts_with("xls"));
-    read_table(model, "file", is_workbook, |options, mapping| Table::open(path, options, |key| mapping.knows(key)))
+    read_table(model, "file", |options, mapping| Table::open(path, options, |key| mapping.knows(key)))
 }
 
 /// The portfolio in the table that `open` gives. The table's faults are laid to `field`.
 pub(super) fn read_table(
     model: &CreditPortfolio,
     field: &str,
-    is_workbook: bool,
     open: impl FnOnce(&TableOptions, &Mapping) -> TableResult<Table>,
 ) -> Result<Portfolio> {
     let (mut builder, mapping, mut options) =
@@ -36,17 +34,12 @@ pub(super) fn read_table(
     for (name, value) in given.into_iter().filter_map(|(name, value)| Some((name, value.as_ref()?))) {
         options.set(name, value).map_err(|error| Error::invalid(name, error.to_string()))?;
     }
-    let notes = open(&options, &mapping).and_then(|table| fill(&mut builder, table, &mapping, is_workbook));
+    let notes = open(&options, &mapping).and_then(|table| fill(&mut builder, table, &mapping));
     builder.finish(notes.map_err(|error| Error::invalid(field, error.to_string()))?)
 }
 
 /// Adds every row of `table`, and returns the notes on it.
-fn fill(
-    builder: &mut PortfolioBuilder,
-    table: Table,
-    mapping: &Mapping,
-    is_workbook: bool,
-) -> TableResult<Vec<String>> {
+fn fill(builder: &mut PortfolioBuilder, table: Table, mapping: &Mapping) -> TableResult<Vec<String>> {
     let columns = mapping.find(&table)?;
     match (columns.loadings.is_empty(), builder.correlation()) {
         (true, None) => {
@@ -63,8 +56,8 @@ fn fill(
         _ => {}
     }
     let (width, empty) = (table.columns().len(), table.error("there are no obligors below the header"));
-    // A spreadsheet stores 1.5% as 0.015 whatever the header says, and an LGD is never 1% at most.
-    let doubtful = [Some(columns.pd).filter(|_| is_workbook), columns.lgd];
+    // A PD may well be 1% at most, but no LGD is.
+    let doubtful = [None, columns.lgd];
     let doubts = doubtful.map(|fraction| {
         let name = &table.columns()[fraction.filter(|fraction| fraction.divisor > 1.0)?.column];
         let cause = format!("no number in column {name:?} is above 1, so they may be fractions in spite of its unit");
@@ -109,7 +102,7 @@ struct Seen {
 impl Seen {
     fn read(&mut self, row: &Row, Fraction { column, divisor }: Fraction) -> TableResult<f64> {
         let number = row.number(column)?;
-        if row.text(column).contains(['%', '％']) {
+        if row.is_percent(column) {
             self.has_percent_sign = true;
             return Ok(number);
         }

@@ -52,7 +52,7 @@ pub(super) fn read(model: &CreditPortfolio, columns: &[(String, Column)]) -> Res
         csv.write_record(columns.iter().map(|(_, column)| column.cell(row, mark))).map_err(|error| failed(&error))?;
     }
     let text = csv.into_inner().map_err(|error| failed(&error))?;
-    file::read_table(&model, "", false, |options, mapping| {
+    file::read_table(&model, "", |options, mapping| {
         Table::from_reader(&text[..], "the table (whose header is row 1)", options, |key| mapping.knows(key))
     })
 }

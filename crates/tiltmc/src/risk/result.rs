@@ -1,10 +1,7 @@
 //! The result of `tiltmc risk`, as fields, as words and as CSV.
 
-use std::io::{self, Write};
-
 use is_core::{Figure, Model, Seconds, Stopped};
 use is_risk::{Contributions, Level, Measures, TailPoint};
-use is_tables::csv_text;
 use serde::{Deserialize, Serialize};
 
 use super::Portfolio;
@@ -127,30 +124,6 @@ impl Risk {
         let (highest, mut ranked) = (self.highest(), parts.iter().collect::<Vec<_>>());
         ranked.sort_by(|a, b| b.es[highest].value.total_cmp(&a.es[highest].value));
         ranked
-    }
-
-    /// Writes [`Self::contributions`] as CSV, with a pair of columns `es_LEVEL`, `es_LEVEL_std_error` for each level.
-    pub fn write_contributions(&self, writer: impl Write) -> io::Result<()> {
-        self.write(writer, &["id", "sector"], &self.contributions)
-    }
-
-    /// Writes [`Self::sectors`] as CSV, in the same way.
-    pub fn write_sectors(&self, writer: impl Write) -> io::Result<()> {
-        self.write(writer, &["sector"], &self.sectors)
-    }
-
-    fn write(&self, writer: impl Write, labels: &[&str], parts: &[Contribution]) -> io::Result<()> {
-        let mut csv = csv::Writer::from_writer(writer);
-        let names = labels.iter().chain(&["exposure", "expected_loss"]).map(|name| (*name).to_owned());
-        let levels = self.levels.iter().flat_map(|at| ["", "_std_error"].map(|end| format!("es_{}{end}", at.level)));
-        csv.write_record(names.chain(levels))?;
-        for part in parts {
-            let texts = [part.id.as_str(), part.sector.as_deref().unwrap_or("")];
-            texts[..labels.len()].iter().try_for_each(|text| csv.write_field(&*csv_text(text)))?;
-            let figures = part.es.iter().flat_map(|figure| [figure.value, figure.std_error]);
-            csv.write_record([part.exposure, part.expected_loss].into_iter().chain(figures).map(|x| x.to_string()))?;
-        }
-        csv.flush()
     }
 
     /// The result as tables of text for people: the book, the levels, the leading sectors and obligors, and the run.

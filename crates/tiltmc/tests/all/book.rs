@@ -7,7 +7,7 @@ use tiltmc::{Cancel, Error, Job, Result};
 
 use crate::support::{assert_agrees, black, lognormal};
 
-fn options() -> Options {
+pub(crate) fn options() -> Options {
     let payoff = json!({"kind": "vanilla", "strike": 100, "maturity": 1});
     let template = json!({"model": lognormal(100.0, 0.2, 0.0), "payoff": payoff, "run": {"paths": 4096}});
     let mut options = Options::default();
@@ -15,7 +15,7 @@ fn options() -> Options {
     options
 }
 
-fn open(text: &str) -> Result<Book> {
+pub(crate) fn open(text: &str) -> Result<Book> {
     Book::from_reader(text.as_bytes(), "book", &options())
 }
 
@@ -23,7 +23,7 @@ fn jobs(text: &str) -> Vec<Result<Value>> {
     open(text).unwrap().map(|trade| trade.unwrap().job.map(|job| job.to_value())).collect()
 }
 
-fn price(book: Book, threads: usize) -> Vec<Priced> {
+pub(crate) fn price(book: Book, threads: usize) -> Vec<Priced> {
     let mut priced = Vec::new();
     let keep = |trade| {
         priced.push(trade);
@@ -118,12 +118,14 @@ fn a_column_like_a_field_is_refused_and_any_other_is_noted() {
         ("Vol", "volatility"),
         ("modl.spot", "spot"),
         ("kind", "payoff"),
-        ("Dividend yield (%)", "dividend"),
-        ("sigma", "volatility"),
+        ("Dividend amount", "dividend"),
+        ("Strike 2", "strike"),
+        ("Bid IV", "volatility"),
     ] {
         let text = format!("id,strike,{column}\na,100,1");
         let error = open(&text).unwrap_err().to_string();
         assert!(error.contains(&format!("looks like `{meant}`")), "{error}");
+        assert!(error.contains("--column") && !error.contains("ignore"), "{error}");
         let mut options = options();
         options.ignore = vec![column.to_uppercase()];
         assert!(Book::from_reader(text.as_bytes(), "book", &options).unwrap().notes().is_empty());
@@ -138,9 +140,10 @@ fn a_formula_takes_its_constants_from_columns() {
     let payoff = json!({"kind": "formula", "formula": "max(S - K, 0)", "constants": {"K": 100}, "maturity": 1});
     options.template.set("payoff", payoff).unwrap();
     let open = |text: &str| Book::from_reader(text.as_bytes(), "book", &options);
-    let priced = price(open("id,constants.K\na,150").unwrap(), 1);
-    assert_agrees(&priced[0].estimate().unwrap(), black(1.0, 100.0, 150.0, 0.2), 0.0);
-    assert!(open("id,K\na,150").unwrap_err().to_string().contains("looks like `constants.K`"));
+    for text in ["id,constants.K\na,150", "id,K\na,150"] {
+        let priced = price(open(text).unwrap(), 1);
+        assert_agrees(&priced[0].estimate().unwrap(), black(1.0, 100.0, 150.0, 0.2), 0.0);
+    }
 }
 
 #[test]

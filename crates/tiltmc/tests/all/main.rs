@@ -3,6 +3,8 @@
 mod auto;
 mod barriers;
 mod book;
+mod book_columns;
+mod book_runs;
 mod closed_forms;
 mod compare;
 mod credit;

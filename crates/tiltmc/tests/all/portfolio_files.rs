@@ -1,5 +1,6 @@
 //! One portfolio in the forms that people save it in: each gives the same result or a message with its place.
 
+use rust_xlsxwriter::{Format, Workbook};
 use serde_json::{Value, json};
 use tiltmc::risk::{Column, Risk};
 use tiltmc::{Job, Result, Run};
@@ -99,7 +100,36 @@ fn faults_give_their_row_column_and_cause() {
         let error = read(&text).unwrap_err().to_string();
         assert!(error.starts_with("model.file: ") && error.contains(expected), "{error}");
     }
-    assert!(read_sheet(json!("Percent")).unwrap_err().to_string().contains("may be fractions"));
+}
+
+#[test]
+fn a_workbook_gives_each_percentage_once() {
+    // Plain cells under `PD (%)` are percentages, however small.
+    let clean = read(CLEAN).unwrap();
+    assert!((read_sheet(json!("Percent")).unwrap().expected_loss / clean.expected_loss - 0.01).abs() < 1e-12);
+
+    let (mut workbook, percent) = (Workbook::new(), Format::new().set_num_format("0.0%"));
+    let sheet = workbook.add_worksheet();
+    sheet.write_row(0, 0, ["id", "sector", "exposure", "PD", "LGD"]).unwrap();
+    sheet.write_row(1, 3, ["(%)", "(%)"]).unwrap();
+    for (row, line) in (2..).zip(CLEAN.lines().skip(1)) {
+        let cells: Vec<&str> = line.split(',').collect();
+        let numbers = || cells[2..].iter().map(|cell| cell.parse::<f64>().unwrap());
+        sheet.write_row(row, 0, cells[..2].to_vec()).unwrap().write_row(row, 2, numbers()).unwrap();
+        sheet.write_row_with_format(row, 3, numbers().skip(1), &percent).unwrap();
+    }
+    assert_is_clean(&read_as("book.xlsx", &workbook.save_to_buffer().unwrap(), json!({})).unwrap());
+}
+
+#[test]
+fn a_json_array_of_records_is_a_table() {
+    let record = |line: &str| {
+        let cells: Vec<&str> = line.split(',').collect();
+        let [exposure, pd, lgd] = [2, 3, 4].map(|at| cells[at].parse::<f64>().unwrap());
+        json!({"id": cells[0], "sector": cells[1], "exposure": exposure, "pd": pd, "lgd": lgd})
+    };
+    let records: Value = CLEAN.lines().skip(1).map(record).collect();
+    assert_is_clean(&read_as("book.json", records.to_string().as_bytes(), json!({})).unwrap());
 }
 
 #[test]

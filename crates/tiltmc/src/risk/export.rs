@@ -1,0 +1,66 @@
+//! Contributions as CSV and as workbooks.
+
+use std::io::{self, Write};
+
+use is_tables::{Cell, WorkbookWriter, csv_text};
+
+use super::result::{Contribution, Risk};
+
+/// The columns of text in the tables of obligors and of sectors.
+const OBLIGOR: &[&str] = &["id", "sector"];
+const SECTOR: &[&str] = &["sector"];
+
+impl Risk {
+    /// Writes [`Self::contributions`] as CSV, with a pair of columns `es_LEVEL`, `es_LEVEL_std_error` for each level.
+    pub fn write_contributions(&self, writer: impl Write) -> io::Result<()> {
+        self.csv(writer, OBLIGOR, &self.contributions)
+    }
+
+    /// Writes [`Self::sectors`] as CSV, in the same way.
+    pub fn write_sectors(&self, writer: impl Write) -> io::Result<()> {
+        self.csv(writer, SECTOR, &self.sectors)
+    }
+
+    /// The table of [`Self::write_contributions`] as the bytes of an xlsx file.
+    pub fn contributions_workbook(&self) -> io::Result<Vec<u8>> {
+        self.workbook(OBLIGOR, &self.contributions)
+    }
+
+    /// The table of [`Self::write_sectors`] as the bytes of an xlsx file.
+    pub fn sectors_workbook(&self) -> io::Result<Vec<u8>> {
+        self.workbook(SECTOR, &self.sectors)
+    }
+
+    fn header(&self, labels: &[&str]) -> Vec<String> {
+        let names = labels.iter().chain(&["exposure", "expected_loss"]).map(|name| (*name).to_owned());
+        let levels = self.levels.iter().flat_map(|at| ["", "_std_error"].map(|end| format!("es_{}{end}", at.level)));
+        names.chain(levels).collect()
+    }
+
+    fn csv(&self, writer: impl Write, labels: &[&str], parts: &[Contribution]) -> io::Result<()> {
+        let mut csv = csv::Writer::from_writer(writer);
+        csv.write_record(self.header(labels))?;
+        for part in parts {
+            texts(part, labels).try_for_each(|text| csv.write_field(&*csv_text(text)))?;
+            csv.write_record(numbers(part).map(|number| number.to_string()))?;
+        }
+        csv.flush()
+    }
+
+    fn workbook(&self, labels: &[&str], parts: &[Contribution]) -> io::Result<Vec<u8>> {
+        let mut sheet = WorkbookWriter::new(self.header(labels).iter().map(String::as_str))?;
+        for part in parts {
+            sheet.row(texts(part, labels).map(Cell::Text).chain(numbers(part).map(Cell::Number)))?;
+        }
+        sheet.finish()
+    }
+}
+
+fn texts<'a>(part: &'a Contribution, labels: &[&str]) -> impl Iterator<Item = &'a str> + use<'a> {
+    [part.id.as_str(), part.sector.as_deref().unwrap_or("")].into_iter().take(labels.len())
+}
+
+fn numbers(part: &Contribution) -> impl Iterator<Item = f64> {
+    let figures = part.es.iter().flat_map(|figure| [figure.value, figure.std_error]);
+    [part.exposure, part.expected_loss].into_iter().chain(figures)
+}
