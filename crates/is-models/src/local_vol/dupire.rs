@@ -1,0 +1,209 @@
+//! Dupire's forward equation: the prices of all options, from a local volatility that is constant in time.
+//!
+//! With x = ln(K/F), the option out of the money is worth F·exp(x/2)·u, where (2/σ²)uₜ = uₓₓ − u/4 + δ(x). Numerov's
+//! formula makes that tridiagonal and of fourth order, on nodes that spread out away from the money. A time step is a
+//! sum of five implicit steps of one length, L-stable and of fifth order, so far wings keep their relative accuracy.
+
+use is_core::{LANES, Row};
+use is_math::vectorized;
+
+/// The spacing of the nodes in asinh(x/scale).
+pub(super) const SPACING: f64 = 0.03;
+/// The nodes that one price is interpolated from.
+const STENCIL: usize = 6;
+/// An implicit step's share of a time step: the reciprocal of the third root of the fifth Laguerre polynomial.
+const SHARE: f64 = 0.278_053_841_136_452_3;
+/// The cₖ for which Σ cₖ(1 − `SHARE`·z)⁻ᵏ is exp(z) to fifth order.
+const STAGES: [f64; 5] = [
+    1.913_472_162_527_492_2,
+    -9.035_312_527_939_016,
+    14.110_114_916_751_414,
+    -7.364_606_670_836_467_5,
+    1.376_332_119_496_578_5,
+];
+
+/// The nodes, and the equation's bands at each.
+pub(super) struct Mesh {
+    pub(super) nodes: Vec<f64>,
+    /// The node at the money.
+    centre: usize,
+    /// The weights of (2/σ²)uₜ at the node before, the node and the node after.
+    mass: Vec<[f64; 3]>,
+    /// Those of u, which give 0 for exp(±x/2), so that parity holds exactly.
+    stiffness: Vec<[f64; 3]>,
+}
+
+/// u at each node, and its derivative in each parameter unless `tangents` is empty.
+#[derive(Clone)]
+pub(super) struct Prices {
+    pub(super) values: Vec<f64>,
+    pub(super) tangents: Vec<Row>,
+}
+
+/// A local volatility at the nodes.
+pub(super) struct Diffusivity<'a> {
+    /// 2/σ².
+    pub(super) inertia: Vec<f64>,
+    /// The derivative of ln σ in each parameter.
+    pub(super) basis: &'a [Row],
+}
+
+/// Interpolation at one point.
+pub(super) struct Stencil {
+    first: usize,
+    weights: [f64; STENCIL],
+}
+
+impl Stencil {
+    pub(super) fn value(&self, prices: &Prices) -> f64 {
+        self.weights.iter().zip(&prices.values[self.first..]).map(|(weight, value)| weight * value).sum()
+    }
+
+    pub(super) fn tangent(&self, prices: &Prices) -> Row {
+        is_math::rows::dot(&self.weights, &prices.tangents[self.first..])
+    }
+}
+
+impl Mesh {
+    /// Nodes from `low` to `high`, evenly spaced within `scale` of the money.
+    pub(super) fn new(scale: f64, low: f64, high: f64) -> Self {
+        let count = |end: f64| (((end / scale).asinh() / SPACING).ceil() as usize).max(2 * STENCIL);
+        let centre = count(-low);
+        let node = |k: usize| scale * ((k as f64 - centre as f64) * SPACING).sinh();
+        let nodes: Vec<f64> = (0..=centre + count(high)).map(node).collect();
+        // The ends keep their values.
+        let (mut mass, mut stiffness) = (vec![[0.0, 1.0, 0.0]; nodes.len()], vec![[0.0; 3]; nodes.len()]);
+        for k in 1..nodes.len() - 1 {
+            let (left, right) = (nodes[k] - nodes[k - 1], nodes[k + 1] - nodes[k]);
+            let side = |own: f64, other: f64| (own * own + own * other - other * other) / (12.0 * own);
+            let (before, after) = (side(left, right), side(right, left));
+            mass[k] = [before, 0.5 * (left + right) - before - after, after];
+            let (left, right) = (0.5 * left, 0.5 * right);
+            stiffness[k] = [0.5 / left.sinh(), -0.5 / left.tanh() - 0.5 / right.tanh(), 0.5 / right.sinh()];
+        }
+        Self { nodes, centre, mass, stiffness }
+    }
+
+    /// u today. It is 0, but for what a sum over the nodes misses of the payoff's kink.
+    pub(super) fn today(&self) -> Vec<f64> {
+        let mut values = vec![0.0; self.nodes.len()];
+        values[self.centre] = self.nodes[self.centre + 1] / 12.0;
+        values
+    }
+
+    /// Lagrange's interpolation at `x`, from nodes on its own side of the kink at the money.
+    pub(super) fn stencil(&self, x: f64) -> Stencil {
+        let around = self.nodes.partition_point(|&node| node < x).saturating_sub(STENCIL / 2);
+        let first = match x < 0.0 {
+            true => around.min(self.centre + 1 - STENCIL),
+            false => around.clamp(self.centre, self.nodes.len() - STENCIL),
+        };
+        let nodes = &self.nodes[first..first + STENCIL];
+        let weight = |k: usize| {
+            let others = (0..STENCIL).filter(|&other| other != k);
+            others.map(|other| (x - nodes[other]) / (nodes[k] - nodes[other])).product()
+        };
+        Stencil { first, weights: std::array::from_fn(weight) }
+    }
+
+    /// Pays a cash dividend of this `fraction` of the forward: a call is then worth what one struck that much higher was.
+    pub(super) fn pay(&self, prices: &mut Prices, fraction: f64) {
+        let before = prices.clone();
+        for (k, &node) in self.nodes.iter().enumerate() {
+            let higher = (node.exp_m1() * (1.0 - fraction)).ln_1p();
+            let (stencil, scale) = (self.stencil(higher), (0.5 * (higher - node)).exp() / (1.0 - fraction));
+            prices.values[k] = scale * stencil.value(&before);
+            if let Some(tangent) = prices.tangents.get_mut(k) {
+                *tangent = Row::ZERO;
+                tangent.add_scaled(scale, &stencil.tangent(&before));
+            }
+        }
+    }
+
+    /// Moves `prices` on by one time step.
+    pub(super) fn advance(&self, prices: &mut Prices, duration: f64, diffusivity: &Diffusivity) {
+        let implicit = Implicit::new(self, SHARE * duration, &diffusivity.inertia);
+        let mut stage = prices.clone();
+        prices.values.fill(0.0);
+        prices.tangents.fill(Row::ZERO);
+        for weight in STAGES {
+            let next = implicit.solve(&stage.values);
+            if !stage.tangents.is_empty() {
+                let changes: Vec<f64> = next.iter().zip(&stage.values).map(|(new, old)| 2.0 * (new - old)).collect();
+                for ((tangent, basis), change) in stage.tangents.iter_mut().zip(diffusivity.basis).zip(changes) {
+                    tangent.add_scaled(change, basis);
+                }
+                implicit.solve_rows(&mut stage.tangents);
+                prices.tangents.iter_mut().zip(&stage.tangents).for_each(|(sum, part)| sum.add_scaled(weight, part));
+            }
+            prices.values.iter_mut().zip(&next).for_each(|(sum, part)| *sum += weight * part);
+            stage.values = next;
+        }
+    }
+}
+
+/// One implicit step, (M − Δ·L)u′ = M·u + Δ·δ, factored by Thomas's algorithm. Each row is divided by its pivot.
+struct Implicit {
+    /// The bands of M.
+    mass: Vec<[f64; 3]>,
+    /// The bands below and above the diagonal.
+    bands: Vec<[f64; 2]>,
+    /// The node of the source, and its size.
+    source: (usize, f64),
+}
+
+impl Implicit {
+    fn new(mesh: &Mesh, duration: f64, inertia: &[f64]) -> Self {
+        let count = inertia.len();
+        let (mut mass, mut bands) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        let (mut above, mut source) = (0.0, 0.0);
+        for k in 0..count {
+            let around = [inertia[k.saturating_sub(1)], inertia[k], inertia[(k + 1).min(count - 1)]];
+            let row: [f64; 3] = std::array::from_fn(|j| mesh.mass[k][j] * around[j]);
+            let [before, own, after]: [f64; 3] = std::array::from_fn(|j| row[j] - duration * mesh.stiffness[k][j]);
+            let scale = 1.0 / (own - before * above);
+            above = after * scale;
+            mass.push(row.map(|entry| entry * scale));
+            bands.push([before * scale, above]);
+            if k == mesh.centre {
+                source = duration * scale;
+            }
+        }
+        Self { mass, bands, source: (mesh.centre, source) }
+    }
+
+    fn solve(&self, values: &[f64]) -> Vec<f64> {
+        let (last, mut next, mut carried) = (values.len() - 1, Vec::with_capacity(values.len()), 0.0);
+        for (k, ([before, own, after], [below, _])) in self.mass.iter().zip(&self.bands).enumerate() {
+            let known = before * values[k.saturating_sub(1)] + own * values[k] + after * values[(k + 1).min(last)];
+            carried = known + if k == self.source.0 { self.source.1 } else { 0.0 } - below * carried;
+            next.push(carried);
+        }
+        for k in (0..last).rev() {
+            next[k] -= self.bands[k][1] * next[k + 1];
+        }
+        next
+    }
+
+    /// [`Self::solve`] with no source, in place, for a lane's worth of right sides at once.
+    fn solve_rows(&self, rows: &mut [Row]) {
+        let (last, mut previous, mut carried) = (rows.len() - 1, Row::ZERO, Row::ZERO);
+        vectorized! {
+            for k in 0..=last {
+                let ([before, own, after], [below, _]) = (self.mass[k], self.bands[k]);
+                let following = &rows[(k + 1).min(last)];
+                for i in 0..LANES {
+                    carried[i] = before * previous[i] + own * rows[k][i] + after * following[i] - below * carried[i];
+                }
+                previous = std::mem::replace(&mut rows[k], carried);
+            }
+            for k in (0..last).rev() {
+                let (above, row) = (self.bands[k][1], &mut rows[k]);
+                for i in 0..LANES {
+                    carried[i] = row[i] - above * carried[i];
+                    row[i] = carried[i];
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! One asset's fit, kept for every trade on the same market, and how it moves with that market.
+//!
+//! A Greek holds the quotes fixed, so its bump changes the local volatility. Each coefficient is taken as quadratic in
+//! the bump, from a refit on each side that is made once. So a bump of any size is cheap and perfectly smooth.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use is_core::Result;
+
+use super::fit::{Expiry, Fit};
+use super::sheet::{Sheet, Slice};
+use super::spline;
+use crate::carry;
+use crate::quoted::{Quoted, Repricing};
+
+/// The most fits that are kept.
+const CAPACITY: usize = 256;
+/// A refit's bump, as a fraction of the distance over which the first expiry's prices bend.
+const BUMP: f64 = 0.02;
+
+type Slot = Arc<OnceLock<Result<Arc<Fitted>>>>;
+/// A list of numbers for each expiry.
+type Coefficients = Vec<Vec<f64>>;
+
+/// The latest fits, newest first. A fit depends on its market alone, so keeping it changes no result.
+static FITS: Mutex<VecDeque<(Quoted, Slot)>> = Mutex::new(VecDeque::new());
+
+/// The ways in which an asset's market can move.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Direction {
+    LogSpot,
+    Volatility,
+    Rate,
+    Elapsed,
+}
+
+const DIRECTIONS: [Direction; 4] = [Direction::LogSpot, Direction::Volatility, Direction::Rate, Direction::Elapsed];
+
+/// How far a market has moved in each [`Direction`].
+pub(super) type Moves = [f64; DIRECTIONS.len()];
+
+/// A local volatility with the market that it was fitted to.
+pub(super) struct Fitted {
+    quoted: Quoted,
+    fit: Fit,
+    sheet: Arc<Sheet>,
+    /// The coefficients of a refit to the same market.
+    polished: OnceLock<Coefficients>,
+    /// Their first and second derivatives in each direction.
+    slopes: [OnceLock<Option<[Coefficients; 2]>>; DIRECTIONS.len()],
+}
+
+impl Fitted {
+    /// The fit to `quoted`. Threads that ask for the same one wait for the first.
+    pub(super) fn of(quoted: &Quoted) -> Result<Arc<Self>> {
+        let slot = {
+            let mut fits = FITS.lock().unwrap_or_else(PoisonError::into_inner);
+            let known = fits.iter().position(|(market, _)| market == quoted).and_then(|index| fits.remove(index));
+            fits.push_front(known.unwrap_or_else(|| (quoted.clone(), Slot::default())));
+            fits.truncate(CAPACITY);
+            fits[0].1.clone()
+        };
+        slot.get_or_init(|| Self::new(quoted).map(Arc::new)).clone()
+    }
+
+    fn new(quoted: &Quoted) -> Result<Self> {
+        let fit = Fit::new(quoted, &quoted.forward()?)?;
+        let slice = |expiry: &Expiry| {
+            Slice::new(expiry.time(quoted.surface.quotes()), expiry.design.knots.clone(), expiry.coefficients.clone())
+        };
+        let sheet = Arc::new(Sheet::new(fit.expiries.iter().map(slice).collect(), 0.0));
+        Ok(Self { quoted: quoted.clone(), fit, sheet, polished: OnceLock::new(), slopes: Default::default() })
+    }
+
+    pub(super) fn quoted(&self) -> &Quoted {
+        &self.quoted
+    }
+
+    pub(super) fn repricing(&self) -> &Repricing {
+        &self.fit.repricing
+    }
+
+    /// The first expiry that was fitted.
+    pub(super) fn first_expiry(&self) -> f64 {
+        self.sheet.slices[0].end
+    }
+
+    /// The local volatility after these `moves`; `None` if the market cannot move that way.
+    pub(super) fn sheet(&self, moves: Moves) -> Option<Arc<Sheet>> {
+        if moves == Moves::default() {
+            return Some(self.sheet.clone());
+        }
+        let mut coefficients = self.coefficients();
+        for (direction, size) in DIRECTIONS.into_iter().zip(moves).filter(|(_, size)| *size != 0.0) {
+            let [first, second] = self.slopes[direction as usize].get_or_init(|| self.slopes(direction)).as_ref()?;
+            let slopes = first.iter().flatten().zip(second.iter().flatten());
+            for (coefficient, (first, second)) in coefficients.iter_mut().flatten().zip(slopes) {
+                *coefficient = spline::bounded(*coefficient + size * (first + 0.5 * size * second));
+            }
+        }
+        let elapsed = moves[Direction::Elapsed as usize];
+        let slices = self.sheet.slices.iter().zip(coefficients).map(|(slice, moved)| slice.moved(elapsed, moved));
+        Some(Arc::new(Sheet::new(slices.collect(), moves[Direction::LogSpot as usize])))
+    }
+
+    fn coefficients(&self) -> Coefficients {
+        self.fit.expiries.iter().map(|expiry| expiry.coefficients.clone()).collect()
+    }
+
+    fn slopes(&self, direction: Direction) -> Option<[Coefficients; 2]> {
+        let forward = self.quoted.forward().ok()?;
+        let centre = self.polished.get_or_init(|| self.fit.refit(&self.quoted, &forward, 0.0, &self.coefficients()));
+        let deviation = self.fit.expiries[0].design.knots.scale;
+        let nodes = [&self.quoted.rate, &self.quoted.dividend].into_iter().flat_map(|curve| curve.times().iter().copied());
+        let events = nodes.chain(forward.dividends.iter().map(|paid| paid.0)).filter(|&time| time > 0.0);
+        let size = match direction {
+            Direction::LogSpot => BUMP * deviation,
+            // A wing's price bends in volatility and time as the square of its deviations from the money.
+            Direction::Volatility => 0.1 * BUMP * self.quoted.surface.level(),
+            Direction::Elapsed => 0.1 * BUMP * events.fold(self.first_expiry(), f64::min),
+            Direction::Rate => BUMP * deviation / self.quoted.surface.last_expiry(),
+        };
+        let refit = |size: f64| {
+            let (market, shift) = (moved(&self.quoted, direction, size)?, f64::from(direction == Direction::LogSpot) * size);
+            Some(self.fit.refit(&market, &market.forward().ok()?, shift, centre))
+        };
+        let (down, up) = (refit(-size)?, refit(size)?);
+        let combine = |weights: [f64; 3]| {
+            let entry = |j: usize, k: usize| weights[0] * down[j][k] + weights[1] * centre[j][k] + weights[2] * up[j][k];
+            (0..centre.len()).map(|j| (0..centre[j].len()).map(|k| entry(j, k)).collect()).collect()
+        };
+        Some([combine([-0.5, 0.0, 0.5].map(|w| w / size)), combine([1.0, -2.0, 1.0].map(|w| w / (size * size)))])
+    }
+}
+
+fn moved(quoted: &Quoted, direction: Direction, size: f64) -> Option<Quoted> {
+    let mut market = quoted.clone();
+    match direction {
+        Direction::LogSpot => market.spot *= size.exp(),
+        Direction::Volatility => market.surface = quoted.surface.moved(0.0, size),
+        Direction::Rate => market.rate = quoted.rate.with_level(quoted.rate.level() + size),
+        Direction::Elapsed => {
+            (market.rate, market.dividend) = (quoted.rate.aged(size), quoted.dividend.aged(size));
+            (market.cash, market.surface) = (carry::aged(&quoted.cash, size)?, quoted.surface.moved(-size, 0.0));
+        }
+    }
+    Some(market)
+}

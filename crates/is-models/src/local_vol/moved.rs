@@ -1,0 +1,78 @@
+//! What the user is told of a fit: how far the quotes were moved and which most, or that it is too far.
+
+use is_core::{Code, Error, Finding, Result};
+
+use crate::black;
+use crate::quoted::{Quoted, Repricing};
+use crate::scheme::ODD_VOLATILITY;
+use crate::surface::{Quote, Surface};
+
+/// A move of fewer points of volatility is below the last digit that anybody quotes.
+const UNSEEN: f64 = 0.005;
+/// A move that changes a price by less than this fraction of the forward is below any tick, whatever it is in points.
+const TICK: f64 = 1e-5;
+/// The most quotes that a message names.
+const NAMED: usize = 3;
+
+/// The first of `errors`, each by name with its move.
+fn named(errors: &[(&Quote, f64)]) -> String {
+    let name = |(quote, error): &(&Quote, f64)| format!("{quote} ({error:+.2})");
+    errors.iter().take(NAMED).map(name).collect::<Vec<_>>().join("; ")
+}
+
+/// Refuses a fit that moved a quote by more than `max_move`.
+pub(super) fn refuse(quoted: &Quoted, repricing: &Repricing, max_move: f64) -> Result<()> {
+    if repricing.quotes().all(|(quote, fitted)| fitted.is_none_or(|fitted| (fitted - quote.volatility).abs() <= max_move)) {
+        return Ok(());
+    }
+    let (forward, mut far) = (quoted.forward()?, repricing.errors());
+    far.retain(|&(quote, points)| {
+        let price = |volatility: f64| black::price(forward.moneyness(quote), volatility.max(1e-9), quote.time);
+        let change = price(quote.volatility + 0.01 * points) - price(quote.volatility);
+        0.01 * points.abs() > max_move && change.abs() > TICK
+    });
+    if far.is_empty() {
+        return Ok(());
+    }
+    let message = format!(
+        "is far from free of arbitrage: {} of its quotes would move by more than {} points of volatility, most at {}. \
+         Check those and their neighbours, and the spot, rates and dividends, or raise `max_move`",
+        far.len(),
+        100.0 * max_move,
+        named(&far),
+    );
+    Err(Error::invalid("", message))
+}
+
+/// The moves of the surface called `field`, and its quotes that were left out.
+pub(super) fn findings(field: &str, repricing: &Repricing) -> Vec<Finding> {
+    let (mut errors, left_out) = (repricing.errors(), repricing.left_out());
+    let count = errors.len();
+    errors.retain(|(_, error)| error.abs() > UNSEEN);
+    let moved = (!errors.is_empty()).then(|| {
+        format!(
+            "model.{field}: to be smooth and free of arbitrage, the {count} quotes were moved by {:.3} points of \
+             volatility in root mean square, most at {}",
+            repricing.root_mean_square(),
+            named(&errors),
+        )
+    });
+    let unused = repricing.quotes().find(|(_, fitted)| fitted.is_none()).map(|(quote, _)| {
+        format!(
+            "model.{field}: {left_out} of the quotes expire today or lie over five deviations from the forward, and \
+             were left out; the first is at {quote}"
+        )
+    });
+    moved.into_iter().chain(unused).map(|message| Finding::new(Code::QuotesMoved, message)).collect()
+}
+
+/// A warning if all of a surface's volatilities look like percentages.
+pub(super) fn percentage(field: &str, surface: &Surface) -> Option<Finding> {
+    let quote = surface.quotes().first().filter(|_| surface.level() > ODD_VOLATILITY)?;
+    let name = format!("the volatility of model.{field} at {quote}");
+    is_core::check::percentage_warning(&name, quote.volatility, ODD_VOLATILITY).map(odd)
+}
+
+pub(super) fn odd(message: String) -> Finding {
+    Finding::new(Code::OddInput, message)
+}

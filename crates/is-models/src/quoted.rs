@@ -1,0 +1,119 @@
+//! One asset's quotes against its forward, and how a fitted model reprices them.
+//!
+//! The forward is the one that implied volatilities are quoted on: the spot less the present value of the cash
+//! dividends, grown at the rate less the yield.
+
+use is_core::{Curve, Error, Result};
+
+use crate::carry::{Carry, CashDividend, Funding};
+use crate::grid::Grid;
+use crate::per_asset::PerAsset;
+use crate::surface::{Quote, Surface};
+
+/// Volatility is reported in points: hundredths.
+const POINTS: f64 = 100.0;
+
+/// One asset's market: its spot, rates, dividends and implied volatilities.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Quoted {
+    pub(crate) spot: f64,
+    pub(crate) rate: Curve,
+    pub(crate) dividend: Curve,
+    /// Those of this asset, with no number.
+    pub(crate) cash: Vec<CashDividend>,
+    pub(crate) surface: Surface,
+}
+
+impl Quoted {
+    /// The quotes.
+    pub fn surface(&self) -> &Surface {
+        &self.surface
+    }
+
+    /// The forward up to the last expiry; after it, cash dividends are left out.
+    pub(crate) fn forward(&self) -> Result<Forward> {
+        let funding = Funding { rate: &self.rate, dividend: PerAsset::One(self.dividend.clone()), cash: &self.cash };
+        Forward::new(self.spot, funding.carries(1).remove(0), self.surface.last_expiry())
+    }
+}
+
+/// An asset's forward price as a function of time.
+#[derive(Clone)]
+pub(crate) struct Forward {
+    log_spot: f64,
+    pub(crate) carry: Carry,
+    /// The time of each cash dividend, and the fraction of the forward that it takes.
+    pub(crate) dividends: Vec<(f64, f64)>,
+    /// The logarithm of the fraction that is left before the first dividend, and after each.
+    kept: Vec<f64>,
+}
+
+impl Forward {
+    /// The forward net of the cash dividends up to `horizon`.
+    pub(crate) fn new(spot: f64, carry: Carry, horizon: f64) -> Result<Self> {
+        let (log_spot, mut dividends, mut kept) = (spot.ln(), Vec::new(), vec![0.0]);
+        for &(time, amount) in carry.cash(horizon) {
+            let before = kept[kept.len() - 1];
+            let fraction = amount / (log_spot + carry.growth(time) + before).exp();
+            if fraction >= 1.0 {
+                let message = format!("take all of the forward by {time:.4} years, so later quotes have no meaning");
+                return Err(Error::invalid("cash_dividends", message));
+            }
+            dividends.push((time, fraction));
+            kept.push(before + (-fraction).ln_1p());
+        }
+        Ok(Self { log_spot, carry, dividends, kept })
+    }
+
+    /// Its logarithm at `time`, after any dividend then.
+    pub(crate) fn log(&self, time: f64) -> f64 {
+        let paid = self.dividends.partition_point(|paid| Grid::reaches(time, paid.0));
+        self.log_spot + self.carry.growth(time) + self.kept[paid]
+    }
+
+    /// The logarithm of a quote's strike over the forward.
+    pub(crate) fn moneyness(&self, quote: &Quote) -> f64 {
+        quote.strike.ln() - self.log(quote.time)
+    }
+}
+
+/// The volatility that a fitted model implies at each quote.
+#[derive(Clone, Debug)]
+pub struct Repricing {
+    surface: Surface,
+    fitted: Vec<Option<f64>>,
+}
+
+impl Repricing {
+    pub(crate) fn new(surface: Surface, fitted: Vec<Option<f64>>) -> Self {
+        Self { surface, fitted }
+    }
+
+    /// Each quote with the model's volatility; `None` if it expires today or is worth too little to be fitted.
+    pub fn quotes(&self) -> impl Iterator<Item = (&Quote, Option<f64>)> {
+        self.surface.quotes().iter().zip(self.fitted.iter().copied())
+    }
+
+    /// The fitted quotes with their errors in points of volatility, the largest first.
+    pub fn errors(&self) -> Vec<(&Quote, f64)> {
+        
+        let mut errors: Vec<(&Quote, f64)> = self.quotes().filter_map(|(quote, fitted)| Some((quote, POINTS * (fitted? - quote.volatility)))).collect();
+        errors.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        errors
+    }
+
+    /// The sum of the squared errors, in points of volatility.
+    pub fn sum_of_squares(&self) -> f64 {
+        self.errors().iter().map(|(_, error)| error * error).sum()
+    }
+
+    /// The root mean square of the errors, in points of volatility.
+    pub fn root_mean_square(&self) -> f64 {
+        (self.sum_of_squares() / self.fitted.iter().flatten().count().max(1) as f64).sqrt()
+    }
+
+    /// The number of quotes that were not fitted.
+    pub fn left_out(&self) -> usize {
+        self.fitted.iter().filter(|fitted| fitted.is_none()).count()
+    }
+}
