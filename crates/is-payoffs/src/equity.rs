@@ -7,8 +7,9 @@ use is_core::{Branch, Contract, Error, Market, Result, Row, Scratch, Underlying,
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use self::average::{Average, Fixings};
+use self::average::{Average, Dates};
 use self::contract::{Amount, Terms, Walk};
+use self::fixings::Fixings;
 
 /// Declares an equity payoff: its own fields, the fields that all share, and its `Payoff` implementation, which
 /// calls the type's `shape` with the number of assets.
@@ -21,8 +22,10 @@ macro_rules! equity_payoff {
         #[serde(deny_unknown_fields)]
         pub struct $name {
             $($(#[$meta])* $field: $type,)*
-            /// The payment date, in years.
+            /// When the amount is decided, in years.
             maturity: f64,
+            /// When it is paid: at maturity, by default, or later.
+            payment: Option<f64>,
             /// Makes X each asset's average, not its price at maturity.
             average: Option<$crate::Average>,
             /// Knocks the payoff in or out. The model must have one asset.
@@ -33,7 +36,13 @@ macro_rules! equity_payoff {
 
         impl $name {
             fn from_terms($($field: $type,)* maturity: f64) -> Self {
-                Self { $($field,)* maturity, average: None, barrier: None, exercise: None }
+                Self { $($field,)* maturity, payment: None, average: None, barrier: None, exercise: None }
+            }
+
+            /// Pays at this time, which is not before the maturity. Either may then be past.
+            #[must_use]
+            pub fn with_payment(self, payment: f64) -> Self {
+                Self { payment: Some(payment), ..self }
             }
 
             /// Applies the payoff to each asset's average.
@@ -58,7 +67,8 @@ macro_rules! equity_payoff {
         impl $crate::exercise::Exercisable for $name {
             fn bare(&self) -> is_core::Result<Self> {
                 $crate::exercise::refuse("average", self.average.is_some())?;
-                Ok(Self { barrier: None, exercise: None, ..self.clone() })
+                $crate::exercise::refuse("payment", self.payment.is_some_and(|payment| payment != self.maturity))?;
+                Ok(Self { payment: None, barrier: None, exercise: None, ..self.clone() })
             }
 
             fn redated(&self, exercise: $crate::Exercise) -> Self {
@@ -70,11 +80,13 @@ macro_rules! equity_payoff {
             fn contract(&self, market: &is_core::Market) -> is_core::Result<std::sync::Arc<dyn is_core::Contract>> {
                 let spots = $crate::equity::spots($kind, market)?;
                 let shape = Box::new(self.shape(spots.len())?);
-                let (maturity, barrier) = (is_core::check::time("maturity", self.maturity)?, self.barrier.as_ref());
-                if let Some(exercise) = self.exercise.as_ref().filter(|exercise| exercise.is_early()) {
-                    return exercise.contract(self, market, maturity, barrier);
+                let terms = $crate::equity::contract::Terms::new(market, spots, self.maturity, self.payment, self.barrier.as_ref())?;
+                if terms.is_paid() {
+                    return is_core::Paid::default().contract(market);
                 }
-                let terms = $crate::equity::contract::Terms { market, spots, maturity, barrier };
+                if let Some(exercise) = self.exercise.as_ref().filter(|exercise| exercise.is_early()) {
+                    return exercise.contract(self, market, terms.maturity, terms.barrier);
+                }
                 $crate::equity::contract(shape, self.average.as_ref(), &terms)
             }
         }
@@ -85,6 +97,7 @@ pub(crate) mod average;
 pub(crate) mod barrier;
 mod claims;
 pub(crate) mod contract;
+mod fixings;
 pub(crate) mod index;
 pub(crate) mod knock_out;
 pub(crate) mod level;
@@ -92,6 +105,7 @@ mod monitor;
 pub(crate) mod norm;
 pub(crate) mod piecewise;
 pub(crate) mod rainbow;
+mod rebate;
 
 /// Prices pass through logarithms, so one within this fraction of a digital's strike counts as on it.
 pub(crate) const ON_THE_STRIKE: f64 = 1e-14;
@@ -161,10 +175,16 @@ fn strike(value: f64) -> Result<f64> {
 
 fn contract(shape: Box<dyn Shape>, average: Option<&Average>, terms: &Terms) -> Result<Arc<dyn Contract>> {
     let shape = shape.on_one_asset().map_or(shape, |pieces| Box::new(piecewise::Piecewise::new(vec![1.0], pieces)));
-    let times = average.map_or(Ok(vec![terms.maturity]), |average| average.times(terms.maturity));
-    let times = times.map_err(|error| error.within("average"))?;
-    let times = if shape.observes() { times } else { Vec::new() };
-    terms.contract(&times, |schedule| Shaped { shape, fixings: Fixings::new(&times, average, schedule, terms.spots) })
+    let dates = match average {
+        Some(average) => average.dates(terms.maturity, terms.spots.len()).map_err(|error| error.within("average"))?,
+        None if terms.maturity < 0.0 && shape.observes() => {
+            let message = "is past and the trade is not yet paid, so it needs its final price: `average = {past = [...]}`";
+            return Err(Error::invalid("maturity", message));
+        }
+        None => Dates { times: vec![terms.maturity], past: Vec::new() },
+    };
+    let (dates, geometric) = (if shape.observes() { dates } else { Dates::default() }, average.is_some_and(Average::is_geometric));
+    terms.contract(&dates.times, |schedule| Shaped { shape, fixings: Fixings::new(&dates, geometric, schedule, terms.spots) })
 }
 
 /// A shape applied to the means of some fixings.
@@ -196,10 +216,10 @@ impl Amount for Shaped {
     }
 
     fn claims(&self, last: usize) -> Option<Claims> {
-        let index = match self.shape.observes() {
-            true => self.index()?,
-            false => {
-                let cash = self.shape.pay(&self.fixings.start())[0];
+        let index = match self.fixings.are_known() {
+            false => self.index()?,
+            true => {
+                let cash = self.pay(&mut |_| {})[0];
                 IndexOption::new(Vec::new(), false, vec![Piece::new(f64::NEG_INFINITY, f64::INFINITY, cash, 0.0)])
             }
         };
@@ -208,7 +228,6 @@ impl Amount for Shaped {
 
     fn index(&self) -> Option<IndexOption> {
         let (weights, pieces) = self.shape.pieces()?;
-        let (terms, geometric) = self.fixings.index(weights)?;
-        Some(IndexOption::new(terms, geometric, pieces.to_vec()))
+        self.fixings.option(weights, pieces)
     }
 }

@@ -24,12 +24,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use is_core::capability::{Claims, IndexOption};
-use is_core::{Branch, Contract, Error, Market, Payoff, Result, Row, Schedule, check};
+use is_core::params::OneOr;
+use is_core::{Branch, Contract, Error, Market, Paid, Payoff, Result, Row, Schedule, check};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use self::lower::{Lowered, Scope};
 use self::program::Program;
+use crate::equity::average::Dates;
 use crate::equity::contract::{Amount, Terms, Walk};
 use crate::equity::piecewise::Piecewise;
 use crate::equity::{self, Shape};
@@ -59,14 +61,19 @@ pub struct Formula {
     /// Numbers that the formula refers to by name.
     #[serde(default)]
     constants: BTreeMap<String, f64>,
-    /// The payment date, in years; `T` in the formula.
+    /// When the amount is decided, in years; `T` in the formula.
     maturity: f64,
+    /// When it is paid: at maturity, by default, or later.
+    payment: Option<f64>,
     /// The number n of fixings (at most 100,000), at start + (maturity − start)·i/n for i = 1..n.
     fixings: Option<usize>,
     /// When the evenly spaced fixings' period starts; 0 by default.
     start: Option<f64>,
     /// The fixing dates, where 0 is today's spot. A repeated date counts that many times.
     times: Option<Vec<f64>>,
+    /// The fixings already observed, in order: one for each of `times` before today, or in addition to `fixings`.
+    /// With several assets each is a list of their prices.
+    past: Option<Vec<OneOr<f64>>>,
     /// Knocks the payoff in or out. The model must have one asset.
     barrier: Option<Barrier>,
     /// Lets the holder take the amount early. `S` is then that day's price, and the formula may look at no other.
@@ -77,7 +84,8 @@ impl Formula {
     /// Pays `formula` at `maturity`.
     pub fn new(formula: impl Into<String>, maturity: f64) -> Self {
         let (formula, constants) = (formula.into(), BTreeMap::new());
-        Self { formula, constants, maturity, fixings: None, start: None, times: None, barrier: None, exercise: None }
+        let (payment, fixings, start, times, past) = (None, None, None, None, None);
+        Self { formula, constants, maturity, payment, fixings, start, times, past, barrier: None, exercise: None }
     }
 
     /// Gives a number a name.
@@ -97,6 +105,18 @@ impl Formula {
     #[must_use]
     pub fn with_times(self, times: Vec<f64>) -> Self {
         Self { fixings: None, start: None, times: Some(times), ..self }
+    }
+
+    /// Sets the fixings already observed. Each is a price, or a list with one for each asset.
+    #[must_use]
+    pub fn with_past(self, past: impl IntoIterator<Item = impl Into<OneOr<f64>>>) -> Self {
+        Self { past: Some(past.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Pays at this time, which is not before the maturity. Either may then be past.
+    #[must_use]
+    pub fn with_payment(self, payment: f64) -> Self {
+        Self { payment: Some(payment), ..self }
     }
 
     /// Adds a barrier.
@@ -130,7 +150,9 @@ impl Exercisable for Formula {
     fn bare(&self) -> Result<Self> {
         exercise::refuse("fixings", self.fixings.is_some())?;
         exercise::refuse("times", self.times.is_some())?;
-        Ok(Self { barrier: None, exercise: None, ..self.clone() })
+        exercise::refuse("past", self.past.is_some())?;
+        exercise::refuse("payment", self.payment.is_some_and(|payment| payment != self.maturity))?;
+        Ok(Self { payment: None, barrier: None, exercise: None, ..self.clone() })
     }
 
     fn redated(&self, exercise: Exercise) -> Self {
@@ -140,12 +162,16 @@ impl Exercisable for Formula {
 
 impl Payoff for Formula {
     fn contract(&self, market: &Market) -> Result<Arc<dyn Contract>> {
-        let (spots, maturity) = (equity::spots("formula", market)?, check::time("maturity", self.maturity)?);
+        let (spots, maturity) = (equity::spots("formula", market)?, self.maturity);
+        let terms = Terms::new(market, spots, maturity, self.payment, self.barrier.as_ref())?;
+        if terms.is_paid() {
+            return Paid::default().contract(market);
+        }
         self.check_constants().map_err(|error| error.within("constants"))?;
-        let dates = Average::of(self.fixings, self.start, self.times.clone());
-        let fixings = dates.map_or(Ok(Vec::new()), |dates| dates.times(maturity))?;
+        let dates = Average::of(self.fixings, self.start, self.times.clone(), self.past.clone());
+        let Dates { times: fixings, past } = dates.map_or(Ok(Dates::default()), |dates| dates.dates(maturity, spots.len()))?;
         let exercise = self.exercise.as_ref().filter(|exercise| exercise.is_early());
-        let scope = Scope { constants: &self.constants, spots, maturity, is_exercised: exercise.is_some() };
+        let scope = Scope { constants: &self.constants, spots, maturity, past: &past, is_exercised: exercise.is_some() };
         let lowered = syntax::parse(&self.formula).and_then(|expression| lower::lower(&expression, &scope, fixings));
         let lowered = lowered.map_err(|fault| fault.in_text(&self.formula))?;
         if let Some(exercise) = exercise {
@@ -153,7 +179,6 @@ impl Payoff for Formula {
         }
         let times = program::times(&lowered.graph, lowered.root, maturity);
         domain::check(&lowered, spots, &times).map_err(|fault| fault.in_text(&self.formula))?;
-        let terms = Terms { market, spots, maturity, barrier: self.barrier.as_ref() };
         let has_extremes = !lowered.graph.extremes.is_empty();
         let mut is_clash = false;
         let contract = terms.contract(&times, |schedule| {

@@ -1,8 +1,7 @@
-//! Averages over fixing dates, kept as running sums.
+//! An average's terms: its fixing dates, and the fixings that are past.
 
-use is_core::capability::Term;
-use is_core::{Error, Frame, Result, Row, Schedule, Scratch, check};
-use is_math::rows;
+use is_core::params::OneOr;
+use is_core::{Error, Result, check};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -14,10 +13,22 @@ pub struct Average {
     fixings: Option<usize>,
     /// When the evenly spaced fixings' period starts; 0 by default.
     start: Option<f64>,
-    /// The fixing dates, where 0 is today's spot. A repeated date counts that many times.
+    /// The fixing dates, where today's is the spot. A repeated date counts that many times.
     times: Option<Vec<f64>>,
+    /// The fixings already observed, in order: one for each of `times` before today, or in addition to `fixings`.
+    /// With several assets each is a list of their prices.
+    past: Option<Vec<OneOr<f64>>>,
     /// The kind of mean; arithmetic by default.
     mean: Mean,
+}
+
+/// The checked fixings of a contract.
+#[derive(Default)]
+pub(crate) struct Dates {
+    /// The times of those today and later.
+    pub(crate) times: Vec<f64>,
+    /// Each earlier one's price of every asset.
+    pub(crate) past: Vec<Vec<f64>>,
 }
 
 /// A kind of mean.
@@ -55,35 +66,89 @@ impl Average {
         Self { mean, ..self }
     }
 
-    /// The dates that these fields of a job describe; `None` if it has none of them.
-    pub(crate) fn of(fixings: Option<usize>, start: Option<f64>, times: Option<Vec<f64>>) -> Option<Self> {
-        (fixings.is_some() || start.is_some() || times.is_some()).then(|| Self {
-            fixings,
-            start,
-            times,
-            ..Self::default()
-        })
+    /// Sets the fixings already observed. Each is a price, or a list with one for each asset.
+    #[must_use]
+    pub fn with_past(self, past: impl IntoIterator<Item = impl Into<OneOr<f64>>>) -> Self {
+        Self { past: Some(past.into_iter().map(Into::into).collect()), ..self }
     }
 
-    /// The checked fixing dates.
-    pub(crate) fn times(&self, maturity: f64) -> Result<Vec<f64>> {
-        let by_maturity = |field: &str, time: f64| match check::time(field, time)? {
-            time if time > maturity => Err(Error::invalid(field, format!("is {time}, after the maturity {maturity}"))),
-            time => Ok(time),
-        };
-        match (self.fixings, &self.times) {
-            (Some(count), None) => {
-                let count = check::count("fixings", count, 1..=check::MAX_DATES)?;
-                Ok(evenly_spaced(by_maturity("start", self.start.unwrap_or(0.0))?, maturity, count))
-            }
-            (None, Some(_)) if self.start.is_some() => Err(Error::invalid("start", "goes with `fixings`, not `times`")),
-            (None, Some(times)) if !(1..=check::MAX_DATES).contains(&times.len()) => {
-                Err(Error::invalid("times", format!("needs 1 to {} dates, not {}", check::MAX_DATES, times.len())))
-            }
-            (None, Some(times)) => check::each("times", times, by_maturity).map(|()| times.clone()),
-            _ => Err(Error::invalid("", "needs either `fixings` or `times`")),
-        }
+    /// The dates that these fields of a job describe; `None` if it has none of them.
+    pub(crate) fn of(
+        fixings: Option<usize>,
+        start: Option<f64>,
+        times: Option<Vec<f64>>,
+        past: Option<Vec<OneOr<f64>>>,
+    ) -> Option<Self> {
+        let is_given = fixings.is_some() || start.is_some() || times.is_some() || past.is_some();
+        is_given.then(|| Self { fixings, start, times, past, ..Self::default() })
     }
+
+    pub(crate) fn is_geometric(&self) -> bool {
+        self.mean == Mean::Geometric
+    }
+
+    /// The checked fixings of so many `assets`.
+    pub(crate) fn dates(&self, maturity: f64, assets: usize) -> Result<Dates> {
+        let past = self.past(assets)?;
+        let times = match (self.fixings, &self.times) {
+            (None | Some(0), None) if !past.is_empty() => Vec::new(),
+            (Some(count), None) => {
+                let (count, start) = (check::count("fixings", count, 1..=check::MAX_DATES)?, self.start.unwrap_or(0.0));
+                if start < 0.0 || maturity < 0.0 {
+                    let message = "must not be negative: `fixings` counts those after today. List every date in \
+                                   `times`, or give the earlier fixings in `past` alone";
+                    return Err(Error::invalid(if start < 0.0 { "start" } else { "fixings" }, message));
+                }
+                evenly_spaced(by_maturity("start", start, maturity)?, maturity, count)
+            }
+            (None, Some(_)) if self.start.is_some() => {
+                return Err(Error::invalid("start", "goes with `fixings`, not `times`"));
+            }
+            (None, Some(times)) => {
+                let (all, observed) = (listed(times, maturity)?, past.len());
+                let coming: Vec<f64> = all.iter().copied().filter(|&time| time >= 0.0).collect();
+                match all.len() - coming.len() {
+                    earlier if earlier == observed => coming,
+                    earlier => {
+                        let today = if observed > earlier && coming.contains(&0.0) { "; today's is the spot" } else { "" };
+                        let message = format!("needs a fixing for each of `times` before today ({earlier}), not {observed}");
+                        return Err(Error::invalid("past", message + today));
+                    }
+                }
+            }
+            _ => return Err(Error::invalid("", "needs either `fixings` or `times`")),
+        };
+        Ok(Dates { times, past })
+    }
+
+    fn past(&self, assets: usize) -> Result<Vec<Vec<f64>>> {
+        let past = self.past.as_deref().unwrap_or_default();
+        check::count("past", past.len(), 0..=check::MAX_DATES)?;
+        let prices = |(index, fixing): (usize, &OneOr<f64>)| {
+            let (field, prices) = (format!("past[{index}]"), fixing.as_slice());
+            if prices.len() != assets {
+                return Err(Error::invalid(field, format!("needs a price for each asset ({assets}), not {}", prices.len())));
+            }
+            check::each(&field, prices, check::positive).map(|()| prices.to_vec())
+        };
+        past.iter().enumerate().map(prices).collect()
+    }
+}
+
+/// A time that may be past, and is not after `maturity`.
+fn by_maturity(field: &str, time: f64, maturity: f64) -> Result<f64> {
+    match check::within(field, time, -check::MAX_YEARS..=check::MAX_YEARS)? {
+        time if time > maturity => Err(Error::invalid(field, format!("is {time}, after the maturity {maturity}"))),
+        time => Ok(time),
+    }
+}
+
+/// Checks a field `times`, any of which may be past.
+pub(crate) fn listed(times: &[f64], maturity: f64) -> Result<&[f64]> {
+    if !(1..=check::MAX_DATES).contains(&times.len()) {
+        return Err(Error::invalid("times", format!("needs 1 to {} dates, not {}", check::MAX_DATES, times.len())));
+    }
+    check::each("times", times, |field, time| by_maturity(field, time, maturity)).map(|()| times)
 }
 
 /// `count` dates after `start`, the last exactly at `end`.
@@ -98,63 +163,4 @@ pub(crate) fn snapped(mut dates: Vec<f64>, fixings: &[f64]) -> Vec<f64> {
         dates.get_mut(next).into_iter().filter(|date| **date <= fixing * (1.0 + 1e-13)).for_each(|date| *date = fixing);
     }
     dates
-}
-
-/// Each asset's weighted mean over the dates of a schedule. A final price is the mean of one fixing.
-pub(crate) struct Fixings {
-    /// The weight of each date of the schedule.
-    weights: Vec<f64>,
-    geometric: bool,
-    spots: Vec<f64>,
-}
-
-impl Fixings {
-    pub(crate) fn new(times: &[f64], average: Option<&Average>, schedule: &Schedule, spots: &[f64]) -> Self {
-        let mut weights = vec![0.0; schedule.dates.len()];
-        times.iter().for_each(|&time| weights[schedule.index(time)] += 1.0);
-        weights.iter_mut().for_each(|count| *count /= times.len().max(1) as f64);
-        Self {
-            weights,
-            geometric: average.is_some_and(|average| average.mean == Mean::Geometric),
-            spots: spots.to_vec(),
-        }
-    }
-
-    /// Empty sums, one for each asset.
-    pub(crate) fn start(&self) -> Scratch {
-        Scratch::zeros(self.spots.len())
-    }
-
-    #[inline]
-    pub(crate) fn add(&self, frame: &Frame, sums: &mut [Row]) {
-        let Some(weight) = frame.date.map(|date| self.weights[date]).filter(|&weight| weight > 0.0) else { return };
-        for ((sum, log_price), &spot) in sums.iter_mut().zip(frame.state).zip(&self.spots) {
-            if self.geometric {
-                sum.add_scaled(weight, log_price);
-            } else if frame.time == 0.0 {
-                // The spot itself, not its round trip through a logarithm.
-                *sum = Row::splat(weight * spot);
-            } else {
-                rows::add_exp(sum, weight, log_price);
-            }
-        }
-    }
-
-    /// Turns the sums into means.
-    pub(crate) fn finish(&self, sums: &mut [Row]) {
-        if self.geometric {
-            for sum in sums {
-                let log_mean = std::mem::take(sum);
-                rows::add_exp(sum, 1.0, &log_mean);
-            }
-        }
-    }
-
-    /// The terms of Σ `weights[a]` × mean of asset a, and whether they multiply; `None` if it is no single index.
-    pub(crate) fn index(&self, weights: &[f64]) -> Option<(Vec<Term>, bool)> {
-        let dates = self.weights.iter().enumerate();
-        let terms = dates.flat_map(|(date, w)| weights.iter().enumerate().map(move |(a, v)| Term::new(date, a, w * v)));
-        (!self.geometric || weights == [1.0])
-            .then(|| (terms.filter(|term| term.weight != 0.0).collect(), self.geometric))
-    }
 }

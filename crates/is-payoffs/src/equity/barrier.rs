@@ -3,13 +3,14 @@
 use std::fmt;
 
 use is_core::capability::Level;
-use is_core::{Error, Result, check, params};
+use is_core::{Error, Market, Result, Schedule, check, params};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{self, Deserializer};
 
-use super::average::{evenly_spaced, snapped};
+use super::average::{evenly_spaced, listed, snapped};
 use super::monitor::Monitor;
+use super::rebate::Rebate;
 
 /// A barrier on the model's one asset. Touching a level counts as crossing it.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -28,7 +29,13 @@ pub struct Barrier {
     /// `continuous` (the default), or the number n of dates (at most 100,000), at maturity·i/n for i = 1..n.
     #[serde(default)]
     #[schemars(schema_with = "monitoring_schema")]
-    monitoring: Monitoring,
+    monitoring: Option<Monitoring>,
+    /// The monitoring dates, in place of `monitoring`. The maturity is one only if it is listed.
+    times: Option<Vec<f64>>,
+    /// What a knock-out pays at the moment that it is hit, or a knock-in in the payoff's place if it never is.
+    rebate: Option<f64>,
+    /// Whether a level was reached before today; false by default.
+    hit: Option<bool>,
     /// How continuous monitoring allows for crossings between time steps; `bridge` by default.
     correction: Option<Correction>,
 }
@@ -61,8 +68,10 @@ pub enum Correction {
 
 /// What a barrier comes to, given today's price.
 pub(super) enum Status {
-    /// It is certain that the shape is paid (`true`) or that nothing is.
-    Settled(bool),
+    /// It is certain that the shape is paid.
+    Passed,
+    /// It is certain that the shape is not paid. What is left of the rebate is worth this today.
+    Failed(f64),
     /// It depends on the path.
     Live(Monitor),
 }
@@ -70,8 +79,8 @@ pub(super) enum Status {
 impl Barrier {
     /// A continuously monitored barrier with these flat levels, of which it needs at least one.
     pub fn new(knock: Knock, lower: Option<f64>, upper: Option<f64>) -> Self {
-        let monitoring = Monitoring::default();
-        Self { knock, lower, upper, lower_growth: None, upper_growth: None, monitoring, correction: None }
+        let (lower_growth, upper_growth, monitoring, times) = (None, None, None, None);
+        Self { knock, lower, upper, lower_growth, upper_growth, monitoring, times, rebate: None, hit: None, correction: None }
     }
 
     /// Sets the growth rate of the lower level.
@@ -89,7 +98,25 @@ impl Barrier {
     /// Monitors on `count` evenly spaced dates, the last at maturity.
     #[must_use]
     pub fn with_dates(self, count: usize) -> Self {
-        Self { monitoring: Monitoring(Some(count)), ..self }
+        Self { monitoring: Some(Monitoring(Some(count))), times: None, ..self }
+    }
+
+    /// Monitors at these times alone. Those that are past are taken to have been clear.
+    #[must_use]
+    pub fn with_times(self, times: Vec<f64>) -> Self {
+        Self { monitoring: None, times: Some(times), ..self }
+    }
+
+    /// Sets what a knock-out pays when it is hit, or a knock-in if it never is.
+    #[must_use]
+    pub fn with_rebate(self, rebate: f64) -> Self {
+        Self { rebate: Some(rebate), ..self }
+    }
+
+    /// Says whether a level was reached before today.
+    #[must_use]
+    pub fn with_hit(self, hit: bool) -> Self {
+        Self { hit: Some(hit), ..self }
     }
 
     /// Sets how continuous monitoring allows for crossings between time steps.
@@ -98,8 +125,14 @@ impl Barrier {
         Self { correction: Some(correction), ..self }
     }
 
-    /// Checks the terms. `fixings` are the other dates of the contract.
-    pub(super) fn status(&self, spots: &[f64], maturity: f64, fixings: &[f64]) -> Result<Status> {
+    /// Whether it knocked the contract out before today.
+    pub(super) fn has_ended(&self) -> bool {
+        self.knock == Knock::Out && self.hit == Some(true)
+    }
+
+    /// Checks the terms of a contract with this maturity and time of payment. `fixings` are its other dates.
+    pub(super) fn status(&self, market: &Market, (maturity, payment): (f64, f64), fixings: &[f64]) -> Result<Status> {
+        let spots = super::spots("barrier", market)?;
         let &[spot] = spots else {
             let message = format!("is on one asset, and the model has {}; try a `formula`", spots.len());
             return Err(Error::invalid("", message));
@@ -114,22 +147,45 @@ impl Barrier {
             }
             _ => {}
         }
-        let dates = match (self.monitoring.0, self.correction) {
-            (Some(_), Some(_)) => return Err(Error::invalid("correction", "goes with continuous monitoring only")),
-            (Some(count), None) => {
-                let count = check::count("monitoring", count, 1..=check::MAX_DATES)?;
-                Some(snapped(evenly_spaced(0.0, maturity, count), fixings))
+        let (mut dates, amount) = (self.dates(maturity, fixings)?, check::amount("rebate", self.rebate.unwrap_or(0.0))?);
+        let counts_today = maturity >= 0.0 && dates.as_ref().is_none_or(|dates| dates.contains(&0.0));
+        let is_beyond = counts_today && levels.iter().any(|level| level.distance(0.0, spot.ln()) <= 0.0);
+        dates.iter_mut().for_each(|dates| dates.retain(|&date| date > 0.0));
+        let last = dates.as_ref().map_or(maturity, |dates| dates.last().copied().unwrap_or(0.0));
+        let levels_meet = last > 0.0 && lower.zip(upper).is_some_and(|(lower, upper)| lower.at(last) >= upper.at(last));
+        let rebate = Some(Rebate { amount, market: market.clone() }).filter(|_| amount != 0.0);
+        match (self.knock, self.hit == Some(true)) {
+            (Knock::In, was_hit) if was_hit || is_beyond || levels_meet => return Ok(Status::Passed),
+            (Knock::In, _) if last <= 0.0 => return Ok(Status::Failed(amount * market.discount(payment))),
+            (Knock::Out, true) => return Ok(Status::Failed(0.0)),
+            (Knock::Out, _) if is_beyond || (levels_meet && rebate.is_none()) => return Ok(Status::Failed(amount)),
+            (Knock::Out, _) if last <= 0.0 => return Ok(Status::Passed),
+            (Knock::Out, _) if levels_meet && dates.is_none() => {
+                return Err(Error::invalid("rebate", "needs levels that do not meet before the maturity"));
             }
-            (None, _) => None,
-        };
-        let is_beyond = levels.iter().any(|level| level.distance(0.0, spot.ln()) <= 0.0);
-        let levels_meet = lower.zip(upper).is_some_and(|(lower, upper)| lower.at(maturity) >= upper.at(maturity));
-        let is_hit = levels_meet || (is_beyond && (dates.is_none() || maturity == 0.0));
-        if is_hit || maturity == 0.0 {
-            return Ok(Status::Settled(is_hit == (self.knock == Knock::In)));
+            _ => {}
         }
         let correction = if dates.is_some() { Correction::None } else { self.correction.unwrap_or_default() };
-        Ok(Status::Live(Monitor { knock: self.knock, levels, dates, correction, maturity, log_spot: spot.ln() }))
+        let (knock, log_spot) = (self.knock, spot.ln());
+        Ok(Status::Live(Monitor { knock, levels, dates, correction, maturity, log_spot, rebate, payment }))
+    }
+
+    /// The rising monitoring dates, past ones too; `None` if monitoring is continuous.
+    fn dates(&self, maturity: f64, fixings: &[f64]) -> Result<Option<Vec<f64>>> {
+        let dates = match (self.monitoring, &self.times) {
+            (Some(_), Some(_)) => return Err(Error::invalid("times", "takes the place of `monitoring`; give one of them")),
+            (None | Some(Monitoring(None)), None) => return Ok(None),
+            _ if self.correction.is_some() => {
+                return Err(Error::invalid("correction", "goes with continuous monitoring only"));
+            }
+            (Some(Monitoring(Some(count))), None) => {
+                evenly_spaced(0.0, maturity, check::count("monitoring", count, 1..=check::MAX_DATES)?)
+            }
+            (None, Some(times)) => Schedule::new(listed(times, maturity)?.to_vec()).dates,
+        };
+        let mut dates = snapped(dates, fixings);
+        dates.dedup();
+        Ok(Some(dates))
     }
 }
 

@@ -1,10 +1,10 @@
 //! An equity contract: an amount that depends on the path, times the probability that its barrier lets it through,
-//! discounted from maturity.
+//! discounted from its payment, and any rebate.
 
 use std::sync::Arc;
 
 use is_core::capability::{Claims, IndexOption, Offers};
-use is_core::{Branch, Contract, Frame, Market, Paths, Result, Row, Schedule};
+use is_core::{Branch, Code, Contract, Error, Finding, Frame, Market, Paths, Result, Row, Schedule, check};
 
 use super::barrier::{Barrier, Status};
 use super::claims;
@@ -37,38 +37,74 @@ pub(crate) trait Amount: Send + Sync {
 pub(crate) struct Terms<'a> {
     pub(crate) market: &'a Market,
     pub(crate) spots: &'a [f64],
+    /// Negative if the amount is decided already.
     pub(crate) maturity: f64,
+    payment: f64,
     pub(crate) barrier: Option<&'a Barrier>,
 }
 
-impl Terms<'_> {
+impl<'a> Terms<'a> {
+    /// Checks the times. A maturity may be past only beside a `payment`, so that a stray minus sign is still an error.
+    pub(crate) fn new(
+        market: &'a Market,
+        spots: &'a [f64],
+        maturity: f64,
+        payment: Option<f64>,
+        barrier: Option<&'a Barrier>,
+    ) -> Result<Self> {
+        let earliest = if payment.is_some() { -check::MAX_YEARS } else { 0.0 };
+        let maturity = check::within("maturity", maturity, earliest..=check::MAX_YEARS)?;
+        let payment = check::within("payment", payment.unwrap_or(maturity), earliest..=check::MAX_YEARS)?;
+        if payment < maturity {
+            return Err(Error::invalid("payment", format!("is {payment}, before the maturity {maturity}")));
+        }
+        Ok(Self { market, spots, maturity, payment, barrier })
+    }
+
+    /// Whether the payment is past.
+    pub(crate) fn is_paid(&self) -> bool {
+        self.payment < 0.0
+    }
+
     /// The contract on an amount that looks at `times`. `amount` builds it for a schedule that includes them.
     pub(crate) fn contract<A: Amount + 'static>(
         &self,
         times: &[f64],
         amount: impl FnOnce(&Schedule) -> A,
     ) -> Result<Arc<dyn Contract>> {
-        let status = self.barrier.map(|barrier| barrier.status(self.spots, self.maturity, times));
+        let status = self.barrier.map(|barrier| barrier.status(self.market, (self.maturity, self.payment), times));
         let (schedule, monitor) = match status.transpose().map_err(|error| error.within("barrier"))? {
-            Some(Status::Settled(false)) => return Ok(Arc::new(Worthless)),
+            Some(Status::Failed(value)) => {
+                return Ok(Arc::new(Failed { value, has_ended: self.barrier.is_some_and(Barrier::has_ended) }));
+            }
             Some(Status::Live(monitor)) => (monitor.schedule(times), Some(monitor)),
             _ => (Schedule::new(times.to_vec()), None),
         };
-        let discount = self.market.discount(self.maturity);
+        let discount = self.market.discount(self.payment);
         Ok(Arc::new(Equity { amount: amount(&schedule), monitor, schedule, discount }))
     }
 }
 
 /// A contract that is certain to be knocked out, or never to be knocked in.
-struct Worthless;
+struct Failed {
+    /// That of its rebate.
+    value: f64,
+    /// Whether it was knocked out before today.
+    has_ended: bool,
+}
 
-impl Contract for Worthless {
+impl Contract for Failed {
     fn schedule(&self) -> Schedule {
         Schedule::default()
     }
 
     fn evaluate(&self, _paths: Paths, values: &mut [Row]) {
-        values[0] = Row::ZERO;
+        values[0] = Row::splat(self.value);
+    }
+
+    fn findings(&self) -> Vec<Finding> {
+        let message = "the trade was knocked out before the valuation date, with any rebate paid then, so it is worth 0";
+        self.has_ended.then(|| Finding::new(Code::Expired, message)).into_iter().collect()
     }
 }
 
@@ -98,8 +134,8 @@ impl<A: Amount> Contract for Equity<A> {
     fn evaluate(&self, paths: Paths, values: &mut [Row]) {
         let (value, discount) = (&mut values[0], self.discount);
         if let Some(monitor) = &self.monitor {
-            let weight = monitor.weight(&mut |watch| *value = self.amount.pay(&mut |fix| share(paths, fix, watch)));
-            value.update(move |i, pay| discount * pay * weight[i]);
+            let (weight, rebate) = monitor.weight(&mut |watch| *value = self.amount.pay(&mut |fix| share(paths, fix, watch)));
+            value.update(move |i, pay| discount * pay * weight[i] + rebate[i]);
         } else {
             let pay = self.amount.pay(&mut |fix| paths.walk(fix));
             value.update(move |i, _| discount * pay[i]);

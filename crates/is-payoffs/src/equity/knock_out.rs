@@ -7,6 +7,7 @@ use is_math::bridge::{Gap, Odds};
 use super::barrier::{Barrier, Correction, Knock, Status};
 use super::contract::Walk;
 use super::monitor::Monitor;
+use super::rebate::{Bridge, Rebate};
 
 /// What a barrier comes to for a contract with early exercise.
 pub(crate) enum Fate {
@@ -20,12 +21,13 @@ pub(crate) enum Fate {
 
 /// Checks `barrier` against exercise at `times`.
 pub(crate) fn fate(barrier: &Barrier, market: &Market, maturity: f64, times: &[f64]) -> Result<Fate> {
-    let monitor = match barrier.status(super::spots("barrier", market)?, maturity, times)? {
-        Status::Settled(is_paid) => return Ok(if is_paid { Fate::Free } else { Fate::Ended }),
+    let monitor = match barrier.status(market, (maturity, maturity), times)? {
+        Status::Passed => return Ok(Fate::Free),
+        Status::Failed(_) => return Ok(Fate::Ended),
         Status::Live(monitor) => monitor,
     };
     // Every field is named, so that a new term of a barrier cannot be passed over here.
-    let Monitor { knock, levels, dates, correction, maturity: _, log_spot: _ } = monitor;
+    let Monitor { knock, levels, dates, correction, rebate, maturity: _, log_spot: _, payment: _ } = monitor;
     if knock == Knock::In {
         return Err(Error::invalid(
             "knock",
@@ -35,13 +37,15 @@ pub(crate) fn fate(barrier: &Barrier, market: &Market, maturity: f64, times: &[f
     if dates.is_none() && correction != Correction::Bridge {
         return Err(Error::invalid("correction", "must be `bridge` with `exercise`"));
     }
-    let watcher = Watcher { levels: levels.clone(), dates: dates.clone() };
-    Ok(Fate::Open(KnockOut::new(levels, dates, 0.0, move |time, log_price, walk| watcher.watch(time, log_price, walk))))
+    let amount = rebate.as_ref().map_or(0.0, |rebate| rebate.amount);
+    let watcher = Watcher { levels: levels.clone(), dates: dates.clone(), rebate };
+    Ok(Fate::Open(KnockOut::new(levels, dates, amount, move |time, log_price, walk| watcher.watch(time, log_price, walk))))
 }
 
 struct Watcher {
     levels: Vec<Level>,
     dates: Option<Vec<f64>>,
+    rebate: Option<Rebate>,
 }
 
 impl Watcher {
@@ -52,14 +56,14 @@ impl Watcher {
     }
 
     fn watch(&self, mut from: f64, log_price: &Row, walk: Walk) -> Passage {
-        let (mut odds, mut start) = (Odds::TODAY, self.distances(from, log_price));
+        let (mut odds, mut paid, mut start) = (Odds::TODAY, Row::ZERO, self.distances(from, log_price));
         walk(&mut |frame| {
             let to = frame.time;
-            let is_watched = |dates: &Vec<f64>| dates.binary_search_by(|date| date.total_cmp(&to)).is_ok();
+            let is_watched = |dates: &Vec<f64>| frame.date.is_some() && dates.binary_search_by(|date| date.total_cmp(&to)).is_ok();
             if !self.dates.as_ref().is_none_or(is_watched) {
                 return;
             }
-            let end = self.distances(to, &frame.state[0]);
+            let (end, before) = (self.distances(to, &frame.state[0]), odds.hit);
             let gaps = [0, 1].map(|level| Gap { start: &start[level], end: &end[level] });
             match self.levels[..] {
                 _ if self.dates.is_some() => end[..self.levels.len()].iter().for_each(|distance| odds.test(distance)),
@@ -69,8 +73,12 @@ impl Watcher {
                 }
                 _ => odds.beside(gaps[0], &frame.variance[0]),
             }
+            if let Some(rebate) = &self.rebate {
+                let bridge = || Bridge { from, gaps: &gaps[..self.levels.len()], variance: &frame.variance[0] };
+                rebate.accrue(&mut paid, (&before, &odds.hit), to, self.dates.is_none().then(bridge));
+            }
             (from, start) = (to, end);
         });
-        Passage::new(odds.clear, Row::ZERO)
+        Passage::new(odds.clear, paid)
     }
 }

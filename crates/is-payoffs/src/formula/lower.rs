@@ -21,6 +21,8 @@ pub(super) struct Scope<'a> {
     pub(super) constants: &'a BTreeMap<String, f64>,
     pub(super) spots: &'a [f64],
     pub(super) maturity: f64,
+    /// Each past fixing's price of every asset.
+    pub(super) past: &'a [Vec<f64>],
     /// Whether the holder may take the amount early, so that it can look at today and the day of exercise only.
     pub(super) is_exercised: bool,
 }
@@ -43,7 +45,7 @@ pub(super) fn asset_number(name: &str) -> Option<usize> {
 
 pub(super) fn lower(expression: &Expression, scope: &Scope, fixings: Vec<f64>) -> Result<Lowered, Fault> {
     let mut lowering =
-        Lowering { scope, graph: Graph::new(fixings, scope.spots), origins: Vec::new(), is_running: false };
+        Lowering { scope, graph: Graph::new(fixings, scope.spots), origins: Vec::new(), is_running: false, observed: None };
     let root = lowering.expression(expression)?;
     let Lowering { mut graph, origins, .. } = lowering;
     let needed = graph.needed(&[root], |node| node.operands().collect());
@@ -57,6 +59,8 @@ struct Lowering<'a> {
     origins: Vec<usize>,
     /// Whether a bare asset means its price on each fixing, as it does inside `mean(...)`.
     is_running: bool,
+    /// The prices that it means instead, while a past fixing is at hand.
+    observed: Option<&'a [f64]>,
 }
 
 impl Lowering<'_> {
@@ -165,7 +169,13 @@ impl Lowering<'_> {
             return Ok(self.graph.number(*value));
         }
         match self.asset(at, name)? {
-            Some(asset) if self.is_running => Ok(self.graph.add(Node::Price(asset))),
+            Some(asset) if self.is_running => Ok(match self.observed {
+                Some(prices) => self.graph.number(prices[asset]),
+                None => self.graph.add(Node::Price(asset)),
+            }),
+            Some(_) if self.scope.maturity < 0.0 => {
+                Err(Fault::new(at, "the maturity is past, so write the final price as a number"))
+            }
             Some(asset) => Ok(self.price(asset, self.scope.maturity)),
             None if matches!(name, "S0" | "S_0") => {
                 Err(Fault::new(at, format!("unknown name `{name}`; today's price is `S(0)`, and the first asset `S1`")))
@@ -253,6 +263,9 @@ impl Lowering<'_> {
             {
                 fault("of one argument looks at the path, and with `exercise` only the day's prices may count")
             }
+            (_, "prev" | "lowest" | "highest", [_]) if !self.scope.past.is_empty() || self.scope.maturity < 0.0 => {
+                fault("starts today, so it cannot see `past` fixings; write what is known already as a number")
+            }
             (_, "prev", [x]) if self.is_running => self.expression(x).map(|x| self.graph.previous(x)),
             (_, "prev", [_]) => fault("is a value at the fixing before, so it stands inside `sum`, `mean` or the like"),
             (_, "lowest" | "highest", [_]) if self.is_running => {
@@ -264,7 +277,7 @@ impl Lowering<'_> {
                 fault("of one argument cannot stand inside another mean, sum or extreme over the fixings")
             }
             (_, "final", [x]) => self.expression(x),
-            (_, "mean" | "geomean" | "sum" | "max" | "min", [_]) if self.graph.fixings.is_empty() => {
+            (_, "mean" | "geomean" | "sum" | "max" | "min", [_]) if self.graph.fixings.len() + self.scope.past.len() == 0 => {
                 fault("of one argument runs over the fixing dates, so the payoff needs `fixings` or `times`")
             }
             (_, function @ ("mean" | "geomean" | "sum" | "max" | "min"), _) => self.statistic(at, function, arguments),
@@ -302,15 +315,22 @@ impl Lowering<'_> {
         let (mut total, mut count) = (0, arguments.len());
         if let [argument] = arguments {
             self.is_running = true;
-            let body = item(self, argument)?;
-            self.is_running = false;
+            let (body, mut past) = (item(self, argument)?, None);
+            for prices in self.scope.past {
+                self.observed = Some(prices);
+                let id = item(self, argument)?;
+                past = Some(past.map_or(Ok(id), |before| self.add(at, Node::Binary(fold, before, id)))?);
+            }
+            (self.is_running, self.observed) = (false, None);
             if !self.graph.facts(body).is_running {
                 return Err(Fault::new(
                     at,
                     format!("`{function}` of one argument runs over the fixings, and needs a price in it"),
                 ));
             }
-            (total, count) = (self.over(fold, body), self.graph.fixings.len());
+            let coming = (!self.graph.fixings.is_empty()).then(|| self.over(fold, body));
+            total = past.into_iter().chain(coming).reduce(|a, b| self.graph.binary(fold, a, b)).unwrap_or(body);
+            count = self.graph.fixings.len() + self.scope.past.len();
         } else {
             for (index, argument) in arguments.iter().enumerate() {
                 let id = item(self, argument)?;
