@@ -32,21 +32,21 @@ is_core::register!(
 #[serde(deny_unknown_fields)]
 pub struct BlackScholes {
     /// Today's price, or a list with one for each asset (at most 1000).
-    spot: OneOr<f64>,
+    pub(crate) spot: OneOr<f64>,
     /// The volatility: a number or a curve of term volatilities, or a list with one for each asset.
-    volatility: PerAsset<Curve>,
+    pub(crate) volatility: PerAsset<Curve>,
     /// The interest rate: a number, or a curve of zero rates.
-    rate: Curve,
+    pub(crate) rate: Curve,
     /// The dividend yield: a number or a curve of zero rates, or a list with one for each asset; 0 by default.
     #[serde(default)]
-    dividend: PerAsset<Curve>,
+    pub(crate) dividend: PerAsset<Curve>,
     /// Drops in the prices by known amounts (at most 10,000).
     #[serde(default)]
-    cash_dividends: Vec<CashDividend>,
+    pub(crate) cash_dividends: Vec<CashDividend>,
     /// A correlation matrix, which may be singular, or one number for every pair. Required with several assets.
-    correlation: Option<OneOr<Vec<f64>>>,
+    pub(crate) correlation: Option<OneOr<Vec<f64>>>,
     /// The least number of time steps. Steps are exact, so this matters only to an uncorrected barrier.
-    steps: Option<usize>,
+    pub(crate) steps: Option<usize>,
 }
 
 impl BlackScholes {

@@ -47,6 +47,11 @@ impl CashDividend {
         Self { asset: Some(asset), ..self }
     }
 
+    /// The dividend with no number, if `asset`, counted from 0, pays it.
+    pub(crate) fn of_asset(self, asset: usize) -> Option<Self> {
+        (self.asset.unwrap_or(1) == asset + 1).then_some(Self { asset: None, ..self })
+    }
+
     fn check(&self, assets: usize) -> Result<()> {
         check::within("time", self.time, -check::MAX_YEARS..=check::MAX_YEARS)?;
         check::within("amount", self.amount, 0.0..=check::MAX_AMOUNT)?;

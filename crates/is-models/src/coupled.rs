@@ -8,9 +8,25 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
 use std::sync::Arc;
 
-use is_core::capability::Offers;
+use is_core::capability::{Offers, Stepping};
 use is_core::{Frame, Layout, Resumable, Row, Scratch, Simulator};
 use is_math::lane;
+
+use crate::grid::Grid;
+
+/// How to measure the bias of `original`, a scheme of this weak `order` on `grid`, which `on` puts on another grid.
+pub(crate) fn stepping(
+    original: Arc<dyn Simulator>,
+    grid: &Grid,
+    on: impl Fn(Grid) -> Arc<dyn Simulator>,
+    order: f64,
+    fixed: bool,
+) -> Stepping {
+    match grid.merged() {
+        Some(merged) => Stepping::new(Coupled::coarser(original, on(merged)), 2.0, order, fixed),
+        None => Stepping::new(Coupled::finer(original, on(grid.halved())), 0.5, order, fixed),
+    }
+}
 
 /// A simulator on other steps that takes the normals, and offers the capabilities, of the original.
 pub(crate) struct Coupled {

@@ -1,5 +1,6 @@
 //! The models of tiltmc. Each registers itself under its job `kind`, and can also be built as a typed value.
 
+mod black;
 mod black_scholes;
 mod carry;
 mod cir;
@@ -11,13 +12,17 @@ mod heston;
 mod hull_white_2f;
 mod hull_white_sv;
 mod laws;
+mod least_squares;
+mod local_vol;
 mod lognormal;
 mod merton;
 mod per_asset;
 mod portfolio;
+mod quoted;
 mod scheme;
 mod square_root;
 mod stepper;
+mod surface;
 
 pub use black_scholes::BlackScholes;
 pub use carry::CashDividend;
@@ -26,6 +31,9 @@ pub use gaussian_copula::GaussianCopula;
 pub use heston::Heston;
 pub use hull_white_2f::HullWhite2f;
 pub use hull_white_sv::HullWhiteSv;
+pub use local_vol::LocalVol;
 pub use merton::Merton;
 pub use portfolio::{AssetCorrelation, CreditPortfolio, Holding, Obligor, Portfolio, PortfolioBuilder};
+pub use quoted::{Quoted, Repricing};
 pub use scheme::Scheme;
+pub use surface::{Quote, Surface};

@@ -198,7 +198,8 @@ impl Model for LocalVol {
             moved::refuse(quoted, fitted.repricing(), self.max_move.unwrap_or(MAX_MOVE))
                 .map_err(|error| error.within(&self.surface.name("surface", asset)))?;
             let horizon = quoted.surface.last_expiry() - moves[Direction::Elapsed as usize];
-            let sheet = fitted.sheet(moves).ok_or_else(|| Error::failed("the surface could not be fitted after a bump"))?;
+            let sheet =
+                fitted.sheet(moves).ok_or_else(|| Error::failed("the surface could not be fitted after a bump"))?;
             assets.push(Asset { forward: Forward::new(self.spot.as_slice()[asset], carry, horizon)?, sheet });
         }
         Ok(Arc::new(LocalPaths::new(&assets, root, schedule, self.steps)?))
@@ -211,10 +212,12 @@ impl Model for LocalVol {
     fn findings(&self) -> Vec<Finding> {
         let mut findings: Vec<Finding> = self.funding().warnings().into_iter().map(moved::odd).collect();
         let surfaces = self.surface.as_slice().iter().enumerate();
-        findings.extend(surfaces.filter_map(|(k, surface)| moved::percentage(&self.surface.name("surface", k), surface)));
+        findings
+            .extend(surfaces.filter_map(|(k, surface)| moved::percentage(&self.surface.name("surface", k), surface)));
         if self.lognormal().is_none() {
             let fits = self.fits().unwrap_or_default().iter().enumerate();
-            findings.extend(fits.flat_map(|(k, fit)| moved::findings(&self.surface.name("surface", k), fit.repricing())));
+            findings
+                .extend(fits.flat_map(|(k, fit)| moved::findings(&self.surface.name("surface", k), fit.repricing())));
         }
         findings
     }

@@ -96,8 +96,8 @@ impl Repricing {
 
     /// The fitted quotes with their errors in points of volatility, the largest first.
     pub fn errors(&self) -> Vec<(&Quote, f64)> {
-        
-        let mut errors: Vec<(&Quote, f64)> = self.quotes().filter_map(|(quote, fitted)| Some((quote, POINTS * (fitted? - quote.volatility)))).collect();
+        let mut errors: Vec<(&Quote, f64)> =
+            self.quotes().filter_map(|(quote, fitted)| Some((quote, POINTS * (fitted? - quote.volatility)))).collect();
         errors.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
         errors
     }

@@ -11,7 +11,7 @@ use is_core::capability::{Characteristic, Diffusion, LogAffine, Mixing, Offers, 
 use is_core::{Frame, Layout, Resumable, Row, Scratch, Simulator};
 
 use crate::carry::{self, Carry};
-use crate::coupled::Coupled;
+use crate::coupled;
 use crate::grid::{Grid, Step};
 
 /// What the leading rows of a state mean.
@@ -103,11 +103,7 @@ impl<D: Dynamics> Stepper<D> {
         if !stepper.grid.steps.is_empty() {
             let plain = Self::exact(stepper.dynamics.clone(), stepper.grid.clone());
             let on = |grid| Self::exact(stepper.dynamics.clone(), grid);
-            let (coupled, ratio) = match stepper.grid.merged() {
-                Some(merged) => (Coupled::coarser(plain, on(merged)), 2.0),
-                None => (Coupled::finer(plain, on(stepper.grid.halved())), 0.5),
-            };
-            stepper.stepping = Some(Stepping::new(coupled, ratio, order, fixed));
+            stepper.stepping = Some(coupled::stepping(plain, &stepper.grid, on, order, fixed));
         }
         Arc::new(stepper)
     }

@@ -178,13 +178,18 @@ fn contract(shape: Box<dyn Shape>, average: Option<&Average>, terms: &Terms) -> 
     let dates = match average {
         Some(average) => average.dates(terms.maturity, terms.spots.len()).map_err(|error| error.within("average"))?,
         None if terms.maturity < 0.0 && shape.observes() => {
-            let message = "is past and the trade is not yet paid, so it needs its final price: `average = {past = [...]}`";
+            let message =
+                "is past and the trade is not yet paid, so it needs its final price: `average = {past = [...]}`";
             return Err(Error::invalid("maturity", message));
         }
         None => Dates { times: vec![terms.maturity], past: Vec::new() },
     };
-    let (dates, geometric) = (if shape.observes() { dates } else { Dates::default() }, average.is_some_and(Average::is_geometric));
-    terms.contract(&dates.times, |schedule| Shaped { shape, fixings: Fixings::new(&dates, geometric, schedule, terms.spots) })
+    let (dates, geometric) =
+        (if shape.observes() { dates } else { Dates::default() }, average.is_some_and(Average::is_geometric));
+    terms.contract(&dates.times, |schedule| Shaped {
+        shape,
+        fixings: Fixings::new(&dates, geometric, schedule, terms.spots),
+    })
 }
 
 /// A shape applied to the means of some fixings.

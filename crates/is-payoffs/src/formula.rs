@@ -169,9 +169,11 @@ impl Payoff for Formula {
         }
         self.check_constants().map_err(|error| error.within("constants"))?;
         let dates = Average::of(self.fixings, self.start, self.times.clone(), self.past.clone());
-        let Dates { times: fixings, past } = dates.map_or(Ok(Dates::default()), |dates| dates.dates(maturity, spots.len()))?;
+        let Dates { times: fixings, past } =
+            dates.map_or(Ok(Dates::default()), |dates| dates.dates(maturity, spots.len()))?;
         let exercise = self.exercise.as_ref().filter(|exercise| exercise.is_early());
-        let scope = Scope { constants: &self.constants, spots, maturity, past: &past, is_exercised: exercise.is_some() };
+        let scope =
+            Scope { constants: &self.constants, spots, maturity, past: &past, is_exercised: exercise.is_some() };
         let lowered = syntax::parse(&self.formula).and_then(|expression| lower::lower(&expression, &scope, fixings));
         let lowered = lowered.map_err(|fault| fault.in_text(&self.formula))?;
         if let Some(exercise) = exercise {

@@ -92,7 +92,7 @@ impl Calendar {
         tenor.ok_or_else(|| refusal(text, "must be a number of years or a tenor such as 3M"))
     }
 
-    pub(crate) fn time_of(&self, date: Date) -> Result<f64> {
+    fn time_of(&self, date: Date) -> Result<f64> {
         match self.today {
             Some(today) if date < today => Ok(-self.day_count.years(date, today)),
             Some(today) => Ok(self.day_count.years(today, date)),

@@ -20,6 +20,7 @@ mod calendar;
 pub mod catalog;
 mod compare;
 mod job;
+mod market_file;
 #[cfg(feature = "risk")]
 pub mod risk;
 mod role;

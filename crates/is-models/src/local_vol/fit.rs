@@ -59,7 +59,8 @@ impl Expiry {
         let points: Vec<Point> = smile.iter().map(|quote| point(quote, forward)).collect();
         let volatility = points.iter().min_by(|a, b| a.moneyness.abs().total_cmp(&b.moneyness.abs()))?.volatility;
         let scale = volatility * time.sqrt();
-        let is_fitted = |point: &Point| point.price(time) > LEAST_PRICE * scale && point.moneyness.abs() < MESH_LIMITS.0;
+        let is_fitted =
+            |point: &Point| point.price(time) > LEAST_PRICE * scale && point.moneyness.abs() < MESH_LIMITS.0;
         let fitted = points.iter().enumerate().filter(|(_, point)| is_fitted(point));
         let (quotes, places): (Vec<usize>, Vec<f64>) = fitted.map(|(k, point)| (first + k, point.moneyness)).unzip();
         let knots = (!quotes.is_empty()).then(|| Knots::new(scale, &places))?;
@@ -88,7 +89,8 @@ impl Fit {
         };
         let mut expiries: Vec<Expiry> = quoted.surface.smiles().filter_map(expiry).collect();
         if expiries.is_empty() {
-            let message = format!("has no strike near the spot of {}; strikes are prices, not percentages", quoted.spot);
+            let message =
+                format!("has no strike near the spot of {}; strikes are prices, not percentages", quoted.spot);
             return Err(Error::invalid("surface", message));
         }
         let mesh = mesh(&expiries, quotes, forward);
@@ -109,7 +111,7 @@ impl Fit {
                 fitted[index] = Some(volatility);
             }
             expiry.design = smile.design;
-            (values, from, before) = (prices.values, to, Some(expiry));
+            (values, from, before) = (prices.values, to, Some(&*expiry));
         }
         Ok(Self { mesh, expiries, repricing: Repricing::new(quoted.surface.clone(), fitted) })
     }

@@ -112,7 +112,8 @@ impl Fitted {
         let forward = self.quoted.forward().ok()?;
         let centre = self.polished.get_or_init(|| self.fit.refit(&self.quoted, &forward, 0.0, &self.coefficients()));
         let deviation = self.fit.expiries[0].design.knots.scale;
-        let nodes = [&self.quoted.rate, &self.quoted.dividend].into_iter().flat_map(|curve| curve.times().iter().copied());
+        let nodes =
+            [&self.quoted.rate, &self.quoted.dividend].into_iter().flat_map(|curve| curve.times().iter().copied());
         let events = nodes.chain(forward.dividends.iter().map(|paid| paid.0)).filter(|&time| time > 0.0);
         let size = match direction {
             Direction::LogSpot => BUMP * deviation,
@@ -122,12 +123,14 @@ impl Fitted {
             Direction::Rate => BUMP * deviation / self.quoted.surface.last_expiry(),
         };
         let refit = |size: f64| {
-            let (market, shift) = (moved(&self.quoted, direction, size)?, f64::from(direction == Direction::LogSpot) * size);
+            let (market, shift) =
+                (moved(&self.quoted, direction, size)?, f64::from(direction == Direction::LogSpot) * size);
             Some(self.fit.refit(&market, &market.forward().ok()?, shift, centre))
         };
         let (down, up) = (refit(-size)?, refit(size)?);
         let combine = |weights: [f64; 3]| {
-            let entry = |j: usize, k: usize| weights[0] * down[j][k] + weights[1] * centre[j][k] + weights[2] * up[j][k];
+            let entry =
+                |j: usize, k: usize| weights[0] * down[j][k] + weights[1] * centre[j][k] + weights[2] * up[j][k];
             (0..centre.len()).map(|j| (0..centre[j].len()).map(|k| entry(j, k)).collect()).collect()
         };
         Some([combine([-0.5, 0.0, 0.5].map(|w| w / size)), combine([1.0, -2.0, 1.0].map(|w| w / (size * size)))])

@@ -22,7 +22,10 @@ fn named(errors: &[(&Quote, f64)]) -> String {
 
 /// Refuses a fit that moved a quote by more than `max_move`.
 pub(super) fn refuse(quoted: &Quoted, repricing: &Repricing, max_move: f64) -> Result<()> {
-    if repricing.quotes().all(|(quote, fitted)| fitted.is_none_or(|fitted| (fitted - quote.volatility).abs() <= max_move)) {
+    if repricing
+        .quotes()
+        .all(|(quote, fitted)| fitted.is_none_or(|fitted| (fitted - quote.volatility).abs() <= max_move))
+    {
         return Ok(());
     }
     let (forward, mut far) = (quoted.forward()?, repricing.errors());

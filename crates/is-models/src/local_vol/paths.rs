@@ -22,6 +22,8 @@ const STEPS: (f64, f64, f64) = (16.0, 8.0, 512.0);
 /// A barrier's bridge takes the volatility as constant over a step, which is right only to first order: it takes this
 /// many times the steps.
 const BRIDGED: f64 = 2.0;
+/// The order that the bias is taken to have: 2 once the steps resolve the volatility, and nearer 1 until then.
+const ORDER: f64 = 1.5;
 
 /// One asset's forward and local volatility.
 #[derive(Clone)]
@@ -147,12 +149,19 @@ pub(super) struct LocalPaths {
 
 impl LocalPaths {
     /// The simulator on the schedule's steps, or else the user's `steps`, or else as many as the volatility needs.
-    pub(super) fn new(assets: &[Asset], root: CorrelationRoot, schedule: &Schedule, steps: Option<usize>) -> Result<Self> {
+    pub(super) fn new(
+        assets: &[Asset],
+        root: CorrelationRoot,
+        schedule: &Schedule,
+        steps: Option<usize>,
+    ) -> Result<Self> {
         let (grid, root) = (grid(assets, schedule, steps), Arc::new(root));
         check_size(&grid, assets.len())?;
         let course = Arc::new(Course::new(assets, root.clone(), grid.clone()));
-        let (on, order) = (|grid| Arc::new(Course::new(assets, root.clone(), grid)) as _, 1.0);
-        let stepping = (!grid.steps.is_empty()).then(|| coupled::stepping(course.clone(), &grid, on, order, steps.is_some()));
+        let on = |grid| -> Arc<dyn Simulator> { Arc::new(Course::new(assets, root.clone(), grid)) };
+        let order = if schedule.continuous { 1.0 } else { ORDER };
+        let stepping =
+            (!grid.steps.is_empty()).then(|| coupled::stepping(course.clone(), &grid, on, order, steps.is_some()));
         let single = (assets.len() == 1 && !grid.steps.is_empty()).then(|| (assets[0].clone(), schedule.clone()));
         Ok(Self { course, stepping, single })
     }
@@ -161,7 +170,8 @@ impl LocalPaths {
         let (course, carry) = (self.course.clone(), asset.forward.carry.mean(0.0, self.course.grid.end()));
         let start = vec![course.log_spots[0], asset.sheet.slices[0].volatility(asset.sheet.shift).powi(2)];
         Stepwise::new(start, Diffusion::new(carry), move |index, normals, state| {
-            let (accrued, duration) = (course.advance(index, 0, &normals[0], &mut state[0]), course.grid.steps[index].duration);
+            let (accrued, duration) =
+                (course.advance(index, 0, &normals[0], &mut state[0]), course.grid.steps[index].duration);
             state[1].update(|i, _| accrued[i] / duration);
             course.dividends(index).for_each(|(_, amount)| carry::pay(&mut state[0], amount));
         })
@@ -181,7 +191,9 @@ fn grid(assets: &[Asset], schedule: &Schedule, steps: Option<usize>) -> Grid {
     let split = |multiple: f64| {
         let breaks = assets.iter().flat_map(|asset| asset.sheet.breaks().chain(asset.forward.carry.breaks(false)));
         let share = |from: f64, to: f64| (clock(to) - clock(from)) / total;
-        Grid::split(schedule, breaks, |from, to| (multiple * (share(from, to) * count / multiple - 1e-9).ceil().max(1.0)) as usize)
+        Grid::split(schedule, breaks, |from, to| {
+            (multiple * (share(from, to) * count / multiple - 1e-9).ceil().max(1.0)) as usize
+        })
     };
     // Steps in pairs can be merged, which measures their bias more cheaply than halving does.
     let plain = split(1.0);

@@ -119,8 +119,8 @@ impl Table {
         let node = |k: usize, j: usize| (14.0 * values[k + 1][j] - values[k][j] - values[k + 2][j]) / 12.0;
         let entry = |k: usize| {
             let part = |j: usize| match j {
-                0..3 => node(k, j),
-                4..7 => node(k + 1, j - 4) - node(k, j - 4),
+                0..=2 => node(k, j),
+                4..=6 => node(k + 1, j - 4) - node(k, j - 4),
                 _ => 0.0,
             };
             std::array::from_fn(part)

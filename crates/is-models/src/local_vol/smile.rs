@@ -135,7 +135,7 @@ impl<'a> Smile<'a> {
 
     /// The terms whose squares add up to λ²·roughness, each as three coefficients with their weights.
     fn penalties(&self) -> impl Iterator<Item = [(usize, f64); 3]> {
-        let (Knots { spacing, count, overhang, .. }, smoothing) = (self.design.knots, self.design.smoothing);
+        let (Knots { spacing, count, overhang, .. }, smoothing) = (self.design.knots.clone(), self.design.smoothing);
         (0..count).flat_map(move |k| {
             let (before, after) = (k.saturating_sub(1), (k + 1).min(count - 1));
             let is_quoted = (overhang..count - 1 - overhang).contains(&k);

@@ -110,8 +110,10 @@ impl Average {
                 match all.len() - coming.len() {
                     earlier if earlier == observed => coming,
                     earlier => {
-                        let today = if observed > earlier && coming.contains(&0.0) { "; today's is the spot" } else { "" };
-                        let message = format!("needs a fixing for each of `times` before today ({earlier}), not {observed}");
+                        let today =
+                            if observed > earlier && coming.contains(&0.0) { "; today's is the spot" } else { "" };
+                        let message =
+                            format!("needs a fixing for each of `times` before today ({earlier}), not {observed}");
                         return Err(Error::invalid("past", message + today));
                     }
                 }
@@ -127,7 +129,10 @@ impl Average {
         let prices = |(index, fixing): (usize, &OneOr<f64>)| {
             let (field, prices) = (format!("past[{index}]"), fixing.as_slice());
             if prices.len() != assets {
-                return Err(Error::invalid(field, format!("needs a price for each asset ({assets}), not {}", prices.len())));
+                return Err(Error::invalid(
+                    field,
+                    format!("needs a price for each asset ({assets}), not {}", prices.len()),
+                ));
             }
             check::each(&field, prices, check::positive).map(|()| prices.to_vec())
         };

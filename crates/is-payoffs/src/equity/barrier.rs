@@ -80,7 +80,18 @@ impl Barrier {
     /// A continuously monitored barrier with these flat levels, of which it needs at least one.
     pub fn new(knock: Knock, lower: Option<f64>, upper: Option<f64>) -> Self {
         let (lower_growth, upper_growth, monitoring, times) = (None, None, None, None);
-        Self { knock, lower, upper, lower_growth, upper_growth, monitoring, times, rebate: None, hit: None, correction: None }
+        Self {
+            knock,
+            lower,
+            upper,
+            lower_growth,
+            upper_growth,
+            monitoring,
+            times,
+            rebate: None,
+            hit: None,
+            correction: None,
+        }
     }
 
     /// Sets the growth rate of the lower level.
@@ -147,7 +158,8 @@ impl Barrier {
             }
             _ => {}
         }
-        let (mut dates, amount) = (self.dates(maturity, fixings)?, check::amount("rebate", self.rebate.unwrap_or(0.0))?);
+        let (mut dates, amount) =
+            (self.dates(maturity, fixings)?, check::amount("rebate", self.rebate.unwrap_or(0.0))?);
         let counts_today = maturity >= 0.0 && dates.as_ref().is_none_or(|dates| dates.contains(&0.0));
         let is_beyond = counts_today && levels.iter().any(|level| level.distance(0.0, spot.ln()) <= 0.0);
         dates.iter_mut().for_each(|dates| dates.retain(|&date| date > 0.0));
@@ -173,7 +185,9 @@ impl Barrier {
     /// The rising monitoring dates, past ones too; `None` if monitoring is continuous.
     fn dates(&self, maturity: f64, fixings: &[f64]) -> Result<Option<Vec<f64>>> {
         let dates = match (self.monitoring, &self.times) {
-            (Some(_), Some(_)) => return Err(Error::invalid("times", "takes the place of `monitoring`; give one of them")),
+            (Some(_), Some(_)) => {
+                return Err(Error::invalid("times", "takes the place of `monitoring`; give one of them"));
+            }
             (None | Some(Monitoring(None)), None) => return Ok(None),
             _ if self.correction.is_some() => {
                 return Err(Error::invalid("correction", "goes with continuous monitoring only"));

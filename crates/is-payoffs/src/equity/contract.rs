@@ -103,7 +103,8 @@ impl Contract for Failed {
     }
 
     fn findings(&self) -> Vec<Finding> {
-        let message = "the trade was knocked out before the valuation date, with any rebate paid then, so it is worth 0";
+        let message =
+            "the trade was knocked out before the valuation date, with any rebate paid then, so it is worth 0";
         self.has_ended.then(|| Finding::new(Code::Expired, message)).into_iter().collect()
     }
 }
@@ -134,7 +135,8 @@ impl<A: Amount> Contract for Equity<A> {
     fn evaluate(&self, paths: Paths, values: &mut [Row]) {
         let (value, discount) = (&mut values[0], self.discount);
         if let Some(monitor) = &self.monitor {
-            let (weight, rebate) = monitor.weight(&mut |watch| *value = self.amount.pay(&mut |fix| share(paths, fix, watch)));
+            let (weight, rebate) =
+                monitor.weight(&mut |watch| *value = self.amount.pay(&mut |fix| share(paths, fix, watch)));
             value.update(move |i, pay| discount * pay * weight[i] + rebate[i]);
         } else {
             let pay = self.amount.pay(&mut |fix| paths.walk(fix));

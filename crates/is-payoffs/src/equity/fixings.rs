@@ -18,7 +18,8 @@ pub(crate) struct Fixings {
 
 impl Fixings {
     pub(crate) fn new(dates: &Dates, geometric: bool, schedule: &Schedule, spots: &[f64]) -> Self {
-        let (mut weights, count) = (vec![0.0; schedule.dates.len()], (dates.times.len() + dates.past.len()).max(1) as f64);
+        let (mut weights, count) =
+            (vec![0.0; schedule.dates.len()], (dates.times.len() + dates.past.len()).max(1) as f64);
         dates.times.iter().for_each(|&time| weights[schedule.index(time)] += 1.0);
         weights.iter_mut().for_each(|repeats| *repeats /= count);
         let term = |price: f64| if geometric { price.ln() } else { price };

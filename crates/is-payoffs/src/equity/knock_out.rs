@@ -39,7 +39,9 @@ pub(crate) fn fate(barrier: &Barrier, market: &Market, maturity: f64, times: &[f
     }
     let amount = rebate.as_ref().map_or(0.0, |rebate| rebate.amount);
     let watcher = Watcher { levels: levels.clone(), dates: dates.clone(), rebate };
-    Ok(Fate::Open(KnockOut::new(levels, dates, amount, move |time, log_price, walk| watcher.watch(time, log_price, walk))))
+    Ok(Fate::Open(KnockOut::new(levels, dates, amount, move |time, log_price, walk| {
+        watcher.watch(time, log_price, walk)
+    })))
 }
 
 struct Watcher {
@@ -59,7 +61,8 @@ impl Watcher {
         let (mut odds, mut paid, mut start) = (Odds::TODAY, Row::ZERO, self.distances(from, log_price));
         walk(&mut |frame| {
             let to = frame.time;
-            let is_watched = |dates: &Vec<f64>| frame.date.is_some() && dates.binary_search_by(|date| date.total_cmp(&to)).is_ok();
+            let is_watched =
+                |dates: &Vec<f64>| frame.date.is_some() && dates.binary_search_by(|date| date.total_cmp(&to)).is_ok();
             if !self.dates.as_ref().is_none_or(is_watched) {
                 return;
             }

@@ -76,7 +76,8 @@ impl Monitor {
     /// What a strategy may aim at, if nothing is paid unless a level is reached.
     pub(super) fn target(&self) -> Option<KnockIn> {
         let bridged = self.correction == Correction::Bridge;
-        (self.knock == Knock::In && self.rebate.is_none()).then(|| KnockIn::new(self.levels.clone(), self.dates.clone(), bridged))
+        (self.knock == Knock::In && self.rebate.is_none())
+            .then(|| KnockIn::new(self.levels.clone(), self.dates.clone(), bridged))
     }
 
     /// Visits the steps that end where the barrier is tested.
@@ -98,7 +99,8 @@ impl Monitor {
                 row.update(move |i, _| level.distance(to, log_price[i]));
             }
             let gaps = [0, 1].map(|level| Gap { start: &start[level], end: &end[level] });
-            let progress = self.dates.as_ref().map_or(to / self.maturity, |dates| (tested + 1) as f64 / dates.len() as f64);
+            let progress =
+                self.dates.as_ref().map_or(to / self.maturity, |dates| (tested + 1) as f64 / dates.len() as f64);
             visit(&Step { from, to, progress, gaps, variance: frame.variance });
             std::mem::swap(&mut start, &mut end);
             (from, tested) = (to, tested + 1);
@@ -146,7 +148,10 @@ impl Monitor {
     /// The number of margins for the shape, and for the rebate.
     fn margin_counts(&self) -> (usize, usize) {
         let (levels, groups) = (self.levels.len(), self.groups());
-        (levels * (groups + usize::from(self.has_bridge_margin())), if self.rebate.is_some() { levels * groups } else { 0 })
+        (
+            levels * (groups + usize::from(self.has_bridge_margin())),
+            if self.rebate.is_some() { levels * groups } else { 0 },
+        )
     }
 
     pub(super) fn margin_count(&self) -> usize {

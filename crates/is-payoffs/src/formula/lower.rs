@@ -44,8 +44,13 @@ pub(super) fn asset_number(name: &str) -> Option<usize> {
 }
 
 pub(super) fn lower(expression: &Expression, scope: &Scope, fixings: Vec<f64>) -> Result<Lowered, Fault> {
-    let mut lowering =
-        Lowering { scope, graph: Graph::new(fixings, scope.spots), origins: Vec::new(), is_running: false, observed: None };
+    let mut lowering = Lowering {
+        scope,
+        graph: Graph::new(fixings, scope.spots),
+        origins: Vec::new(),
+        is_running: false,
+        observed: None,
+    };
     let root = lowering.expression(expression)?;
     let Lowering { mut graph, origins, .. } = lowering;
     let needed = graph.needed(&[root], |node| node.operands().collect());
@@ -277,7 +282,9 @@ impl Lowering<'_> {
                 fault("of one argument cannot stand inside another mean, sum or extreme over the fixings")
             }
             (_, "final", [x]) => self.expression(x),
-            (_, "mean" | "geomean" | "sum" | "max" | "min", [_]) if self.graph.fixings.len() + self.scope.past.len() == 0 => {
+            (_, "mean" | "geomean" | "sum" | "max" | "min", [_])
+                if self.graph.fixings.len() + self.scope.past.len() == 0 =>
+            {
                 fault("of one argument runs over the fixing dates, so the payoff needs `fixings` or `times`")
             }
             (_, function @ ("mean" | "geomean" | "sum" | "max" | "min"), _) => self.statistic(at, function, arguments),

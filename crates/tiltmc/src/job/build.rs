@@ -52,11 +52,12 @@ impl Job {
         }
     }
 
-    /// A section's `kind`, and its other fields with dates and tenors as years.
+    /// A section's `kind`, and its other fields with dates and tenors as years and market data read from its files.
     pub(crate) fn resolved(&self, section: &str) -> Result<(String, Fields)> {
         let calendar = self.calendar()?;
         let (kind, mut fields) = self.kind_and_fields(section, None).map_err(|error| error.within(section))?;
-        Resolver { section, kind: &kind, calendar }.resolve(&mut fields).map_err(|error| error.within(section))?;
+        let resolver = Resolver { section, kind: &kind, calendar, directory: self.directory() };
+        resolver.resolve(&mut fields).map_err(|error| error.within(section))?;
         Ok((kind, fields))
     }
 

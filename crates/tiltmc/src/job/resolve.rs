@@ -1,5 +1,7 @@
-//! Turns the dates and tenors of a section into years, before its kind reads it.
+//! Turns the dates and tenors of a section into years, and reads the files of its curves and surfaces, before its kind
+//! reads it.
 
+use std::path::Path;
 use std::sync::LazyLock;
 
 use is_core::Result;
@@ -7,8 +9,8 @@ use is_core::params::{self, same_name};
 use serde_json::{Map, Value};
 
 use crate::calendar::{self, Calendar};
-use crate::catalog;
 use crate::role::{self, Role};
+use crate::{catalog, market_file};
 
 /// The table of a formula's named numbers, any of which may be a date.
 const CONSTANTS: &str = "constants.";
@@ -27,6 +29,7 @@ pub(super) struct Resolver<'a> {
     pub(super) section: &'a str,
     pub(super) kind: &'a str,
     pub(super) calendar: Calendar,
+    pub(super) directory: &'a Path,
 }
 
 impl Resolver<'_> {
@@ -51,7 +54,20 @@ impl Resolver<'_> {
                 .iter_mut()
                 .enumerate()
                 .try_for_each(|(i, entry)| self.value(entry, path).map_err(|error| error.within(&format!("[{i}]")))),
-            Value::Object(fields) => self.table(fields, path),
+            Value::Object(fields) if entry(fields, "file").is_some() => match self.role(path) {
+                Some(role) => {
+                    let name = path.rsplit('.').next().unwrap_or_default();
+                    *value = market_file::read(value, (name, role), self.directory, self.calendar)?;
+                    Ok(())
+                }
+                None => self.table(fields, path),
+            },
+            Value::Object(fields) => {
+                if entry(fields, "volatilities").is_some() && self.role(path) == Some(Role::Surface) {
+                    keep_labels(fields);
+                }
+                self.table(fields, path)
+            }
             Value::String(text) => {
                 let years = match Role::of_number(path) {
                     _ if path.starts_with(CONSTANTS)
@@ -81,6 +97,18 @@ impl Resolver<'_> {
             entry.0 == self.section && self.kind_is(entry.1) && same_name(path, &entry.2)
         };
         ROLES.iter().find(is_own).map(|entry| entry.3)
+    }
+}
+
+fn entry<'a>(fields: &'a Map<String, Value>, name: &str) -> Option<&'a Value> {
+    fields.iter().find(|(key, value)| same_name(key, name) && !value.is_null()).map(|(_, value)| value)
+}
+
+/// Keeps a surface's dates and tenors as they were written, for messages to name its quotes by.
+fn keep_labels(surface: &mut Map<String, Value>) {
+    if let (Some(Value::Array(times)), None) = (entry(surface, "times"), entry(surface, "labels")) {
+        let labels = times.iter().map(|time| time.as_str().filter(|text| !is_number(text))).collect();
+        surface.insert("labels".to_owned(), labels);
     }
 }
 
