@@ -32,6 +32,11 @@ pub(crate) struct JobArgs {
 }
 
 impl JobArgs {
+    /// The arguments of a command that samples nothing.
+    pub(crate) fn without_run(job: PathBuf, set: Vec<String>) -> Self {
+        Self { job, json: false, paths: None, rel_error: None, seed: None, threads: None, set }
+    }
+
     /// Reads the job, applies the flags, and calls `work` on it. An error points into the job's text.
     pub(crate) fn with_job<T>(&self, strategy: Option<&str>, work: impl FnOnce(&Job) -> Result<T>) -> Outcome<T> {
         let from_input = self.job.as_os_str() == "-";

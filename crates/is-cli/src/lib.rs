@@ -5,6 +5,7 @@
 
 mod asymptotics;
 mod book;
+mod calibrate;
 mod compare;
 mod failure;
 mod files;
@@ -46,6 +47,7 @@ enum Command {
     Asymptotics(asymptotics::Asymptotics),
     Compare(compare::Compare),
     Book(book::Book),
+    Calibrate(calibrate::Calibrate),
     List(list::List),
     /// Print the JSON Schema of a job
     #[command(after_help = "Example:\n  tiltmc schema > tiltmc.schema.json")]
@@ -66,6 +68,7 @@ impl Command {
             Self::Asymptotics(command) => command.run(),
             Self::Compare(command) => command.run(),
             Self::Book(command) => command.run(),
+            Self::Calibrate(command) => command.run(),
             Self::List(command) => command.run(),
             Self::Schema => output::json(&tiltmc::catalog::job_schema()?),
             Self::Completions { shell } => {

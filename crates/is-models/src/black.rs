@@ -3,6 +3,14 @@
 use implied_vol::{DefaultSpecialFn, ImpliedBlackVolatility};
 use is_math::normal;
 
+/// A quote worth less than this many deviations' worth of the forward, some 5.3 deviations out, is not fitted.
+const LEAST_PRICE: f64 = 1e-8;
+
+/// Whether the option is worth enough for its volatility to be fitted. Puts and calls are judged alike.
+pub(crate) fn has_price(moneyness: f64, volatility: f64, time: f64) -> bool {
+    time > 0.0 && price(moneyness, volatility, time) * (-0.5 * moneyness).exp() > LEAST_PRICE * volatility * time.sqrt()
+}
+
 /// The price.
 pub(crate) fn price(moneyness: f64, volatility: f64, time: f64) -> f64 {
     let (deviation, sign) = (volatility * time.sqrt(), if moneyness < 0.0 { -1.0 } else { 1.0 });

@@ -2,6 +2,7 @@
 
 mod black;
 mod black_scholes;
+mod calibration;
 mod carry;
 mod cir;
 mod correlation;
@@ -25,6 +26,7 @@ mod stepper;
 mod surface;
 
 pub use black_scholes::BlackScholes;
+pub use calibration::Calibrated;
 pub use carry::CashDividend;
 pub use cir::Cir;
 pub use gaussian_copula::GaussianCopula;

@@ -3,7 +3,7 @@
 //! The forward is the one that implied volatilities are quoted on: the spot less the present value of the cash
 //! dividends, grown at the rate less the yield.
 
-use is_core::{Curve, Error, Result};
+use is_core::{Code, Curve, Error, Finding, Result};
 
 use crate::carry::{Carry, CashDividend, Funding};
 use crate::grid::Grid;
@@ -30,10 +30,18 @@ impl Quoted {
         &self.surface
     }
 
+    /// Warnings of rates that look like percentages.
+    pub fn findings(&self) -> Vec<Finding> {
+        self.funding().warnings().into_iter().map(|message| Finding::new(Code::OddInput, message)).collect()
+    }
+
     /// The forward up to the last expiry; after it, cash dividends are left out.
     pub(crate) fn forward(&self) -> Result<Forward> {
-        let funding = Funding { rate: &self.rate, dividend: PerAsset::One(self.dividend.clone()), cash: &self.cash };
-        Forward::new(self.spot, funding.carries(1).remove(0), self.surface.last_expiry())
+        Forward::new(self.spot, self.funding().carries(1).remove(0), self.surface.last_expiry())
+    }
+
+    fn funding(&self) -> Funding<'_> {
+        Funding { rate: &self.rate, dividend: PerAsset::One(self.dividend.clone()), cash: &self.cash }
     }
 }
 
@@ -102,18 +110,20 @@ impl Repricing {
         errors
     }
 
-    /// The sum of the squared errors, in points of volatility.
-    pub fn sum_of_squares(&self) -> f64 {
-        self.errors().iter().map(|(_, error)| error * error).sum()
-    }
-
     /// The root mean square of the errors, in points of volatility.
     pub fn root_mean_square(&self) -> f64 {
-        (self.sum_of_squares() / self.fitted.iter().flatten().count().max(1) as f64).sqrt()
+        let errors = self.errors();
+        (errors.iter().map(|(_, error)| error * error).sum::<f64>() / errors.len().max(1) as f64).sqrt()
     }
 
-    /// The number of quotes that were not fitted.
-    pub fn left_out(&self) -> usize {
-        self.fitted.iter().filter(|fitted| fitted.is_none()).count()
+    /// A note of the quotes that were not fitted, if there are any, for the model's field called `field`.
+    pub fn left_out(&self, field: &str) -> Option<Finding> {
+        let mut unused = self.quotes().filter(|(_, fitted)| fitted.is_none());
+        let ((first, _), count) = (unused.next()?, 1 + unused.count());
+        let message = format!(
+            "model.{field}: {count} of the quotes expire today or lie over five deviations from the forward, and were \
+             left out; the first is at {first}"
+        );
+        Some(Finding::new(Code::QuotesMoved, message))
     }
 }

@@ -43,6 +43,14 @@ pub(crate) fn move_files(text: &str, copies: BTreeMap<PathBuf, PathBuf>) -> PyRe
     Ok(job(text)?.with_files_moved(|path| copies.get(path).cloned()).to_value().to_string())
 }
 
+/// The fit of the job `text` to its quotes, and its tables.
+#[pyfunction]
+pub(crate) fn calibrate(py: Python, text: &str) -> PyResult<(String, Vec<Vec<Vec<String>>>)> {
+    let job = job(text)?;
+    let calibration = py.detach(|| job.calibrate()).map_err(exception)?;
+    Ok((to_json(&calibration)?, calibration.tables()))
+}
+
 #[pyfunction]
 pub(crate) fn catalog() -> PyResult<String> {
     to_json(&tiltmc::catalog::entries().map_err(exception)?)

@@ -20,7 +20,7 @@ mod _native {
     #[pymodule_export]
     use super::cluster::Worker;
     #[pymodule_export]
-    use super::jobs::{amend, asymptotics, catalog, files, max_seconds, move_files, read_job, topics};
+    use super::jobs::{amend, asymptotics, calibrate, catalog, files, max_seconds, move_files, read_job, topics};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

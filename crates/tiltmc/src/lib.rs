@@ -17,6 +17,8 @@
 
 pub mod book;
 mod calendar;
+#[cfg(feature = "models")]
+pub mod calibration;
 pub mod catalog;
 mod compare;
 mod job;

@@ -17,8 +17,6 @@ use crate::least_squares::{Effort, minimise};
 use crate::quoted::{Forward, Quoted, Repricing};
 use crate::surface::Quote;
 
-/// A quote worth less than this many deviations' worth of the forward, some 5.3 deviations out, is not fitted.
-const LEAST_PRICE: f64 = 1e-8;
 /// The mesh reaches this many of the widest deviations beyond the quotes, since local volatility exceeds implied.
 const REACH: f64 = 12.0;
 /// The mesh's greatest log-moneyness and least scale, which keep its nodes few and its arithmetic finite.
@@ -60,7 +58,7 @@ impl Expiry {
         let volatility = points.iter().min_by(|a, b| a.moneyness.abs().total_cmp(&b.moneyness.abs()))?.volatility;
         let scale = volatility * time.sqrt();
         let is_fitted =
-            |point: &Point| point.price(time) > LEAST_PRICE * scale && point.moneyness.abs() < MESH_LIMITS.0;
+            |point: &Point| black::has_price(point.moneyness, point.volatility, time) && point.moneyness.abs() < MESH_LIMITS.0;
         let fitted = points.iter().enumerate().filter(|(_, point)| is_fitted(point));
         let (quotes, places): (Vec<usize>, Vec<f64>) = fitted.map(|(k, point)| (first + k, point.moneyness)).unzip();
         let knots = (!quotes.is_empty()).then(|| Knots::new(scale, &places))?;

@@ -49,7 +49,7 @@ pub(super) fn refuse(quoted: &Quoted, repricing: &Repricing, max_move: f64) -> R
 
 /// The moves of the surface called `field`, and its quotes that were left out.
 pub(super) fn findings(field: &str, repricing: &Repricing) -> Vec<Finding> {
-    let (mut errors, left_out) = (repricing.errors(), repricing.left_out());
+    let mut errors = repricing.errors();
     let count = errors.len();
     errors.retain(|(_, error)| error.abs() > UNSEEN);
     let moved = (!errors.is_empty()).then(|| {
@@ -60,13 +60,7 @@ pub(super) fn findings(field: &str, repricing: &Repricing) -> Vec<Finding> {
             named(&errors),
         )
     });
-    let unused = repricing.quotes().find(|(_, fitted)| fitted.is_none()).map(|(quote, _)| {
-        format!(
-            "model.{field}: {left_out} of the quotes expire today or lie over five deviations from the forward, and \
-             were left out; the first is at {quote}"
-        )
-    });
-    moved.into_iter().chain(unused).map(|message| Finding::new(Code::QuotesMoved, message)).collect()
+    moved.map(|message| Finding::new(Code::QuotesMoved, message)).into_iter().chain(repricing.left_out(field)).collect()
 }
 
 /// A warning if all of a surface's volatilities look like percentages.

@@ -5,6 +5,7 @@ A job is a dict, or the path of a TOML or JSON file, with the same fields as on 
 
 from . import _native
 from ._book import Book, Trade, book
+from ._calibrate import Calibration, calibrate
 from ._compare import Comparison, compare
 from ._errors import ComputationError, InvalidInputError, NotApplicableError, TiltmcError, TiltmcWarning
 from ._price import Result, Sampler, price
@@ -16,6 +17,7 @@ __version__: str = _native.VERSION
 
 __all__ = [
     "Book",
+    "Calibration",
     "Comparison",
     "ComputationError",
     "Finding",
@@ -30,6 +32,7 @@ __all__ = [
     "Trade",
     "asymptotics",
     "book",
+    "calibrate",
     "compare",
     "kinds",
     "price",

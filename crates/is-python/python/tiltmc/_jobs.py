@@ -61,8 +61,9 @@ class Encoder:
         if callable(value):
             return self._handle(value)
         # As numbers, dates would be counts of nanoseconds.
-        if hasattr(value, "__array__") and (array := np.asanyarray(value)).dtype.kind in "biufUO":
-            return self.plain(array.tolist(), depth + 1)
+        if hasattr(value, "__array__") and (array := np.asanyarray(value)).dtype.kind in "biufUOM":
+            plain = np.datetime_as_string(array, "D") if array.dtype.kind == "M" else array
+            return self.plain(plain.tolist(), depth + 1)
         return str(value)
 
     def _handle(self, function: Function) -> str:

@@ -54,9 +54,14 @@ impl Job {
 
     /// A section's `kind`, and its other fields with dates and tenors as years and market data read from its files.
     pub(crate) fn resolved(&self, section: &str) -> Result<(String, Fields)> {
+        self.resolved_as(section, None)
+    }
+
+    /// [`Self::resolved`] for fields that are those of the kind `like`, if one is given. It is the default too.
+    pub(crate) fn resolved_as(&self, section: &str, like: Option<&str>) -> Result<(String, Fields)> {
         let calendar = self.calendar()?;
-        let (kind, mut fields) = self.kind_and_fields(section, None).map_err(|error| error.within(section))?;
-        let resolver = Resolver { section, kind: &kind, calendar, directory: self.directory() };
+        let (kind, mut fields) = self.kind_and_fields(section, like).map_err(|error| error.within(section))?;
+        let resolver = Resolver { section, kind: like.unwrap_or(&kind), calendar, directory: self.directory() };
         resolver.resolve(&mut fields).map_err(|error| error.within(section))?;
         Ok((kind, fields))
     }

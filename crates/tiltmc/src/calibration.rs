@@ -1,0 +1,242 @@
+//! A model fitted to implied volatilities: `tiltmc calibrate`.
+//!
+//! ```
+//! let job = tiltmc::Job::parse(
+//!     r#"
+//!     [model]
+//!     kind = "merton"
+//!     spot = 100
+//!     rate = 0.03
+//!     surface = { times = [0.5], strikes = [70, 85, 100, 115, 130], volatilities = [[0.3, 0.25, 0.21, 0.19, 0.19]] }
+//!     "#,
+//! )?;
+//! let fit = job.calibrate()?;
+//! assert!(fit.rms_error < 0.5 && fit.model["jump_mean"].as_f64() < Some(0.0));
+//! # Ok::<(), tiltmc::Error>(())
+//! ```
+
+use std::time::Instant;
+
+use is_core::params::{self, same_name};
+use is_core::{Code, Error, Finding, Model, Result, Schedule};
+use is_models::{Calibrated, LocalVol, Quoted, Repricing};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::{Job, show};
+
+/// The version of a [`Calibration`]'s JSON.
+const FORMAT: u32 = 1;
+const LOCAL_VOL: &str = "local-vol";
+/// The kinds with parameters, and how each is fitted.
+const FITTERS: [(&str, Fitter); 2] = [("heston", Calibrated::heston), ("merton", Calibrated::merton)];
+/// The fields that describe one asset's market, whatever the model.
+const MARKET: [&str; 5] = ["spot", "rate", "dividend", "cash_dividends", "surface"];
+/// Fields of `local-vol` that mean nothing to a fit of another kind, so that one job serves for all.
+const LOCAL_ONLY: [&str; 2] = ["max_move", "steps"];
+/// The quotes that a summary names.
+const WORST: usize = 5;
+
+type Fitter = fn(&Quoted) -> Result<Calibrated>;
+type Fields = Map<String, Value>;
+
+/// A fitted model and its errors. Errors are in points of volatility: hundredths.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Calibration {
+    /// The version of this form.
+    pub format: u32,
+    /// The job's, which the model's dates count from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub valuation_date: Option<String>,
+    /// The job's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub day_count: Option<String>,
+    /// The `[model]` section of a job, with the paths of its files made absolute.
+    pub model: Map<String, Value>,
+    /// The sum of the squared errors.
+    pub sum_of_squares: f64,
+    /// Their root mean square.
+    pub rms_error: f64,
+    /// The size of the largest.
+    pub max_error: f64,
+    /// Every quote, by asset, expiry and strike.
+    pub quotes: Vec<FittedQuote>,
+    /// The time that the fit took.
+    pub seconds: f64,
+    /// The message of each finding.
+    pub warnings: Vec<String>,
+    /// What the user should know.
+    pub findings: Vec<Finding>,
+}
+
+/// A quote beside the model's volatility.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FittedQuote {
+    /// Its asset, from 1.
+    pub asset: usize,
+    /// Its expiry as it was written.
+    pub expiry: String,
+    /// That in years.
+    pub time: f64,
+    /// Its strike.
+    pub strike: f64,
+    /// The quoted volatility.
+    pub quoted: f64,
+    /// The model's; `None` if the quote expires today or is too far from the money to be fitted.
+    pub fitted: Option<f64>,
+    /// The model's less the quoted, in points.
+    pub error: Option<f64>,
+}
+
+impl Calibration {
+    /// The quotes of each asset and expiry.
+    pub fn smiles(&self) -> impl Iterator<Item = &[FittedQuote]> {
+        self.quotes.chunk_by(|a, b| (a.asset, a.time) == (b.asset, b.time))
+    }
+
+    /// The start of a job in TOML: its calendar and the fitted `[model]`.
+    pub fn to_toml(&self) -> String {
+        let calendar = [("valuation_date", &self.valuation_date), ("day_count", &self.day_count)];
+        let line = |name: &str, value: &Value| Some(format!("{} = {}\n", is_tables::name_key(name), inline(value)?));
+        let top: String = calendar.iter().filter_map(|(name, text)| line(name, &text.as_deref()?.into())).collect();
+        let fields: String = self.model.iter().filter_map(|(name, value)| line(name, value)).collect();
+        format!("{top}{}[model]\n{fields}", if top.is_empty() { "" } else { "\n" })
+    }
+
+    /// The errors in words and digits: a summary, then the worst quotes under a header. The wording may change.
+    pub fn tables(&self) -> Vec<Vec<Vec<String>>> {
+        let mut fitted: Vec<(&FittedQuote, f64)> = self.quotes.iter().filter_map(|q| Some((q, q.error?))).collect();
+        fitted.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        let summary = [
+            ("quotes fitted", format!("{} of {}", fitted.len(), self.quotes.len())),
+            ("root mean square error", format!("{} points", show::significant(self.rms_error, 3))),
+            ("largest error", format!("{} points", show::significant(self.max_error, 3))),
+            ("sum of squares", show::significant(self.sum_of_squares, 5)),
+            ("time", show::seconds(self.seconds)),
+        ];
+        let warnings = self.warnings.iter().map(|warning| ("warning", warning.clone()));
+        let summary = summary.into_iter().chain(warnings).map(|(label, text)| vec![label.to_owned(), text]).collect();
+        let header = ["asset", "expiry", "strike", "quoted", "fitted", "error"].map(str::to_owned);
+        let row = |&(quote, error): &(&FittedQuote, f64)| {
+            let FittedQuote { asset, expiry, strike, quoted, .. } = quote;
+            let [quoted, fitted] = [100.0 * quoted, 100.0 * quoted + error].map(|points| format!("{points:.2}%"));
+            [asset.to_string(), expiry.clone(), strike.to_string(), quoted, fitted, format!("{error:+.3}")]
+        };
+        let skipped = usize::from(self.quotes.iter().all(|quote| quote.asset == 1));
+        let worst = [header].into_iter().chain(fitted.iter().take(WORST).map(row));
+        vec![summary, worst.map(|row| row[skipped..].to_vec()).collect()]
+    }
+}
+
+/// `value` in TOML, which has no null: a gap in a list is empty text, and a null field is left out.
+fn inline(value: &Value) -> Option<toml::Value> {
+    match value {
+        Value::Array(list) => Some(list.iter().map(|entry| inline(entry).unwrap_or("".into())).collect::<Vec<_>>().into()),
+        Value::Object(table) => {
+            let fields = table.iter().filter_map(|(name, field)| Some((name.clone(), inline(field)?)));
+            Some(toml::Value::Table(fields.collect()))
+        }
+        other => toml::Value::try_from(other).ok(),
+    }
+}
+
+/// What a fit of any kind gives.
+struct Outcome {
+    parameters: Vec<(&'static str, f64)>,
+    repricings: Vec<Repricing>,
+    findings: Vec<Finding>,
+}
+
+impl Job {
+    /// Fits the model's kind, `heston`, `merton` or `local-vol`, to the implied volatilities in its field `surface`.
+    ///
+    /// The model needs the fields of a `local-vol`. Parameters of its own that it has already are replaced.
+    pub fn calibrate(&self) -> Result<Calibration> {
+        let (kind, fields) = self.resolved_as("model", Some(LOCAL_VOL))?;
+        let started = Instant::now();
+        let fitter = FITTERS.into_iter().find(|(name, _)| same_name(&kind, name));
+        let outcome = match fitter {
+            Some((name, fitter)) => parametric(name, fields, fitter),
+            None if same_name(&kind, LOCAL_VOL) => local(fields),
+            None => Err(Error::invalid("kind", "must be heston, merton or local-vol, to be fitted to quotes")),
+        };
+        let Outcome { parameters, repricings, findings } = outcome.map_err(|error| error.within("model"))?;
+        let seconds = started.elapsed().as_secs_f64();
+
+        let (_, mut written) = self.clone().anchored()?.kind_and_fields("model", Some(LOCAL_VOL))?;
+        written.retain(|name, value| {
+            !value.is_null() && (fitter.is_none() || (is_among(name, &MARKET) && !same_name(name, "surface")))
+        });
+        let kind = ("kind".to_owned(), fitter.map_or(LOCAL_VOL, |(name, _)| name).into());
+        let fitted = parameters.into_iter().map(|(name, value)| (name.to_owned(), value.into()));
+        let quotes = fitted_quotes(&repricings);
+        let errors = || quotes.iter().filter_map(|quote| quote.error);
+        let sum_of_squares: f64 = errors().map(|error| error * error).sum();
+        let text = |name| self.section(name).map(params::read::<String>).transpose();
+        Ok(Calibration {
+            format: FORMAT,
+            valuation_date: text("valuation_date")?,
+            day_count: text("day_count")?,
+            model: [kind].into_iter().chain(written).chain(fitted).collect(),
+            sum_of_squares,
+            rms_error: (sum_of_squares / errors().count() as f64).sqrt(),
+            max_error: errors().map(f64::abs).fold(0.0, f64::max),
+            quotes,
+            seconds,
+            warnings: Finding::messages(&findings),
+            findings,
+        })
+    }
+}
+
+fn is_among(name: &str, names: &[&str]) -> bool {
+    names.iter().any(|known| same_name(name, known))
+}
+
+/// A local volatility. One that pricing would refuse is reported all the same, since that is how to find the bad quotes.
+fn local(fields: Fields) -> Result<Outcome> {
+    let model: LocalVol = params::read(&fields.into())?;
+    let (repricings, mut findings) = (model.repricings()?, model.findings());
+    if let Err(error) = model.simulator(&Schedule::default()) {
+        findings.push(Finding::new(Code::QuotesMoved, format!("pricing will be refused: {}", error.within("model"))));
+    }
+    Ok(Outcome { parameters: Vec::new(), repricings, findings })
+}
+
+fn parametric(kind: &str, mut fields: Fields, fitter: Fitter) -> Result<Outcome> {
+    let own = crate::catalog::fields(&is_core::registry::Kind::<dyn Model>::find(kind)?.schema());
+    let is_replaced = |name: &str| is_among(name, &LOCAL_ONLY) || own.iter().any(|field| same_name(name, &field.name));
+    fields.retain(|name, _| is_among(name, &MARKET) || !is_replaced(name));
+    let [quoted] = &params::read::<LocalVol>(&fields.into())?.quoted()?[..] else {
+        return Err(Error::invalid("spot", format!("must be one number: `{kind}` has one asset")));
+    };
+    let Calibrated { parameters, repricing, converged, at_an_end, .. } = fitter(quoted)?;
+    let mut findings = quoted.findings();
+    findings.extend(repricing.left_out("surface"));
+    if !converged {
+        findings.push(Finding::new(Code::NotConverged, "the search stopped before it settled; a closer fit may exist"));
+    }
+    if !at_an_end.is_empty() {
+        let message = format!("{} ran to the end of the range that is searched", at_an_end.join(" and "));
+        findings.push(Finding::new(Code::NotConverged, message + ": the quotes do not pin this model down"));
+    }
+    Ok(Outcome { parameters, repricings: vec![repricing], findings })
+}
+
+fn fitted_quotes(repricings: &[Repricing]) -> Vec<FittedQuote> {
+    let mut quotes = Vec::new();
+    for (repricing, asset) in repricings.iter().zip(1..) {
+        quotes.extend(repricing.quotes().map(|(quote, fitted)| FittedQuote {
+            asset,
+            expiry: quote.expiry(),
+            time: quote.time,
+            strike: quote.strike,
+            quoted: quote.volatility,
+            fitted,
+            error: fitted.map(|fitted| 100.0 * (fitted - quote.volatility)),
+        }));
+    }
+    quotes
+}
