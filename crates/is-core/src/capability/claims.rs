@@ -69,6 +69,11 @@ impl Event {
     pub fn new(date: usize, claim: usize, gauge: Gauge, cases: Vec<Case>) -> Self {
         Self { date, claim, gauge, cases }
     }
+
+    /// The case that applies where the gauge is `value`. Each owns its upper end.
+    pub fn case(&self, value: f64) -> Option<&Case> {
+        self.cases.iter().find(|case| case.from < value && value <= case.to)
+    }
 }
 
 /// One number made of weighted prices. With no terms it is 1.

@@ -1,0 +1,131 @@
+//! A recursion over the dates, wherever one state variable carries the contract. Nothing is sampled.
+//!
+//! Each step is an integral against the model's transition density, taken on Gauss–Legendre panels ([`grid`],
+//! [`kernel`]). Three recursions share that step: [`backward`] for early exercise, [`forward`] for claims on levels of
+//! the price, and [`running`] for an average or an extreme. Passes at two resolutions or more give the error
+//! ([`ladder`]).
+
+mod backward;
+mod barriers;
+mod forward;
+mod grid;
+mod kernel;
+mod ladder;
+mod pass;
+mod plan;
+mod running;
+mod step;
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use is_core::capability::{EarlyExercise, LogAffine, Stepping};
+use is_core::{Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler};
+use serde::{Deserialize, Serialize};
+
+use self::ladder::{MAX_DEPTH, MAX_SPLITS, Solution};
+use self::pass::Resolution;
+use self::plan::Plan;
+use crate::fitting::sampler::{ensure_fits, saved};
+
+/// The most work, whatever sampling would take: about a minute.
+const MAX_WORK: f64 = 2e10;
+/// Work may run this many times past the ceiling before it is given up, since that too is a guess.
+const OVERRUN: f64 = 4.0;
+/// A lognormal average is sampled along a line, so well that it sets a lower ceiling: about this work at
+/// [`LINE_DATES`] dates, rising as their number to the power ¾, and [`LINE_PATHS`] over the relative target in paths.
+const LINE_WORK: f64 = 1e6;
+const LINE_DATES: f64 = 64.0;
+const LINE_PATHS: f64 = 0.5;
+
+is_core::register!(Method, Recursion, "recursion", "A recursion over the dates on one state variable");
+is_core::register!(Sampler, Rungs, "recursion");
+
+#[derive(Debug, Default)]
+struct Recursion;
+
+impl Method for Recursion {
+    fn rank(&self) -> u32 {
+        300
+    }
+
+    fn samples(&self) -> bool {
+        false
+    }
+
+    fn fit(&self, problem: &Problem, context: &FitContext, ceiling: f64) -> Result<Candidate> {
+        if ceiling.is_finite() && problem.capability::<Stepping>().is_some_and(|stepping| stepping.fixed) {
+            return Err(Error::not_applicable("values the model in continuous time, and its `steps` are set"));
+        }
+        let watches = problem.capability::<EarlyExercise>().map_or(Vec::new(), |right| plan::watches_of(right, problem));
+        let plan = Plan::new(problem, &watches)?;
+        let (first, work) = ladder::forecast(&plan)?;
+        let ceiling = match context.budget() {
+            _ if !plan.has_average() || problem.capability() != Some(&LogAffine::Always) || ceiling.is_infinite() => ceiling,
+            Budget::Target { relative, .. } => {
+                let dates = problem.dimension() as f64;
+                ceiling.min(LINE_WORK * (dates / LINE_DATES).powf(0.75) + dates * LINE_PATHS / relative)
+            }
+            _ => return Err(Error::not_applicable("leaves an average to the paths that were asked for")),
+        };
+        let slow = || Error::not_applicable("would take longer than sampling");
+        if work > ceiling.min(MAX_WORK) {
+            return Err(slow());
+        }
+        let spent = Cell::new(0.0);
+        let spend = |work: usize| {
+            spent.set(spent.get() + work as f64);
+            if spent.get() > MAX_WORK.min(OVERRUN * ceiling) { Err(slow()) } else { context.spend(0) }
+        };
+        let solution = Arc::new(ladder::climb(&plan, first, context.budget(), &spend)?);
+        let (steps, nodes) = (solution.last.steps, solution.last.nodes);
+        let limit = if plan.orders.is_some() { ", extrapolated to continuous time" } else { "" };
+        let text = format!("a recursion on {}, over {steps} steps and up to {nodes} nodes{limit}", plan.describe());
+        let sampler = Rungs { rungs: solution.rungs.clone(), fitted: Some((problem.clone(), solution)) };
+        Ok(Candidate::new(Fit::new("auto", sampler, text), 0.0))
+    }
+}
+
+/// The resolutions that met the target. Neighbouring problems get the same, so that their errors are alike.
+#[derive(Serialize, Deserialize)]
+struct Rungs {
+    rungs: Vec<Resolution>,
+    /// The problem that was fitted, with its solution.
+    #[serde(skip)]
+    fitted: Option<(Problem, Arc<Solution>)>,
+}
+
+impl Sampler for Rungs {
+    fn inputs(&self) -> usize {
+        0
+    }
+
+    fn fill(&self, _: &mut [Row], _: &mut Row, _: usize) {}
+
+    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
+        if let Some((fitted, solution)) = &self.fitted
+            && Arc::ptr_eq(fitted.model(), problem.model())
+            && Arc::ptr_eq(fitted.payoff(), problem.payoff())
+        {
+            return Ok(solution.clone());
+        }
+        let is_sound = |rung: &Resolution| {
+            (0.1..10.0).contains(&rung.width) && (1.0..=MAX_DEPTH).contains(&rung.depth) && (1..=MAX_SPLITS).contains(&rung.splits)
+        };
+        let watches = problem.capability::<EarlyExercise>().map_or(Vec::new(), |right| plan::watches_of(right, problem));
+        let plan = Plan::new(problem, &watches)?;
+        // Only rungs that halve the steps can be extrapolated.
+        let growth = if plan.orders.is_some() { 2 } else { 1 };
+        let climbs = self.rungs.array_windows().all(|[a, b]| b.splits == growth * a.splits.min(MAX_SPLITS));
+        ensure_fits((2..=4).contains(&self.rungs.len()) && self.rungs.iter().all(is_sound) && climbs)?;
+        Ok(Arc::new(Solution::on(&plan, &self.rungs)?))
+    }
+
+    fn follows_steps(&self) -> bool {
+        false
+    }
+
+    fn save(&self) -> Option<(&'static str, serde_json::Value)> {
+        saved("recursion", self)
+    }
+}

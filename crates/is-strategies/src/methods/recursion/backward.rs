@@ -1,0 +1,211 @@
+//! Early exercise: the value at each node is the larger of the amount and the mean of the next step's values.
+//!
+//! Where the two meet, the value has a kink. That point is found on every date and made the end of a panel.
+
+use is_core::capability::{EarlyExercise, Level};
+use is_core::{Result, Row};
+
+use super::barriers::Barrier;
+use super::grid::{Grid, Nodes, ORDER, Panel, RUIN};
+use super::pass::{Pass, Resolution, pay_dividend, weigh};
+use super::step::Step;
+
+/// The pass that finds where the price can go needs only orders of magnitude, so its panels are this much wider.
+const SCOUT_WIDTH: f64 = 1.6;
+/// An amount must beat waiting by this fraction to count as a boundary; less may be an error of quadrature.
+const LEAST_GAIN: f64 = 1e-7;
+/// Each round narrows a boundary's bracket fifteenfold. Two and a secant are enough at a kink, whose error counts
+/// squared; an amount of unknown form may jump.
+const ROUNDS: (usize, usize) = (2, 9);
+
+/// The prices at which exercise starts or stops on one date.
+pub(super) struct Boundary {
+    pub(super) time: f64,
+    pub(super) positions: Vec<f64>,
+}
+
+/// A right to exercise on one asset.
+pub(super) struct Holder<'a> {
+    pub(super) right: &'a EarlyExercise,
+    pub(super) barrier: Option<Barrier<'a>>,
+    pub(super) log_spot: f64,
+}
+
+/// The values at the end of a step, just before any dividend, times the weights of their grid.
+struct Values<'a> {
+    step: &'a Step,
+    grid: Grid,
+    weighted: Vec<Nodes>,
+}
+
+impl Holder<'_> {
+    /// The times at which something happens, in order.
+    pub(super) fn stops(&self) -> Vec<f64> {
+        let tests = self.barrier.iter().flat_map(|barrier| barrier.times.iter().flatten());
+        let mut stops: Vec<f64> = self.right.times.iter().chain(tests).copied().collect();
+        stops.sort_by(f64::total_cmp);
+        stops.dedup();
+        stops
+    }
+
+    /// About the largest amount, counting one on a price above today's per unit of that price.
+    pub(super) fn size(&self) -> f64 {
+        let positions = (-32..32).map(|k| f64::from(k) / 4.0).chain(self.kinks());
+        positions.map(|x| self.amounts(&[x; ORDER], 1.0)[0] / x.exp().max(1.0)).fold(0.0, f64::max)
+    }
+
+    pub(super) fn value(&self, steps: &[Step], pass: &mut Pass) -> Result<Vec<Boundary>> {
+        let kinks = self.kinks();
+        pass.begin(steps, kinks.iter().chain(self.levels().iter().map(|level| &level.log_level)).fold(0.0, |a, &b| b.min(a)));
+        let (reaches, mut boundaries) = (scout(steps, pass)?, Vec::new());
+        let mut later: Option<Values> = None;
+        for (index, step) in steps.iter().enumerate().rev() {
+            let can_exercise = self.right.is_american() || self.right.times.binary_search_by(|t| t.total_cmp(&step.to)).is_ok();
+            let mut after: Vec<f64> = self.barrier.iter().flat_map(|barrier| barrier.breaks(step.to)).collect();
+            let mut before: Vec<f64> = self.levels().iter().map(|level| level.at(step.to)).collect();
+            if can_exercise {
+                after.extend(&kinks);
+                let mut grid = pass.grid(&steps[index..], reaches[index], &before, &after)?;
+                pay_dividend(step, &mut grid);
+                let positions = self.boundary(step.to, &grid, pass, |grid, pass| self.waiting(grid, later.as_ref(), pass))?;
+                after.extend(&positions);
+                boundaries.push(Boundary { time: step.to, positions });
+            }
+            // The value once the dividend is paid, at the positions before it.
+            let paid = |grid: &Grid, pass: &mut Pass| {
+                let mut grid = grid.clone();
+                pay_dividend(step, &mut grid);
+                let mut values = self.waiting(&grid, later.as_ref(), pass)?;
+                if can_exercise {
+                    self.exercise(step.to, &grid, &mut values);
+                }
+                self.knock_out(step.to, step.to, &grid, &mut values);
+                Ok(values)
+            };
+            let mut grid = pass.grid(&steps[index..], reaches[index], &before, &after)?;
+            // An American holder may act an instant before a dividend or a barrier's date.
+            let is_dated = self.barrier.as_ref().is_some_and(|barrier| barrier.times.is_some() && barrier.is_tested(step.to));
+            let acts_first = self.right.is_american() && (step.dividend > 0.0 || is_dated);
+            if acts_first {
+                before.extend(self.boundary(step.to, &grid, pass, paid)?.iter().chain(&kinks));
+                grid = pass.grid(&steps[index..], reaches[index], &before, &after)?;
+            }
+            let mut weighted = paid(&grid, pass)?;
+            if acts_first {
+                self.exercise(step.to, &grid, &mut weighted);
+            }
+            if !self.levels().is_empty() {
+                self.knock_out(step.from.midpoint(step.to), step.to, &grid, &mut weighted);
+            }
+            weigh(&grid, &mut weighted);
+            later = Some(Values { step, grid, weighted });
+        }
+        let value = self.waiting(&Grid::point(0.0), later.as_ref(), pass)?[0][0];
+        (pass.outcome.values[0], pass.outcome.gross) = (value, value.abs());
+        boundaries.reverse();
+        Ok(boundaries)
+    }
+
+    /// The levels that are watched continuously.
+    fn levels(&self) -> &[Level] {
+        self.barrier.as_ref().filter(|barrier| barrier.times.is_none()).map_or(&[], |barrier| &barrier.levels)
+    }
+
+    /// The positions at which the amount is known to bend or jump.
+    fn kinks(&self) -> Vec<f64> {
+        let ends = self.right.pieces.iter().flatten().flat_map(|piece| [piece.from, piece.to]);
+        ends.map(|end| end.ln() - self.log_spot).filter(|x| x.is_finite()).collect()
+    }
+
+    fn amounts(&self, positions: &Nodes, discount: f64) -> Nodes {
+        let amounts = self.right.amount(&[Row::from_fn(|lane| self.log_spot + positions[lane % ORDER])]);
+        std::array::from_fn(|i| discount * amounts[i])
+    }
+
+    fn exercise(&self, time: f64, grid: &Grid, values: &mut [Nodes]) {
+        let discount = self.right.discount(time);
+        for (values, panel) in values.iter_mut().zip(&grid.panels) {
+            values.iter_mut().zip(self.amounts(&panel.nodes, discount)).for_each(|(value, amount)| *value = value.max(amount));
+        }
+    }
+
+    /// Tests the barrier at `time`; a touch counts as made at `when`.
+    fn knock_out(&self, when: f64, time: f64, grid: &Grid, values: &mut [Nodes]) {
+        let Some(barrier) = self.barrier.as_ref().filter(|barrier| barrier.is_tested(time)) else { return };
+        let beyond = values.iter_mut().zip(&grid.panels).filter(|(_, panel)| barrier.is_beyond(time, panel.middle()));
+        beyond.for_each(|(values, _)| *values = [barrier.rebate(when); ORDER]);
+    }
+
+    /// What a path gets that reaches the level nearest to `position` within `step`.
+    fn on_touching(&self, step: &Step, position: f64) -> f64 {
+        let time = step.from.midpoint(step.to);
+        let nearest = self.levels().iter().min_by(|a, b| a.distance(time, position).total_cmp(&b.distance(time, position)));
+        let amount = |level: &Level| self.amounts(&[level.at(time); ORDER], self.right.discount(time))[0];
+        let rebate = self.barrier.as_ref().map_or(0.0, |barrier| barrier.rebate(time));
+        // An American holder takes the amount an instant before, if that is more.
+        nearest.filter(|_| self.right.is_american()).map_or(rebate, |level| rebate.max(amount(level)))
+    }
+
+    /// The value of not exercising, at the nodes of `grid`.
+    fn waiting(&self, grid: &Grid, later: Option<&Values>, pass: &mut Pass) -> Result<Vec<Nodes>> {
+        let mut values = vec![[0.0; ORDER]; grid.panels.len()];
+        let Some(Values { step, grid: target, weighted }) = later else { return Ok(values) };
+        let kernel = pass.kernel(step, grid, &vec![0.0; values.len()], self.levels());
+        let work = kernel.blocks(target, |i, j, clear, hit| {
+            clear.pull(&weighted[j], &mut values[i]);
+            if let Some(hit) = hit {
+                let amount = self.on_touching(step, target.panels[j].middle());
+                hit.pull(&target.panels[j].weights.map(|weight| weight * amount), &mut values[i]);
+            }
+        });
+        pass.count(&kernel, work, 1)?;
+        Ok(values)
+    }
+
+    /// The positions among the nodes of `grid` where the amount at `time` meets the value of `waiting`.
+    fn boundary(
+        &self,
+        time: f64,
+        grid: &Grid,
+        pass: &mut Pass,
+        waiting: impl Fn(&Grid, &mut Pass) -> Result<Vec<Nodes>>,
+    ) -> Result<Vec<f64>> {
+        let discount = (1.0 - LEAST_GAIN) * self.right.discount(time);
+        // Neighbouring nodes of which just one gains by exercise, each with its gain.
+        let mut brackets = |grid: &Grid| -> Result<Vec<[(f64, f64); 2]>> {
+            let mut gains = Vec::new();
+            for (panel, values) in grid.panels.iter().zip(waiting(grid, pass)?).filter(|(panel, _)| panel.first() > RUIN) {
+                let amounts = self.amounts(&panel.nodes, discount);
+                gains.extend((0..ORDER).map(|i| (panel.nodes[i], amounts[i] - values[i])));
+            }
+            Ok(gains.array_windows().copied().filter(|[a, b]| (a.1 > 0.0) != (b.1 > 0.0)).collect())
+        };
+        let mut positions = Vec::new();
+        for mut bracket in brackets(grid)? {
+            for _ in 0..if self.right.pieces.is_some() { ROUNDS.0 } else { ROUNDS.1 } {
+                let [(low, _), (high, _)] = bracket;
+                let nodes = std::array::from_fn(|i| low + (high - low) * i as f64 / (ORDER - 1) as f64);
+                let between = Grid { panels: vec![Panel { nodes, ..Panel::point(low) }], floor: None };
+                bracket = brackets(&between)?.first().copied().unwrap_or(bracket);
+            }
+            let [(low, below), (high, above)] = bracket;
+            positions.push(low + (high - low) * below / (below - above));
+        }
+        Ok(positions)
+    }
+}
+
+/// The positions between which the price can be at the end of each step, before its dividend.
+fn scout(steps: &[Step], pass: &mut Pass) -> Result<Vec<(f64, f64)>> {
+    let resolution = pass.resolution;
+    pass.resolution = Resolution { width: SCOUT_WIDTH * resolution.width, ..resolution };
+    let mut grid = Grid::point(0.0);
+    let (mut masses, mut reaches) = (vec![grid.panels[0].weights], Vec::new());
+    for index in 0..steps.len() {
+        (grid, masses) = pass.carry(&steps[index..], &grid, &masses, &[])?;
+        reaches.push((grid.panels.first().map_or(0.0, Panel::first), grid.panels.last().map_or(0.0, Panel::last)));
+        pay_dividend(&steps[index], &mut grid);
+    }
+    pass.resolution = resolution;
+    Ok(reaches)
+}

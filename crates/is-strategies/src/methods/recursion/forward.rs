@@ -1,0 +1,207 @@
+//! Claims on the price of the day: the probability of holding each, carried forward from today.
+//!
+//! A channel is one claim with one set of barriers touched. Going forward gives every extra in the same pass as the
+//! value, and shows where the grid is needed.
+
+use std::collections::BTreeMap;
+
+use is_core::capability::{Event, Payment};
+use is_core::{Error, Result};
+
+use super::barriers::Barrier;
+use super::grid::{Grid, ORDER, Panel};
+use super::pass::{Masses, Pass, log_masses, pay_dividend, weigh};
+use super::step::Step;
+
+/// The most nodes over all channels (32 MB with the next step's).
+const MAX_NODES: usize = 1 << 21;
+
+/// A claim, and the bits of the barriers that have been touched.
+type Key = (usize, u32);
+type Channels = BTreeMap<Key, Masses>;
+
+/// What a claim can still lead to.
+#[derive(Clone, Copy)]
+struct Prospect {
+    /// The barriers that some payment depends on.
+    relevant: u32,
+    /// Those whose touch leaves nothing to be paid.
+    fatal: u32,
+    /// The time of its last event.
+    until: f64,
+}
+
+/// Events on the price of their own date, with their times.
+pub(super) struct Ledger<'a> {
+    events: Vec<(f64, &'a Event)>,
+    pub(super) barriers: Vec<Barrier<'a>>,
+    /// One for each claim, and then one for each barrier's rebate.
+    prospects: Vec<Prospect>,
+    spot: f64,
+}
+
+impl<'a> Ledger<'a> {
+    pub(super) fn new(events: Vec<(f64, &'a Event)>, claims: usize, barriers: Vec<Barrier<'a>>, spot: f64) -> Self {
+        let mut prospects = vec![Prospect { relevant: 0, fatal: u32::MAX, until: 0.0 }; claims];
+        for &(time, event) in events.iter().rev() {
+            let mut own = prospects[event.claim];
+            for case in &event.cases {
+                let paid = case.payments.iter().map(|payment| (payment.touched | payment.clear, payment.clear));
+                for (relevant, fatal) in paid.chain(case.next.iter().map(|&c| (prospects[c].relevant, prospects[c].fatal))) {
+                    (own.relevant, own.fatal) = (own.relevant | relevant, own.fatal & fatal);
+                }
+            }
+            prospects[event.claim] = Prospect { until: own.until.max(time), ..own };
+        }
+        let rebate = |(k, barrier): (usize, &Barrier)| {
+            let until = if barrier.watch.rebate.is_some() { f64::INFINITY } else { 0.0 };
+            Prospect { relevant: 1 << k, fatal: 1 << k, until }
+        };
+        prospects.extend(barriers.iter().enumerate().map(rebate));
+        Self { events, barriers, prospects, spot }
+    }
+
+    /// The times at which something happens, in order.
+    pub(super) fn stops(&self, horizon: f64) -> Vec<f64> {
+        let tests = self.barriers.iter().flat_map(|barrier| barrier.times.clone().unwrap_or_else(|| vec![horizon]));
+        let mut stops: Vec<f64> = self.events.iter().map(|event| event.0).chain(tests).collect();
+        stops.sort_by(f64::total_cmp);
+        stops.dedup();
+        stops
+    }
+
+    pub(super) fn value(&self, steps: &[Step], pass: &mut Pass) -> Result<()> {
+        let levels = self.barriers.iter().flat_map(|barrier| &barrier.levels).map(|level| level.log_level);
+        let lowest = self.events.iter().flat_map(|event| self.breaks(event.1)).chain(levels).fold(0.0, f64::min);
+        pass.begin(steps, lowest);
+        let mut grid = Grid::point(0.0);
+        let held = [0].into_iter().chain(self.first_rebate()..self.prospects.len());
+        let mut channels: Channels = held.map(|claim| ((claim, 0), vec![grid.panels[0].weights])).collect();
+        let mut events = &self.events[..];
+        let continuous = self.barriers.iter().position(|barrier| barrier.times.is_none());
+        for (index, step) in steps.iter().enumerate() {
+            channels.retain(|key, _| self.prospects[key.0].until > step.from);
+            let today;
+            (today, events) = events.split_at(events.partition_point(|event| event.0 <= step.to));
+            let tests = self.barriers.iter().flat_map(|barrier| barrier.breaks(step.to));
+            let after: Vec<f64> = today.iter().flat_map(|event| self.breaks(event.1)).chain(tests).collect();
+            (grid, channels) = self.carry(&steps[index..], &grid, &channels, continuous, &after, pass)?;
+            if let Some(k) = continuous {
+                self.test(k, step.from.midpoint(step.to), step.to, &grid, &mut channels, pass);
+            }
+            pay_dividend(step, &mut grid);
+            for k in (0..self.barriers.len()).filter(|&k| self.barriers[k].is_tested(step.to)) {
+                self.test(k, step.to, step.to, &grid, &mut channels, pass);
+            }
+            today.iter().for_each(|(_, event)| self.settle(event, &grid, &mut channels, pass));
+        }
+        Ok(())
+    }
+
+    fn first_rebate(&self) -> usize {
+        self.prospects.len() - self.barriers.len()
+    }
+
+    /// An event's gauge, where the price is today's.
+    fn unit(&self, event: &Event) -> Option<f64> {
+        event.gauge.terms.first().map(|term| term.weight * self.spot)
+    }
+
+    /// The positions at which an event's cases meet.
+    fn breaks(&self, event: &Event) -> impl Iterator<Item = f64> {
+        let unit = self.unit(event).unwrap_or(f64::NAN);
+        event.cases.iter().flat_map(move |case| [case.from, case.to].map(|end| (end / unit).ln())).filter(|x| x.is_finite())
+    }
+
+    /// The channel of a claim once `touched`; `None` if it can no longer pay.
+    fn key(&self, claim: usize, touched: u32) -> Option<Key> {
+        let Prospect { relevant, fatal, .. } = self.prospects[claim];
+        (touched & fatal == 0).then_some((claim, touched & relevant))
+    }
+
+    /// Takes every channel over the first of `steps`, during which one barrier may be `continuous`.
+    fn carry(
+        &self,
+        steps: &[Step],
+        source: &Grid,
+        channels: &Channels,
+        continuous: Option<usize>,
+        breaks: &[f64],
+        pass: &mut Pass,
+    ) -> Result<(Grid, Channels)> {
+        let (step, barrier) = (&steps[0], continuous.map(|k| &self.barriers[k]));
+        let levels = barrier.map_or(&[][..], |barrier| &barrier.levels);
+        let kernel = pass.kernel(step, source, &log_masses(source, channels.values()), levels);
+        let before: Vec<f64> = levels.iter().map(|level| level.at(step.to)).collect();
+        let target = pass.grid(steps, kernel.reach(), &before, breaks)?;
+        if channels.len() * target.panels.len() * ORDER > MAX_NODES {
+            return Err(Error::not_applicable("would have to follow too many claims at once"));
+        }
+        // For each channel, the paths that stay clear of the barrier and those that touch it.
+        let empty = |count: usize| vec![[0.0; ORDER]; count];
+        let mut next = vec![(empty(target.panels.len()), empty(target.panels.len() * levels.len().min(1))); channels.len()];
+        let held: Vec<Vec<bool>> = channels.values().map(|m| m.iter().map(|nodes| *nodes != [0.0; ORDER]).collect()).collect();
+        let sources: Vec<&Masses> = channels.values().collect();
+        let work = kernel.blocks(&target, |i, j, clear, hit| {
+            for ((masses, next), _) in sources.iter().zip(&mut next).zip(&held).filter(|(_, held)| held[i]) {
+                clear.push(&masses[i], &mut next.0[j]);
+                hit.inspect(|hit| hit.push(&masses[i], &mut next.1[j]));
+            }
+        });
+        pass.count(&kernel, work, channels.len())?;
+        let (mut carried, mut touches) = (Channels::new(), Vec::new());
+        for (&key, (mut clear, mut hit)) in channels.keys().zip(next) {
+            weigh(&target, &mut clear);
+            weigh(&target, &mut hit);
+            carried.insert(key, clear);
+            touches.extend(continuous.map(|k| (k, key, hit)));
+        }
+        for (k, key, hit) in touches {
+            self.touch(k, key, step.from.midpoint(step.to), hit, &mut carried, pass);
+        }
+        Ok((target, carried))
+    }
+
+    /// Moves `masses` of one channel to that in which barrier `k` was touched, at `time`.
+    fn touch(&self, k: usize, (claim, touched): Key, time: f64, masses: Masses, channels: &mut Channels, pass: &mut Pass) {
+        if claim == self.first_rebate() + k {
+            let rebate = Payment::new(self.barriers[k].rebate(time), 0.0);
+            masses.iter().for_each(|masses| pass.outcome.pay(&rebate, masses, &[1.0; ORDER]));
+        }
+        if let Some(key) = self.key(claim, touched | 1 << k) {
+            let channel = channels.entry(key).or_insert_with(|| vec![[0.0; ORDER]; masses.len()]);
+            channel.as_flattened_mut().iter_mut().zip(masses.as_flattened()).for_each(|(sum, mass)| *sum += mass);
+        }
+    }
+
+    /// Tests barrier `k` at `time`; a touch counts as made at `when`.
+    fn test(&self, k: usize, when: f64, time: f64, grid: &Grid, channels: &mut Channels, pass: &mut Pass) {
+        let is_waiting = |&(claim, touched): &Key| (self.prospects[claim].relevant & !touched) >> k & 1 == 1;
+        for key in channels.keys().copied().filter(is_waiting).collect::<Vec<_>>() {
+            let take = |(masses, panel): (&mut _, &Panel)| match self.barriers[k].is_beyond(time, panel.middle()) {
+                true => std::mem::take(masses),
+                false => [0.0; ORDER],
+            };
+            let beyond = channels.get_mut(&key).into_iter().flatten().zip(&grid.panels).map(take).collect();
+            self.touch(k, key, when, beyond, channels, pass);
+        }
+    }
+
+    fn settle(&self, event: &Event, grid: &Grid, channels: &mut Channels, pass: &mut Pass) {
+        let own: Vec<(Key, Masses)> = channels.extract_if((event.claim, 0)..=(event.claim, u32::MAX), |_, _| true).collect();
+        let gauge = |position: f64| self.unit(event).map_or(1.0, |unit| unit * position.exp());
+        for (i, panel) in grid.panels.iter().enumerate() {
+            let Some(case) = event.case(gauge(panel.middle())) else { continue };
+            let is_sloped = case.payments.iter().any(|payment| payment.slope != 0.0);
+            let gauges = if is_sloped { panel.nodes.map(gauge) } else { [1.0; ORDER] };
+            for ((_, touched), masses) in &own {
+                let is_due = |payment: &&Payment| payment.touched & !touched == 0 && payment.clear & touched == 0;
+                case.payments.iter().filter(is_due).for_each(|payment| pass.outcome.pay(payment, &masses[i], &gauges));
+                for key in case.next.iter().filter_map(|&claim| self.key(claim, *touched)) {
+                    let channel = channels.entry(key).or_insert_with(|| vec![[0.0; ORDER]; masses.len()]);
+                    channel[i].iter_mut().zip(masses[i]).for_each(|(sum, mass)| *sum += mass);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Gauss–Legendre panels in the log of the price over today's, which break wherever the contract does.
+
+use std::sync::LazyLock;
+
+use is_core::{Error, Result};
+use is_math::quadrature::Rule;
+
+/// The nodes of a panel. Sixteen integrate a normal density over six deviations to about ten digits.
+pub(super) const ORDER: usize = 16;
+/// The position of a price of zero.
+pub(super) const RUIN: f64 = -700.0;
+/// The most panels in a grid, which holds memory to a few megabytes for each claim.
+const MAX_PANELS: f64 = 20_000.0;
+/// Breaks nearer than this differ by rounding.
+const SAME_BREAK: f64 = 1e-13;
+
+/// A number for each node of a panel.
+pub(super) type Nodes = [f64; ORDER];
+
+static RULE: LazyLock<Rule> = LazyLock::new(|| Rule::legendre(ORDER));
+
+/// Some nodes in rising order, with their weights.
+#[derive(Clone, Debug)]
+pub(super) struct Panel {
+    pub(super) nodes: Nodes,
+    pub(super) weights: Nodes,
+    /// The panel's run and width, if it is one of a run of equal neighbours.
+    pub(super) run: Option<(usize, f64)>,
+}
+
+impl Panel {
+    /// All of the weight at one position.
+    pub(super) fn point(position: f64) -> Self {
+        Self { nodes: [position; ORDER], weights: std::array::from_fn(|j| f64::from(j == 0)), run: None }
+    }
+
+    fn between(from: f64, to: f64, run: Option<(usize, f64)>) -> Self {
+        let mut panel = Self { run, ..Self::point(from) };
+        for (j, (node, weight)) in RULE.points(from, to).enumerate() {
+            (panel.nodes[j], panel.weights[j]) = (node, weight);
+        }
+        panel
+    }
+
+    pub(super) fn first(&self) -> f64 {
+        self.nodes[0]
+    }
+
+    pub(super) fn last(&self) -> f64 {
+        self.nodes[ORDER - 1]
+    }
+
+    /// A position that is on the same side of every break as all the nodes.
+    pub(super) fn middle(&self) -> f64 {
+        self.nodes[ORDER / 2]
+    }
+}
+
+/// How wide a panel may be.
+#[derive(Clone, Copy)]
+pub(super) enum Width<'a> {
+    Even(f64),
+    At(&'a dyn Fn(f64) -> f64),
+}
+
+/// Panels in rising order.
+#[derive(Clone, Debug)]
+pub(super) struct Grid {
+    pub(super) panels: Vec<Panel>,
+    /// If there is one, the first panel is the point [`RUIN`], and takes all that falls below this position.
+    pub(super) floor: Option<f64>,
+}
+
+impl Grid {
+    pub(super) fn point(position: f64) -> Self {
+        Self { panels: vec![Panel::point(position)], floor: None }
+    }
+
+    /// Panels that cover `low` to `high`, or from `floor` if that is higher, and end on each of `breaks` in between.
+    pub(super) fn new((low, high): (f64, f64), floor: Option<f64>, breaks: &[f64], width: Width) -> Result<Self> {
+        let floor = floor.filter(|&floor| low < floor);
+        let low = floor.unwrap_or(low);
+        let mut grid = Self { panels: Vec::from_iter(floor.map(|_| Panel::point(RUIN))), floor };
+        if low >= high {
+            return Ok(grid);
+        }
+        let mut ends: Vec<f64> = breaks.iter().copied().filter(|&x| low < x && x < high).chain([low, high]).collect();
+        ends.sort_by(f64::total_cmp);
+        ends.dedup_by(|a, b| *a - *b < SAME_BREAK);
+        // A run that reaches outward has the full width, so that it repeats from step to step; but it must stop short
+        // of the breaks beyond.
+        let below = breaks.iter().copied().filter(|&x| x <= low).chain(floor).fold(f64::MIN, f64::max);
+        let above = breaks.iter().copied().filter(|&x| x >= high).fold(f64::MAX, f64::min);
+        for (run, pair) in ends.windows(2).enumerate() {
+            let (from, to) = (pair[0], pair[1]);
+            match width {
+                Width::Even(width) => {
+                    let count = ((to - from) / width).ceil();
+                    grid.make_room(count)?;
+                    let (start, width) = match count * width {
+                        length if to == high && from + length <= above => (from, width),
+                        length if from == low && to - length >= below => (to - length, width),
+                        _ => (from, (to - from) / count),
+                    };
+                    let edge = |k: usize| start + k as f64 * width;
+                    grid.panels.extend((0..count as usize).map(|k| Panel::between(edge(k), edge(k + 1), Some((run, width)))));
+                }
+                Width::At(width) => grid.march(from, to, width)?,
+            }
+        }
+        Ok(grid)
+    }
+
+    fn march(&mut self, mut from: f64, to: f64, width: &dyn Fn(f64) -> f64) -> Result<()> {
+        while from < to {
+            self.make_room(1.0)?;
+            let here = width(from);
+            let end = to.min(from + here.min(width(from + 0.5 * here)).min(width(from + here)));
+            self.panels.push(Panel::between(from, end, None));
+            from = end;
+        }
+        Ok(())
+    }
+
+    fn make_room(&self, count: f64) -> Result<()> {
+        let fits = self.panels.len() as f64 + count <= MAX_PANELS;
+        fits.then_some(()).ok_or_else(|| Error::not_applicable("would need too fine a grid for the shortest step"))
+    }
+
+    /// Moves every node by a rising function. A panel that moves leaves its run.
+    pub(super) fn map(&mut self, f: impl Fn(&mut Nodes)) {
+        for panel in &mut self.panels {
+            let before = panel.nodes;
+            f(&mut panel.nodes);
+            panel.run = panel.run.filter(|_| panel.nodes == before);
+        }
+    }
+}

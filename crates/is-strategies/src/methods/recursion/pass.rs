@@ -1,0 +1,154 @@
+//! One pass over the steps at one resolution: its grids, its work, and what it finds.
+
+use is_core::Result;
+use is_core::capability::{Level, Payment};
+use serde::{Deserialize, Serialize};
+
+use super::grid::{Grid, Nodes, ORDER, RUIN, Width};
+use super::kernel::{Kernel, PRODUCT_WORK};
+use super::step::Step;
+
+/// A panel keeps its width from step to step while that is at least this share of what it may be.
+const KEPT_WIDTH: f64 = 0.8;
+/// Panels narrow toward a cash dividend where the price after it is less than exp(this) times the dividend.
+const NEAR_A_DIVIDEND: f64 = 2.0;
+/// A price counts as zero below the smallest dividend times exp(−this × depth). The error is the square of that.
+const FLOOR_DEPTH: f64 = 0.4;
+/// The rounding error of one step, relative to the size of the amounts.
+const ROUNDING: f64 = 2e-15;
+/// A value's sum loses about as much as this many steps do.
+const ROUNDING_STEPS: f64 = 8.0;
+
+/// How finely a pass works.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Resolution {
+    /// The width of a panel, in standard deviations of a step.
+    pub(super) width: f64,
+    /// Paths rarer than exp(−`depth`) are left out.
+    pub(super) depth: f64,
+    /// The parts in which each step is split, where steps are not exact.
+    pub(super) splits: usize,
+}
+
+/// What a pass finds.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Outcome {
+    /// The value, then the contract's extras.
+    pub(super) values: Vec<f64>,
+    /// The value with every constant and every multiple of a price taken as positive.
+    pub(super) gross: f64,
+    /// A bound on the probability that was left out.
+    pub(super) loss: f64,
+    pub(super) steps: usize,
+    /// The most nodes in a grid.
+    pub(super) nodes: usize,
+}
+
+impl Outcome {
+    pub(super) fn rounding(&self) -> f64 {
+        ROUNDING * (ROUNDING_STEPS + self.steps as f64) * self.gross
+    }
+
+    /// Adds `payment` on probabilities `masses`, where the gauge is `gauges`.
+    pub(super) fn pay(&mut self, payment: &Payment, masses: &Nodes, gauges: &Nodes) {
+        let Payment { constant, slope, output, .. } = *payment;
+        self.values[output] += (0..ORDER).map(|i| masses[i] * slope.mul_add(gauges[i], constant)).sum::<f64>();
+        if output == 0 {
+            self.gross += (0..ORDER).map(|i| masses[i] * (constant.abs() + slope.abs() * gauges[i])).sum::<f64>();
+        }
+    }
+}
+
+/// Probabilities at the nodes of a grid.
+pub(super) type Masses = Vec<Nodes>;
+
+/// The log of each panel's probability, summed over `channels`.
+pub(super) fn log_masses<'a>(grid: &Grid, channels: impl Iterator<Item = &'a Masses> + Clone) -> Vec<f64> {
+    (0..grid.panels.len()).map(|i| channels.clone().flat_map(|masses| masses[i]).sum::<f64>().ln()).collect()
+}
+
+/// Turns densities into probabilities, or values into weighted ones.
+pub(super) fn weigh(grid: &Grid, values: &mut [Nodes]) {
+    for (values, panel) in values.iter_mut().zip(&grid.panels) {
+        values.iter_mut().zip(panel.weights).for_each(|(value, weight)| *value *= weight);
+    }
+}
+
+/// Moves the nodes of a grid by the dividend at the end of `step`.
+pub(super) fn pay_dividend(step: &Step, grid: &mut Grid) {
+    if step.dividend > 0.0 {
+        grid.map(|nodes| *nodes = nodes.map(|x| (x.exp() - step.dividend).ln().max(RUIN)));
+    }
+}
+
+pub(super) struct Pass<'a> {
+    pub(super) resolution: Resolution,
+    pub(super) outcome: Outcome,
+    /// Counts work, and fails once there has been too much or the run is stopped.
+    spend: &'a dyn Fn(usize) -> Result<()>,
+    /// The last even width.
+    width: f64,
+    floor: Option<f64>,
+}
+
+impl<'a> Pass<'a> {
+    pub(super) fn new(resolution: Resolution, outputs: usize, spend: &'a dyn Fn(usize) -> Result<()>) -> Self {
+        let outcome = Outcome { values: vec![0.0; outputs], ..Outcome::default() };
+        Self { resolution, outcome, spend, width: f64::INFINITY, floor: None }
+    }
+
+    /// Prepares for `steps`, on a contract whose lowest level is at the position `lowest`.
+    pub(super) fn begin(&mut self, steps: &[Step], lowest: f64) {
+        let least = steps.iter().map(|step| step.dividend).filter(|&dividend| dividend > 0.0).reduce(f64::min);
+        self.floor = least.map(|least| least.ln().min(lowest).min(0.0) - FLOOR_DEPTH * self.resolution.depth);
+        self.outcome.steps += steps.len();
+    }
+
+    pub(super) fn kernel<'b>(&self, step: &'b Step, source: &'b Grid, log_masses: &[f64], levels: &'b [Level]) -> Kernel<'b> {
+        Kernel::new(step, source, log_masses, levels, self.resolution.depth)
+    }
+
+    /// The grid over `reach` at the end of the first of `steps`, just before its dividend. It breaks at the positions
+    /// `before` the dividend and `after` it.
+    pub(super) fn grid(&mut self, steps: &[Step], reach: (f64, f64), before: &[f64], after: &[f64]) -> Result<Grid> {
+        let (step, next, deviations) = (&steps[0], steps.get(1).unwrap_or(&steps[0]), self.resolution.width);
+        let width = |x: f64| deviations * step.scale(x).min(next.scale(x));
+        let mut breaks = [before, after].concat();
+        if let Some(floor) = self.floor.filter(|_| step.dividend > 0.0) {
+            // The grid must be as fine in the price after the dividend, down to where that is nothing.
+            let mut position = step.dividend.ln() + NEAR_A_DIVIDEND;
+            while position > floor && (position.exp() + step.dividend).ln() > reach.0 {
+                (self.spend)(PRODUCT_WORK)?;
+                breaks.push(position);
+                position -= width(position);
+            }
+            breaks.push(RUIN);
+            breaks[before.len()..].iter_mut().for_each(|x| *x = (x.exp() + step.dividend).ln());
+        }
+        let most = width(0.0);
+        if !(KEPT_WIDTH * most..=most * (1.0 + 1e-9)).contains(&self.width) {
+            self.width = most;
+        }
+        let width = if step.is_local() || next.is_local() { Width::At(&width) } else { Width::Even(self.width) };
+        let grid = Grid::new(reach, self.floor, &breaks, width)?;
+        self.outcome.nodes = self.outcome.nodes.max(ORDER * grid.panels.len());
+        Ok(grid)
+    }
+
+    /// Counts a use of `kernel` on some `channels`, given what [`Kernel::blocks`] returned.
+    pub(super) fn count(&mut self, kernel: &Kernel, (work, blocks): (usize, usize), channels: usize) -> Result<()> {
+        self.outcome.loss += kernel.loss();
+        (self.spend)(work + PRODUCT_WORK * blocks * (1 + channels))
+    }
+
+    /// Carries `masses` on `source` over the first of `steps`, with no barrier, to a grid that has `breaks`.
+    pub(super) fn carry(&mut self, steps: &[Step], source: &Grid, masses: &Masses, breaks: &[f64]) -> Result<(Grid, Masses)> {
+        let kernel = self.kernel(&steps[0], source, &log_masses(source, [masses].into_iter()), &[]);
+        let target = self.grid(steps, kernel.reach(), &[], breaks)?;
+        let mut next = vec![[0.0; ORDER]; target.panels.len()];
+        let work = kernel.blocks(&target, |i, j, block, _| block.push(&masses[i], &mut next[j]));
+        self.count(&kernel, work, 1)?;
+        weigh(&target, &mut next);
+        Ok((target, next))
+    }
+}

@@ -1,0 +1,199 @@
+//! Whether one state variable carries a problem, and the recursions that value it if so.
+
+use is_core::capability::{Case, Claims, EarlyExercise, Event, Fold, KnockOut, Markov, Period, Variance, Watch};
+use is_core::{Error, Integrand, Problem, Result};
+
+use super::backward::{Boundary, Holder};
+use super::barriers::Barrier;
+use super::forward::Ledger;
+use super::kernel::{DENSITY_WORK, PRODUCT_WORK};
+use super::pass::{Outcome, Pass, Resolution};
+use super::running::Running;
+use super::step::{Cuts, Step, Timeline};
+
+/// The steps over a contract's life on the first rung, where steps are not exact; and where only the time of a rebate
+/// is not.
+const FIRST_STEPS: (usize, usize) = (16, 4);
+/// The width of a grid in deviations of the price, for a forecast of the work.
+const TYPICAL_SPAN: f64 = 12.0;
+
+/// The right to exercise as a watch, so that its barrier is read as any other.
+pub(super) fn watches_of(right: &EarlyExercise, problem: &Problem) -> Vec<Watch> {
+    let watch = |barrier: &KnockOut| {
+        let dates = barrier.times.as_ref().map(|times| times.iter().map(|&time| problem.schedule().index(time)).collect());
+        let (watch, rebate, right) = (Watch::new(barrier.levels.iter().map(|&level| (0, level)).collect(), dates), barrier.rebate, right.clone());
+        if rebate == 0.0 { watch } else { watch.with_rebate(move |time| rebate * right.discount(time)) }
+    };
+    right.knock_out.iter().map(watch).collect()
+}
+
+/// A part of a contract that one recursion values.
+enum Leg<'a> {
+    Claims(Ledger<'a>),
+    Running(Running<'a>),
+    Exercise(Holder<'a>),
+}
+
+/// The recursions of one problem.
+pub(super) struct Plan<'a> {
+    model: &'a Markov,
+    /// Each leg, with the times at which something happens to it.
+    legs: Vec<(Leg<'a>, Vec<f64>)>,
+    outputs: usize,
+    is_watched: bool,
+    /// How steps are cut, unless they are exact.
+    cuts: Option<Cuts>,
+    /// The powers of a step's length in the two leading terms of its error, unless steps are exact.
+    pub(super) orders: Option<[f64; 2]>,
+    /// About the most that the contract can pay.
+    pub(super) size: f64,
+}
+
+impl<'a> Plan<'a> {
+    /// `watches` are those of a right to exercise.
+    pub(super) fn new(problem: &'a Problem, watches: &'a [Watch]) -> Result<Self> {
+        let model = problem.capability::<Markov>();
+        let model = model.ok_or_else(|| Error::not_applicable("needs a model whose one price is all of its state"))?;
+        let (right, claims) = (problem.capability::<EarlyExercise>(), problem.capability::<Claims>());
+        let watches = claims.filter(|_| right.is_none()).map_or(watches, |claims| &claims.watches);
+        let mut barriers = Barrier::all(watches, problem.schedule(), model.log_spot)?;
+        let continuous = barriers.iter().find(|barrier| barrier.times.is_none());
+        let (is_watched, has_rebate) = (continuous.is_some(), continuous.is_some_and(|only| only.watch.rebate.is_some()));
+        let rebates: f64 = barriers.iter().map(|barrier| barrier.rebate(0.0).abs()).sum();
+        let (legs, size) = match (right, claims) {
+            _ if problem.schedule().horizon() == 0.0 => return Err(Error::not_applicable("needs a date after today")),
+            (Some(right), _) => {
+                let holder = Holder { right, barrier: barriers.pop(), log_spot: model.log_spot };
+                let (stops, size) = (holder.stops(), holder.size());
+                (vec![(Leg::Exercise(holder), stops)], size)
+            }
+            (_, Some(claims)) => (legs(claims, barriers, model, problem)?, size(claims, model.log_spot.exp())),
+            _ => return Err(Error::not_applicable("needs a payoff that is decided by levels of the price")),
+        };
+        let is_local = model.periods.iter().any(|period| !matches!(period.variance, Variance::Constant(_)));
+        let is_american = right.is_some_and(EarlyExercise::is_american);
+        let orders = match () {
+            () if is_american || (is_watched && (is_local || model.jumps.is_some())) => Some([1.0, 1.5]),
+            () if is_local => Some([1.0, 2.0]),
+            () => has_rebate.then_some([2.0, 3.0]),
+        };
+        let steps = |orders: [f64; 2]| if orders[0] == 1.0 { FIRST_STEPS.0 } else { FIRST_STEPS.1 };
+        let cuts = orders.map(|orders| Cuts { steps: steps(orders), splits: 1, is_graded: is_local || is_watched || is_american });
+        let mut from = 0.0;
+        let growth: f64 = model.periods.iter().map(|p| p.carry.max(0.0) * (p.end - std::mem::replace(&mut from, p.end))).sum();
+        let size = (size + rebates) * growth.exp();
+        Ok(Self { model, legs, outputs: problem.outputs(), is_watched, cuts, orders, size })
+    }
+
+    fn steps(&self, stops: &[f64], splits: usize) -> Result<Vec<Step>> {
+        let timeline = Timeline { model: self.model, stops, is_watched: self.is_watched };
+        timeline.steps(self.cuts.map(|cuts| Cuts { splits, ..cuts }))
+    }
+
+    /// The outcome of one pass, and the exercise boundary if there is one.
+    pub(super) fn pass(&self, resolution: Resolution, spend: &dyn Fn(usize) -> Result<()>) -> Result<(Outcome, Vec<Boundary>)> {
+        let (mut pass, mut boundaries) = (Pass::new(resolution, self.outputs, spend), Vec::new());
+        for (leg, stops) in &self.legs {
+            let steps = self.steps(stops, resolution.splits)?;
+            match leg {
+                Leg::Claims(ledger) => ledger.value(&steps, &mut pass)?,
+                Leg::Running(running) => running.value(steps, &mut pass)?,
+                Leg::Exercise(holder) => boundaries = holder.value(&steps, &mut pass)?,
+            }
+        }
+        Ok((pass.outcome, boundaries))
+    }
+
+    /// About the work of one pass, and its steps.
+    pub(super) fn forecast(&self, Resolution { width, splits, .. }: Resolution) -> Result<(f64, usize)> {
+        let (mut work, mut count) = (0.0, 0);
+        let jumps = self.model.jumps.map_or(0.0, |jumps| jumps.mean * jumps.mean + jumps.variance);
+        for (leg, stops) in &self.legs {
+            let is_average = matches!(leg, Leg::Running(running) if running.is_average());
+            let (steps, mut variance) = (self.steps(stops, splits)?, jumps);
+            for step in &steps {
+                variance += step.variance(0.0) / if is_average { 3.0 } else { 1.0 };
+                let panels = |variance: f64| 1.0 + TYPICAL_SPAN * variance.sqrt() / (width * step.scale(0.0));
+                let is_shared = !is_average && !step.is_local();
+                let block = 3 * PRODUCT_WORK + if is_shared { 0 } else { DENSITY_WORK };
+                work += panels(variance) * panels(step.variance(0.0) + jumps) * block as f64;
+            }
+            count += steps.len();
+        }
+        Ok((work, count))
+    }
+
+    /// Whether some leg is on an average over several dates.
+    pub(super) fn has_average(&self) -> bool {
+        self.legs.iter().any(|(leg, _)| matches!(leg, Leg::Running(running) if running.is_average()))
+    }
+
+    /// The recursion's state variables, in words.
+    pub(super) fn describe(&self) -> String {
+        let name = |(leg, _): &(Leg, _)| match leg {
+            Leg::Running(running) if running.is_average() => "the average to come",
+            Leg::Running(_) => "the extreme to come",
+            _ => "the price",
+        };
+        let mut names: Vec<&str> = self.legs.iter().map(name).collect();
+        names.sort_unstable();
+        names.dedup();
+        names.join(" and ")
+    }
+}
+
+/// The events on the price of their own date as one leg, and each other event as a leg of its own.
+fn legs<'a>(claims: &'a Claims, barriers: Vec<Barrier<'a>>, model: &Markov, problem: &Problem) -> Result<Vec<(Leg<'a>, Vec<f64>)>> {
+    let (dates, spot) = (&problem.schedule().dates, model.log_spot.exp());
+    let (mut legs, mut events) = (Vec::new(), Vec::new());
+    for event in &claims.events {
+        let terms = &event.gauge.terms;
+        if terms.iter().any(|term| term.weight <= 0.0) || (event.gauge.fold == Fold::Product && !terms.is_empty()) {
+            return Err(Error::not_applicable("takes sums and extremes of prices with positive weights only"));
+        }
+        if terms.len() <= 1 && terms.iter().all(|term| term.date == event.date) && dates[event.date] > 0.0 {
+            events.push((dates[event.date], event));
+            continue;
+        }
+        let running = Running::new(event, dates, spot);
+        let is_plain = |period: &Period| period.dividend == 0.0 && matches!(period.variance, Variance::Constant(_));
+        if !stands_alone(claims, event) || !model.periods.iter().all(is_plain) || running.times.is_empty() || running.has_tie() {
+            return Err(Error::not_applicable("would need a second state variable, for an average or an extreme"));
+        }
+        let times = running.times.clone();
+        legs.push((Leg::Running(running), times));
+    }
+    if !events.is_empty() || barriers.iter().any(|barrier| barrier.watch.rebate.is_some()) {
+        let ledger = Ledger::new(events, claims.count(), barriers, spot);
+        let stops = ledger.stops(problem.schedule().horizon());
+        legs.push((Leg::Claims(ledger), stops));
+    }
+    Ok(legs)
+}
+
+/// Whether the holder is certain to meet `event` once, and it has no effect but its own unconditional payments.
+fn stands_alone(claims: &Claims, event: &Event) -> bool {
+    let keeps_claim = |event: &&Event| {
+        let mut end = 0.0;
+        let follows = |case: &Case| case.from <= std::mem::replace(&mut end, case.to) && case.next.contains(&0);
+        event.cases.iter().all(follows) && end == f64::INFINITY
+    };
+    let (first, others): (Vec<&Event>, Vec<&Event>) = claims.events.iter().partition(|event| event.claim == 0);
+    let is_simple = |case: &Case| {
+        case.next.iter().all(|&claim| claim == 0) && case.payments.iter().all(|payment| payment.touched | payment.clear == 0)
+    };
+    event.claim == 0
+        && event.cases.iter().all(is_simple)
+        && first[..first.len() - 1].iter().all(keeps_claim)
+        && others.iter().flat_map(|event| &event.cases).all(|case| !case.next.contains(&0))
+}
+
+/// The sum over the events of the largest payment, at today's price.
+fn size(claims: &Claims, spot: f64) -> f64 {
+    let largest = |event: &Event| {
+        let gauge = spot * event.gauge.terms.iter().map(|term| term.weight).sum::<f64>();
+        let payments = event.cases.iter().flat_map(|case| &case.payments).filter(|payment| payment.output == 0);
+        payments.map(|payment| payment.constant.abs() + payment.slope.abs() * gauge).fold(0.0, f64::max)
+    };
+    claims.events.iter().map(largest).sum()
+}

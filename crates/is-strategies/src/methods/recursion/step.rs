@@ -1,0 +1,154 @@
+//! The law of one step: a normal for the diffusion, mixed over the number of jumps.
+
+use std::sync::Arc;
+
+use is_core::capability::{Jumps, Markov, Period, Variance};
+use is_core::{Error, Result};
+
+use super::grid::{Nodes, ORDER};
+
+/// The most jumps that a step may expect; each likely count is a normal of its own.
+const MAX_JUMPS: f64 = 500.0;
+/// However wide a step is, panels are laid out as if for this deviation: eˣ must be smooth on one too.
+const WIDEST: f64 = 0.6;
+
+/// What a number of jumps adds to a step.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Component {
+    pub(super) log_weight: f64,
+    pub(super) mean: f64,
+    pub(super) variance: f64,
+}
+
+/// One step of the log-price, which is measured from today's.
+#[derive(Clone)]
+pub(super) struct Step {
+    pub(super) from: f64,
+    pub(super) to: f64,
+    /// The cash dividend at its end, over today's price.
+    pub(super) dividend: f64,
+    /// The integral of the carry, less the jumps' compensator.
+    growth: f64,
+    /// The variance of the diffusion, unless it is local.
+    variance: f64,
+    local: Option<Arc<dyn Fn(f64) -> f64 + Send + Sync>>,
+    jumps: Option<Jumps>,
+}
+
+impl Step {
+    /// The part of `period` between two times. A local variance is taken where the step starts (Euler's scheme).
+    fn within(model: &Markov, period: &Period, from: f64, to: f64) -> Result<Self> {
+        let (duration, log_spot) = (to - from, model.log_spot);
+        let growth = (period.carry - model.jumps.map_or(0.0, Jumps::compensator)) * duration;
+        let dividend = if to == period.end { period.dividend / log_spot.exp() } else { 0.0 };
+        let step = Self { from, to, dividend, growth, variance: 0.0, local: None, jumps: model.jumps };
+        match period.variance.clone() {
+            Variance::Constant(variance) => Ok(Self { variance: variance * duration, ..step }),
+            Variance::Local(variance) => {
+                let local = move |x: f64| variance(from.midpoint(to), log_spot + x) * duration;
+                Ok(Self { local: Some(Arc::new(local)), ..step })
+            }
+            _ => Err(Error::not_applicable("does not know this kind of variance")),
+        }
+    }
+
+    pub(super) fn is_local(&self) -> bool {
+        self.local.is_some()
+    }
+
+    /// The variance of the diffusion from `position`.
+    pub(super) fn variance(&self, position: f64) -> f64 {
+        self.local.as_ref().map_or(self.variance, |local| local(position))
+    }
+
+    /// The distance over which the step's density changes near `position`.
+    pub(super) fn scale(&self, position: f64) -> f64 {
+        self.variance(position).sqrt().min(WIDEST)
+    }
+
+    /// The mean and the variance of where the diffusion ends, from each of `nodes`.
+    pub(super) fn diffusion(&self, nodes: &Nodes) -> (Nodes, Nodes) {
+        let variances = self.local.as_ref().map_or([self.variance; ORDER], |local| nodes.map(|x| local(x)));
+        (std::array::from_fn(|i| nodes[i] + self.growth - 0.5 * variances[i]), variances)
+    }
+
+    /// The counts of jumps that weigh more than exp(−`depth`), in probability or in the mean price; no jump is first.
+    pub(super) fn components(&self, depth: f64) -> Vec<Component> {
+        let Some(Jumps { intensity, mean, variance, .. }) = self.jumps else {
+            return vec![Component { log_weight: 0.0, mean: 0.0, variance: 0.0 }];
+        };
+        let (expected, gain) = (intensity * (self.to - self.from), (mean + 0.5 * variance).max(0.0));
+        let (mut components, mut log_weight) = (Vec::new(), -expected);
+        for count in (0..).map(f64::from) {
+            if count == 0.0 || log_weight + count * gain > -depth {
+                components.push(Component { log_weight, mean: count * mean, variance: count * variance });
+            } else if count > expected * gain.exp() {
+                break;
+            }
+            log_weight += (expected / (count + 1.0)).ln();
+        }
+        components
+    }
+}
+
+/// How the periods of a model become steps.
+pub(super) struct Timeline<'a> {
+    pub(super) model: &'a Markov,
+    /// The times at which something happens, in order. The last ends the timeline.
+    pub(super) stops: &'a [f64],
+    /// Whether a barrier is watched between them, so that periods cannot be joined.
+    pub(super) is_watched: bool,
+}
+
+/// How periods are cut up when a step is not exact.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Cuts {
+    /// The steps over the whole life, before [`Self::splits`].
+    pub(super) steps: usize,
+    /// The number of parts in which each of those is split.
+    pub(super) splits: usize,
+    /// Whether the first period's steps grow from short, for a price that starts near a level.
+    pub(super) is_graded: bool,
+}
+
+impl Timeline<'_> {
+    pub(super) fn steps(&self, cuts: Option<Cuts>) -> Result<Vec<Step>> {
+        let (horizon, mut from) = (self.stops.last().copied().unwrap_or(0.0), 0.0);
+        let mut steps: Vec<Step> = Vec::new();
+        for period in self.model.periods.iter().take_while(|period| period.end <= horizon) {
+            let is_graded = from == 0.0 && cuts.is_some_and(|cuts| cuts.is_graded);
+            let share = (period.end - from) / horizon;
+            // Grading doubles the last step, so it takes twice as many.
+            let count = |cuts: Cuts| (share * cuts.steps as f64 - 1e-9).ceil().max(1.0) as usize * cuts.splits;
+            let count = cuts.map_or(1, |cuts| count(cuts) << usize::from(is_graded));
+            let time = |k: usize| match k as f64 / count as f64 {
+                _ if k == count => period.end,
+                part => from + (period.end - from) * if is_graded { part * part } else { part },
+            };
+            for k in 0..count {
+                let step = Step::within(self.model, period, time(k), time(k + 1))?;
+                let is_open = |last: &&mut Step| last.dividend == 0.0 && !self.is_stop(last.to);
+                match steps.last_mut().filter(|_| cuts.is_none() && !self.is_watched).filter(is_open) {
+                    Some(last) => {
+                        let (growth, variance) = (last.growth + step.growth, last.variance + step.variance);
+                        *last = Step { from: last.from, growth, variance, ..step };
+                    }
+                    None => steps.push(step),
+                }
+            }
+            from = period.end;
+        }
+        if !steps.iter().all(|step| step.variance(0.0) > 0.0) {
+            return Err(Error::not_applicable("needs some volatility between any two dates"));
+        }
+        let expected = |jumps: Jumps| (jumps.intensity + jumps.compensator().max(0.0)) * horizon;
+        if self.model.jumps.is_some_and(|jumps| expected(jumps) > MAX_JUMPS) {
+            return Err(Error::not_applicable(format!("takes at most {MAX_JUMPS} expected jumps")));
+        }
+        Ok(steps)
+    }
+
+    fn is_stop(&self, time: f64) -> bool {
+        self.stops.binary_search_by(|stop| stop.total_cmp(&time)).is_ok()
+    }
+}
