@@ -138,7 +138,7 @@ impl Model for BlackScholes {
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
         let parts = self.spot.as_slice().iter().zip(self.funding().carries(self.assets())).zip(self.variances()?);
         let assets: Vec<Asset> = parts.map(|((&spot, carry), variance)| Asset { spot, carry, variance }).collect();
-        Ok(Arc::new(Lognormal::new(&assets, self.root()?, schedule, schedule.steps.or(self.steps).unwrap_or(1))?))
+        Ok(Arc::new(Lognormal::new(&assets, self.root()?, schedule, self.steps)?))
     }
 
     fn warnings(&self) -> Vec<String> {

@@ -74,6 +74,11 @@ impl CorrelationRoot {
         }
     }
 
+    /// Whether it is the root of one variable, or of a correlation of 0 for every pair.
+    pub(crate) fn is_independent(&self) -> bool {
+        self.size == 1 || matches!(self.form, Form::Identity)
+    }
+
     /// The number of independent normals.
     pub(crate) fn factors(&self) -> usize {
         self.factors

@@ -6,15 +6,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use is_core::capability::{Diffusion, LogAffine, Markov, Mixing, Offers, Stepwise, Variance};
+use is_core::capability::{Diffusion, LogAffine, Markov, Mixing, Offers, Stepping, Stepwise, Variance};
 use is_core::{Error, Forwards, Frame, Layout, Result, Resumable, Row, Schedule, Scratch, Simulator};
 
 use crate::carry::{self, Carry};
 use crate::correlation::CorrelationRoot;
+use crate::coupled::Coupled;
 use crate::grid::{Grid, Step};
 
 /// The most assets × steps.
 const MAX_NORMALS: usize = 250_000;
+/// The first number of steps on which correlated assets are watched continuously.
+const JOINT_STEPS: usize = 16;
 
 /// One asset's price today, and the forward curves of its growth and variance.
 #[derive(Clone)]
@@ -114,19 +117,39 @@ pub(crate) struct Lognormal {
     factors: usize,
     /// The asset, if there is only one, and the schedule.
     single: Option<(Asset, Schedule)>,
+    stepping: Option<Stepping>,
 }
 
 impl Lognormal {
-    /// The simulator on at least so many `steps`.
-    pub(crate) fn new(assets: &[Asset], root: CorrelationRoot, schedule: &Schedule, steps: usize) -> Result<Self> {
-        let grid = Grid::through(schedule, assets.iter().flat_map(|asset| asset.breaks(schedule)), steps);
+    /// The simulator on at least so many `steps`, if the user has chosen a number.
+    ///
+    /// A payoff that watches several assets between dates takes their bridges as independent, which correlated ones
+    /// are only on short steps. Those steps have a bias, of first order at worst.
+    pub(crate) fn new(
+        assets: &[Asset],
+        root: CorrelationRoot,
+        schedule: &Schedule,
+        steps: Option<usize>,
+    ) -> Result<Self> {
+        let (breaks, wanted) = (assets.iter().flat_map(|asset| asset.breaks(schedule)), schedule.steps.or(steps));
+        if !schedule.continuous || root.is_independent() {
+            return Self::on(Grid::through(schedule, breaks, wanted.unwrap_or(1)), assets, root, schedule);
+        }
+        let grid = Grid::paired(schedule, breaks, wanted.unwrap_or(JOINT_STEPS));
+        let on = |grid: &Grid| Self::on(grid.clone(), assets, root.clone(), schedule);
+        let couple = |merged: Grid| Ok(Coupled::coarser(Arc::new(on(&grid)?), Arc::new(on(&merged)?)));
+        let coupled = grid.merged().map(couple).transpose()?;
+        Ok(Self { stepping: coupled.map(|coupled| Stepping::new(coupled, 2.0, 1.0, steps.is_some())), ..on(&grid)? })
+    }
+
+    fn on(grid: Grid, assets: &[Asset], root: CorrelationRoot, schedule: &Schedule) -> Result<Self> {
         check_size(&grid, assets.len())?;
         let is_certain = assets.iter().all(|asset| asset.variance.mean(0.0, schedule.horizon()) == 0.0);
         let factors = if is_certain { 0 } else { root.factors() };
         let single = (assets.len() == 1 && factors == 1).then(|| (assets[0].clone(), schedule.clone()));
         let assets: Vec<Stepped> = assets.iter().map(|asset| asset.stepped(&grid)).collect();
         let payers = (0..assets.len()).filter(|&asset| !assets[asset].drops.is_empty()).collect();
-        Ok(Self { grid, assets, payers, root, factors, single })
+        Ok(Self { grid, assets, payers, root, factors, single, stepping: None })
     }
 
     /// The one asset step by step. The variance in its state is the mean over the time that is left.
@@ -171,6 +194,7 @@ impl Simulator for Lognormal {
         if self.assets.len() > 1 && self.factors > 0 {
             offers.add(Mixing::new(self.root.loadings()));
         }
+        self.stepping.iter().for_each(|stepping| offers.add(stepping.clone()));
         if let Some((asset, schedule)) = &self.single {
             offers.add(asset.markov(schedule));
             offers.add(self.stepwise(asset));

@@ -2,13 +2,16 @@
 //!
 //! A payoff's terms are checked when it meets a model, in [`Problem::new`](is_core::Problem::new).
 
+mod autocallable;
 mod equity;
 mod exercise;
 mod formula;
 mod loss_tail;
 mod nth_to_default;
 mod rates;
+mod word;
 
+pub use autocallable::{Autocallable, ProtectionMonitoring};
 pub use equity::OptionType;
 pub use equity::average::{Average, Mean};
 pub use equity::barrier::{Barrier, Correction, Knock};

@@ -6,3 +6,4 @@ mod fourier;
 mod line;
 mod mixture;
 mod quadrature;
+mod recursion;

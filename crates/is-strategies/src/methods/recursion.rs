@@ -19,8 +19,8 @@ mod step;
 use std::cell::Cell;
 use std::sync::Arc;
 
-use is_core::capability::{EarlyExercise, LogAffine, Stepping};
-use is_core::{Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler};
+use is_core::capability::{LogAffine, Stepping};
+use is_core::{Boundary, Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler};
 use serde::{Deserialize, Serialize};
 
 use self::ladder::{MAX_DEPTH, MAX_SPLITS, Solution};
@@ -53,15 +53,21 @@ impl Method for Recursion {
         false
     }
 
+    fn exercises(&self) -> bool {
+        true
+    }
+
     fn fit(&self, problem: &Problem, context: &FitContext, ceiling: f64) -> Result<Candidate> {
         if ceiling.is_finite() && problem.capability::<Stepping>().is_some_and(|stepping| stepping.fixed) {
             return Err(Error::not_applicable("values the model in continuous time, and its `steps` are set"));
         }
-        let watches = problem.capability::<EarlyExercise>().map_or(Vec::new(), |right| plan::watches_of(right, problem));
+        let watches = plan::watches_of(problem);
         let plan = Plan::new(problem, &watches)?;
         let (first, work) = ladder::forecast(&plan)?;
         let ceiling = match context.budget() {
-            _ if !plan.has_average() || problem.capability() != Some(&LogAffine::Always) || ceiling.is_infinite() => ceiling,
+            _ if !plan.has_average() || problem.capability() != Some(&LogAffine::Always) || ceiling.is_infinite() => {
+                ceiling
+            }
             Budget::Target { relative, .. } => {
                 let dates = problem.dimension() as f64;
                 ceiling.min(LINE_WORK * (dates / LINE_DATES).powf(0.75) + dates * LINE_PATHS / relative)
@@ -81,8 +87,9 @@ impl Method for Recursion {
         let (steps, nodes) = (solution.last.steps, solution.last.nodes);
         let limit = if plan.orders.is_some() { ", extrapolated to continuous time" } else { "" };
         let text = format!("a recursion on {}, over {steps} steps and up to {nodes} nodes{limit}", plan.describe());
+        let boundary = solution.last.regions.clone().map(Boundary::new);
         let sampler = Rungs { rungs: solution.rungs.clone(), fitted: Some((problem.clone(), solution)) };
-        Ok(Candidate::new(Fit::new("auto", sampler, text), 0.0))
+        Ok(Candidate::new(boundary.into_iter().fold(Fit::new("auto", sampler, text), Fit::with_boundary), 0.0))
     }
 }
 
@@ -110,9 +117,11 @@ impl Sampler for Rungs {
             return Ok(solution.clone());
         }
         let is_sound = |rung: &Resolution| {
-            (0.1..10.0).contains(&rung.width) && (1.0..=MAX_DEPTH).contains(&rung.depth) && (1..=MAX_SPLITS).contains(&rung.splits)
+            (0.1..10.0).contains(&rung.width)
+                && (1.0..=MAX_DEPTH).contains(&rung.depth)
+                && (1..=MAX_SPLITS).contains(&rung.splits)
         };
-        let watches = problem.capability::<EarlyExercise>().map_or(Vec::new(), |right| plan::watches_of(right, problem));
+        let watches = plan::watches_of(problem);
         let plan = Plan::new(problem, &watches)?;
         // Only rungs that halve the steps can be extrapolated.
         let growth = if plan.orders.is_some() { 2 } else { 1 };

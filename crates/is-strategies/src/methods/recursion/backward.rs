@@ -3,7 +3,7 @@
 //! Where the two meet, the value has a kink. That point is found on every date and made the end of a panel.
 
 use is_core::capability::{EarlyExercise, Level};
-use is_core::{Result, Row};
+use is_core::{ExerciseRegion, Result, Row};
 
 use super::barriers::Barrier;
 use super::grid::{Grid, Nodes, ORDER, Panel, RUIN};
@@ -18,10 +18,18 @@ const LEAST_GAIN: f64 = 1e-7;
 /// squared; an amount of unknown form may jump.
 const ROUNDS: (usize, usize) = (2, 9);
 
-/// The prices at which exercise starts or stops on one date.
-pub(super) struct Boundary {
-    pub(super) time: f64,
-    pub(super) positions: Vec<f64>,
+/// Where exercise starts or stops on one date.
+struct Edges {
+    positions: Vec<f64>,
+    /// Whether the holder exercises below the first.
+    starts_within: bool,
+}
+
+/// The positions between which the price can be at the end of a step, before its dividend.
+struct Reach {
+    whole: (f64, f64),
+    /// The part that is far enough from the ends for its values to be right.
+    inner: (f64, f64),
 }
 
 /// A right to exercise on one asset.
@@ -54,22 +62,26 @@ impl Holder<'_> {
         positions.map(|x| self.amounts(&[x; ORDER], 1.0)[0] / x.exp().max(1.0)).fold(0.0, f64::max)
     }
 
-    pub(super) fn value(&self, steps: &[Step], pass: &mut Pass) -> Result<Vec<Boundary>> {
+    pub(super) fn value(&self, steps: &[Step], pass: &mut Pass) -> Result<Vec<ExerciseRegion>> {
         let kinks = self.kinks();
-        pass.begin(steps, kinks.iter().chain(self.levels().iter().map(|level| &level.log_level)).fold(0.0, |a, &b| b.min(a)));
-        let (reaches, mut boundaries) = (scout(steps, pass)?, Vec::new());
+        pass.begin(
+            steps,
+            kinks.iter().chain(self.levels().iter().map(|level| &level.log_level)).fold(0.0, |a, &b| b.min(a)),
+        );
+        let (reaches, mut regions) = (scout(steps, pass)?, Vec::new());
         let mut later: Option<Values> = None;
         for (index, step) in steps.iter().enumerate().rev() {
-            let can_exercise = self.right.is_american() || self.right.times.binary_search_by(|t| t.total_cmp(&step.to)).is_ok();
+            let can_exercise =
+                self.right.is_american() || self.right.times.binary_search_by(|t| t.total_cmp(&step.to)).is_ok();
             let mut after: Vec<f64> = self.barrier.iter().flat_map(|barrier| barrier.breaks(step.to)).collect();
             let mut before: Vec<f64> = self.levels().iter().map(|level| level.at(step.to)).collect();
             if can_exercise {
                 after.extend(&kinks);
-                let mut grid = pass.grid(&steps[index..], reaches[index], &before, &after)?;
+                let mut grid = pass.grid(&steps[index..], reaches[index].whole, &before, &after)?;
                 pay_dividend(step, &mut grid);
-                let positions = self.boundary(step.to, &grid, pass, |grid, pass| self.waiting(grid, later.as_ref(), pass))?;
-                after.extend(&positions);
-                boundaries.push(Boundary { time: step.to, positions });
+                let edges = self.edges(step.to, &grid, pass, |grid, pass| self.waiting(grid, later.as_ref(), pass))?;
+                after.extend(&edges.positions);
+                regions.extend(self.regions(step.to, &edges, reaches[index].inner).into_iter().rev());
             }
             // The value once the dividend is paid, at the positions before it.
             let paid = |grid: &Grid, pass: &mut Pass| {
@@ -82,13 +94,14 @@ impl Holder<'_> {
                 self.knock_out(step.to, step.to, &grid, &mut values);
                 Ok(values)
             };
-            let mut grid = pass.grid(&steps[index..], reaches[index], &before, &after)?;
+            let mut grid = pass.grid(&steps[index..], reaches[index].whole, &before, &after)?;
             // An American holder may act an instant before a dividend or a barrier's date.
-            let is_dated = self.barrier.as_ref().is_some_and(|barrier| barrier.times.is_some() && barrier.is_tested(step.to));
+            let is_dated =
+                self.barrier.as_ref().is_some_and(|barrier| barrier.times.is_some() && barrier.is_tested(step.to));
             let acts_first = self.right.is_american() && (step.dividend > 0.0 || is_dated);
             if acts_first {
-                before.extend(self.boundary(step.to, &grid, pass, paid)?.iter().chain(&kinks));
-                grid = pass.grid(&steps[index..], reaches[index], &before, &after)?;
+                before.extend(self.edges(step.to, &grid, pass, paid)?.positions.iter().chain(&kinks));
+                grid = pass.grid(&steps[index..], reaches[index].whole, &before, &after)?;
             }
             let mut weighted = paid(&grid, pass)?;
             if acts_first {
@@ -102,8 +115,8 @@ impl Holder<'_> {
         }
         let value = self.waiting(&Grid::point(0.0), later.as_ref(), pass)?[0][0];
         (pass.outcome.values[0], pass.outcome.gross) = (value, value.abs());
-        boundaries.reverse();
-        Ok(boundaries)
+        regions.reverse();
+        Ok(regions)
     }
 
     /// The levels that are watched continuously.
@@ -125,7 +138,10 @@ impl Holder<'_> {
     fn exercise(&self, time: f64, grid: &Grid, values: &mut [Nodes]) {
         let discount = self.right.discount(time);
         for (values, panel) in values.iter_mut().zip(&grid.panels) {
-            values.iter_mut().zip(self.amounts(&panel.nodes, discount)).for_each(|(value, amount)| *value = value.max(amount));
+            values
+                .iter_mut()
+                .zip(self.amounts(&panel.nodes, discount))
+                .for_each(|(value, amount)| *value = value.max(amount));
         }
     }
 
@@ -139,7 +155,8 @@ impl Holder<'_> {
     /// What a path gets that reaches the level nearest to `position` within `step`.
     fn on_touching(&self, step: &Step, position: f64) -> f64 {
         let time = step.from.midpoint(step.to);
-        let nearest = self.levels().iter().min_by(|a, b| a.distance(time, position).total_cmp(&b.distance(time, position)));
+        let nearest =
+            self.levels().iter().min_by(|a, b| a.distance(time, position).total_cmp(&b.distance(time, position)));
         let amount = |level: &Level| self.amounts(&[level.at(time); ORDER], self.right.discount(time))[0];
         let rebate = self.barrier.as_ref().map_or(0.0, |barrier| barrier.rebate(time));
         // An American holder takes the amount an instant before, if that is more.
@@ -163,47 +180,65 @@ impl Holder<'_> {
     }
 
     /// The positions among the nodes of `grid` where the amount at `time` meets the value of `waiting`.
-    fn boundary(
+    fn edges(
         &self,
         time: f64,
         grid: &Grid,
         pass: &mut Pass,
         waiting: impl Fn(&Grid, &mut Pass) -> Result<Vec<Nodes>>,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<Edges> {
         let discount = (1.0 - LEAST_GAIN) * self.right.discount(time);
-        // Neighbouring nodes of which just one gains by exercise, each with its gain.
-        let mut brackets = |grid: &Grid| -> Result<Vec<[(f64, f64); 2]>> {
+        // Each node with what exercise gains there.
+        let mut gains = |grid: &Grid| -> Result<Vec<(f64, f64)>> {
             let mut gains = Vec::new();
-            for (panel, values) in grid.panels.iter().zip(waiting(grid, pass)?).filter(|(panel, _)| panel.first() > RUIN) {
+            for (panel, values) in
+                grid.panels.iter().zip(waiting(grid, pass)?).filter(|(panel, _)| panel.first() > RUIN)
+            {
                 let amounts = self.amounts(&panel.nodes, discount);
                 gains.extend((0..ORDER).map(|i| (panel.nodes[i], amounts[i] - values[i])));
             }
-            Ok(gains.array_windows().copied().filter(|[a, b]| (a.1 > 0.0) != (b.1 > 0.0)).collect())
+            Ok(gains)
         };
-        let mut positions = Vec::new();
-        for mut bracket in brackets(grid)? {
+        let is_edge = |[a, b]: &[(f64, f64); 2]| (a.1 > 0.0) != (b.1 > 0.0);
+        let (nodes, mut positions) = (gains(grid)?, Vec::new());
+        for mut bracket in nodes.array_windows().copied().filter(is_edge) {
             for _ in 0..if self.right.pieces.is_some() { ROUNDS.0 } else { ROUNDS.1 } {
                 let [(low, _), (high, _)] = bracket;
                 let nodes = std::array::from_fn(|i| low + (high - low) * i as f64 / (ORDER - 1) as f64);
                 let between = Grid { panels: vec![Panel { nodes, ..Panel::point(low) }], floor: None };
-                bracket = brackets(&between)?.first().copied().unwrap_or(bracket);
+                bracket = gains(&between)?.array_windows().copied().find(is_edge).unwrap_or(bracket);
             }
             let [(low, below), (high, above)] = bracket;
             positions.push(low + (high - low) * below / (below - above));
         }
-        Ok(positions)
+        Ok(Edges { positions, starts_within: nodes.first().is_some_and(|node| node.1 > 0.0) })
+    }
+
+    /// The regions of exercise, as far as they lie between `low` and `high`.
+    fn regions(&self, time: f64, edges: &Edges, (low, high): (f64, f64)) -> Vec<ExerciseRegion> {
+        let first = edges.starts_within.then_some(f64::MIN);
+        let ends: Vec<f64> = first.into_iter().chain(edges.positions.iter().copied()).chain([f64::MAX]).collect();
+        let price = |x: f64| (low < x && x < high).then(|| (self.log_spot + x).exp());
+        let seen = ends.chunks_exact(2).filter(|ends| ends[0] < high && ends[1] > low);
+        seen.map(|ends| ExerciseRegion::new(time, price(ends[0]), price(ends[1]))).collect()
     }
 }
 
-/// The positions between which the price can be at the end of each step, before its dividend.
-fn scout(steps: &[Step], pass: &mut Pass) -> Result<Vec<(f64, f64)>> {
+/// The reach of each step.
+fn scout(steps: &[Step], pass: &mut Pass) -> Result<Vec<Reach>> {
     let resolution = pass.resolution;
     pass.resolution = Resolution { width: SCOUT_WIDTH * resolution.width, ..resolution };
     let mut grid = Grid::point(0.0);
     let (mut masses, mut reaches) = (vec![grid.panels[0].weights], Vec::new());
     for index in 0..steps.len() {
         (grid, masses) = pass.carry(&steps[index..], &grid, &masses, &[])?;
-        reaches.push((grid.panels.first().map_or(0.0, Panel::first), grid.panels.last().map_or(0.0, Panel::last)));
+        let hull = |least: f64| {
+            let nodes = grid.panels.iter().flat_map(|panel| panel.nodes).zip(masses.as_flattened());
+            nodes
+                .filter(|node| *node.1 >= least)
+                .fold((f64::MAX, f64::MIN), |(low, high), (x, _)| (low.min(x), high.max(x)))
+        };
+        reaches.push(Reach { whole: hull(0.0), inner: hull((-0.5 * resolution.depth).exp()) });
         pay_dividend(&steps[index], &mut grid);
     }
     pass.resolution = resolution;

@@ -16,7 +16,8 @@ impl<'a> Barrier<'a> {
     /// The barriers of `watches`, of which at most one may be continuous.
     pub(super) fn all(watches: &'a [Watch], schedule: &Schedule, log_spot: f64) -> Result<Vec<Self>> {
         let barrier = |watch: &'a Watch| {
-            let shifted = |(_, level): &(usize, Level)| Level::new(level.log_level - log_spot, level.growth, level.side);
+            let shifted =
+                |(_, level): &(usize, Level)| Level::new(level.log_level - log_spot, level.growth, level.side);
             let mut levels: Vec<Level> = watch.levels.iter().map(shifted).collect();
             levels.sort_by(|a, b| a.side.total_cmp(&b.side));
             let times = watch.dates.as_ref().map(|dates| dates.iter().map(|&date| schedule.dates[date]).collect());
@@ -24,7 +25,8 @@ impl<'a> Barrier<'a> {
         };
         let barriers: Vec<Self> = watches.iter().map(barrier).collect();
         let continuous: Vec<&Self> = barriers.iter().filter(|barrier| barrier.times.is_none()).collect();
-        if continuous.len() > 1 || continuous.iter().any(|only| only.levels.windows(2).any(|l| l[0].side == l[1].side)) {
+        if continuous.len() > 1 || continuous.iter().any(|only| only.levels.windows(2).any(|l| l[0].side == l[1].side))
+        {
             return Err(Error::not_applicable("watches at most one lower and one upper level continuously"));
         }
         if barriers.iter().flat_map(|barrier| &barrier.times).any(|times| times.first() == Some(&0.0)) {

@@ -47,7 +47,9 @@ impl<'a> Ledger<'a> {
             let mut own = prospects[event.claim];
             for case in &event.cases {
                 let paid = case.payments.iter().map(|payment| (payment.touched | payment.clear, payment.clear));
-                for (relevant, fatal) in paid.chain(case.next.iter().map(|&c| (prospects[c].relevant, prospects[c].fatal))) {
+                for (relevant, fatal) in
+                    paid.chain(case.next.iter().map(|&c| (prospects[c].relevant, prospects[c].fatal)))
+                {
                     (own.relevant, own.fatal) = (own.relevant | relevant, own.fatal & fatal);
                 }
             }
@@ -110,7 +112,11 @@ impl<'a> Ledger<'a> {
     /// The positions at which an event's cases meet.
     fn breaks(&self, event: &Event) -> impl Iterator<Item = f64> {
         let unit = self.unit(event).unwrap_or(f64::NAN);
-        event.cases.iter().flat_map(move |case| [case.from, case.to].map(|end| (end / unit).ln())).filter(|x| x.is_finite())
+        event
+            .cases
+            .iter()
+            .flat_map(move |case| [case.from, case.to].map(|end| (end / unit).ln()))
+            .filter(|x| x.is_finite())
     }
 
     /// The channel of a claim once `touched`; `None` if it can no longer pay.
@@ -139,8 +145,10 @@ impl<'a> Ledger<'a> {
         }
         // For each channel, the paths that stay clear of the barrier and those that touch it.
         let empty = |count: usize| vec![[0.0; ORDER]; count];
-        let mut next = vec![(empty(target.panels.len()), empty(target.panels.len() * levels.len().min(1))); channels.len()];
-        let held: Vec<Vec<bool>> = channels.values().map(|m| m.iter().map(|nodes| *nodes != [0.0; ORDER]).collect()).collect();
+        let mut next =
+            vec![(empty(target.panels.len()), empty(target.panels.len() * levels.len().min(1))); channels.len()];
+        let held: Vec<Vec<bool>> =
+            channels.values().map(|m| m.iter().map(|nodes| *nodes != [0.0; ORDER]).collect()).collect();
         let sources: Vec<&Masses> = channels.values().collect();
         let work = kernel.blocks(&target, |i, j, clear, hit| {
             for ((masses, next), _) in sources.iter().zip(&mut next).zip(&held).filter(|(_, held)| held[i]) {
@@ -163,7 +171,15 @@ impl<'a> Ledger<'a> {
     }
 
     /// Moves `masses` of one channel to that in which barrier `k` was touched, at `time`.
-    fn touch(&self, k: usize, (claim, touched): Key, time: f64, masses: Masses, channels: &mut Channels, pass: &mut Pass) {
+    fn touch(
+        &self,
+        k: usize,
+        (claim, touched): Key,
+        time: f64,
+        masses: Masses,
+        channels: &mut Channels,
+        pass: &mut Pass,
+    ) {
         if claim == self.first_rebate() + k {
             let rebate = Payment::new(self.barriers[k].rebate(time), 0.0);
             masses.iter().for_each(|masses| pass.outcome.pay(&rebate, masses, &[1.0; ORDER]));
@@ -188,7 +204,8 @@ impl<'a> Ledger<'a> {
     }
 
     fn settle(&self, event: &Event, grid: &Grid, channels: &mut Channels, pass: &mut Pass) {
-        let own: Vec<(Key, Masses)> = channels.extract_if((event.claim, 0)..=(event.claim, u32::MAX), |_, _| true).collect();
+        let own: Vec<(Key, Masses)> =
+            channels.extract_if((event.claim, 0)..=(event.claim, u32::MAX), |_, _| true).collect();
         let gauge = |position: f64| self.unit(event).map_or(1.0, |unit| unit * position.exp());
         for (i, panel) in grid.panels.iter().enumerate() {
             let Some(case) = event.case(gauge(panel.middle())) else { continue };

@@ -103,7 +103,8 @@ impl Grid {
                         _ => (from, (to - from) / count),
                     };
                     let edge = |k: usize| start + k as f64 * width;
-                    grid.panels.extend((0..count as usize).map(|k| Panel::between(edge(k), edge(k + 1), Some((run, width)))));
+                    grid.panels
+                        .extend((0..count as usize).map(|k| Panel::between(edge(k), edge(k + 1), Some((run, width)))));
                 }
                 Width::At(width) => grid.march(from, to, width)?,
             }

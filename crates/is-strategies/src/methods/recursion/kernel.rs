@@ -84,7 +84,8 @@ impl Spread {
         let log_height = |variance: f64| self.log_weight - LN_SQRT_2PI - 0.5 * variance.ln();
         let is_even = self.variances.iter().all(|&variance| variance == self.variances[0]);
         let heights = if is_even { [log_height(self.variances[0]); ORDER] } else { self.variances.map(log_height) };
-        let logs = Block::from_fn(|i, j| (precisions[i] * (nodes[j] - means[i])).mul_add(nodes[j] - means[i], heights[i]));
+        let logs =
+            Block::from_fn(|i, j| (precisions[i] * (nodes[j] - means[i])).mul_add(nodes[j] - means[i], heights[i]));
         block.0.iter_mut().zip(&logs.0).for_each(|(sum, log)| rows::add_exp(sum, 1.0, log));
     }
 
@@ -147,7 +148,11 @@ impl<'a> Kernel<'a> {
 
     /// Shows each block to `visit`, with the indices of its two panels. Near a level it comes in two parts: the paths
     /// that stay clear, and those that touch. Returns the work of making the blocks, and their number.
-    pub(super) fn blocks(&self, target: &Grid, mut visit: impl FnMut(usize, usize, &Block, Option<&Block>)) -> (usize, usize) {
+    pub(super) fn blocks(
+        &self,
+        target: &Grid,
+        mut visit: impl FnMut(usize, usize, &Block, Option<&Block>),
+    ) -> (usize, usize) {
         // Between two runs of one width, a block depends only on its diagonal.
         let mut diagonals: Vec<Option<Box<([usize; 3], Block)>>> = vec![None; self.spreads.len() + target.panels.len()];
         let (mut work, mut count) = (0, 0);
@@ -162,7 +167,9 @@ impl<'a> Kernel<'a> {
                     visit(i, 0, &block, None);
                 }
             }
-            for (j, panel) in target.panels.iter().enumerate().skip(first).take_while(|(_, panel)| panel.first() <= high) {
+            for (j, panel) in
+                target.panels.iter().enumerate().skip(first).take_while(|(_, panel)| panel.first() <= high)
+            {
                 let is_within = |spread: &&Spread| spread.reach.0 <= panel.last() && panel.first() <= spread.reach.1;
                 let mut add = |spreads: &[Spread], block: &mut Block| {
                     for spread in spreads.iter().filter(is_within) {
@@ -201,7 +208,8 @@ impl<'a> Kernel<'a> {
 
     fn is_near_a_level(&self, source: &Panel, target: &Panel, diffusion: &Spread) -> bool {
         self.levels.iter().any(|level| {
-            let least = |panel: &Panel, time| level.distance(time, panel.first()).min(level.distance(time, panel.last()));
+            let least =
+                |panel: &Panel, time| level.distance(time, panel.first()).min(level.distance(time, panel.last()));
             let (start, end) = (least(source, self.step.from), least(target, self.step.to));
             let widest = diffusion.variances.iter().copied().fold(0.0, f64::max);
             start > 0.0 && 2.0 * start * end < self.depth * widest
@@ -218,9 +226,11 @@ impl<'a> Kernel<'a> {
                 let ends = target.nodes.map(|y| level.distance(to, y));
                 [of_source(source.nodes.map(|x| level.distance(from, x))), Row::from_fn(|lane| ends[lane % ORDER])]
             };
-            let (mut odds, variance, [start, end]) = (Odds::TODAY, of_source(diffusion.variances), distances(&self.levels[0]));
+            let (mut odds, variance, [start, end]) =
+                (Odds::TODAY, of_source(diffusion.variances), distances(&self.levels[0]));
             if let [lower, upper] = self.levels {
-                let ([above, below], widths) = (distances(upper), (upper.at(from) - lower.at(from), upper.at(to) - lower.at(to)));
+                let ([above, below], widths) =
+                    (distances(upper), (upper.at(from) - lower.at(from), upper.at(to) - lower.at(to)));
                 odds.between(Gap { start: &start, end: &end }, Gap { start: &above, end: &below }, widths, &variance);
             } else {
                 odds.beside(Gap { start: &start, end: &end }, &variance);

@@ -4,9 +4,8 @@
 //! the truth than to the other. Otherwise steps are halved from pass to pass, and Richardson's extrapolation removes
 //! the two leading terms of their error.
 
-use is_core::{Budget, Error, Integrand, Result, Row, Stream};
+use is_core::{Bias, Bounds, Budget, Error, Figure, Integrand, Result, Row, Stream};
 
-use super::backward::Boundary;
 use super::pass::{Outcome, Resolution};
 use super::plan::Plan;
 
@@ -42,24 +41,18 @@ pub(super) struct Solution {
     pub(super) rungs: Vec<Resolution>,
     /// The finest of them.
     pub(super) last: Outcome,
-    pub(super) boundaries: Vec<Boundary>,
-    pub(super) exercises: bool,
+    is_american: bool,
 }
 
 impl Solution {
     /// The solution on resolutions that were chosen before.
     pub(super) fn on(plan: &Plan, rungs: &[Resolution]) -> Result<Self> {
-        let (mut outcomes, mut boundaries) = (Vec::new(), Vec::new());
-        for &rung in rungs {
-            let outcome;
-            (outcome, boundaries) = plan.pass(rung, &|_| Ok(()))?;
-            outcomes.push((rung, outcome));
-        }
-        Ok(Self::of(plan, &outcomes, boundaries))
+        let passes = rungs.iter().map(|&rung| Ok((rung, plan.pass(rung, &|_| Ok(()))?)));
+        Ok(Self::of(plan, &passes.collect::<Result<Vec<_>>>()?))
     }
 
     /// From two passes or more.
-    fn of(plan: &Plan, passes: &[(Resolution, Outcome)], boundaries: Vec<Boundary>) -> Self {
+    fn of(plan: &Plan, passes: &[(Resolution, Outcome)]) -> Self {
         let passes = &passes[passes.len().saturating_sub(if plan.orders.is_some() { 4 } else { 2 })..];
         let mut column: Vec<Vec<f64>> = passes.iter().map(|(_, outcome)| outcome.values.clone()).collect();
         let (mut rougher, mut gain) = (Vec::new(), 1.0);
@@ -67,14 +60,15 @@ impl Solution {
             // With nothing to compare in the next column, the judge is the last entry but one of this.
             rougher = vec![column[column.len() - if column.len() == 2 { 2 } else { 1 }].clone()];
             let factor = 1.0 / (order.exp2() - 1.0);
-            let extrapolate = |[coarse, fine]: &[Vec<f64>; 2]| fine.iter().zip(coarse).map(|(f, c)| f + factor * (f - c)).collect();
+            let extrapolate =
+                |[coarse, fine]: &[Vec<f64>; 2]| fine.iter().zip(coarse).map(|(f, c)| f + factor * (f - c)).collect();
             (column, gain) = (column.array_windows().map(extrapolate).collect(), gain * (1.0 + 2.0 * factor));
         }
         let (values, last) = (column.pop().unwrap_or_default(), passes[passes.len() - 1].1.clone());
         rougher.extend(column.pop());
         let (rungs, rounding) = (passes.iter().map(|pass| pass.0).collect(), gain * last.rounding());
         let shared_error = rounding + gain * plan.size * last.loss;
-        Self { values, rougher, shared_error, rounding, rungs, last, exercises: !boundaries.is_empty(), boundaries }
+        Self { values, rougher, shared_error, rounding, rungs, last, is_american: plan.is_american }
     }
 
     pub(super) fn value(&self) -> f64 {
@@ -103,6 +97,16 @@ impl Integrand for Solution {
         (self.shared_error / self.value().abs()).min(f64::MAX)
     }
 
+    fn exercises(&self) -> bool {
+        self.last.regions.is_some()
+    }
+
+    /// The bias of a number of dates is extrapolated away, and what may be left of it is the value's own error.
+    fn bounds(&self, outputs: &[Figure]) -> Bounds {
+        let (bounds, left) = (Bounds::new(outputs[0], outputs[0]), Figure::new(0.0, outputs[0].std_error));
+        if self.is_american { bounds.with_bias(Bias::new(left, self.last.steps)) } else { bounds }
+    }
+
     fn rougher(&self) -> &[Vec<f64>] {
         &self.rougher
     }
@@ -118,10 +122,15 @@ pub(super) fn forecast(plan: &Plan) -> Result<(Resolution, f64)> {
 }
 
 /// Climbs from `rung` until the error meets `budget`, or `spend` declines more work once there is a fair answer.
-pub(super) fn climb(plan: &Plan, mut rung: Resolution, budget: Budget, spend: &dyn Fn(usize) -> Result<()>) -> Result<Solution> {
+pub(super) fn climb(
+    plan: &Plan,
+    mut rung: Resolution,
+    budget: Budget,
+    spend: &dyn Fn(usize) -> Result<()>,
+) -> Result<Solution> {
     let (mut passes, mut best, mut narrowing) = (Vec::new(), None, NARROWING.into_iter());
     loop {
-        let (outcome, boundaries) = match (plan.pass(rung, spend), best.take()) {
+        let outcome = match (plan.pass(rung, spend), best.take()) {
             (Err(Error::NotApplicable(_)), Some(best)) if plan.orders.is_some() && passes.len() > 2 => return Ok(best),
             (outcome, _) => outcome?,
         };
@@ -139,7 +148,7 @@ pub(super) fn climb(plan: &Plan, mut rung: Resolution, budget: Budget, spend: &d
             continue;
         }
         if passes.len() > 1 {
-            let solution = Solution::of(plan, &passes, boundaries);
+            let solution = Solution::of(plan, &passes);
             let size = solution.value().abs();
             let target = 0.5 * budget.tolerance(size).unwrap_or(DEFAULT_TARGET * size);
             let target = if plan.orders.is_some() { target } else { target.min(AGREEMENT * size) };

@@ -1,7 +1,7 @@
 //! One pass over the steps at one resolution: its grids, its work, and what it finds.
 
-use is_core::Result;
 use is_core::capability::{Level, Payment};
+use is_core::{ExerciseRegion, Result};
 use serde::{Deserialize, Serialize};
 
 use super::grid::{Grid, Nodes, ORDER, RUIN, Width};
@@ -42,6 +42,8 @@ pub(super) struct Outcome {
     pub(super) steps: usize,
     /// The most nodes in a grid.
     pub(super) nodes: usize,
+    /// Where the holder exercises, if there is a right to.
+    pub(super) regions: Option<Vec<ExerciseRegion>>,
 }
 
 impl Outcome {
@@ -104,7 +106,13 @@ impl<'a> Pass<'a> {
         self.outcome.steps += steps.len();
     }
 
-    pub(super) fn kernel<'b>(&self, step: &'b Step, source: &'b Grid, log_masses: &[f64], levels: &'b [Level]) -> Kernel<'b> {
+    pub(super) fn kernel<'b>(
+        &self,
+        step: &'b Step,
+        source: &'b Grid,
+        log_masses: &[f64],
+        levels: &'b [Level],
+    ) -> Kernel<'b> {
         Kernel::new(step, source, log_masses, levels, self.resolution.depth)
     }
 
@@ -142,7 +150,13 @@ impl<'a> Pass<'a> {
     }
 
     /// Carries `masses` on `source` over the first of `steps`, with no barrier, to a grid that has `breaks`.
-    pub(super) fn carry(&mut self, steps: &[Step], source: &Grid, masses: &Masses, breaks: &[f64]) -> Result<(Grid, Masses)> {
+    pub(super) fn carry(
+        &mut self,
+        steps: &[Step],
+        source: &Grid,
+        masses: &Masses,
+        breaks: &[f64],
+    ) -> Result<(Grid, Masses)> {
         let kernel = self.kernel(&steps[0], source, &log_masses(source, [masses].into_iter()), &[]);
         let target = self.grid(steps, kernel.reach(), &[], breaks)?;
         let mut next = vec![[0.0; ORDER]; target.panels.len()];

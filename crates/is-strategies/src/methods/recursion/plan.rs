@@ -3,7 +3,7 @@
 use is_core::capability::{Case, Claims, EarlyExercise, Event, Fold, KnockOut, Markov, Period, Variance, Watch};
 use is_core::{Error, Integrand, Problem, Result};
 
-use super::backward::{Boundary, Holder};
+use super::backward::Holder;
 use super::barriers::Barrier;
 use super::forward::Ledger;
 use super::kernel::{DENSITY_WORK, PRODUCT_WORK};
@@ -17,11 +17,17 @@ const FIRST_STEPS: (usize, usize) = (16, 4);
 /// The width of a grid in deviations of the price, for a forecast of the work.
 const TYPICAL_SPAN: f64 = 12.0;
 
-/// The right to exercise as a watch, so that its barrier is read as any other.
-pub(super) fn watches_of(right: &EarlyExercise, problem: &Problem) -> Vec<Watch> {
+/// The barrier of a right to exercise as a watch, so that it is read as any other.
+pub(super) fn watches_of(problem: &Problem) -> Vec<Watch> {
+    let Some(right) = problem.capability::<EarlyExercise>() else { return Vec::new() };
     let watch = |barrier: &KnockOut| {
-        let dates = barrier.times.as_ref().map(|times| times.iter().map(|&time| problem.schedule().index(time)).collect());
-        let (watch, rebate, right) = (Watch::new(barrier.levels.iter().map(|&level| (0, level)).collect(), dates), barrier.rebate, right.clone());
+        let dates =
+            barrier.times.as_ref().map(|times| times.iter().map(|&time| problem.schedule().index(time)).collect());
+        let (watch, rebate, right) = (
+            Watch::new(barrier.levels.iter().map(|&level| (0, level)).collect(), dates),
+            barrier.rebate,
+            right.clone(),
+        );
         if rebate == 0.0 { watch } else { watch.with_rebate(move |time| rebate * right.discount(time)) }
     };
     right.knock_out.iter().map(watch).collect()
@@ -41,6 +47,7 @@ pub(super) struct Plan<'a> {
     legs: Vec<(Leg<'a>, Vec<f64>)>,
     outputs: usize,
     is_watched: bool,
+    pub(super) is_american: bool,
     /// How steps are cut, unless they are exact.
     cuts: Option<Cuts>,
     /// The powers of a step's length in the two leading terms of its error, unless steps are exact.
@@ -58,7 +65,8 @@ impl<'a> Plan<'a> {
         let watches = claims.filter(|_| right.is_none()).map_or(watches, |claims| &claims.watches);
         let mut barriers = Barrier::all(watches, problem.schedule(), model.log_spot)?;
         let continuous = barriers.iter().find(|barrier| barrier.times.is_none());
-        let (is_watched, has_rebate) = (continuous.is_some(), continuous.is_some_and(|only| only.watch.rebate.is_some()));
+        let (is_watched, has_rebate) =
+            (continuous.is_some(), continuous.is_some_and(|only| only.watch.rebate.is_some()));
         let rebates: f64 = barriers.iter().map(|barrier| barrier.rebate(0.0).abs()).sum();
         let (legs, size) = match (right, claims) {
             _ if problem.schedule().horizon() == 0.0 => return Err(Error::not_applicable("needs a date after today")),
@@ -78,11 +86,16 @@ impl<'a> Plan<'a> {
             () => has_rebate.then_some([2.0, 3.0]),
         };
         let steps = |orders: [f64; 2]| if orders[0] == 1.0 { FIRST_STEPS.0 } else { FIRST_STEPS.1 };
-        let cuts = orders.map(|orders| Cuts { steps: steps(orders), splits: 1, is_graded: is_local || is_watched || is_american });
+        let cuts = orders.map(|orders| Cuts {
+            steps: steps(orders),
+            splits: 1,
+            is_graded: is_local || is_watched || is_american,
+        });
         let mut from = 0.0;
-        let growth: f64 = model.periods.iter().map(|p| p.carry.max(0.0) * (p.end - std::mem::replace(&mut from, p.end))).sum();
+        let growth: f64 =
+            model.periods.iter().map(|p| p.carry.max(0.0) * (p.end - std::mem::replace(&mut from, p.end))).sum();
         let size = (size + rebates) * growth.exp();
-        Ok(Self { model, legs, outputs: problem.outputs(), is_watched, cuts, orders, size })
+        Ok(Self { model, legs, outputs: problem.outputs(), is_watched, is_american, cuts, orders, size })
     }
 
     fn steps(&self, stops: &[f64], splits: usize) -> Result<Vec<Step>> {
@@ -90,18 +103,17 @@ impl<'a> Plan<'a> {
         timeline.steps(self.cuts.map(|cuts| Cuts { splits, ..cuts }))
     }
 
-    /// The outcome of one pass, and the exercise boundary if there is one.
-    pub(super) fn pass(&self, resolution: Resolution, spend: &dyn Fn(usize) -> Result<()>) -> Result<(Outcome, Vec<Boundary>)> {
-        let (mut pass, mut boundaries) = (Pass::new(resolution, self.outputs, spend), Vec::new());
+    pub(super) fn pass(&self, resolution: Resolution, spend: &dyn Fn(usize) -> Result<()>) -> Result<Outcome> {
+        let mut pass = Pass::new(resolution, self.outputs, spend);
         for (leg, stops) in &self.legs {
             let steps = self.steps(stops, resolution.splits)?;
             match leg {
                 Leg::Claims(ledger) => ledger.value(&steps, &mut pass)?,
                 Leg::Running(running) => running.value(steps, &mut pass)?,
-                Leg::Exercise(holder) => boundaries = holder.value(&steps, &mut pass)?,
+                Leg::Exercise(holder) => pass.outcome.regions = Some(holder.value(&steps, &mut pass)?),
             }
         }
-        Ok((pass.outcome, boundaries))
+        Ok(pass.outcome)
     }
 
     /// About the work of one pass, and its steps.
@@ -143,7 +155,12 @@ impl<'a> Plan<'a> {
 }
 
 /// The events on the price of their own date as one leg, and each other event as a leg of its own.
-fn legs<'a>(claims: &'a Claims, barriers: Vec<Barrier<'a>>, model: &Markov, problem: &Problem) -> Result<Vec<(Leg<'a>, Vec<f64>)>> {
+fn legs<'a>(
+    claims: &'a Claims,
+    barriers: Vec<Barrier<'a>>,
+    model: &Markov,
+    problem: &Problem,
+) -> Result<Vec<(Leg<'a>, Vec<f64>)>> {
     let (dates, spot) = (&problem.schedule().dates, model.log_spot.exp());
     let (mut legs, mut events) = (Vec::new(), Vec::new());
     for event in &claims.events {
@@ -157,7 +174,11 @@ fn legs<'a>(claims: &'a Claims, barriers: Vec<Barrier<'a>>, model: &Markov, prob
         }
         let running = Running::new(event, dates, spot);
         let is_plain = |period: &Period| period.dividend == 0.0 && matches!(period.variance, Variance::Constant(_));
-        if !stands_alone(claims, event) || !model.periods.iter().all(is_plain) || running.times.is_empty() || running.has_tie() {
+        if !stands_alone(claims, event)
+            || !model.periods.iter().all(is_plain)
+            || running.times.is_empty()
+            || running.has_tie()
+        {
             return Err(Error::not_applicable("would need a second state variable, for an average or an extreme"));
         }
         let times = running.times.clone();
@@ -180,7 +201,8 @@ fn stands_alone(claims: &Claims, event: &Event) -> bool {
     };
     let (first, others): (Vec<&Event>, Vec<&Event>) = claims.events.iter().partition(|event| event.claim == 0);
     let is_simple = |case: &Case| {
-        case.next.iter().all(|&claim| claim == 0) && case.payments.iter().all(|payment| payment.touched | payment.clear == 0)
+        case.next.iter().all(|&claim| claim == 0)
+            && case.payments.iter().all(|payment| payment.touched | payment.clear == 0)
     };
     event.claim == 0
         && event.cases.iter().all(is_simple)

@@ -66,7 +66,8 @@ impl<'a> Running<'a> {
         }
         for (panel, masses) in grid.panels.iter().zip(&masses) {
             let gauges = panel.nodes.map(|y| self.unit * y.exp());
-            let payments = self.event.case(self.unit * panel.middle().exp()).into_iter().flat_map(|case| &case.payments);
+            let payments =
+                self.event.case(self.unit * panel.middle().exp()).into_iter().flat_map(|case| &case.payments);
             payments.for_each(|payment| pass.outcome.pay(payment, masses, &gauges));
         }
         Ok(())
@@ -79,7 +80,10 @@ impl<'a> Running<'a> {
         let pays_at = |case: &Case, end: f64| {
             case.payments.iter().any(|p| (p.constant + p.slope * end).abs() > 1e-12 * p.constant.abs())
         };
-        self.event.cases.iter().any(|case| [case.from, case.to].into_iter().any(|end| is_level(end) && pays_at(case, end)))
+        self.event
+            .cases
+            .iter()
+            .any(|case| [case.from, case.to].into_iter().any(|end| is_level(end) && pays_at(case, end)))
     }
 
     /// Joins a date of this `weight` to the later ones.
