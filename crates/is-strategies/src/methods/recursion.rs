@@ -111,8 +111,7 @@ impl Sampler for Rungs {
 
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
         if let Some((fitted, solution)) = &self.fitted
-            && Arc::ptr_eq(fitted.model(), problem.model())
-            && Arc::ptr_eq(fitted.payoff(), problem.payoff())
+            && fitted.is_same(problem)
         {
             return Ok(solution.clone());
         }

@@ -1,0 +1,47 @@
+//! The direction to integrate: one that raises every price, on every date that a level is tested.
+
+use is_core::Problem;
+use is_core::capability::{LogAffine, Mixing};
+use is_math::vector;
+
+/// The rounds of the search for the direction that raises all assets alike; its error falls as their inverse.
+const ROUNDS: u32 = 200;
+
+/// The unit vector, if the model has normals in which log-prices are affine.
+pub(super) fn rising(problem: &Problem) -> Option<Vec<f64>> {
+    let layout = problem.layout();
+    let (horizon, affine) = (*layout.times.last()?, problem.capability::<LogAffine>()?);
+    let loadings =
+        problem.capability::<Mixing>().filter(|_| *affine == LogAffine::Always).map(|mixing| &mixing.loadings);
+    let factors = loadings.map_or(vec![1.0; layout.factors], |loadings| common(loadings));
+    let mut direction = vec![1.0; layout.global];
+    let env = |name: &str, default: f64| std::env::var(name).ok().and_then(|x| x.parse().ok()).unwrap_or(default);
+    let (p, q) = (env("TP", 0.25), env("TQ", 0.5));
+    for (step, end) in layout.times.iter().enumerate() {
+        let (duration, middle) = (layout.duration(step), (end - 0.5 * layout.duration(step)) / horizon);
+        let drift = middle.powf(-p) * (1.0 - middle).powf(q);
+        direction.extend(factors.iter().map(|factor| factor * drift * duration.sqrt()));
+    }
+    if let LogAffine::Given(mask) = affine {
+        direction.iter_mut().zip(mask).for_each(|(u, &affine)| *u *= f64::from(affine));
+    }
+    vector::normalize(&mut direction).map(|_| direction)
+}
+
+/// The direction in one step's normals whose least effect on any asset is greatest: the point of the loadings' convex
+/// hull nearest the origin, by Frank and Wolfe's method.
+fn common(loadings: &[Vec<f64>]) -> Vec<f64> {
+    let mut point = vec![0.0; loadings[0].len()];
+    loadings.iter().for_each(|loading| vector::add_scaled(&mut point, 1.0 / loadings.len() as f64, loading));
+    for _ in 0..ROUNDS {
+        let lags: Vec<f64> = loadings.iter().map(|loading| -vector::dot(loading, &point)).collect();
+        let mut toward = loadings[vector::argmax(&lags)].clone();
+        vector::add_scaled(&mut toward, -1.0, &point);
+        let share = -vector::dot(&point, &toward) / vector::dot(&toward, &toward);
+        if share.is_nan() || share < 1e-3 {
+            break;
+        }
+        vector::add_scaled(&mut point, share.min(1.0), &toward);
+    }
+    point
+}

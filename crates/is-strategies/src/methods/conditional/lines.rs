@@ -1,0 +1,170 @@
+//! A block of paths as straight lines in t: each log-price is a + b·t, with b ≥ 0.
+
+use is_core::capability::{Fold, Gauge, Term};
+use is_core::{Problem, Row, Scratch};
+use is_math::exponentials::Exponentials;
+use is_math::{lane, rows};
+
+/// No threshold further out than this has any probability beyond it.
+const FAR: f64 = 60.0;
+/// A slope that is zero counts as this, which puts its thresholds at one end or the other.
+const LEAST_SLOPE: f64 = 1e-100;
+/// Halley's steps this short leave an error of their cube.
+const ROOT_STEP: f64 = 3e-5;
+
+/// The most prices on a path, which are all kept (16 MB for a block).
+pub(super) const MAX_PRICES: usize = 32_768;
+static NONE_NEGATIVE: [bool; MAX_PRICES] = [false; MAX_PRICES];
+
+/// A row for each date and asset.
+pub(super) fn log_prices(problem: &Problem, assets: usize, normals: &[Row]) -> Scratch {
+    let mut logs = Scratch::new(problem.schedule().dates.len() * assets);
+    problem.paths(normals).walk(|frame| {
+        frame.date.inspect(|date| logs[date * assets..][..assets].copy_from_slice(&frame.state[..assets]));
+    });
+    logs
+}
+
+/// The b of each date and asset.
+pub(super) enum Slopes<'a> {
+    Constant(&'a [f64]),
+    Varying(&'a [Row]),
+}
+
+pub(super) struct Lines<'a> {
+    /// The log-prices at t = `here`.
+    pub(super) logs: &'a [Row],
+    pub(super) here: &'a Row,
+    pub(super) slopes: Slopes<'a>,
+    pub(super) assets: usize,
+}
+
+impl Lines<'_> {
+    /// The a and b of one term, its weight aside.
+    fn line(&self, term: &Term) -> (Row, Row) {
+        let index = term.date * self.assets + term.asset;
+        let slope = match self.slopes {
+            Slopes::Constant(slopes) => Row::splat(slopes[index]),
+            Slopes::Varying(slopes) => slopes[index],
+        };
+        (Row::from_fn(|i| self.logs[index][i] - slope[i] * self.here[i]), slope)
+    }
+
+    /// The a and b of a product of powers of prices.
+    fn product(&self, terms: &[Term]) -> (Row, Row) {
+        let (mut intercept, mut slope) = (Row::ZERO, Row::ZERO);
+        for term in terms {
+            let (a, b) = self.line(term);
+            intercept.add_scaled(term.weight, &a);
+            slope.add_scaled(term.weight, &b);
+        }
+        (intercept, slope)
+    }
+
+    /// The greatest (if `sign` is 1) or least (if it is −1) t at which one of `levels` is reached, each a date, an
+    /// asset and a log-price.
+    pub(super) fn extreme(&self, sign: f64, levels: impl Iterator<Item = (usize, usize, f64)>) -> Row {
+        let mut most = Row::splat(f64::MIN);
+        for (date, asset, level) in levels {
+            let (index, log) = (date * self.assets + asset, &self.logs[date * self.assets + asset]);
+            match self.slopes {
+                Slopes::Constant(slopes) => {
+                    let factor = sign / slopes[index].max(LEAST_SLOPE);
+                    most.update(move |i, most| lane::max(most, factor * (level - log[i])));
+                }
+                Slopes::Varying(slopes) => {
+                    let slope = &slopes[index];
+                    most.update(move |i, most| {
+                        lane::max(most, sign * (level - log[i]) / lane::max(slope[i], LEAST_SLOPE))
+                    });
+                }
+            }
+        }
+        most.update(|i, most| lane::max(-FAR, lane::min(FAR, sign * most + self.here[i])));
+        most
+    }
+
+    /// The t at which `gauge` is at `level`.
+    pub(super) fn threshold(&self, gauge: &Gauge, level: f64) -> Row {
+        let levels = gauge.terms.iter().map(|term| (term.date, term.asset, (level / term.weight).ln()));
+        match gauge.fold {
+            Fold::Product => {
+                let ((a, b), level) = (self.product(&gauge.terms), level.ln());
+                Row::from_fn(|i| lane::max(-FAR, lane::min(FAR, (level - a[i]) / lane::max(b[i], LEAST_SLOPE))))
+            }
+            Fold::Sum if gauge.terms.len() > 1 => {
+                let (mut means, mut slopes) = (Scratch::new(gauge.terms.len()), Scratch::new(gauge.terms.len()));
+                for ((term, mean), slope) in gauge.terms.iter().zip(means.iter_mut()).zip(slopes.iter_mut()) {
+                    let (a, b) = self.line(term);
+                    (*mean, *slope) = (mean_of(term.weight, &a, &b), b);
+                }
+                let negative = &NONE_NEGATIVE[..means.len()];
+                Exponentials { means: &means, slopes: &slopes, negative }.crossing(level, 0.0, (-FAR, FAR), ROOT_STEP)
+            }
+            // The least price is above a level once all are.
+            fold => self.extreme(if fold == Fold::Max { -1.0 } else { 1.0 }, levels),
+        }
+    }
+
+    /// ∫ `gauge`·φ from `low` to `high`.
+    pub(super) fn moment(&self, gauge: &Gauge, low: Option<&Row>, high: Option<&Row>) -> Row {
+        let (low, high) = (low.copied().unwrap_or(Row::splat(-FAR)), high.copied().unwrap_or(Row::splat(FAR)));
+        if gauge.fold == Fold::Product || gauge.terms.is_empty() {
+            let (a, b) = self.product(&gauge.terms);
+            return partial_mean(1.0, &a, &b, &low, &high);
+        }
+        let mut lines = Scratch::new(2 * if gauge.fold == Fold::Sum { 0 } else { gauge.terms.len() });
+        for (term, line) in gauge.terms.iter().zip(lines.chunks_exact_mut(2)) {
+            (line[0], line[1]) = self.line(term);
+            let log_weight = term.weight.ln();
+            line[0].update(move |_, a| a + log_weight);
+        }
+        let (mut sum, sign) = (Row::ZERO, if gauge.fold == Fold::Max { -1.0 } else { 1.0 });
+        for (k, term) in gauge.terms.iter().enumerate() {
+            // The term counts where it is the least, or the greatest: on one side of where it crosses each rival.
+            let (mut low, mut high) = (low, high);
+            for (j, rival) in lines.chunks_exact(2).enumerate().filter(|(j, _)| *j != k) {
+                let (own, tie) = (&lines[2 * k..][..2], if j < k { LEAST_SLOPE } else { -LEAST_SLOPE });
+                let lead = Row::from_fn(|i| sign * (own[1][i] - rival[1][i]) + tie);
+                let crossing = Row::from_fn(|i| sign * (rival[0][i] - own[0][i]) / lead[i]);
+                high.update(|i, high| if lead[i] > 0.0 { lane::min(high, crossing[i]) } else { high });
+                low.update(|i, low| if lead[i] > 0.0 { low } else { lane::max(low, crossing[i]) });
+            }
+            let (a, b) = self.line(term);
+            sum.add_scaled(1.0, &partial_mean(term.weight, &a, &b, &low, &high));
+        }
+        sum
+    }
+}
+
+/// The mean of `weight`·exp(a + bt) over a standard normal t.
+fn mean_of(weight: f64, a: &Row, b: &Row) -> Row {
+    let mut mean = Row::ZERO;
+    rows::add_exp(&mut mean, weight, &Row::from_fn(|i| a[i] + 0.5 * b[i] * b[i]));
+    mean
+}
+
+/// The part of that mean between `low` and `high`.
+fn partial_mean(weight: f64, a: &Row, b: &Row, low: &Row, high: &Row) -> Row {
+    let shifted = |end: &Row| rarity(&Row::from_fn(|i| end[i] - b[i]));
+    let (mean, share) = (mean_of(weight, a, b), mass(Some(&shifted(low)), Some(&shifted(high))));
+    Row::from_fn(|i| mean[i] * share[i])
+}
+
+/// −1/Φ(t) below 0, and 1/Φ(−t) above.
+pub(super) fn rarity(t: &Row) -> Row {
+    let mut tail = Row::from_fn(|i| lane::max(-FAR, -t[i].abs()));
+    rows::cdf(&mut tail);
+    tail.update(|i, tail| 1.0_f64.copysign(t[i]) / tail);
+    tail
+}
+
+/// The probability between two [rarities](rarity), as a difference of the tails on their own sides.
+pub(super) fn mass(low: Option<&Row>, high: Option<&Row>) -> Row {
+    const ENDS: [Row; 2] = [Row::splat(f64::NEG_INFINITY), Row::splat(f64::INFINITY)];
+    let (low, high) = (low.unwrap_or(&ENDS[0]), high.unwrap_or(&ENDS[1]));
+    Row::from_fn(|i| {
+        let whole = if (low[i] < 0.0) & (high[i] > 0.0) { 1.0 } else { 0.0 };
+        if high[i] > low[i] { whole + (1.0 / low[i] - 1.0 / high[i]) } else { 0.0 }
+    })
+}
