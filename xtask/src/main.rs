@@ -19,7 +19,11 @@ const TASKS: &[Task] = &[
     ("python-lint", "Check the Python sources with ruff and mypy", python::lint),
     ("matrix", "Run every model × payoff × strategy, and write target/matrix.{md,json,html}", harness::matrix),
     ("papers", "Recompute the papers' tables beside the printed figures", harness::papers),
-    ("coverage", "Count how often the 95% intervals hold the papers' reference values", harness::coverage),
+    (
+        "coverage",
+        "Count how often the 95% intervals hold, on the papers' contracts and thousands of random jobs",
+        harness::coverage,
+    ),
     ("snapshots", "Check the snapshots of every pairing; with --accept, update them", harness::snapshots),
     ("job-reference", "Write docs/job-reference.md from the registries", harness::job_reference),
     ("peers", "Time tiltmc beside QuantLib, FinancePy and NumPy; --help lists the options", peers::compare),

@@ -54,6 +54,7 @@ impl Calibrate {
 
 fn text(calibration: &Calibration) -> String {
     let tables: Vec<String> = calibration.tables().iter().map(|table| output::table(table)).collect();
-    let comments: String = tables.join("\n").lines().map(|line| format!("# {line}").trim_end().to_owned() + "\n").collect();
+    let comments: String =
+        tables.join("\n").lines().map(|line| format!("# {line}").trim_end().to_owned() + "\n").collect();
     format!("{comments}\n{}", calibration.to_toml())
 }

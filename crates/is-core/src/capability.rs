@@ -109,11 +109,19 @@ pub struct Stepping {
     pub order: f64,
     /// Whether the user chose the steps, so that they must not be refined.
     pub fixed: bool,
+    /// Whether the steps are short enough for their bias to fall steadily, so that the coupled ones show all of it.
+    pub steady: bool,
 }
 
 impl Stepping {
     /// The capability with these fields.
     pub fn new(coupled: Vec<Arc<dyn Simulator>>, ratio: f64, order: f64, fixed: bool) -> Self {
-        Self { coupled, ratio, order, fixed }
+        Self { coupled, ratio, order, fixed, steady: true }
+    }
+
+    /// Sets [`Self::steady`], which is otherwise true.
+    #[must_use]
+    pub fn with_steady(self, steady: bool) -> Self {
+        Self { steady, ..self }
     }
 }

@@ -16,6 +16,13 @@ pub(crate) struct Companion {
     pub(crate) others: Vec<(f64, Neighbour)>,
 }
 
+impl Companion {
+    /// By how much it magnifies an error in its values.
+    pub(crate) fn gain(&self) -> f64 {
+        self.others.iter().fold(self.own.abs(), |sum, other| sum + other.0.abs())
+    }
+}
+
 /// A problem, and a shift of the normals at which to evaluate it. Clones of one are evaluated once.
 #[derive(Clone, Debug)]
 pub(crate) struct Neighbour(Arc<(Problem, Option<Vec<f64>>)>);
@@ -23,6 +30,20 @@ pub(crate) struct Neighbour(Arc<(Problem, Option<Vec<f64>>)>);
 impl Neighbour {
     pub(crate) fn new(problem: Problem, shift: Option<Vec<f64>>) -> Self {
         Self(Arc::new((problem, shift)))
+    }
+
+    pub(crate) fn problem(&self) -> &Problem {
+        &self.0.0
+    }
+
+    /// Another problem with the same shift.
+    pub(crate) fn with_problem(&self, problem: Problem) -> Self {
+        Self::new(problem, self.0.1.clone())
+    }
+
+    /// Whether `other` is a clone of it.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
     }
 }
 
@@ -39,10 +60,10 @@ impl Companions {
         for companion in companions {
             let mut terms = Vec::new();
             for (coefficient, neighbour) in &companion.others {
-                let known = bound.neighbours.iter().position(|(other, _)| Arc::ptr_eq(&other.0, &neighbour.0));
+                let known = bound.neighbours.iter().position(|(other, _)| other.is(neighbour));
                 terms.push((*coefficient, known.unwrap_or(bound.neighbours.len())));
                 if known.is_none() {
-                    bound.neighbours.push((neighbour.clone(), bind(&neighbour.0.0)?));
+                    bound.neighbours.push((neighbour.clone(), bind(neighbour.problem())?));
                 }
             }
             bound.combinations.push((companion.own, terms));
@@ -86,16 +107,6 @@ impl Companions {
     pub(crate) fn offsets(&self, own: f64) -> impl Iterator<Item = f64> {
         self.combinations.iter().map(move |(coefficient, terms)| {
             terms.iter().fold(coefficient * own, |sum, &(c, neighbour)| sum + c * self.neighbours[neighbour].1.offset())
-        })
-    }
-
-    /// Each companion from the [rougher](Integrand::rougher) values of this `level`, of which the run's is `own`. It
-    /// is NaN where a neighbour has none.
-    pub(crate) fn rougher(&self, level: usize, own: f64) -> impl Iterator<Item = f64> {
-        let theirs =
-            move |neighbour: usize| self.neighbours[neighbour].1.rougher().get(level).map_or(f64::NAN, |v| v[0]);
-        self.combinations.iter().map(move |(coefficient, terms)| {
-            terms.iter().fold(coefficient * own, |sum, &(c, neighbour)| sum + c * theirs(neighbour))
         })
     }
 

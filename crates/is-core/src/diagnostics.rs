@@ -1,42 +1,124 @@
 //! From a tally to an error bar, and whether to believe it.
+//!
+//! What counts is how many terms depart from the usual one, so a constant added to a payoff hides nothing.
 
 use is_math::normal;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::moments::scale;
 use crate::tally::{Sums, Tally};
-use crate::{Code, Diagnostics, Figure, Finding, Integrand};
+use crate::{Code, Diagnostics, Figure, Finding, Integrand, Smoothness, Stopped};
 
 /// With fewer effective terms than this, a mean is far from normal and its variance is mostly unseen.
 const LEAST_EFFECTIVE: f64 = 50.0;
 /// Sums of doubles are not known better than this, relatively.
 pub(crate) const ROUNDING: f64 = 4e-15;
+/// A tail with a larger index has no variance.
+const HEAVY_TAIL: f64 = 0.5;
+/// Such a tail matters once its largest term has this share of the variance, and is this many times √paths mean terms.
+const DOMINANT: (f64, f64) = (0.05, 0.5);
+
+/// What a run cannot tell apart, which limits the differences taken on its paths.
+#[derive(Clone, Copy)]
+pub(crate) struct Resolution {
+    /// The estimate.
+    pub(crate) value: f64,
+    /// Its rounding error.
+    pub(crate) rounding: f64,
+    /// What one path would change in it by crossing an edge; 0 if there are none.
+    pub(crate) crossing: f64,
+}
+
+impl Resolution {
+    pub(crate) fn new(value: f64, tally: Option<&Tally>, integrand: &dyn Integrand) -> Self {
+        Self { value, rounding: ROUNDING * value.abs(), crossing: tally.map_or(0.0, |tally| tally.unseen(integrand)) }
+    }
+}
+
+fn has_edges(integrand: &dyn Integrand) -> bool {
+    integrand.dimension() > 0 && integrand.smoothness() == Smoothness::Jumps
+}
 
 impl Tally {
     /// The estimate and its standard error, which is never zero: a sample with no spread proves nothing about
     /// events rarer than one in its size.
     pub(crate) fn figure(&self, integrand: &dyn Integrand) -> Figure {
         let Figure { value, mut std_error } = self.outputs[0].figure();
-        if std_error == 0.0 {
-            std_error = self.unseen(integrand);
+        if std_error == 0.0 || self.sums.departures.squared == 0.0 {
+            std_error = std_error.max(self.unseen(integrand));
         }
+        let size = scale(self.sums.terms.absolute / self.sums.paths as f64, self.outputs[0].exponent());
         let value = value + integrand.offset();
-        let least = self.size().max(value.abs()) * integrand.precision().max(ROUNDING);
-        Figure::new(value, std_error.max(least).max(f64::MIN_POSITIVE))
+        let least = size.max(value.abs()) * integrand.precision().max(ROUNDING);
+        Figure::new(value, (std_error * self.sums.widening()).max(least).max(f64::MIN_POSITIVE))
     }
 
-    /// The mean size of a term.
-    fn size(&self) -> f64 {
-        scale(self.sums.absolute / self.sums.paths as f64, self.outputs[0].exponent())
-    }
-
-    /// What one path beyond an edge that none has crossed would change in the estimate.
-    pub(crate) fn unseen(&self, integrand: &dyn Integrand) -> f64 {
-        match self.sums.paying {
-            0 => 1.0 / self.sums.paths as f64,
-            _ if integrand.precision() == 0.0 => self.size() / self.sums.paths as f64,
+    /// What one path beyond an edge that none has crossed would change in the estimate: one paying term.
+    fn unseen(&self, integrand: &dyn Integrand) -> f64 {
+        let Sums { paths, paying, terms, .. } = self.sums;
+        match paying {
+            0 => 1.0 / paths as f64,
+            _ if has_edges(integrand) && terms.absolute > 0.0 => {
+                scale(terms.squared / terms.absolute / paths as f64, self.outputs[0].exponent())
+            }
             _ => 0.0,
         }
+    }
+
+    /// The diagnostics of a run that `stopped`, and a finding if they say that the interval cannot be trusted. A
+    /// sampler `is_blind` if the payoff has edges and nobody has looked where they are.
+    pub(crate) fn diagnose(
+        &self,
+        integrand: &dyn Integrand,
+        stopped: Stopped,
+        is_blind: bool,
+    ) -> (Diagnostics, Option<Finding>) {
+        let Sums { terms, departures, paying, top, .. } = self.sums;
+        let paths = self.sums.paths as f64;
+        let mut largest = self.sums.largest.clone();
+        largest.sort_by(|a, b| b.total_cmp(a));
+        largest.truncate((0.2 * paying as f64).min(3.0 * paths.sqrt()) as usize + 1);
+        let (furthest, tail_index) = (largest.first().copied().unwrap_or(0.0), tail_index(&largest));
+        let diagnostics = Diagnostics {
+            effective_sample_size: Some(terms.effective_size()),
+            largest_share: Some(if top > 0.0 { top / terms.absolute } else { 0.0 }),
+            paying_share: Some(paying as f64 / paths),
+            tail_index,
+            ..Diagnostics::default()
+        };
+        let mean = departures.absolute / paths;
+        let spread = (departures.squared - departures.absolute * mean).max(1e-12 * departures.squared);
+        // A steep tail among terms that hardly differ does no harm, so the largest must also dominate.
+        let dominates = (furthest - mean).powi(2) > DOMINANT.0 * spread && furthest > DOMINANT.1 * paths.sqrt() * mean;
+        let (effective, departing) = (terms.effective_size(), departures.effective_size());
+        let doubt = if paying == 0 {
+            Some((
+                Code::NoPayingPath,
+                "no path paid, so the value is unknown and its error assumes a payoff of about 1".to_owned(),
+            ))
+        } else if effective < LEAST_EFFECTIVE {
+            Some((Code::FewPaths, format!("only about {effective:.0} of {paths} paths carry the estimate")))
+        } else if self.sums.paths < integrand.least_paths() {
+            Some((
+                Code::FewPaths,
+                format!("it takes about {} paths to see every way to pay or lose", integrand.least_paths()),
+            ))
+        } else if departing == 0.0 {
+            let cause = "every path paid the same, so what lies beyond the payoff's edges is unknown";
+            (is_blind && has_edges(integrand)).then(|| (Code::FewPaths, cause.to_owned()))
+        } else if departing < LEAST_EFFECTIVE {
+            // A target that is met even by the widened error needs no more of them.
+            let cause = format!("only about {departing:.0} of {paths} paths differ from the rest");
+            (stopped != Stopped::Target).then_some((Code::FewPaths, cause))
+        } else {
+            let cause =
+                |k: f64| format!("a few huge terms dominate (tail index {k:.2}), so the true error may be far larger");
+            tail_index.filter(|&k| k > HEAVY_TAIL && dominates).map(|k| (Code::HeavyTail, cause(k)))
+        };
+        let finding = |(code, cause)| {
+            Finding::new(code, format!("the interval cannot be trusted: {cause}; try more paths or another strategy"))
+        };
+        (diagnostics, doubt.map(finding))
     }
 
     /// The half-width of a 95% interval, in standard errors.
@@ -64,55 +146,15 @@ impl Tally {
 }
 
 impl Sums {
-    fn effective_size(&self) -> f64 {
-        if self.squared > 0.0 { self.absolute * self.absolute / self.squared } else { 0.0 }
-    }
-
     /// Whether enough terms count for a standard error to mean something.
     pub(crate) fn is_informative(&self) -> bool {
-        self.effective_size() >= 2.0 * LEAST_EFFECTIVE
+        self.terms.effective_size() >= 2.0 * LEAST_EFFECTIVE
     }
 
-    /// The diagnostics, and a warning if they say that the interval cannot be trusted.
-    pub(crate) fn diagnose(&self) -> (Diagnostics, Option<Finding>) {
-        let paths = self.paths as f64;
-        let mut largest = self.largest.clone();
-        largest.sort_by(|a, b| b.total_cmp(a));
-        largest.truncate((0.2 * self.paying as f64).min(3.0 * paths.sqrt()) as usize + 1);
-        let (top, effective, tail_index) =
-            (largest.first().copied().unwrap_or(0.0), self.effective_size(), tail_index(&largest));
-        let diagnostics = Diagnostics {
-            effective_sample_size: Some(effective),
-            largest_share: Some(if top > 0.0 { top / self.absolute } else { 0.0 }),
-            paying_share: Some(self.paying as f64 / paths),
-            tail_index,
-            ..Diagnostics::default()
-        };
-        let mean = self.absolute / paths;
-        let variance_share = (top - mean).powi(2) / (self.squared - self.absolute * mean).max(1e-12 * self.squared);
-        let cause = if self.paying == 0 {
-            Some((
-                Code::NoPayingPath,
-                "no path paid, so the value is unknown and its error assumes a payoff of about 1".to_owned(),
-            ))
-        } else if effective < LEAST_EFFECTIVE {
-            Some((Code::FewPaths, format!("only about {effective:.0} of {paths} paths carry the estimate")))
-        } else {
-            // A steep tail among terms that hardly differ does no harm, so the largest must also dominate.
-            tail_index
-                .filter(|&k| k > 0.5 && variance_share > 0.05 && top > 0.5 * paths.sqrt() * mean)
-                .map(|k| format!("a few huge terms dominate (tail index {k:.2}), so the true error may be far larger"))
-                .map(|cause| (Code::HeavyTail, cause))
-        };
-        (
-            diagnostics,
-            cause.map(|(code, cause)| {
-                Finding::new(
-                    code,
-                    format!("the interval cannot be trusted: {cause}; try more paths or another strategy"),
-                )
-            }),
-        )
+    /// The factor that makes the error of a few departures that of as many as could be believed.
+    pub(crate) fn widening(&self) -> f64 {
+        let departing = self.departures.effective_size();
+        if departing > 0.0 { (LEAST_EFFECTIVE / departing).max(1.0).sqrt() } else { 1.0 }
     }
 }
 

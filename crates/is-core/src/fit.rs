@@ -1,7 +1,5 @@
-//! What a strategy is given, and what it returns.
+//! What a strategy returns, and its saved form.
 
-use std::any::Any;
-use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Deref;
@@ -11,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::registry::SamplerKind;
-use crate::{Boundary, Budget, Error, Finding, Points, Problem, Result, Run, Sampler, Stream, check};
+use crate::{Boundary, Error, Finding, Points, Result, Sampler, check};
 
 /// The version of the saved form of a [`Fit`].
 const FORMAT: u32 = 1;
@@ -188,61 +186,5 @@ impl<'de> Deserialize<'de> for AnySampler {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let saved = Saved::deserialize(deserializer)?;
         SamplerKind::restore(&saved.kind, &saved.state).map(Self).map_err(serde::de::Error::custom)
-    }
-}
-
-/// A strategy's view of the run: its own random streams, the budget, and a count of its work.
-pub struct FitContext<'a> {
-    run: &'a Run,
-    budget: Budget,
-    streams: Cell<u64>,
-    paths: Cell<u64>,
-    shared: RefCell<Vec<(Problem, Arc<dyn Any + Send + Sync>)>>,
-}
-
-impl<'a> FitContext<'a> {
-    /// The context of `run`, which is checked.
-    pub fn new(run: &'a Run) -> Result<Self> {
-        Ok(Self { run, budget: run.budget()?, streams: Cell::new(0), paths: Cell::new(0), shared: RefCell::default() })
-    }
-
-    /// A new stream, unrelated to the earlier ones and to the paths of the estimate.
-    pub fn stream(&self) -> Stream {
-        Stream::new(self.run.seed, "fit", self.streams.replace(self.streams.get() + 1))
-    }
-
-    /// What the run asks for, so that the fit can be in proportion.
-    pub fn budget(&self) -> Budget {
-        self.budget
-    }
-
-    /// The [`Fit::centres`] of the earlier fit that the run starts from, if they have this `dimension`.
-    pub fn starts(&self, dimension: usize) -> &[Vec<f64>] {
-        let centres = self.run.start.as_ref().map_or(&[][..], |fit| &fit.centres);
-        if centres.iter().all(|centre| centre.len() == dimension) { centres } else { &[] }
-    }
-
-    /// Counts `paths` evaluations. It fails once the run is cancelled, so call it in every loop.
-    pub fn spend(&self, paths: usize) -> Result<()> {
-        self.paths.set(self.paths.get() + paths as u64);
-        if self.run.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
-    }
-
-    /// The `T` of `problem`, which `compute` finds the first time that it is asked for. Methods that are tried in
-    /// turn share a search this way.
-    pub fn once<T: Any + Send + Sync>(&self, problem: &Problem, compute: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
-        for (owner, value) in self.shared.borrow().iter() {
-            if let (true, Ok(value)) = (owner.is_same(problem), value.clone().downcast()) {
-                return Ok(value);
-            }
-        }
-        let value = Arc::new(compute()?);
-        self.shared.borrow_mut().push((problem.clone(), value.clone()));
-        Ok(value)
-    }
-
-    /// The evaluations counted so far.
-    pub fn spent(&self) -> u64 {
-        self.paths.get()
     }
 }

@@ -12,8 +12,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::greeks::Plan;
-use crate::runner::{overflow, subtrees};
-use crate::simulation::Simulation;
+use crate::simulation::{Simulation, overflow, subtrees};
 use crate::tally::Tally;
 use crate::{Error, Figure, Fit, Problem, Result, Run};
 

@@ -27,9 +27,13 @@ pub struct Run {
     pub rel_error: Option<f64>,
     /// Stop when the standard error is this small. With `rel_error` too, either is enough.
     pub abs_error: Option<f64>,
+    /// Go on until each Greek's standard error is this fraction of it too. By default they have no target.
+    pub greek_rel_error: Option<f64>,
+    /// Go on until each Greek's standard error is this small too. With `greek_rel_error`, either is enough.
+    pub greek_abs_error: Option<f64>,
     /// The most paths to spend on an error target. The default is about 4e9 steps, and at most 2^28 paths.
     pub max_paths: Option<u64>,
-    /// Stop sampling after this many seconds, fitting included.
+    /// Stop after this many seconds, fitting included.
     pub max_seconds: Option<f64>,
     /// The seed. One seed gives the same bits on any number of threads.
     pub seed: u64,
@@ -115,6 +119,17 @@ impl Run {
         self.abs_error.map(|x| check::within("abs_error", x, 1e-300..=check::MAX_AMOUNT)).transpose()?;
         self.max_seconds.map(|x| check::positive("max_seconds", x)).transpose()?;
         self.threads.map(|n| check::count("threads", n, 1..=MAX_THREADS)).transpose()?;
+        self.greek_rel_error.map(|x| check::within("greek_rel_error", x, 1e-15..=1.0)).transpose()?;
+        self.greek_abs_error.map(|x| check::within("greek_abs_error", x, 1e-300..=check::MAX_AMOUNT)).transpose()?;
+        if self.greek_tolerance(0.0).is_some() && (self.greeks.is_empty() || self.paths.is_some()) {
+            let field = if self.greek_rel_error.is_some() { "greek_rel_error" } else { "greek_abs_error" };
+            let cause = if self.greeks.is_empty() {
+                "needs `greeks`"
+            } else {
+                "cannot be combined with `paths`; cap it with `max_paths`"
+            };
+            return Err(Error::invalid(field, cause));
+        }
         match (self.paths, self.rel_error, self.abs_error) {
             (Some(paths), None, None) if self.max_paths.is_some_and(|cap| cap < paths) => {
                 Err(Error::invalid("max_paths", "is below `paths`; it caps an error target, not a fixed budget"))
@@ -132,6 +147,11 @@ impl Run {
                 cap: self.max_paths,
             }),
         }
+    }
+
+    /// The standard error that is good enough for a Greek of this `value`; `None` if the Greeks have no target.
+    pub(crate) fn greek_tolerance(&self, value: f64) -> Option<f64> {
+        self.greek_rel_error.map(|share| share * value.abs()).into_iter().chain(self.greek_abs_error).reduce(f64::max)
     }
 
     /// Whether the run's [`Cancel`] has been triggered.

@@ -144,23 +144,50 @@ impl Simulation {
         self.integrand.dimension() == 0 && self.companions.integrands().all(|other| other.dimension() == 0)
     }
 
-    /// Every output of an exact simulation, without the offsets.
+    /// The mean of every output so far, with the offsets.
+    pub(crate) fn figures(&self, tally: &Tally) -> Vec<Figure> {
+        let mut figures: Vec<Figure> = tally.outputs.iter().map(|moments| moments.figure()).collect();
+        figures[0] = tally.figure(&*self.integrand);
+        self.offset_companions(&mut figures);
+        figures
+    }
+
+    /// Every output of an exact simulation, with the offsets.
     pub(crate) fn exact_figures(&self) -> Vec<Figure> {
         let mut values = Scratch::new(self.outputs());
         self.evaluate(&[], 0, &mut values);
         let error = |size: f64| self.integrand.precision() * size.abs();
-        let mut figures: Vec<Figure> = values.iter().map(|row| Figure::new(row[0], error(row[0]))).collect();
+        let figure = |(output, row): (usize, &Row)| {
+            let changes = self.integrand.rougher().iter().filter_map(|rough| Some((row[0] - rough.get(output)?).abs()));
+            Figure::new(row[0], error(row[0]) + changes.fold(0.0, f64::max))
+        };
+        let mut figures: Vec<Figure> = values.iter().enumerate().map(figure).collect();
         for (figure, gain) in figures[self.integrand.outputs()..].iter_mut().zip(self.companions.gains()) {
             figure.std_error = gain * error(values[0][0]);
         }
-        let mut changes = vec![0.0_f64; figures.len()];
-        for (level, own) in self.integrand.rougher().iter().enumerate() {
-            let rough = own.iter().copied().chain(self.companions.rougher(level, own[0]));
-            for ((change, rough), figure) in changes.iter_mut().zip(rough).zip(&figures) {
-                *change = change.max((figure.value - rough).abs());
-            }
-        }
-        figures.iter_mut().zip(changes).for_each(|(figure, change)| figure.std_error += change);
+        figures[0].value += self.integrand.offset();
+        self.offset_companions(&mut figures);
         figures
     }
+
+    fn offset_companions(&self, figures: &mut [Figure]) {
+        let offsets = self.companions.offsets(self.integrand.offset());
+        figures[self.integrand.outputs()..].iter_mut().zip(offsets).for_each(|(figure, offset)| figure.value += offset);
+    }
+}
+
+/// Splits `chunks` into the fewest complete subtrees.
+pub(crate) fn subtrees(mut chunks: Range<u64>) -> Vec<Range<u64>> {
+    let mut ranges = Vec::new();
+    while !chunks.is_empty() {
+        let size = 1 << chunks.start.trailing_zeros().min((chunks.end - chunks.start).ilog2());
+        ranges.push(chunks.start..chunks.start + size);
+        chunks.start += size;
+    }
+    ranges
+}
+
+/// The error of a simulation whose terms are not finite.
+pub(crate) fn overflow() -> Error {
+    Error::failed("a payoff or its weight is not a finite number; the inputs are too extreme for double precision")
 }

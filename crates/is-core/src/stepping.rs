@@ -1,148 +1,201 @@
-//! The bias of time stepping, measured on coupled paths.
+//! The bias of time stepping: measured in a short run of its own, and judged against the run's error.
 //!
-//! If a scheme of weak order p gives V on its own steps and V′ on steps ρ times as long, the bias of V is about
-//! (V′ − V)/(ρᵖ − 1). Both are taken on the same weighted normals in a short run of their own, so most noise cancels.
+//! The short run takes a small share of the work that the run itself will, and more only if that shows the bias to be
+//! small for less than shorter steps would cost. What it finds on long steps also bounds the bias on short ones.
 
-use std::sync::Arc;
+mod coupling;
+mod verdict;
+mod witness;
+
+use std::time::Instant;
 
 use rand::Rng;
 
-use crate::capability::{Offers, Stepping};
-use crate::companion::{Companion, Neighbour};
-use crate::runner::sample_with;
-use crate::{
-    Bias, Budget, Error, Estimate, Fit, Layout, Market, Model, Points, Problem, Result, Run, Schedule, Simulator,
-    Stopped, Stream,
-};
+pub(crate) use self::coupling::carried;
+pub(crate) use self::verdict::{conclude, doubt};
+use self::witness::Witness;
+use crate::capability::Stepping;
+use crate::companion::Companion;
+use crate::greeks::Plan;
+use crate::runner::{Look, sample_aside};
+use crate::{Bias, Budget, Estimate, Figure, Fit, Integrand, Points, Problem, Result, Run, Stopped, Stream};
 
 /// The most steps that refinement goes to.
 const MAX_STEPS: usize = 4096;
-/// A bias counts as real once it is this many of its standard errors beyond what it is compared with.
-const SIGNIFICANT: f64 = 2.5;
-/// A smaller relative bias is rounding.
-const ROUNDING: f64 = 1e-12;
-/// The fewest paths that fill every replicate of Sobol' points.
-const SOBOL_PATHS: u64 = 2048;
+/// The paths of the first look: as many as take this many steps, within these bounds.
+const FIRST_WORK: f64 = 262_144.0;
+const FIRST_PATHS: (u64, u64) = (256, 2048);
+/// The share of the run's work that the short run takes freely.
+const FREE_SHARE: f64 = 0.125;
+/// In units of the run's error: the noise at which a bias is well known, and the most at which it is known at all.
+const PRECISE: f64 = 0.5;
+const KNOWN: f64 = 1.25;
+/// The share of the run's error that refinement leaves for the bias.
+const AIM: f64 = 0.6;
+/// The least and the greatest factor of one refinement.
+const GROWTH: (f64, f64) = (1.5, 16.0);
+/// A bias is extrapolated to shorter steps as if its order might be only this fraction of the scheme's.
+const SLOW_ORDER: f64 = 0.75;
+/// Two measures of one bias contradict each other when they are this many standard errors apart.
+const CONTRADICTION: f64 = 3.0;
+/// The error of Sobol' points falls at most about as this power of the paths, and typically as that.
+const SOBOL_RATES: (f64, f64) = (0.75, 0.6);
+
+/// A problem with inexact steps, and the sampler that follows them.
+pub(crate) struct Stepped {
+    problem: Problem,
+    stepping: Stepping,
+    fit: Fit,
+    witness: Witness,
+}
 
 /// What the short run found.
 pub(crate) struct Probe {
     pub(crate) bias: Bias,
-    /// The paths that it took.
-    pub(crate) paths: u64,
-    /// The number of steps that should meet the run's error target, if these do not.
-    pub(crate) wanted: Option<usize>,
+    /// Its own estimate of the value.
+    pub(crate) estimate: Estimate,
+    /// The error that the run will have.
+    goal: f64,
 }
 
-/// Estimates the bias of `problem` under `fit`, with a small share of the work that `run` will take.
-pub(crate) fn probe(problem: &Problem, stepping: &Stepping, fit: &Fit, run: &Run) -> Result<Probe> {
-    let (budget, steps) = (run.budget()?, problem.layout().times.len());
-    let companion = [companion(problem, stepping)?];
-    // The work for one path here, in paths of the run.
-    let work = 1.0 + stepping.coupled.len() as f64 / stepping.ratio;
-    let most = (budget.limit(problem.dimension()) as f64 / (16.0 * work)) as u64;
-    let least = ((1 << 18) as f64 / (work * problem.dimension().max(1) as f64)) as u64;
-    let least = least.next_power_of_two().clamp(256, SOBOL_PATHS);
-    let mut paths = if let Budget::Paths(_) = budget { 1 << most.clamp(least, 1 << 18).ilog2() } else { least };
-    let (started, mut spent) = (std::time::Instant::now(), 0);
-    loop {
-        let too_few = paths < SOBOL_PATHS && fit.points == Points::Sobol;
-        let fit = if too_few { &fit.clone().with_points(Points::Pseudo) } else { fit };
-        let seed = Stream::new(run.seed, "bias", steps as u64).next_u64();
-        let (estimate, figures) = sample_with(problem, fit, &run.aside(paths, seed).after(started), &companion)?;
-        spent += estimate.paths;
-        let bias = Bias { value: figures[0].value, std_error: figures[0].std_error, steps };
-        let mut probe = Probe { bias, paths: spent, wanted: None };
-        let (Some(tolerance), Stopped::Paths | Stopped::Exact) = (budget.tolerance(estimate.value), estimate.stopped)
-        else {
-            return Ok(probe);
+impl Stepped {
+    /// `None` if the steps on which `fit` samples `problem` are exact.
+    pub(crate) fn new(problem: &Problem, fit: &Fit, seed: u64) -> Result<Option<Self>> {
+        let problem = problem.refined(fit.steps)?;
+        let stepping = problem.capability::<Stepping>().filter(|_| fit.sampler.follows_steps());
+        let Some(stepping) = stepping.cloned() else { return Ok(None) };
+        let witness = Witness::find(&problem, &stepping, fit, seed)?;
+        Ok(Some(Self { problem, stepping, fit: fit.clone(), witness }))
+    }
+
+    pub(crate) fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    fn steps(&self) -> usize {
+        self.problem.layout().times.len()
+    }
+
+    /// The work for one path with its coupled ones, in paths of the run.
+    fn work(&self) -> f64 {
+        1.0 + self.stepping.coupled.len() as f64 / self.stepping.ratio
+    }
+
+    fn first_paths(&self) -> u64 {
+        let paths = FIRST_WORK / (self.work() * self.problem.dimension().max(1) as f64);
+        (paths as u64).next_power_of_two().clamp(FIRST_PATHS.0, FIRST_PATHS.1)
+    }
+
+    fn aside(&self, run: &Run, purpose: &str, paths: u64) -> Run {
+        let paths = 1 << paths.max(self.first_paths()).ilog2();
+        run.aside(paths, Stream::new(run.seed, purpose, self.steps() as u64).next_u64())
+    }
+
+    /// Estimates the bias, which was `earlier` on longer steps.
+    pub(crate) fn probe(&self, run: &Run, earlier: Option<Bias>) -> Result<Probe> {
+        let (budget, first, work) = (run.budget()?, self.first_paths(), self.work());
+        let limit = budget.limit(self.problem.cost());
+        let expected = earlier.map(|bias| self.extrapolated(bias));
+        let own = Companion { own: 1.0, others: Vec::new() };
+        let mut companions = coupling::biases(&self.problem, &self.stepping, &[own])?;
+        companions.extend(self.witness.companion(&self.problem, &self.stepping)?);
+        let bias_at = |look: &Look| {
+            let (halving, unseen) = (look.companions[0], coupling::gain(&self.stepping) * look.resolution.crossing);
+            let halving = Figure::new(halving.value, halving.std_error.hypot(unseen));
+            let measured = self.witness.added(halving, look.companions.get(1));
+            combined(combined(expected, Some(measured)), self.witness.direct(look.outputs[0])).unwrap_or(measured)
         };
-        let goal = tolerance.max(attainable(&estimate, fit, budget.limit(problem.dimension())));
-        let (size, margin) = (bias.value.abs(), SIGNIFICANT * bias.std_error);
-        let is_clear = size + margin <= goal || size - margin > goal || margin <= goal;
-        // The run itself will take at least four times the paths while its error is this far from the target.
-        let is_affordable = estimate.std_error > 4.0 * tolerance && 2 * paths <= most;
-        if !is_clear && is_affordable {
-            paths = (4 * paths).max(SOBOL_PATHS);
-            continue;
-        }
-        let is_real = size > margin.max(ROUNDING * estimate.value.abs());
-        if is_real && size + bias.std_error > goal && steps < MAX_STEPS {
+        let is_enough = |look: &Look| {
+            let (Figure { value, std_error }, (goal, paths)) = (bias_at(look), self.outlook(look, budget, limit));
+            if std_error <= PRECISE * goal || value.abs() - CONTRADICTION * std_error > goal {
+                return true;
+            }
+            let spent = work * look.paths as f64;
+            // Up to the work of the run, or of a few first looks, more paths are cheaper than shorter steps.
+            let is_worth_knowing = spent * (std_error / (KNOWN * goal)).powi(2) <= paths.max(8.0 * work * first as f64);
+            let must_know = std_error > KNOWN * goal && !self.witness.is_direct();
+            2.0 * spent > FREE_SHARE * paths && !(must_know && is_worth_knowing)
+        };
+        let aside = self.aside(run, "bias", ((limit as f64 / work) as u64).max(4 * first));
+        let (estimate, look) = sample_aside(&self.problem, &self.fit, &aside, &companions, first, &is_enough)?;
+        Ok(Probe { bias: self.bias(bias_at(&look)), estimate, goal: self.outlook(&look, budget, limit).0 })
+    }
+
+    fn bias(&self, Figure { value, std_error }: Figure) -> Bias {
+        Bias { value, std_error, steps: self.steps() }
+    }
+
+    /// The error that the run will have, and about the paths that it will take.
+    fn outlook(&self, look: &Look, budget: Budget, limit: u64) -> (f64, f64) {
+        let (best, usual) = if self.fit.points == Points::Sobol { SOBOL_RATES } else { (0.5, 0.5) };
+        let (Figure { value, std_error }, paths, limit) = (look.outputs[0], look.paths.max(1) as f64, limit as f64);
+        let Some(tolerance) = budget.tolerance(value) else { return (std_error * (paths / limit).powf(usual), limit) };
+        // Shorter steps are wasted on a bias below the least error that the cap allows.
+        let goal = tolerance.max(std_error * (paths / limit).powf(best));
+        (goal, (paths * (std_error / goal).powf(1.0 / usual)).min(limit))
+    }
+
+    /// What a `bias` on longer steps says of these.
+    fn extrapolated(&self, bias: Bias) -> Figure {
+        let (ratio, order) = (bias.steps as f64 / self.steps() as f64, self.stepping.order);
+        Figure::new(
+            bias.value * ratio.powf(order),
+            bias.std_error.hypot(0.5 * bias.value) * ratio.powf(SLOW_ORDER * order),
+        )
+    }
+
+    /// The steps that should meet the error target, if `probe` does not show that these do.
+    pub(crate) fn wanted(&self, probe: &Probe) -> Option<usize> {
+        let (Probe { bias, estimate, goal }, order) = (probe, self.stepping.order);
+        let (size, noise) = (bias.value.abs(), bias.std_error);
+        let growth = if verdict::is_real(*bias, estimate.value) && size + noise > *goal {
             // A bias that only just stands out from its noise is more likely too high than too low.
-            let growth = ((size - 0.8 * margin).max(0.0) / (0.6 * goal)).powf(1.0 / stepping.order).clamp(1.5, 16.0);
-            probe.wanted = Some(((steps as f64 * growth) as usize).clamp(steps + 1, MAX_STEPS));
+            ((size - noise) / (AIM * goal)).powf(1.0 / order)
+        } else if noise > KNOWN * goal && !self.witness.is_direct() {
+            (noise / goal).powf(1.0 / (SLOW_ORDER * order)).min(GROWTH.1.sqrt())
+        } else {
+            return None;
+        };
+        let has_run_out = matches!(estimate.stopped, Stopped::MaxSeconds | Stopped::Cancelled);
+        let steps = (self.steps() as f64 * growth.clamp(GROWTH.0, GROWTH.1)) as usize;
+        (self.steps() < MAX_STEPS && !has_run_out).then(|| steps.clamp(self.steps() + 1, MAX_STEPS))
+    }
+
+    /// `probe` with what the run's own `estimate` says of the bias, which is something if the true value is known.
+    pub(crate) fn revised(&self, probe: &Probe, estimate: &Estimate) -> Probe {
+        let before = Figure::new(probe.bias.value, probe.bias.std_error);
+        let direct = self.witness.direct(Figure::new(estimate.value, estimate.std_error));
+        let bias = self.bias(combined(Some(before), direct).unwrap_or(before));
+        Probe { bias, estimate: estimate.clone(), goal: probe.goal }
+    }
+
+    /// Gives the Greeks of `estimate` their biases, and returns the paths that took.
+    pub(crate) fn measure_greeks(&self, estimate: &mut Estimate, run: &Run, started: Instant) -> Result<u64> {
+        let plan = Plan::new(&self.problem, &self.fit, &run.greeks)?;
+        let (greeks, differences): (Vec<_>, Vec<_>) = plan.differences().map(|(greek, it)| (greek, it.clone())).unzip();
+        if greeks.is_empty() {
+            return Ok(0);
         }
-        return Ok(probe);
-    }
-}
-
-/// About the least standard error that `limit` paths could reach. Shorter steps are wasted on a bias below it.
-fn attainable(estimate: &Estimate, fit: &Fit, limit: u64) -> f64 {
-    let rate = if fit.points == Points::Sobol { 0.75 } else { 0.5 };
-    estimate.std_error * (estimate.paths as f64 / limit as f64).powf(rate)
-}
-
-fn companion(problem: &Problem, stepping: &Stepping) -> Result<Companion> {
-    let (scale, count) = (1.0 / (stepping.ratio.powf(stepping.order) - 1.0), stepping.coupled.len());
-    let other = |index| {
-        let model = Arc::new(CoupledModel { model: problem.model().clone(), index });
-        Ok((scale / count as f64, Neighbour::new(problem.with_model(model)?, None)))
-    };
-    Ok(Companion { own: -scale, others: (0..count).map(other).collect::<Result<_>>()? })
-}
-
-/// A model whose simulator is one of the [coupled](Stepping::coupled) ones of another.
-#[derive(Debug)]
-struct CoupledModel {
-    model: Arc<dyn Model>,
-    index: usize,
-}
-
-impl Model for CoupledModel {
-    fn market(&self) -> Result<Market> {
-        self.model.market()
-    }
-
-    fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
-        let mut offers = Offers::default();
-        self.model.simulator(schedule)?.offer(&mut offers);
-        let coupled = offers.get::<Stepping>().and_then(|stepping| stepping.coupled.get(self.index));
-        coupled.cloned().ok_or_else(|| Error::failed("the model offers no coupled paths on this schedule"))
-    }
-}
-
-/// `fit` with its centres carried from one layout to a finer one, each as the same drift in time.
-pub(crate) fn carried(fit: &Fit, from: &Layout, to: &Layout) -> Fit {
-    let fits =
-        |centre: &&Vec<f64>| centre.len() == from.dimension() && (from.global, from.factors) == (to.global, to.factors);
-    let carry = |centre: &Vec<f64>| {
-        let mut normals = centre[..from.global].to_vec();
-        for (step, end) in to.times.iter().enumerate() {
-            let middle = end - 0.5 * to.duration(step);
-            let old = from.times.partition_point(|&time| time < middle).min(from.times.len() - 1);
-            let scale = (to.duration(step) / from.duration(old)).sqrt();
-            normals.extend(centre[from.index(old, 0)..][..from.factors].iter().map(|z| scale * z));
+        let companions = coupling::biases(&self.problem, &self.stepping, &differences)?;
+        let paths = (FREE_SHARE * estimate.paths as f64 / self.work()) as u64;
+        let aside = self.aside(run, "bias of Greeks", paths).after(started);
+        let (_, look) = sample_aside(&self.problem, &self.fit, &aside, &companions, u64::MAX, &|_| true)?;
+        for ((greek, mean), companion) in greeks.iter().zip(look.companions).zip(&companions) {
+            let bias =
+                self.bias(Figure::new(mean.value, mean.std_error.hypot(companion.gain() * look.resolution.rounding)));
+            estimate.greeks.entry(*greek).and_modify(|sensitivity| sensitivity.biases.push(bias));
         }
-        normals
-    };
-    fit.clone().with_centres(fit.centres.iter().filter(fits).map(carry).collect())
+        Ok(look.paths)
+    }
 }
 
-/// A warning if the bias is clearly above the error target or the interval's half-width.
-pub(crate) fn warning(estimate: &Estimate, budget: Budget, is_fixed: bool) -> Option<String> {
-    let Bias { value, std_error, steps } = estimate.bias?;
-    let least = value.abs() - SIGNIFICANT * std_error - ROUNDING * estimate.value.abs();
-    let bias = format!("the bias of {steps} time steps, {value:.1e} ± {std_error:.1e},");
-    let tolerance = budget.tolerance(estimate.value);
-    if let Some(tolerance) = tolerance.filter(|&tolerance| least > tolerance) {
-        let remedy =
-            if is_fixed { "raise `steps`, or leave it out" } else { "refinement stopped there; set `steps` higher" };
-        return Some(format!("{bias} is above the error target of {tolerance:.1e}: {remedy}"));
+/// Two measures of one bias as one. The `later` is the more direct, and stands alone if they contradict each other.
+fn combined(earlier: Option<Figure>, later: Option<Figure>) -> Option<Figure> {
+    let (Some(earlier), Some(later)) = (earlier, later) else { return later.or(earlier) };
+    let (gap, noise) = (earlier.value - later.value, earlier.std_error.hypot(later.std_error));
+    if gap.abs() >= CONTRADICTION * noise {
+        return Some(later);
     }
-    let remedy = match tolerance {
-        Some(_) => ", though it is not clearly above the error target",
-        None if is_fixed => ": raise `steps`",
-        None => ": raise `steps`, or give an error target in place of `paths`",
-    };
-    (least > estimate.ci95[1] - estimate.value)
-        .then(|| format!("{bias} exceeds the interval, which leaves it out{remedy}"))
+    let share = later.std_error / noise;
+    Some(Figure::new(later.value + share * share * gap, share * earlier.std_error))
 }

@@ -99,6 +99,12 @@ pub trait Integrand: Send + Sync {
         Smoothness::Jumps
     }
 
+    /// The paths after which every way to pay or lose can be expected to have been seen. No run meets its target with
+    /// fewer, and one that ends with fewer is not trusted.
+    fn least_paths(&self) -> u64 {
+        0
+    }
+
     /// The relative error of its arithmetic: the least that is reported, however little the paths vary.
     fn precision(&self) -> f64 {
         0.0

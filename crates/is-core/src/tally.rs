@@ -9,6 +9,10 @@ use crate::moments::{Accumulator, Grouping, Moments, scale};
 
 /// The number of largest terms kept, for the tail index.
 const LARGEST: usize = 256;
+/// The median is the usual term if all but this share of a block are within half of it.
+const UNUSUAL_SHARE: f64 = 0.125;
+/// A smaller departure, relative to the usual term, is rounding.
+const ROUNDING: f64 = 1e-13;
 
 /// The mergeable statistics of some paths.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -28,24 +32,57 @@ pub(crate) struct Sums {
     pub(crate) overflowed: bool,
     /// Σt.
     pub(crate) signed: f64,
-    /// Σ|t|.
-    pub(crate) absolute: f64,
-    /// Σt².
-    pub(crate) squared: f64,
+    /// The sizes of the terms.
+    pub(crate) terms: Sizes,
+    /// The largest of them.
+    pub(crate) top: f64,
+    /// The sizes of their departures from the usual term, which is 0 unless most terms are near one other value.
+    pub(crate) departures: Sizes,
     /// Σt·G, which estimates the second moment of crude sampling.
     pub(crate) crude: f64,
     /// Σ weight, in plain units.
     pub(crate) weight: f64,
-    /// The largest |t|, in no order.
+    /// The largest departures, in no order.
     pub(crate) largest: Vec<f64>,
+}
+
+/// Σ|x| and Σx².
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Sizes {
+    pub(crate) absolute: f64,
+    pub(crate) squared: f64,
+}
+
+impl Sizes {
+    /// Those of a row that is not negative.
+    #[inline(always)]
+    fn of(sizes: &Row) -> Self {
+        let mut squares = Row::ZERO;
+        for i in 0..LANES {
+            squares[i] = sizes[i] * sizes[i];
+        }
+        Self { absolute: sizes.sum(), squared: squares.sum() }
+    }
+
+    fn add(&mut self, other: Self) {
+        self.absolute += other.absolute;
+        self.squared += other.squared;
+    }
+
+    /// The number of equal sizes that would be as informative.
+    pub(crate) fn effective_size(self) -> f64 {
+        if self.squared > 0.0 { self.absolute * self.absolute / self.squared } else { 0.0 }
+    }
 }
 
 impl Sums {
     fn rescale(&mut self, n: i32) {
         if n != 0 {
-            let linear = [&mut self.signed, &mut self.absolute, &mut self.crude];
+            let linear = [&mut self.signed, &mut self.top, &mut self.crude];
             linear.into_iter().chain(&mut self.largest).for_each(|x| *x = scale(*x, n));
-            self.squared = scale(self.squared, 2 * n);
+            for sizes in [&mut self.terms, &mut self.departures] {
+                *sizes = Sizes { absolute: scale(sizes.absolute, n), squared: scale(sizes.squared, 2 * n) };
+            }
         }
     }
 
@@ -72,8 +109,9 @@ impl Tally {
         ours.paying += theirs.paying;
         ours.overflowed |= theirs.overflowed;
         ours.signed += theirs.signed;
-        ours.absolute += theirs.absolute;
-        ours.squared += theirs.squared;
+        ours.terms.add(theirs.terms);
+        ours.top = ours.top.max(theirs.top);
+        ours.departures.add(theirs.departures);
         ours.crude += theirs.crude;
         ours.weight += theirs.weight;
         ours.largest.append(&mut theirs.largest);
@@ -87,12 +125,14 @@ pub(crate) struct Tallier {
     outputs: Vec<Accumulator>,
     sums: Sums,
     bar: f64,
+    /// The usual term, from the first block.
+    usual: Option<f64>,
 }
 
 impl Tallier {
     pub(crate) fn new(grouping: Grouping, outputs: usize) -> Self {
         let sums = Sums { largest: Vec::with_capacity(2 * LARGEST + LANES), ..Sums::default() };
-        Self { outputs: (0..outputs).map(|_| Accumulator::new(grouping)).collect(), sums, bar: 0.0 }
+        Self { outputs: (0..outputs).map(|_| Accumulator::new(grouping)).collect(), sums, bar: 0.0, usual: None }
     }
 
     /// Adds the first `count` paths of block `index`, which counts `block_weight` times in the means.
@@ -112,29 +152,40 @@ impl Tallier {
             self.outputs[output].adopt(&mut terms, exponent);
             self.outputs[output].add(&terms, count, index, block_weight);
             if output == 0 && !self.sums.overflowed {
-                self.watch(&terms, row, before - self.outputs[0].exponent());
+                self.watch(&terms, row, count, before - self.outputs[0].exponent());
             }
         }
     }
 
     /// Updates the sums, after the unit changed by 2^`change`.
-    fn watch(&mut self, terms: &Row, payoffs: &Row, change: i32) {
+    fn watch(&mut self, terms: &Row, payoffs: &Row, count: usize, change: i32) {
         let sums = &mut self.sums;
         if change != 0 {
             sums.rescale(change);
             self.bar = scale(self.bar, change);
+            self.usual = self.usual.map(|usual| scale(usual, change));
         }
-        let (mut sizes, mut squares, mut crude, mut paying) = (Row::ZERO, Row::ZERO, Row::ZERO, 0);
+        let usual = *self.usual.get_or_insert_with(|| usual_term(&terms[..count]));
+        let (mut sizes, mut crude, mut paying) = (Row::ZERO, Row::ZERO, 0);
         let largest = vectorized! {
             for i in 0..LANES {
-                (sizes[i], squares[i], crude[i]) = (terms[i].abs(), terms[i] * terms[i], terms[i] * payoffs[i]);
+                (sizes[i], crude[i]) = (terms[i].abs(), terms[i] * payoffs[i]);
                 paying += u64::from(payoffs[i] != 0.0);
             }
+            let (mut totals, mut largest) = (Sizes::of(&sizes), sizes.largest());
             sums.signed += terms.sum();
-            sums.absolute += sizes.sum();
-            sums.squared += squares.sum();
             sums.crude = (sums.crude + crude.sum()).min(1e300);
-            sizes.largest()
+            sums.terms.add(totals);
+            sums.top = sums.top.max(largest);
+            if usual != 0.0 {
+                for i in 0..LANES {
+                    let size = (terms[i] - usual).abs();
+                    sizes[i] = if i < count && size > ROUNDING * usual.abs() { size } else { 0.0 };
+                }
+                (totals, largest) = (Sizes::of(&sizes), sizes.largest());
+            }
+            sums.departures.add(totals);
+            largest
         };
         sums.paying += paying;
         if largest > self.bar {
@@ -149,6 +200,15 @@ impl Tallier {
         self.sums.prune();
         Tally { outputs: self.outputs.into_iter().map(Accumulator::finish).collect(), sums: self.sums }
     }
+}
+
+/// The median of `terms` if most of them are near it, and otherwise 0.
+fn usual_term(terms: &[f64]) -> f64 {
+    let mut sorted = [0.0; LANES];
+    sorted[..terms.len()].copy_from_slice(terms);
+    let median = *sorted[..terms.len()].select_nth_unstable_by(terms.len() / 2, f64::total_cmp).1;
+    let unusual = terms.iter().filter(|&term| (term - median).abs() > 0.5 * median.abs()).count();
+    if unusual as f64 <= UNUSUAL_SHARE * terms.len() as f64 { median } else { 0.0 }
 }
 
 /// The weights in units of 2^exponent, chosen so that the largest among the paths that matter is near 1.

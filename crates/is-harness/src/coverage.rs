@@ -1,4 +1,4 @@
-//! How often the 95% intervals hold the reference values of the papers' contracts.
+//! How often the 95% intervals hold the reference values of the papers' contracts, and of [random jobs](sweep).
 //!
 //! Of n intervals, the number that hold is binomial with mean 0.95·n and variance 0.95·0.05·n. Half the runs have a
 //! small fixed budget and half stop at an error target, since stopping on a lucky error is a way to lose coverage.
@@ -8,6 +8,7 @@ use tiltmc::{Error, Estimate, Figure, Job, Result, Run};
 
 use crate::markdown::{self, row};
 use crate::papers::data;
+use crate::sweep;
 
 const LEVEL: f64 = 0.95;
 const PATHS: u64 = 1 << 14;
@@ -21,7 +22,7 @@ const SLACK: f64 = 0.015;
 /// A run further than this many standard errors from the truth is wildly off.
 const WILD: f64 = 8.0;
 
-/// Count how often the 95% intervals hold the papers' reference values; fail if too seldom
+/// Count how often the 95% intervals hold known values, on the papers' contracts and on random jobs; fail if too seldom
 #[derive(clap::Args)]
 pub(crate) struct Options {
     /// Only this paper (ghs, capriotti, pham, tfc, sw) or table (capriotti-3); may be repeated
@@ -33,6 +34,15 @@ pub(crate) struct Options {
     /// The runs on each contract, each with its own seed
     #[arg(long, value_name = "N", default_value_t = 40, value_parser = clap::value_parser!(u64).range(2..=100_000))]
     runs: u64,
+    /// Only random jobs of this kind, or of `all`; may be repeated
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["only", "strategy", "runs"])]
+    kind: Vec<String>,
+    /// The random jobs of each kind
+    #[arg(long, value_name = "N", default_value_t = 200, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    jobs: u64,
+    /// The seed of the random jobs
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
 }
 
 /// The runs on one or more contracts.
@@ -43,7 +53,7 @@ struct Count {
     /// The runs whose error is well above the reference's own, and how many of those held.
     sharp: u64,
     sharp_held: u64,
-    warned: u64,
+    untrusted: u64,
     /// The furthest from the truth, in standard errors.
     worst: f64,
 }
@@ -59,7 +69,7 @@ impl Count {
             held: held.into(),
             sharp: is_sharp.into(),
             sharp_held: (is_sharp && held).into(),
-            warned: (!estimate.warnings.is_empty()).into(),
+            untrusted: (!estimate.trusted).into(),
             worst: (estimate.value - truth.value).abs() / estimate.std_error.hypot(1.5 * truth.std_error),
         }
     }
@@ -70,7 +80,7 @@ impl Count {
             held: self.held + other.held,
             sharp: self.sharp + other.sharp,
             sharp_held: self.sharp_held + other.sharp_held,
-            warned: self.warned + other.warned,
+            untrusted: self.untrusted + other.untrusted,
             worst: self.worst.max(other.worst),
         }
     }
@@ -83,8 +93,19 @@ fn least(runs: u64, level: f64, deviations: f64) -> u64 {
 
 impl Options {
     pub(crate) fn run(self) -> Result<()> {
+        let mut faults = if self.kind.is_empty() { self.papers()? } else { Vec::new() };
+        if self.only.is_empty() && self.strategy == "auto" {
+            let (table, more) = sweep::run(&self.kind, self.jobs, self.seed)?;
+            crate::print(&table);
+            faults.extend(more);
+        }
+        crate::verdict(&faults)
+    }
+
+    /// Prints the counts on the papers' contracts, and returns the faults.
+    fn papers(&self) -> Result<Vec<String>> {
         let mut rows =
-            vec![row(["table", "contracts", "intervals that hold", "furthest, in standard errors", "warned"])];
+            vec![row(["table", "contracts", "intervals that hold", "furthest, in standard errors", "untrusted"])];
         let (mut total, mut faults, mut seen) = (Count::default(), Vec::new(), Vec::new());
         for table in data::papers(&self.only)?.iter().flat_map(|paper| &paper.tables) {
             let mut counts = Vec::new();
@@ -109,7 +130,7 @@ impl Options {
             }
             if let Some(sum) = counts.iter().copied().reduce(Count::plus) {
                 let (held, worst) = (format!("{} of {}", sum.held, sum.runs), format!("{:.1}", sum.worst));
-                rows.push(row([table.name.clone(), counts.len().to_string(), held, worst, sum.warned.to_string()]));
+                rows.push(row([table.name.clone(), counts.len().to_string(), held, worst, sum.untrusted.to_string()]));
                 total = total.plus(sum);
             }
         }
@@ -125,7 +146,7 @@ impl Options {
         };
         crate::print(&format!("{}\n{pooled}.\n", markdown::table(&rows)));
         faults.extend((total.sharp_held < least(total.sharp, LEVEL - SLACK, 3.0)).then_some(pooled));
-        crate::verdict(&faults)
+        Ok(faults)
     }
 
     /// Each contract has seeds of its own: with shared ones, neighbouring contracts would miss together.

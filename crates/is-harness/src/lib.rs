@@ -8,6 +8,7 @@ mod matrix;
 mod pairing;
 mod papers;
 mod snapshot;
+mod sweep;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};

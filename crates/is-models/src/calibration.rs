@@ -43,7 +43,11 @@ impl Range {
 
     fn value(&self, coordinate: f64) -> f64 {
         let place = 1.0 / (1.0 + (-coordinate).exp());
-        if self.is_scale { self.low * (self.high / self.low).powf(place) } else { self.low + (self.high - self.low) * place }
+        if self.is_scale {
+            self.low * (self.high / self.low).powf(place)
+        } else {
+            self.low + (self.high - self.low) * place
+        }
     }
 
     fn coordinate(&self, value: f64) -> f64 {
@@ -91,7 +95,8 @@ const MERTON: Family = Family {
     ],
     model: |p| Ok(Box::new(Merton::new(1.0, 0.0, p[0], p[1], p[2], p[3])?)),
     starts: |_, last| {
-        let start = |(intensity, mean, spread): (f64, f64, f64)| vec![0.8 * last, intensity, mean * last, spread * last];
+        let start =
+            |(intensity, mean, spread): (f64, f64, f64)| vec![0.8 * last, intensity, mean * last, spread * last];
         [(0.2, -1.0, 0.8), (2.0, -0.3, 0.3), (0.5, 0.5, 0.5)].map(start).to_vec()
     },
 };
@@ -150,7 +155,10 @@ impl<'a> Quotes<'a> {
         let points: Vec<Point> = quoted.surface.quotes().iter().enumerate().filter_map(point).collect();
         if points.len() < family.ranges.len() {
             let (found, wanted) = (points.len(), family.ranges.len());
-            let message = format!("has {found} quotes near enough to the spot of {}, too few for {wanted} parameters", quoted.spot);
+            let message = format!(
+                "has {found} quotes near enough to the spot of {}, too few for {wanted} parameters",
+                quoted.spot
+            );
             return Err(Error::invalid("surface", message));
         }
         Ok(Self { family, points })
@@ -169,7 +177,9 @@ impl<'a> Quotes<'a> {
         let (model, mut volatilities) = ((self.family.model)(&self.values(coordinates))?, Vec::new());
         for smile in self.smiles() {
             let strikes: Vec<f64> = smile.iter().map(|point| point.moneyness.exp()).collect();
-            for ((point, strike), price) in smile.iter().zip(&strikes).zip(Expiry::of(&*model, smile[0].time)?.vanillas(&strikes)) {
+            for ((point, strike), price) in
+                smile.iter().zip(&strikes).zip(Expiry::of(&*model, smile[0].time)?.vanillas(&strikes))
+            {
                 let price = price.value.max(PRICE_MARGINS.0).min(strike.min(1.0) * (1.0 - PRICE_MARGINS.1));
                 let volatility = black::implied(point.moneyness, price, point.time);
                 volatilities.push(volatility.ok_or_else(|| Error::failed("a model price has no implied volatility"))?);
@@ -180,11 +190,15 @@ impl<'a> Quotes<'a> {
 
     fn fit(&self, quoted: &Quoted) -> Result<Calibrated> {
         let at_the_money = |smile: &[Point]| {
-            smile.iter().min_by(|a, b| a.moneyness.abs().total_cmp(&b.moneyness.abs())).map_or(0.0, |point| point.volatility)
+            smile
+                .iter()
+                .min_by(|a, b| a.moneyness.abs().total_cmp(&b.moneyness.abs()))
+                .map_or(0.0, |point| point.volatility)
         };
         let levels: Vec<f64> = self.smiles().map(at_the_money).collect();
         let scout = |values: Vec<f64>| {
-            let start: Vec<f64> = self.family.ranges.iter().zip(values).map(|(range, value)| range.coordinate(value)).collect();
+            let start: Vec<f64> =
+                self.family.ranges.iter().zip(values).map(|(range, value)| range.coordinate(value)).collect();
             let (found, _) = minimise(self, &start, SCOUTING);
             (self.residuals(&found).iter().map(|error| error * error).sum::<f64>(), found)
         };

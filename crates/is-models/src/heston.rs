@@ -107,16 +107,6 @@ impl Heston {
         self.bumped_from.unwrap_or(self.variance)
     }
 
-    /// The steps up to `horizon` from which their bias falls steadily as they are halved.
-    ///
-    /// Paths whose variance sticks at 0 give the log-price a peak of width √(1 − ρ²)·(v + κθT)/ξ, which forms over
-    /// a time of that width over ξ. On longer steps the bias can be the same at n and at 2n, and so go unseen.
-    fn resolving_steps(&self, horizon: f64) -> f64 {
-        let supply = self.unbumped_variance() + self.mean_reversion * self.long_run_variance * horizon;
-        let own_share = (1.0 - self.correlation.powi(2)).sqrt().max(LEAST_OWN_SHARE);
-        if supply > 0.0 { STEPS_IN_A_PEAK * self.vol_of_variance.powi(2) * horizon / (own_share * supply) } else { 0.0 }
-    }
-
     /// The variance of −I/2 + ρ∫√v dW over a step that is not in `loading`·(v′ − m)/ξ. All three are integrals
     /// against √v dW, so this is one of E v(t) times a difference of squares, here by Simpson's rule.
     fn unexplained(&self, duration: f64, loading: f64) -> Linear {
@@ -264,6 +254,14 @@ impl Dynamics for Heston {
 
     fn asset_carry(&self) -> Option<Carry> {
         Some(self.carry())
+    }
+
+    /// Paths whose variance sticks at 0 give the log-price a peak of width √(1 − ρ²)·(v + κθT)/ξ, which forms over
+    /// a time of that width over ξ. On longer steps the bias can be the same at n and at 2n, and so go unseen.
+    fn resolving_steps(&self, horizon: f64) -> f64 {
+        let supply = self.unbumped_variance() + self.mean_reversion * self.long_run_variance * horizon;
+        let own_share = (1.0 - self.correlation.powi(2)).sqrt().max(LEAST_OWN_SHARE);
+        if supply > 0.0 { STEPS_IN_A_PEAK * self.vol_of_variance.powi(2) * horizon / (own_share * supply) } else { 0.0 }
     }
 
     fn characteristic(&self) -> Option<Characteristic> {

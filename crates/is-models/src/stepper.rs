@@ -52,6 +52,11 @@ pub(crate) trait Dynamics: Clone + Send + Sync + 'static {
         None
     }
 
+    /// The steps up to `horizon` from which their bias falls steadily as they are halved.
+    fn resolving_steps(&self, _horizon: f64) -> f64 {
+        0.0
+    }
+
     /// The law of an asset's price without its cash dividends.
     fn characteristic(&self) -> Option<Characteristic> {
         None
@@ -103,7 +108,8 @@ impl<D: Dynamics> Stepper<D> {
         if !stepper.grid.steps.is_empty() {
             let plain = Self::exact(stepper.dynamics.clone(), stepper.grid.clone());
             let on = |grid| Self::exact(stepper.dynamics.clone(), grid);
-            stepper.stepping = Some(coupled::stepping(plain, &stepper.grid, on, order, fixed));
+            let steady = stepper.grid.steps.len() as f64 >= stepper.dynamics.resolving_steps(stepper.grid.end());
+            stepper.stepping = Some(coupled::stepping(plain, &stepper.grid, on, order, fixed).with_steady(steady));
         }
         Arc::new(stepper)
     }

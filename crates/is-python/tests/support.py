@@ -30,6 +30,7 @@ def black_scholes(strike: float, spot: float = 100) -> float:
 
 def assert_agrees(result: Mapping[str, Any], truth: float) -> None:
     assert abs(result["value"] - truth) <= 4 * result["std_error"] + 1e-12 * truth
+    assert result["std_error"] <= 0.05 * abs(truth), "any value agrees with so large an error"
 
 
 def timeless(result: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,9 +15,13 @@ impl Report {
     pub fn calibration(job: &Job, calibration: &Calibration) -> Result<Self> {
         let tables = calibration.tables();
         let [summary, worst] = tables.as_slice() else { return Err(Error::failed("the fit has no errors to report")) };
-        let tiles: Vec<[String; 2]> =
-            summary.iter().filter_map(|row| row.first_chunk().cloned()).filter(|[label, _]| label != "warning").collect();
-        let (count, has_assets) = (calibration.smiles().count(), calibration.quotes.iter().any(|quote| quote.asset > 1));
+        let tiles: Vec<[String; 2]> = summary
+            .iter()
+            .filter_map(|row| row.first_chunk().cloned())
+            .filter(|[label, _]| label != "warning")
+            .collect();
+        let (count, has_assets) =
+            (calibration.smiles().count(), calibration.quotes.iter().any(|quote| quote.asset > 1));
         let smiles = calibration.smiles().step_by(count.div_ceil(MOST_SMILES).max(1));
         let figures = smiles.map(|quotes| smile(quotes, has_assets)).collect::<Result<Vec<_>>>()?;
         let body = [
@@ -25,7 +29,10 @@ impl Report {
             html::warnings(&calibration.warnings),
             html::section(&format!("Smiles ({} of {count})", figures.len()), &html::grid(&figures)),
             html::section("Largest errors, in points of volatility", &html::table(worst, &[])),
-            html::section("Fitted model", &format!("<div class=scroll><pre>{}</pre></div>", lines(&calibration.to_toml()))),
+            html::section(
+                "Fitted model",
+                &format!("<div class=scroll><pre>{}</pre></div>", lines(&calibration.to_toml())),
+            ),
             html::job(job),
         ];
         let kind = calibration.model.get("kind").and_then(|kind| kind.as_str()).unwrap_or_default();
@@ -45,7 +52,8 @@ fn smile(quotes: &[FittedQuote], has_assets: bool) -> Result<String> {
         chart.add(Mark::Dots, ORANGE, [(quote.strike, 100.0 * quote.quoted)]);
     }
     let largest = quotes.iter().filter_map(|quote| quote.error).map(f64::abs).reduce(f64::max);
-    let caption = largest.map_or("No quote was fitted.".to_owned(), |error| format!("The largest error is {error:.3} points."));
+    let caption =
+        largest.map_or("No quote was fitted.".to_owned(), |error| format!("The largest error is {error:.3} points."));
     let asset = if has_assets { format!("Asset {}, ", quotes[0].asset) } else { String::new() };
     chart.figure(&format!("{asset}{}", quotes[0].expiry), &caption)
 }

@@ -13,6 +13,8 @@ use is_core::{Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Prob
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::fitting::european;
+
 use crate::fitting::tuning::is_worth_comparing;
 
 /// The value of `method` that stands for every method that samples.
@@ -87,7 +89,7 @@ impl Strategy for Auto {
                 Err(error) => return Err(error),
             }
         }
-        best.map(|best| best.fit).ok_or_else(|| Error::not_applicable(refusal))
+        european::controlled(problem, best.ok_or_else(|| Error::not_applicable(refusal))?, context)
     }
 
     fn exercises(&self) -> bool {

@@ -6,6 +6,7 @@
 pub(crate) mod basis;
 pub(crate) mod bridge;
 mod directions;
+pub(crate) mod european;
 pub(crate) mod levels;
 pub(crate) mod line;
 pub(crate) mod pilot;

@@ -133,7 +133,9 @@ impl Calibration {
 /// `value` in TOML, which has no null: a gap in a list is empty text, and a null field is left out.
 fn inline(value: &Value) -> Option<toml::Value> {
     match value {
-        Value::Array(list) => Some(list.iter().map(|entry| inline(entry).unwrap_or("".into())).collect::<Vec<_>>().into()),
+        Value::Array(list) => {
+            Some(list.iter().map(|entry| inline(entry).unwrap_or("".into())).collect::<Vec<_>>().into())
+        }
         Value::Object(table) => {
             let fields = table.iter().filter_map(|(name, field)| Some((name.clone(), inline(field)?)));
             Some(toml::Value::Table(fields.collect()))

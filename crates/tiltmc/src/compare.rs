@@ -132,7 +132,7 @@ impl Job {
 fn bounded(run: &Run, problem: &Problem) -> Result<Run> {
     let paths = 1 << (NORMALS / problem.dimension().max(1) as u64).clamp(PATHS.0, PATHS.1).ilog2();
     let mut run = run.clone();
-    match (run.paths, run.rel_error.or(run.abs_error)) {
+    match (run.paths, run.rel_error.or(run.abs_error).or(run.greek_rel_error).or(run.greek_abs_error)) {
         (None, None) => run.paths = Some(run.max_paths.unwrap_or(paths)),
         (None, Some(_)) => run.max_paths = Some(run.max_paths.unwrap_or(PATIENCE * paths)),
         _ => {}

@@ -68,6 +68,11 @@ pub fn summary(estimate: &Estimate) -> Vec<[String; 2]> {
     for (greek, sensitivity) in &estimate.greeks {
         let figures = sensitivity.figures().iter().map(|figure| with_error(figure.value, figure.std_error));
         line(greek.name(), figures.collect::<Vec<_>>().join(", "));
+        let biases: Vec<String> =
+            sensitivity.biases().iter().map(|bias| with_error(bias.value, bias.std_error)).collect();
+        if !biases.is_empty() {
+            line(&format!("{} bias", greek.name()), biases.join(", "));
+        }
     }
     if let Some(ratio) = estimate.variance_ratio.filter(|_| estimate.paths > 0) {
         line("variance ratio", significant(ratio, 3));

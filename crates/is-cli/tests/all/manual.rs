@@ -121,3 +121,17 @@ fn every_complete_job_in_a_page_runs() {
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
+
+#[test]
+fn every_code_of_a_finding_is_in_the_manual_with_its_verdict() {
+    let read = |path: &str| fs::read_to_string(root().join(path)).unwrap();
+    let (source, page) = (read("crates/is-core/src/finding.rs"), read("docs/trust.md"));
+    let variants = source.split("pub enum Code {").nth(1).unwrap().split("Unknown(").next().unwrap();
+    for variant in variants.lines().filter_map(|line| line.trim().strip_suffix(',')).filter(|name| !name.contains(' '))
+    {
+        let name: String = variant.chars().map(|c| if c.is_uppercase() { format!("_{c}") } else { c.into() }).collect();
+        let code: tiltmc::Code = serde_json::from_value(name[1..].to_lowercase().into()).unwrap();
+        let row = format!("| `{code}` | {} |", if code.casts_doubt() { "no" } else { "yes" });
+        assert!(page.contains(&row), "{row}");
+    }
+}

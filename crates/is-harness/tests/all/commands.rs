@@ -36,6 +36,7 @@ fn a_filter_that_selects_nothing_is_refused_with_the_cause() {
         ("matrix --model cir --payoff digital", "fits"),
         ("papers --only capriotti-11", "capriotti-10"),
         ("coverage --only ghs-1", "no contract"),
+        ("coverage --kind lookbak", "lookback"),
     ] {
         let (status, output) = harness(folder.path(), arguments);
         assert!(status == 2 && output.contains(cause), "{arguments}: {output}");
@@ -47,6 +48,13 @@ fn the_closed_form_of_ghs_has_its_printed_error() {
     let folder = tempfile::tempdir().unwrap();
     let (status, output) = harness(folder.path(), "papers --only ghs-asian --paths 8192");
     assert!(status == 0 && output.contains("*0.0596* / **0.0596**"), "{output}");
+}
+
+#[test]
+fn a_slice_of_the_random_jobs_is_right() {
+    let folder = tempfile::tempdir().unwrap();
+    let (status, output) = harness(folder.path(), "coverage --kind all --jobs 4");
+    assert!(status == 0 && output.contains("intervals hold"), "{output}");
 }
 
 #[test]

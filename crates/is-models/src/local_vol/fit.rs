@@ -57,8 +57,9 @@ impl Expiry {
         let points: Vec<Point> = smile.iter().map(|quote| point(quote, forward)).collect();
         let volatility = points.iter().min_by(|a, b| a.moneyness.abs().total_cmp(&b.moneyness.abs()))?.volatility;
         let scale = volatility * time.sqrt();
-        let is_fitted =
-            |point: &Point| black::has_price(point.moneyness, point.volatility, time) && point.moneyness.abs() < MESH_LIMITS.0;
+        let is_fitted = |point: &Point| {
+            black::has_price(point.moneyness, point.volatility, time) && point.moneyness.abs() < MESH_LIMITS.0
+        };
         let fitted = points.iter().enumerate().filter(|(_, point)| is_fitted(point));
         let (quotes, places): (Vec<usize>, Vec<f64>) = fitted.map(|(k, point)| (first + k, point.moneyness)).unzip();
         let knots = (!quotes.is_empty()).then(|| Knots::new(scale, &places))?;

@@ -9,9 +9,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::fitting::sampler::saved;
 
-/// A larger relative error means that the integral has not converged, and its bound may not hold.
-const ACCEPTABLE: f64 = 1e-6;
-
 is_core::register!(Method, Fourier, "fourier", "Inverts the characteristic function for a European payoff");
 is_core::register!(Sampler, Fourier, "fourier");
 
@@ -48,15 +45,13 @@ impl Sampler for Fourier {
         let Some(characteristic) = problem.capability::<Characteristic>() else {
             return Err(Error::not_applicable("needs a model with a characteristic function"));
         };
-        let Some((time, pieces)) = fourier::european(problem).filter(|_| problem.outputs() == 1) else {
+        let Some((time, pieces)) = fourier::european(problem) else {
             return Err(Error::not_applicable("needs a piecewise linear payoff of one price"));
         };
-        let figure = Expiry::new(characteristic, time).mean(&pieces);
-        if figure.std_error <= ACCEPTABLE * figure.value.abs() {
-            Ok(Arc::new(Inverted(figure)))
-        } else {
-            Err(Error::not_applicable("does not converge here: the law of the price is too close to having an atom"))
-        }
+        let Some(figure) = Expiry::new(characteristic, time).converged_mean(&pieces) else {
+            return Err(Error::not_applicable("does not converge here: the law of the price all but has an atom"));
+        };
+        Ok(Arc::new(Inverted(figure)))
     }
 
     fn follows_steps(&self) -> bool {

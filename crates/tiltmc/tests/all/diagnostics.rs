@@ -86,3 +86,29 @@ fn a_greek_that_is_all_rounding_has_an_error_that_covers_the_truth() {
         assert!((gamma.value - truth).abs() < 4.0 * gamma.std_error && gamma.std_error < 0.1, "{gamma:?}");
     }
 }
+
+#[test]
+fn a_constant_in_the_payoff_changes_neither_the_error_nor_the_verdict() {
+    for (strike, trusted) in [(130, true), (190, false), (900, false)] {
+        let [bare, shifted] = [0, 1000].map(|constant| {
+            let payoff =
+                json!({"kind": "formula", "formula": format!("{constant} - 50*(S > {strike})"), "maturity": 1});
+            under(&job_of(&lognormal(100.0, 0.2, 0.0), &payoff, "crude"), &Run::paths(20_000))
+        });
+        assert_eq!((bare.trusted, shifted.trusted), (trusted, trusted), "{shifted:?}");
+        assert!(bare.value == 0.0 || (shifted.std_error / bare.std_error - 1.0).abs() < 1e-6, "{bare:?}\n{shifted:?}");
+    }
+}
+
+/// About two of the first 1,024 paths lose, which is when the plain error would first meet the target.
+#[test]
+fn a_rare_loss_on_a_notional_does_not_stop_a_run_on_a_lucky_error() {
+    let payoff = json!({"kind": "formula", "formula": "100 - 60*(S < 55)", "maturity": 1});
+    let job = job_of(&lognormal(100.0, 0.2, 0.0), &payoff, "crude");
+    let truth = 100.0 - 60.0 * is_math::normal::cdf(0.55_f64.ln() / 0.2 + 0.1);
+    let holds = |seed: &u64| {
+        let estimate = under(&job, &Run::rel_error(1e-3).with_seed(*seed));
+        !estimate.trusted || (estimate.ci95[0]..estimate.ci95[1]).contains(&truth)
+    };
+    assert!((0..200).filter(holds).count() >= 184);
+}

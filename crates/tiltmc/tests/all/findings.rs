@@ -80,18 +80,3 @@ fn a_comparison_is_trusted_if_its_reference_is() {
         assert_eq!((comparison.trusted, loaded.trusted), (trusted, trusted));
     }
 }
-
-#[test]
-fn every_code_is_in_the_manual() {
-    let read = |path: &str| std::fs::read_to_string([env!("CARGO_MANIFEST_DIR"), path].join("/"));
-    // A packaged crate has neither file beside it.
-    let (Ok(source), Ok(page)) = (read("../is-core/src/finding.rs"), read("../../docs/trust.md")) else { return };
-    let variants = source.split("pub enum Code {").nth(1).unwrap().split("Unknown(").next().unwrap();
-    for variant in variants.lines().filter_map(|line| line.trim().strip_suffix(',')).filter(|name| !name.contains(' '))
-    {
-        let name: String = variant.chars().map(|c| if c.is_uppercase() { format!("_{c}") } else { c.into() }).collect();
-        let code: Code = serde_json::from_value(name[1..].to_lowercase().into()).unwrap();
-        let row = format!("| `{code}` | {} |", if code.casts_doubt() { "no" } else { "yes" });
-        assert!(page.contains(&row), "{row}");
-    }
-}

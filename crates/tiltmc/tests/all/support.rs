@@ -19,9 +19,17 @@ pub(crate) fn price(model: &Value, payoff: &Value, strategy: &Value, paths: u64)
     }
 }
 
-/// Holds `estimate` within four standard errors of `truth`, which is itself known to `truth_error`.
+/// Holds `estimate` within four standard errors of `truth`, which is itself known to `truth_error`. Any value agrees
+/// with an error that is large enough, so that must be within 5% of `truth`.
 #[track_caller]
 pub(crate) fn assert_agrees(estimate: &Estimate, truth: f64, truth_error: f64) {
+    assert_agrees_to(estimate, truth, truth_error, 0.05);
+}
+
+/// [`assert_agrees`], with a standard error of at most `precision` times `truth`.
+#[track_caller]
+pub(crate) fn assert_agrees_to(estimate: &Estimate, truth: f64, truth_error: f64, precision: f64) {
+    assert!(estimate.std_error <= precision * truth.abs(), "too vague to confirm {truth}: {estimate:?}");
     let distance = (estimate.value - truth).abs() / estimate.std_error.hypot(truth_error);
     assert!(estimate.value == truth || distance < 4.0, "{distance:.1} standard errors from {truth}: {estimate:?}");
 }

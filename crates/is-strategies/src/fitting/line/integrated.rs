@@ -285,6 +285,10 @@ impl Integrand for Integrated {
         self.problem.dimension() * (1 + usize::from(self.constant.is_none())) + 3 * terms * self.levels.len()
     }
 
+    fn smoothness(&self) -> is_core::Smoothness {
+        is_core::Smoothness::Smooth
+    }
+
     fn precision(&self) -> f64 {
         self.precision
     }

@@ -75,6 +75,10 @@ impl<F: Fn(&[Row], &mut Stream) -> Row + Send + Sync> Integrand for Probability<
         self.cost
     }
 
+    fn smoothness(&self) -> is_core::Smoothness {
+        is_core::Smoothness::Smooth
+    }
+
     fn precision(&self) -> f64 {
         1e-11
     }

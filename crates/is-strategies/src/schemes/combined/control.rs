@@ -164,6 +164,10 @@ impl Integrand for Residual {
         self.inner.cost()
     }
 
+    fn smoothness(&self) -> is_core::Smoothness {
+        self.inner.smoothness()
+    }
+
     fn precision(&self) -> f64 {
         // The known mean comes from differences of log-prices, each good to about this.
         self.inner.precision().max(1e-12)

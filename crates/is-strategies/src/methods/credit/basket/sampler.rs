@@ -127,6 +127,10 @@ impl Integrand for Swap {
         self.forcing.cost()
     }
 
+    fn smoothness(&self) -> is_core::Smoothness {
+        is_core::Smoothness::Smooth
+    }
+
     fn precision(&self) -> f64 {
         1e-12
     }

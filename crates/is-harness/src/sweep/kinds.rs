@@ -1,0 +1,42 @@
+//! The kinds of random job. To add one, write a function that draws a [`Case`], in a file for its family, and list it.
+
+mod averages;
+mod barriers;
+mod baskets;
+mod defaults;
+mod europeans;
+mod legs;
+mod rates;
+
+use super::case::Case;
+use super::draw::Draw;
+
+/// A name, and what draws a case of it.
+type Kind = (&'static str, fn(&mut Draw) -> Case);
+
+pub(super) const KINDS: &[Kind] = &[
+    ("european", europeans::lognormal),
+    ("european-greeks", europeans::lognormal_greeks),
+    ("heston", europeans::heston),
+    ("heston-greeks", europeans::heston_greeks),
+    ("continuous-barrier", barriers::continuous),
+    ("continuous-barrier-greeks", barriers::continuous_greeks),
+    ("discrete-barrier", barriers::discrete),
+    ("discrete-barrier-greeks", barriers::discrete_greeks),
+    ("in-plus-out", barriers::in_plus_out),
+    ("jump-barrier", barriers::under_jumps),
+    ("geometric-average", averages::geometric),
+    ("average-parity", averages::parity),
+    ("lookback", averages::lookback),
+    ("realised-variance", averages::realised_variance),
+    ("legs", legs::sum),
+    ("note", legs::note),
+    ("exchange", baskets::exchange),
+    ("basket-parity", baskets::parity),
+    ("best-plus-worst", baskets::best_plus_worst),
+    ("shape-as-formula", baskets::as_formula),
+    ("cir-bond", rates::cir_bond),
+    ("gaussian-rates", rates::gaussian),
+    ("loss-tail", defaults::loss_tail),
+    ("every-nth-default", defaults::every_nth),
+];
