@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::capability::{Landmarks, LogAffine, Mixing, Offers, Stepping};
+use crate::capability::{JumpCounts, Landmarks, LogAffine, Mixing, Offers, Stepping};
 use crate::{Frame, Layout, Row, Simulator};
 
 /// `model` behind `count` more global normals, which every frame shows.
@@ -42,6 +42,9 @@ impl Simulator for Auxiliary {
         if let Some(landmarks) = own.get::<Landmarks>() {
             let moved = |point: &Vec<f64>| [&vec![0.0; self.count][..], point].concat();
             offers.add(Landmarks::new(landmarks.points.iter().map(moved).collect()));
+        }
+        if let Some(counts) = own.get::<JumpCounts>() {
+            offers.add(JumpCounts::new(counts.normals.iter().map(|normal| normal + self.count)));
         }
         own.get::<Mixing>().into_iter().for_each(|mixing| offers.add(mixing.clone()));
         if let Some(mut stepping) = own.get::<Stepping>().cloned() {
