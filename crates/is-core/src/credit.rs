@@ -15,7 +15,7 @@ mod scenarios;
 use std::sync::Arc;
 
 pub use self::basket::{DefaultTimes, NthDefault};
-pub use self::book::{BookBuilder, LoanBook};
+pub use self::book::{BookBuilder, LOSS_ROUNDING, LoanBook};
 pub use self::copula::Copula;
 pub use self::group::{Group, Loadings};
 pub use self::ladder::{Ladder, Severity};
@@ -24,9 +24,6 @@ pub use self::loan::{Loan, Transitions};
 pub use self::scenarios::{LossSampler, Scenarios};
 use crate::capability::Offers;
 use crate::{Paths, Row};
-
-/// Sums of the same losses in another order differ by less than this fraction, and count as equal.
-pub const LOSS_ROUNDING: f64 = 1e-12;
 
 /// From a model: a [`LoanBook`] or [`DefaultTimes`] that may have a t copula, ladders or hazard curves. A strategy that
 /// knows nothing of those asks for the type itself, which only a model without them offers.

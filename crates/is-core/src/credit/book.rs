@@ -12,6 +12,9 @@ use super::ladder::Known;
 use super::loan::Loan;
 use crate::{Row, Scratch};
 
+/// Sums of the same losses in another order differ by less than this fraction, and count as equal.
+pub const LOSS_ROUNDING: f64 = 1e-12;
+
 /// From a model: its loss is a sum over obligors that are independent given some factors. Clones are cheap.
 ///
 /// A model offers it as it is only if the copula is Gaussian, no group has a ladder, and every
@@ -25,6 +28,8 @@ pub struct LoanBook {
     depth: usize,
     range: (f64, f64),
     has_ladders: bool,
+    /// The most that its obligors can gain.
+    gains: f64,
 }
 
 impl LoanBook {
@@ -44,6 +49,7 @@ impl LoanBook {
             factors: factors.max(last.map_or(0, |last| last + 1) + usize::from(!copula.is_gaussian())),
             depth: groups.iter().map(|group| group.quantiles().count()).max().unwrap_or(0),
             has_ladders: groups.iter().any(|group| group.ladder().is_some()),
+            gains: groups.iter().map(|group| group.count * (-group.base).max(0.0)).sum(),
             groups: groups.into(),
             copula,
             range,
@@ -102,6 +108,11 @@ impl LoanBook {
     /// The mean loss.
     pub fn expected_loss(&self) -> f64 {
         self.groups.iter().map(|group| group.count * group.expected_loss()).sum()
+    }
+
+    /// The rounding in a loss that nets gains against losses; 0 for a book that cannot gain.
+    pub fn gain_rounding(&self) -> f64 {
+        LOSS_ROUNDING * self.gains
     }
 
     /// The smallest and the largest loss that can occur.

@@ -35,6 +35,7 @@ impl Copula {
     /// The scale √(χ²/ν) for a block, from the last of its `factors`: it falls as that rises. 1 if X is normal.
     pub fn scale(&self, factors: &[Row]) -> Row {
         match (self.law(), factors.last()) {
+            (Some(law), Some(w)) if *w == Row::splat(w[0]) => Row::splat(law.scale(w[0])),
             (Some(law), Some(w)) => Row::from_fn(|i| law.scale(w[i])),
             _ => Row::splat(1.0),
         }

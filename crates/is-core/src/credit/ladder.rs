@@ -33,6 +33,13 @@ pub struct Severity {
     pub law: Beta,
 }
 
+impl Severity {
+    /// How many of `count` obligors default on the loan, given how many have `passed` each threshold.
+    pub fn defaults(&self, count: f64, passed: &[Row]) -> Row {
+        self.state.checked_sub(1).map_or(Row::splat(count), |last| passed[last])
+    }
+}
+
 /// The states of one obligor. Its losses are counted from the least that it can lose.
 #[derive(Debug)]
 pub struct Ladder {
@@ -127,10 +134,8 @@ impl Ladder {
 
     /// The mean loss of one obligor, given its `chances` of passing each threshold.
     pub fn mean_loss(&self, chances: &[Row]) -> Row {
-        let (mut loss, all) = (self.fixed_loss(1.0, chances), Row::splat(1.0));
-        for Severity { state, exposure, law } in self.severities() {
-            loss.add_scaled(exposure * law.mean(), state.checked_sub(1).map_or(&all, |last| &chances[last]));
-        }
+        let mut loss = self.fixed_loss(1.0, chances);
+        self.severities().for_each(|at| loss.add_scaled(at.exposure * at.law.mean(), &at.defaults(1.0, chances)));
         loss
     }
 

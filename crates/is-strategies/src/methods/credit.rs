@@ -2,9 +2,9 @@
 //!
 //! | Stage | Files |
 //! |---|---|
-//! | Find the likeliest factors behind a large loss | [`coarse`], [`tilt`], [`saddle`], [`routes`] |
+//! | Find the likeliest factors behind a large loss | [`coarse`], [`tilt`], [`cumulants`], [`saddle`], [`routes`] |
 //! | Fit a mixture of routes through them | [`spread`], [`pilot`], [`blend`], [`jump`] |
-//! | Draw the defaults, or integrate them out | [`losses`], [`recursion`], [`crossing`], [`basket`] |
+//! | Draw the defaults, or integrate them out | [`losses`], [`states`], [`recursion`], [`crossing`], [`basket`] |
 //! | Choose among those | [`choice`] for a price, [`scenarios`] for risk measures |
 
 pub(crate) mod basket;
@@ -13,6 +13,7 @@ mod choice;
 mod coarse;
 mod control;
 mod crossing;
+mod cumulants;
 pub(crate) mod defaults;
 pub(crate) mod integrands;
 mod jump;
@@ -24,6 +25,7 @@ pub(crate) mod saddle;
 mod sampler;
 pub(crate) mod scenarios;
 mod spread;
+mod states;
 #[cfg(test)]
 mod tests;
 pub(crate) mod tilt;

@@ -23,6 +23,6 @@ pub struct ChenGlasserman {}
 
 impl Strategy for ChenGlasserman {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
-        sampler::conditioned("chen-glasserman", &Basket::of(problem)?, context)
+        sampler::conditioned("chen-glasserman", &Basket::gaussian(problem)?, context)
     }
 }

@@ -17,6 +17,6 @@ pub struct JoshiKainth {}
 
 impl Strategy for JoshiKainth {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
-        sampler::sequential("joshi-kainth", &Basket::of(problem)?, context)
+        sampler::sequential("joshi-kainth", &Basket::gaussian(problem)?, context)
     }
 }

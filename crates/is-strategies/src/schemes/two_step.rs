@@ -5,7 +5,9 @@
 use std::sync::Arc;
 
 use is_core::credit::LoanBook;
-use is_core::{Code, Finding, Fit, FitContext, Integrand, LANES, Problem, Result, Row, Sampler, Strategy, Stream};
+use is_core::{
+    Code, Error, Finding, Fit, FitContext, Integrand, LANES, Problem, Result, Row, Sampler, Strategy, Stream,
+};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use crate::fitting::sampler::shift::Shift;
 use crate::fitting::{sampler, vector};
 use crate::methods::credit::defaults;
-use crate::methods::credit::integrands::{self, Known, Probability, tail_of};
+use crate::methods::credit::integrands::{Known, Layer, Weighted};
 use crate::methods::credit::routes::{Search, reachable};
 use crate::methods::credit::saddle::Saddle;
 use crate::methods::credit::tilt::{Conditional, tilted};
@@ -36,12 +38,12 @@ pub struct TwoStep {}
 
 impl Strategy for TwoStep {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
-        let (book, least) = tail_of(problem)?;
-        if Known::if_certain(book, least).is_some() {
+        let (book, tail) = tail_of(problem)?;
+        if Known::if_certain(book, tail).is_some() {
             return Ok(Fit::new("two-step", Shifted::new(vec![0.0; book.factors()]), "the payoff is certain"));
         }
         let search = Search::new(book, SEARCH.0.max(SEARCH.1 * book.factors()), SEARCH.2, context);
-        let modes = search.modes(&[least], false)?.remove(0);
+        let modes = search.modes(&[tail.from], false)?.remove(0);
         let (best, length) = (&modes[0], vector::norm(&modes[0].factors));
         let is_missed = |mode: &Saddle| {
             mode.rate < best.rate + MISSED.0 && vector::distance(&mode.factors, &best.factors) > MISSED.1
@@ -53,6 +55,14 @@ impl Strategy for TwoStep {
             .with_detail("log_bound", -best.rate)
             .with_findings(modes.iter().any(is_missed).then(|| Finding::new(Code::RegionMissed, warning))))
     }
+}
+
+/// The book and the tail of `problem`, if the scheme is right for them.
+fn tail_of(problem: &Problem) -> Result<(&LoanBook, Layer)> {
+    let needs =
+        "needs `loss-tail` on a book with a Gaussian copula, fixed LGDs, no migration and one PD for each borrower";
+    let is_plain = |(book, layer): &(&LoanBook, Layer)| book.is_gaussian_two_state() && layer.is_tail();
+    Some(Layer::of(problem)?).filter(is_plain).ok_or_else(|| Error::not_applicable(needs))
 }
 
 /// The shift of the factors. A book without any still takes one input, since it is not certain.
@@ -81,15 +91,15 @@ impl Sampler for Shifted {
     }
 
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
-        let (book, least) = tail_of(problem)?;
+        let (book, tail) = tail_of(problem)?;
         sampler::ensure_fits(self.inputs() == book.factors().max(1))?;
-        if let Some(known) = Known::if_certain(book, least) {
+        if let Some(known) = Known::if_certain(book, tail) {
             return Ok(Arc::new(known));
         }
         let risky = book.risky();
-        let goal = least - book.range().0;
+        let goal = tail.from - book.range().0;
         let estimate = move |factors: &[Row], noise: &mut Stream| tilted_tail(&risky, goal, factors, noise);
-        Ok(Probability::shared(self.inputs(), 4 * integrands::cost(book), estimate))
+        Ok(Weighted::shared(self.inputs(), 4 * book.cost(), 1.0, estimate))
     }
 
     fn save(&self) -> Option<(&'static str, serde_json::Value)> {
@@ -103,7 +113,7 @@ fn tilted_tail(book: &LoanBook, goal: f64, factors: &[Row], noise: &mut Stream) 
     conditional.solve(&mut theta, &Row::splat(reachable(book, goal)), &Row::splat(f64::INFINITY), TILT_TOLERANCE);
     let (mut loss, mut log_weight, mut q) = (Row::ZERO, Row::ZERO, Row::ZERO);
     conditional.each(|group, p| {
-        let (count, amount) = (group.count, group.loss);
+        let (count, amount, p) = (group.count, group.loss, &p[0]);
         vectorized! {
             for i in 0..LANES {
                 let (tilted, scaled) = tilted(p[i], theta[i] * amount);

@@ -3,6 +3,7 @@
 //! A path takes one route, chosen by its first input, and is weighted by 1/Σₖ shareₖ·rₖ, where rₖ is route k's density
 //! over the original one. So a route that does not suit a path costs little, and none can inflate the variance.
 
+use is_core::credit::LoanBook;
 use is_core::{LANES, Row, Scratch};
 use is_math::{lane, rows};
 use serde::{Deserialize, Serialize};
@@ -13,6 +14,8 @@ use crate::fitting::vector;
 
 /// The most different tilts; each costs a few operations for every obligor.
 pub(super) const MAX_TILTS: usize = 12;
+/// The largest logarithm of a factor on the odds of one default, so that a product of three cannot overflow.
+pub(super) const MAX_LOG_ODDS: f64 = 200.0;
 /// The share of the original measure when one probability is wanted.
 pub(super) const ORIGINAL: f64 = 1.0 / 64.0;
 /// The least prior odds, against the best, of a cap and of a mode under one cap: rates are only bounds.
@@ -171,15 +174,17 @@ impl Blend {
         (z, weight)
     }
 
-    /// The mixture in words.
-    pub(super) fn describe(&self) -> String {
+    /// The mixture for `book` in words.
+    pub(super) fn describe(&self, book: &LoanBook) -> String {
         if self.routes.len() == 1 {
             return "the factors under their own law".to_owned();
         }
         let (shifts, length) = (self.routes.len().saturating_sub(2), vector::norm(&self.routes[0].mean));
         let shifts = if shifts == 1 { "a factor shift".to_owned() } else { format!("{shifts} factor shifts, mainly") };
         let tilts = if self.tilts.is_empty() { "" } else { ", with tilted defaults" };
-        format!("{shifts} of {length:.2} standard deviations{tilts}, in a defensive mixture")
+        let scale = book.copula().law().zip(self.routes[0].mean.last()).map(|(law, &w)| law.scale(w).powi(2));
+        let mixing = scale.map(|scale| format!(" (χ² at {scale:.2} of its mean)")).unwrap_or_default();
+        format!("{shifts} of {length:.2} standard deviations{mixing}{tilts}, in a defensive mixture")
     }
 }
 

@@ -7,8 +7,8 @@
 //! | a small or lattice book on more factors | a blend, with the [recursion](super::recursion) |
 //! | a granular book with one route to the loss | the [crossing](super::crossing) of one line |
 //! | any other book | a blend with [tilted defaults](super::losses) |
-
-use std::sync::Arc;
+//!
+//! A t copula's χ² is one more factor, which quadrature takes on too. The crossing needs a Gaussian two-state book.
 
 use is_core::credit::LoanBook;
 use is_core::{Candidate, Error, Fit, FitContext, LANES, Method, Points, Problem, Result};
@@ -16,7 +16,7 @@ use is_core::{Candidate, Error, Fit, FitContext, LANES, Method, Points, Problem,
 use super::basket::{self, terms::Basket};
 use super::blend::ORIGINAL;
 use super::crossing::Line;
-use super::integrands::{Known, tail_of};
+use super::integrands::{Known, Layer};
 use super::pilot;
 use super::recursion::Recursion;
 use super::routes::Search;
@@ -28,6 +28,7 @@ const PATH_WORK: [usize; 2] = [60_000, 6000];
 const FEW_FACTORS: usize = 3;
 /// The operations of a recursion that take as long as the draw of one group, which it saves.
 const GROUP_WORK: usize = 60;
+const CERTAIN: &str = "the payoff is certain";
 
 is_core::register!(Method, Exact, "credit-recursion", "Sums over the defaults exactly, and integrates over one factor");
 is_core::register!(Method, Sampled, "credit", "Samples shifted factors, and integrates or tilts the defaults");
@@ -44,16 +45,16 @@ impl Method for Exact {
         false
     }
 
-    fn fit(&self, problem: &Problem, context: &FitContext, _ceiling: f64) -> Result<Candidate> {
-        let known = sampler::exact(problem, &|| context.spend(LANES).ok());
+    fn fit(&self, problem: &Problem, context: &FitContext, ceiling: f64) -> Result<Candidate> {
+        let known = sampler::exact(problem, ceiling, &|| context.spend(LANES).ok());
         context.spend(0)?;
         let needs = "needs a basket default swap or a small or lattice loan book, on one factor";
         let known = known.ok_or_else(|| Error::not_applicable(needs))?;
         let plan = match known.precision {
-            0.0 => "the payoff is certain",
-            _ => "exact recursion over the names, with quadrature over the common factor",
+            0.0 => CERTAIN,
+            _ => "the names summed over exactly, with quadrature over what they have in common",
         };
-        Ok(Candidate::new(Chosen::fit(problem, Estimator::Exact, Arc::new(known), plan), 0.0))
+        Ok(Candidate::new(Chosen::fit(problem, Estimator::Exact, None, Some(known), plan)?, 0.0))
     }
 }
 
@@ -66,33 +67,36 @@ impl Method for Sampled {
     }
 
     fn fit(&self, problem: &Problem, context: &FitContext, _ceiling: f64) -> Result<Candidate> {
-        let mut fit = match (tail_of(problem), Basket::of(problem)) {
-            (Ok((book, least)), _) if Known::if_certain(book, least).is_none() => {
-                let (estimator, plan) = choose(book, least, context)?;
-                let integrand = estimator.integrand(problem)?;
-                Chosen::fit(problem, estimator, integrand, &plan)
-            }
+        let mut fit = match (Layer::of(problem), Basket::of(problem)) {
+            (Ok((book, layer)), _) => match Known::if_certain(book, layer) {
+                None => choose(problem, book, layer, context)?,
+                known => return Ok(Candidate::new(Chosen::fit(problem, Estimator::Exact, None, known, CERTAIN)?, 0.0)),
+            },
             (_, Ok(basket)) if problem.dimension() > 0 => basket::sampler::conditioned("auto", &basket, context)?,
-            _ => return Err(Error::not_applicable("needs a loan book's uncertain tail or a basket default swap")),
+            _ => return Err(Error::not_applicable("needs a loan book's tail or tranche, or a basket default swap")),
         };
         fit.plan += "; Sobol' points";
         Ok(Candidate::new(Fit::with_points(fit, Points::Sobol), 0.0))
     }
 }
 
-/// How to estimate the chance that `book` loses at least `least`, and that in words.
-fn choose(book: &LoanBook, least: f64, context: &FitContext) -> Result<(Estimator, String)> {
+/// The fit for a `layer` of `book` that is not certain.
+fn choose(problem: &Problem, book: &LoanBook, layer: Layer, context: &FitContext) -> Result<Fit> {
     let search = Search::rough(book, context);
-    let modes = search.modes(&[least], true)?.remove(0);
+    let targets = if layer.is_tail() { vec![layer.from] } else { search.depths(layer.from, layer.to)? };
+    let modes = search.modes(&targets, true)?;
     let work = PATH_WORK[usize::from(book.factors() > FEW_FACTORS)] + GROUP_WORK * book.groups().len();
-    let is_recursive = book.factors() > 0 && Recursion::new(book, least, work).is_some();
-    if let (false, [only]) = (is_recursive, &modes[..])
-        && let Some(line) = Line::fit(book, least, only, context)?
+    let is_recursive = book.factors() > 0 && Recursion::new(book, layer, work).is_some();
+    if let (false, [only]) = (is_recursive || !layer.is_tail() || !book.is_gaussian_two_state(), &modes[0][..])
+        && let Some(line) = Line::fit(book, layer.from, only, context)?
     {
         let plan = format!("the direction of the likeliest large loss (at {:.2}) integrated out", line.distance());
-        return Ok((Estimator::Crossing(line), plan));
+        return Chosen::fit(problem, Estimator::Crossing(line), None, None, &plan);
     }
-    let blend = pilot::fit(book, &search, vec![(modes, least)], !is_recursive, context)?.defended(ORIGINAL);
-    let plan = blend.describe() + if is_recursive { "; the defaults integrated out by recursion" } else { "" };
-    Ok((if is_recursive { Estimator::Recursive(blend) } else { Estimator::Tilted(blend) }, plan))
+    let goals = modes.into_iter().zip(targets).collect();
+    let blend = pilot::fit(book, &search, goals, !is_recursive, context)?.defended(ORIGINAL);
+    let payment = (!layer.is_tail()).then(|| pilot::payment(book, &blend, layer, context)).transpose()?;
+    let plan = blend.describe(book) + if is_recursive { "; the defaults integrated out by recursion" } else { "" };
+    let estimator = if is_recursive { Estimator::Recursive(blend) } else { Estimator::Tilted(blend) };
+    Chosen::fit(problem, estimator, payment, None, &plan)
 }

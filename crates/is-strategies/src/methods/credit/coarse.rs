@@ -13,7 +13,7 @@ pub(super) fn thinned(book: &LoanBook, limit: usize) -> LoanBook {
     // A safe name matters more in the tail than its expected loss suggests.
     let size = |group: &Group| group.count * group.loss * group.pd.sqrt().sqrt();
     if risky().count() <= limit {
-        return LoanBook::new(risky().map(smoothed).collect());
+        return book.part(risky().map(smoothed).collect());
     }
     let mut step = risky().map(size).sum::<f64>() / limit as f64;
     for _ in 0..4 {
@@ -30,13 +30,14 @@ pub(super) fn thinned(book: &LoanBook, limit: usize) -> LoanBook {
             kept
         })
     });
-    LoanBook::new(kept.collect())
+    book.part(kept.collect())
 }
 
+/// The group with enough risk of its own, and with its loadings written out.
 fn smoothed(group: &Group) -> Group {
-    if group.residual >= LEAST_RESIDUAL {
-        return group.clone();
+    let shrink = ((1.0 - LEAST_RESIDUAL.powi(2)) / (1.0 - group.residual.min(LEAST_RESIDUAL).powi(2))).sqrt();
+    match shrink * group.loading_scale() {
+        1.0 => group.clone(),
+        scale => group.clone().with_loadings(group.loadings.iter().map(|&(k, a)| (k, scale * a)).collect(), 1.0),
     }
-    let scale = ((1.0 - LEAST_RESIDUAL.powi(2)) / (1.0 - group.residual.powi(2))).sqrt();
-    Group::new(group.count, group.loss, group.pd, group.loadings.iter().map(|&(k, a)| (k, scale * a)).collect())
 }

@@ -130,7 +130,8 @@ impl Crossing {
         for (group, sensitivity) in book.groups().iter().zip(each) {
             let (u, systematic) =
                 (sensitivity / norm, group.loadings.iter().map(|&(k, a)| a * direction[1 + k]).sum::<f64>());
-            let slope = Some(u * direction[0] + systematic / group.residual).filter(|&slope| slope >= 0.0)?;
+            let slope = Some(u * direction[0] + group.loading_scale() * systematic / group.residual)
+                .filter(|&slope| slope >= 0.0)?;
             slopes.push((u, slope.max(1e-100).recip()));
         }
         let losses =

@@ -9,7 +9,12 @@ pub(crate) fn draw(count: f64, p: &Row, u: &Row, noise: &mut Stream) -> Row {
     if count == 1.0 {
         return Row::from_fn(|i| f64::from(u[i] < p[i]));
     }
-    binomial::draw(&Row::splat(count), p, u, &mut |n, p| Binomial::new(n, p).map_or(0, |law| law.sample(noise)))
+    among(&Row::splat(count), p, u, noise)
+}
+
+/// The same with a count for each lane.
+pub(super) fn among(counts: &Row, p: &Row, u: &Row, noise: &mut Stream) -> Row {
+    binomial::draw(counts, p, u, &mut |n, p| Binomial::new(n, p).map_or(0, |law| law.sample(noise)))
 }
 
 /// One uniform for each lane.

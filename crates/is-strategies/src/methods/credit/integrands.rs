@@ -1,33 +1,57 @@
-//! The integrands that the credit strategies have in common.
+//! What a payoff asks of a loan book, and the integrands that the credit strategies have in common.
 
 use std::sync::Arc;
 
-use is_core::credit::{LoanBook, LossThreshold};
+use is_core::credit::{Extended, LoanBook, LossLayer, LossThreshold};
 use is_core::{Error, Integrand, Problem, Result, Row, Stream};
 
 /// A value this small may have lost terms to underflow.
 pub(super) const SMALLEST: f64 = 1e-250;
 
-/// The book of `problem`, and the least loss that pays.
-pub(crate) fn tail_of(problem: &Problem) -> Result<(&LoanBook, f64)> {
-    let (book, threshold) =
-        problem.capability::<LoanBook>().zip(problem.capability::<LossThreshold>()).ok_or_else(|| {
-            Error::not_applicable("needs the tail of a loss whose obligors are independent given some factors")
-        })?;
-    Ok((book, threshold.least))
+/// A payoff on the loss: its part between `from` and `to`, or if those are equal, 1 once it is reached.
+#[derive(Clone, Copy)]
+pub(crate) struct Layer {
+    pub(crate) from: f64,
+    pub(super) to: f64,
+}
+
+impl Layer {
+    /// The book of `problem`, and its payoff.
+    pub(crate) fn of(problem: &Problem) -> Result<(&LoanBook, Self)> {
+        let book = problem.capability::<Extended<LoanBook>>().map(|book| &book.0).or(problem.capability());
+        match (book, problem.capability::<LossThreshold>(), problem.capability::<LossLayer>()) {
+            (Some(book), Some(tail), _) => Ok((book, Self::tail(tail.least - book.gain_rounding()))),
+            (Some(book), _, Some(layer)) => Ok((book, Self { from: layer.attachment, to: layer.detachment })),
+            _ => {
+                Err(Error::not_applicable("needs the tail of a loss whose obligors are independent given some factors"))
+            }
+        }
+    }
+
+    pub(super) fn tail(least: f64) -> Self {
+        Self { from: least, to: least }
+    }
+
+    pub(crate) fn is_tail(self) -> bool {
+        self.from == self.to
+    }
+
+    pub(super) fn pay(self, loss: f64) -> f64 {
+        if self.is_tail() { f64::from(loss >= self.from) } else { (loss.min(self.to) - self.from).max(0.0) }
+    }
 }
 
 /// Values that are known without sampling.
 pub(crate) struct Known {
-    pub(crate) values: Vec<f64>,
-    pub(crate) precision: f64,
+    pub(super) values: Vec<f64>,
+    pub(super) precision: f64,
 }
 
 impl Known {
-    /// The tail probability, if the loss is sure to reach `least` or cannot.
-    pub(crate) fn if_certain(book: &LoanBook, least: f64) -> Option<Self> {
+    /// The value, if every loss that can occur pays the same.
+    pub(crate) fn if_certain(book: &LoanBook, layer: Layer) -> Option<Self> {
         let (low, high) = book.range();
-        (least <= low || least > high).then(|| Self { values: vec![f64::from(least <= low)], precision: 0.0 })
+        (layer.pay(low) == layer.pay(high)).then(|| Self { values: vec![layer.pay(low)], precision: 0.0 })
     }
 }
 
@@ -49,20 +73,22 @@ impl Integrand for Known {
     }
 }
 
-/// An unbiased estimator of a probability.
-pub(crate) struct Probability<F> {
+/// An unbiased estimator that holds its own weights.
+pub(crate) struct Weighted<F> {
     dimension: usize,
     cost: usize,
+    /// E G²/E G for the plain payoff G, which gives its standard deviation; 1 for a probability.
+    payment: f64,
     estimate: F,
 }
 
-impl<F: Fn(&[Row], &mut Stream) -> Row + Send + Sync + 'static> Probability<F> {
-    pub(crate) fn shared(dimension: usize, cost: usize, estimate: F) -> Arc<dyn Integrand> {
-        Arc::new(Self { dimension, cost, estimate })
+impl<F: Fn(&[Row], &mut Stream) -> Row + Send + Sync + 'static> Weighted<F> {
+    pub(crate) fn shared(dimension: usize, cost: usize, payment: f64, estimate: F) -> Arc<dyn Integrand> {
+        Arc::new(Self { dimension, cost, payment, estimate })
     }
 }
 
-impl<F: Fn(&[Row], &mut Stream) -> Row + Send + Sync> Integrand for Probability<F> {
+impl<F: Fn(&[Row], &mut Stream) -> Row + Send + Sync> Integrand for Weighted<F> {
     fn dimension(&self) -> usize {
         self.dimension
     }
@@ -84,11 +110,6 @@ impl<F: Fn(&[Row], &mut Stream) -> Row + Send + Sync> Integrand for Probability<
     }
 
     fn crude_deviation(&self, mean: f64) -> Option<f64> {
-        Some((mean * (1.0 - mean)).max(0.0).sqrt())
+        Some((mean * (self.payment - mean)).max(0.0).sqrt())
     }
-}
-
-/// The work to draw the defaults of `book` once.
-pub(crate) fn cost(book: &LoanBook) -> usize {
-    book.groups().iter().map(|group| if group.count == 1.0 { 2 } else { 16 } + group.loadings.len() / 16).sum()
 }

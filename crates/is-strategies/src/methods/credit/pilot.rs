@@ -8,20 +8,28 @@ use is_core::{FitContext, LANES, Result, Row, Scratch};
 use is_math::{lane, rows};
 
 use super::blend::Blend;
+use super::integrands::Layer;
 use super::losses::Losses;
 use super::routes::Search;
 use super::saddle::Saddle;
 use super::spread;
+use crate::fitting::pilot::{Batch, Pilot, Shares};
 use crate::fitting::vector;
 
-/// The pilot runs on the search's thinned book if the book has more groups than this.
-const MAX_GROUPS: usize = 2048;
+/// The pilot runs on the search's thinned book if the book has more thresholds than this.
+const MAX_THRESHOLDS: usize = 2048;
 /// The groups × blocks that one round may take.
 const WORK: usize = 1 << 16;
 /// Cross-entropy settles within this many rounds, or not at all.
 const ROUNDS: usize = 6;
 /// The blocks of the first round, which only looks; and those of later rounds, besides one for each factor.
 const BLOCKS: (usize, usize) = (12, 24);
+/// The blocks that fit the shares: at least, for each route, and at most.
+const SHARE_BLOCKS: (usize, usize, usize) = (16, 4, 64);
+/// Fewer blocks would fit noise, however large the book.
+const FEWEST_BLOCKS: usize = 4;
+/// A share of the weight, or of the density, that counts as none.
+const FAINT: f64 = 1e-9;
 /// Weights are raised to the first of these powers that leaves [`ENOUGH_PATHS`], for a shorter step on more paths.
 const POWERS: [f64; 4] = [1.0, 0.7, 0.5, 0.3];
 const ENOUGH_PATHS: f64 = 40.0;
@@ -34,15 +42,6 @@ const GOOD_ENOUGH: f64 = 6.0;
 /// The part of the shares that the pilot sets; the rest is the prior's.
 const TRUST: f64 = 0.8;
 
-/// A block of the pilot.
-struct Trial {
-    factors: Vec<Row>,
-    /// The weighted indicator of the loss.
-    terms: Row,
-    /// Each route's density over the pilot's.
-    ratios: Vec<Row>,
-}
-
 /// The routes to some large losses, each given with its modes. The losses have equal shares. Without `tilted`, only
 /// the factors move.
 pub(super) fn fit(
@@ -52,21 +51,48 @@ pub(super) fn fit(
     tilted: bool,
     context: &FitContext,
 ) -> Result<Blend> {
-    let (book, floor) = if book.groups().len() > MAX_GROUPS { search.thinned() } else { (book, 0.0) };
+    let thresholds: usize = book.groups().iter().map(|group| group.quantiles().count().max(1)).sum();
+    let (book, floor) = if thresholds > MAX_THRESHOLDS { search.thinned() } else { (book, 0.0) };
     let mut routes = Vec::new();
     for (modes, target) in goals {
-        let pilot = LossPilot { book, target: target - floor, context };
+        let goal = Goal { book, target: target - floor, context };
         let mut between = spread::routes(&modes);
         let modes = search.widened(modes);
-        if !between.is_empty() && !pilot.adapt(&modes, &mut between)? {
+        if !between.is_empty() && !goal.adapt(&modes, &mut between)? {
             between.clear();
         }
         let (modes, prior) = together(&modes, &between);
-        let shares = pilot.shares(&modes, prior)?;
+        let shares = goal.shares(&modes, prior)?;
         routes.extend(modes.into_iter().zip(shares));
     }
     routes.sort_by(|a, b| b.1.total_cmp(&a.1));
     Ok(Blend::through(routes.iter().map(|(mode, share)| (mode, *share)), tilted))
+}
+
+/// E G²/E G for what `layer` pays, roughly: it serves only the variance ratio.
+pub(super) fn payment(book: &LoanBook, blend: &Blend, layer: Layer, context: &FitContext) -> Result<f64> {
+    let pilot = draw(book, blend, layer, BLOCKS.0, context)?;
+    let mean = pilot.log_scale.exp();
+    Ok(if mean > 0.0 { pilot.crude_deviation().powi(2) / mean + mean } else { layer.pay(book.range().1) })
+}
+
+/// About `blocks` blocks of what `layer` pays. Their coordinates are the factors, and then each route's density over
+/// the blend's.
+fn draw(book: &LoanBook, blend: &Blend, layer: Layer, blocks: usize, context: &FitContext) -> Result<Pilot> {
+    let mut losses = Losses::new(book, blend.clone());
+    losses.is_pilot = true;
+    let mut normals = Scratch::new(losses.inputs());
+    Pilot::draw(blocks.min(WORK / book.groups().len()).max(FEWEST_BLOCKS), context, |_, stream| {
+        stream.fill_normal(&mut normals);
+        let (loss, factors, mut ratios) = losses.draw_ratios(&normals, stream, &mut |_, _, _| ());
+        let weight = blend.weight(&ratios);
+        for (ratio, route) in ratios.iter_mut().zip(&blend.routes) {
+            rows::exp(ratio);
+            ratio.update(|i, x| lane::min(x * weight[i], route.share.recip()));
+        }
+        let (log_ratio, values) = (Row::from_fn(|i| -weight[i].ln()), Row::from_fn(|i| layer.pay(loss[i])));
+        Batch::new([&factors[..], &ratios].concat(), &[], log_ratio, values)
+    })
 }
 
 /// All the routes with prior shares: those `between` the modes get most of it.
@@ -76,35 +102,19 @@ fn together(modes: &[Saddle], between: &[Saddle]) -> (Vec<Saddle>, Vec<f64>) {
     ([modes, between].concat(), shares.map(|share| share / parts).collect())
 }
 
-/// Draws pilot paths toward one loss.
-struct LossPilot<'a> {
+/// One loss to fit routes to.
+struct Goal<'a> {
     book: &'a LoanBook,
     target: f64,
     context: &'a FitContext<'a>,
 }
 
-impl LossPilot<'_> {
-    /// About `blocks` blocks, with terms scaled so that the largest is 1; none if no path reaches the target.
-    fn draw(&self, modes: &[Saddle], shares: &[f64], blocks: usize) -> Result<Vec<Trial>> {
+impl Goal<'_> {
+    /// A pilot through `modes`, unless no path of it reaches the target.
+    fn draw(&self, modes: &[Saddle], shares: &[f64], blocks: usize) -> Result<Option<Pilot>> {
         let blend = Blend::through(modes.iter().zip(shares.iter().copied()), true);
-        let (losses, mut stream, mut trials) =
-            (Losses::new(self.book, blend.clone()), self.context.stream(), Vec::new());
-        let mut normals = Scratch::new(losses.inputs());
-        for _ in 0..blocks.min(WORK / self.book.groups().len()).max(4) {
-            self.context.spend(LANES)?;
-            stream.fill_normal(&mut normals);
-            let (loss, factors, ratios) = losses.draw_ratios(&normals, &mut stream, &mut |_, _| ());
-            let (weight, mut ratios) = (blend.weight(&ratios), ratios.to_vec());
-            for (ratio, share) in ratios.iter_mut().zip(shares) {
-                rows::exp(ratio);
-                ratio.update(|i, x| lane::min(x * weight[i], share.recip()));
-            }
-            let terms = Row::from_fn(|i| if loss[i] >= self.target { weight[i] } else { 0.0 });
-            trials.push(Trial { factors: factors.to_vec(), terms, ratios });
-        }
-        let largest = trials.iter().map(|trial| trial.terms.largest()).fold(0.0, f64::max);
-        trials.iter_mut().for_each(|trial| trial.terms.update(|_, x| x / largest));
-        Ok(if largest.is_normal() { trials } else { Vec::new() })
+        let pilot = draw(self.book, &blend, Layer::tail(self.target), blocks, self.context)?;
+        Ok(pilot.log_scale.is_finite().then_some(pilot))
     }
 
     /// Refits the routes `between` the modes; false if the only mode does well enough without them.
@@ -112,18 +122,16 @@ impl LossPilot<'_> {
         let factors = modes[0].factors.len();
         for round in 0..ROUNDS {
             let (routes, shares) = together(modes, between);
-            let trials = self.draw(&routes, &shares, if round == 0 { BLOCKS.0 } else { BLOCKS.1 + factors })?;
-            let weights = |power: f64| trials.iter().flat_map(|trial| *trial.terms).map(move |term| term.powf(power));
-            let effective = |power: f64| weights(power).sum::<f64>().powi(2) / weights(2.0 * power).sum::<f64>();
-            let is_good = effective(1.0) * GOOD_ENOUGH > (trials.len() * LANES) as f64;
-            if trials.is_empty() || (is_good && modes.len() == 1 && round == 0) {
-                return Ok(trials.is_empty());
-            }
-            let power = POWERS.into_iter().find(|&power| effective(power) > ENOUGH_PATHS).unwrap_or(POWERS[3]);
-            let total: f64 = weights(power).sum();
-            let points = trials.iter().flat_map(|trial| (0..LANES).map(|i| vector::lane_of(&trial.factors, i)));
-            let sample: Vec<_> = points.zip(weights(power).map(|w| w / total)).filter(|(_, w)| *w > 1e-9).collect();
-            between.iter_mut().for_each(|route| spread::refit(route, &sample, effective(power)));
+            let blocks = if round == 0 { BLOCKS.0 } else { BLOCKS.1 + factors };
+            let Some(pilot) = self.draw(&routes, &shares, blocks)? else { return Ok(true) };
+            let logs = pilot.log_terms(1.0);
+            let tempered: Vec<Shares> = POWERS.iter().filter_map(|&power| Shares::of(&vector::scaled(power, &logs))).collect();
+            let is_good = tempered.first().is_some_and(|all| all.effective_size() * GOOD_ENOUGH > pilot.paths());
+            let weights = tempered.iter().find(|own| own.effective_size() > ENOUGH_PATHS).or(tempered.last());
+            let Some(weights) = weights.filter(|_| !(is_good && modes.len() == 1 && round == 0)) else { return Ok(false) };
+            let points = pilot.batches.iter().flat_map(|batch| (0..LANES).map(|i| vector::lane_of(&batch.coordinates[..factors], i)));
+            let sample: Vec<_> = points.zip(weights.shares.iter().copied()).filter(|(_, w)| *w > FAINT).collect();
+            between.iter_mut().for_each(|route| spread::refit(route, &sample, weights.effective_size()));
             if is_good {
                 break;
             }
@@ -133,16 +141,14 @@ impl LossPilot<'_> {
 
     fn shares(&self, modes: &[Saddle], prior: Vec<f64>) -> Result<Vec<f64>> {
         let mut shares: Vec<f64> = prior.iter().map(|share| share.midpoint(1.0 / modes.len() as f64)).collect();
-        let trials =
-            if modes.len() > 1 { self.draw(modes, &shares, (16 + 4 * modes.len()).min(64))? } else { Vec::new() };
-        if trials.is_empty() {
-            return Ok(prior);
-        }
+        let blocks = (SHARE_BLOCKS.0 + SHARE_BLOCKS.1 * modes.len()).min(SHARE_BLOCKS.2);
+        let Some(pilot) = (if modes.len() > 1 { self.draw(modes, &shares, blocks)? } else { None }) else { return Ok(prior) };
         for _ in 0..UPDATES {
             let mut slopes = vec![0.0; shares.len()];
-            for Trial { terms, ratios, .. } in &trials {
+            for Batch { weights: terms, coordinates, .. } in &pilot.batches {
+                let ratios = &coordinates[modes[0].factors.len()..];
                 let density = rows::dot(&shares, ratios);
-                let pull = Row::from_fn(|i| (terms[i] / (density[i] + 1e-9)).powi(2));
+                let pull = Row::from_fn(|i| (terms[i] / (density[i] + FAINT)).powi(2));
                 slopes.iter_mut().zip(ratios).for_each(|(slope, r)| *slope += Row::from_fn(|i| pull[i] * r[i]).sum());
             }
             shares.iter_mut().zip(slopes).for_each(|(share, slope)| *share *= slope.sqrt());

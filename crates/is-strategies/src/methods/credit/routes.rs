@@ -29,6 +29,8 @@ const LARGE_NAME: (f64, f64) = (20.0, 3.0);
 const WIDENING: (f64, f64, f64) = (0.7, 0.9, 0.3);
 /// The log-odds of the share of the book that is lost, at most, on the lowest rung of quantiles and on the highest.
 const LADDER: (f64, f64) = (4.0, 6.0);
+/// The depths into a tranche that are tried, and the ratio of one to the next.
+const DEPTHS: (i32, f64) = (16, 2.5);
 
 /// The searches on one book. Targets are losses of the whole book.
 pub(crate) struct Search<'a> {
@@ -51,7 +53,19 @@ impl<'a> Search<'a> {
     /// A search on about `groups` groups that ends at steps below `tolerance`.
     pub(crate) fn new(book: &LoanBook, groups: usize, tolerance: f64, context: &'a FitContext<'a>) -> Self {
         let thinned = coarse::thinned(book, groups);
-        Self { starts: starts(&thinned, book.factors()), book: thinned, floor: book.range().0, tolerance, context }
+        // Where obligors can gain, the least loss is far from any likely one, so the books are matched at their means.
+        let floor =
+            if book.gain_rounding() > 0.0 { book.expected_loss() - thinned.expected_loss() } else { book.range().0 };
+        let mut starts = starts(&thinned, book.factors());
+        if !book.copula().is_gaussian() {
+            // Half of the way to a large loss is a small χ², whose factor is the last.
+            starts.push(vec![0.0; book.factors()]);
+            for start in &mut starts {
+                start[book.factors() - 1] = 1.0;
+                vector::normalize(start);
+            }
+        }
+        Self { starts, book: thinned, floor, tolerance, context }
     }
 
     /// The thinned book, and the certain loss that it leaves out.
@@ -115,27 +129,46 @@ impl<'a> Search<'a> {
         distinct(modes)
     }
 
+    /// Roughly the least rate of each of `aims`, which are losses of the thinned book.
+    fn rates(&self, aims: &[f64]) -> Result<Vec<f64>> {
+        // The two starts that differ most, since the book's own direction is poor when its sides offset each other.
+        let apart =
+            |a: &&Vec<f64>, b: &&Vec<f64>| vector::dot(a, &self.starts[0]).total_cmp(&vector::dot(b, &self.starts[0]));
+        let starts = std::iter::once(&self.starts[0]).chain(self.starts[1..].iter().min_by(apart));
+        let on_ladder =
+            |start: &Vec<f64>| aims.iter().map(|&x| Saddle::new(x, self.cap_at(x), start.clone())).collect::<Vec<_>>();
+        let mut points: Vec<Saddle> = starts.flat_map(on_ladder).collect();
+        saddle::descend(&self.book, &mut points, 2.0 * self.tolerance, self.context)?;
+        Ok((0..aims.len())
+            .map(|k| points[k..].iter().step_by(aims.len()).map(|point| point.rate).fold(1e6, f64::min))
+            .collect())
+    }
+
+    /// The losses to aim at for the part of the loss between `from` and `to`: its start, each depth into it that
+    /// holds more of its mean than its neighbours, and the one that holds most of its second moment.
+    pub(super) fn depths(&self, from: f64, to: f64) -> Result<Vec<f64>> {
+        let width = to.min(self.floor + self.book.range().1) - from;
+        let depths: Vec<f64> = (0..DEPTHS.0).map(|k| width.max(f64::MIN_POSITIVE) / DEPTHS.1.powi(k)).collect();
+        let rates = self.rates(&depths.iter().map(|depth| self.aim(from + depth)).collect::<Vec<_>>())?;
+        let [mean, square] = [1.0, 2.0]
+            .map(|power| depths.iter().zip(&rates).map(|(x, rate)| power * x.ln() - rate).collect::<Vec<_>>());
+        let least = mean[vector::argmax(&mean)] - NEGLIGIBLE;
+        let is_peak = |k: usize| mean[k.max(1) - 1..depths.len().min(k + 2)].iter().all(|&other| other <= mean[k]);
+        let chosen = (0..depths.len()).filter(|&k| k == vector::argmax(&square) || (is_peak(k) && mean[k] > least));
+        Ok([from].into_iter().chain(chosen.map(|k| from + depths[k])).collect())
+    }
+
     /// Roughly the loss exceeded with each probability in `masses`, taking P(L > x) to be Φ(−√(2·rate)).
     pub(super) fn quantiles(&self, masses: &[f64]) -> Result<Vec<f64>> {
-        let (total, mean) = (self.book.range().1, self.book.total(|group| group.pd));
+        let (total, mean) = (self.book.range().1, self.book.expected_loss());
         // A ladder in the log-odds of the loss, from the mean or one typical default up to nearly everything.
-        let typical = 0.5 * mean / self.book.total(|group| group.pd / group.loss);
+        let typical = 0.5 * self.book.total(|group| group.pd) / self.book.total(|group| group.pd / group.loss);
         let first = (mean.max(typical) / (total - mean.max(typical))).ln().min(LADDER.0);
         let rungs = (LANES / self.starts.len()).max(LANES / 2);
         let log_odds = |k: usize| first + (LADDER.1 - first) * (k as f64 / (rungs - 1) as f64).powi(2);
         let rung = |k: usize| total / (1.0 + (-log_odds(k)).exp());
         let ladder: Vec<f64> = (0..rungs).map(|k| self.aim(self.floor + rung(k))).collect();
-        // The two starts that differ most, since the book's own direction is poor when its sides offset each other.
-        let apart =
-            |a: &&Vec<f64>, b: &&Vec<f64>| vector::dot(a, &self.starts[0]).total_cmp(&vector::dot(b, &self.starts[0]));
-        let starts = std::iter::once(&self.starts[0]).chain(self.starts[1..].iter().min_by(apart));
-        let on_ladder = |start: &Vec<f64>| {
-            ladder.iter().map(|&x| Saddle::new(x, self.cap_at(x), start.clone())).collect::<Vec<_>>()
-        };
-        let mut points: Vec<Saddle> = starts.flat_map(on_ladder).collect();
-        saddle::descend(&self.book, &mut points, 2.0 * self.tolerance, self.context)?;
-        let rate = |k: usize| points[k..].iter().step_by(rungs).map(|point| point.rate).fold(1e6, f64::min);
-        let distances: Vec<f64> = (0..rungs).map(|k| (2.0 * rate(k)).sqrt()).collect();
+        let distances: Vec<f64> = self.rates(&ladder)?.iter().map(|rate| (2.0 * rate).sqrt()).collect();
         let quantile = |&mass: &f64| {
             let wanted = -normal::inverse_cdf(mass);
             match distances.iter().position(|&distance| distance > wanted) {

@@ -2,11 +2,12 @@
 //! [tilt](super::tilt) to x given z. This is Glasserman and Li's tail bound ("Importance sampling for portfolio credit
 //! risk", 2005). Each lane runs its own search, by Gauss–Newton steps that are kept only if they lower the rate.
 
-use is_core::credit::LoanBook;
+use is_core::credit::{Group, LoanBook};
 use is_core::{FitContext, LANES, Result, Row, Scratch};
 use is_math::normal::LN_SQRT_2PI;
-use is_math::{lane, vectorized};
+use is_math::{lane, rows, vectorized};
 
+use super::cumulants;
 use super::jump::Jump;
 use super::tilt::{Conditional, tilted};
 use crate::fitting::vector;
@@ -25,6 +26,8 @@ const TILT_TOLERANCE: f64 = 0.003;
 const REACHED: f64 = 0.9;
 /// Scores stop here, which keeps a slope where the probability would underflow.
 const LEAST_SCORE: f64 = -35.0;
+/// The step of a difference in a factor.
+const BUMP: f64 = 1e-4;
 /// How far along its ray a start is sought, and where it is put if the mean loss is still short there.
 const RAY: (f64, f64) = (16.0, 3.0);
 
@@ -73,35 +76,67 @@ fn block(points: &[Saddle], scale: &Row) -> Scratch {
     z
 }
 
+/// ψ, ψ′ and ψ″ of one obligor of `group`; and for each threshold, the slopes of the group's ψ and ψ′ in a·Z.
+fn cumulants_of(group: &Group, scores: &[Row], theta: &Row, cap: &Row) -> ([Row; 3], Scratch) {
+    let (mut chances, mut slopes) = (Scratch::copy_of(scores), Scratch::new(2 * scores.len()));
+    chances.iter_mut().for_each(|row| row.update(|_, score| lane::max(score, LEAST_SCORE)));
+    chances.iter_mut().for_each(rows::cdf);
+    let own = match group.ladder() {
+        Some(ladder) => cumulants::of_ladder(ladder, &chances, theta, &cumulants::share(group, cap), &mut slopes),
+        None => {
+            let ([mut psi, mut mean, mut variance], p) = ([Row::ZERO; 3], &chances[0]);
+            let (amount, [mut of_psi, mut of_mean]) = (group.loss, [Row::ZERO; 2]);
+            vectorized! {
+                for i in 0..LANES {
+                    let loss = lane::min(amount, cap[i]);
+                    let ((q, scaled), discount) = (tilted(p[i], theta[i] * loss), lane::exp_saturating(-theta[i] * loss));
+                    (psi[i], mean[i], variance[i]) = (theta[i].mul_add(loss, lane::ln(scaled)), loss * q, loss * loss * q * (1.0 - q));
+                    (of_psi[i], of_mean[i]) = ((1.0 - discount) / scaled, loss * (discount / scaled) / scaled);
+                }
+            }
+            slopes.copy_from_slice(&[of_psi, of_mean]);
+            [psi, mean, variance]
+        }
+    };
+    for (pair, score) in slopes.chunks_mut(2).zip(scores) {
+        let mut density = Row::from_fn(|i| -0.5 * lane::max(score[i], LEAST_SCORE).powi(2) - LN_SQRT_2PI);
+        rows::exp(&mut density);
+        pair.iter_mut().for_each(|slope| slope.update(|i, x| x * density[i] * (group.count / group.residual)));
+    }
+    (own, slopes)
+}
+
 /// Fills in the tilt, the rate and the next step of up to [`LANES`] points.
 pub(super) fn evaluate(book: &LoanBook, points: &mut [Saddle]) {
     let z = block(points, &Row::splat(1.0));
     let (cap, mut theta) = (gather(points, |point| point.cap), gather(points, |point| point.theta));
     Conditional::new(book, &z).solve(&mut theta, &gather(points, |point| point.target), &cap, TILT_TOLERANCE);
     // ψ, its first two derivatives in θ, and the gradients in z of ψ and of the mean.
-    let [mut psi, mut mean, mut variance, mut of_psi, mut of_mean] = [Row::ZERO; 5];
-    let (mut psi_gradient, mut mean_gradient) = (Scratch::zeros(z.len()), Scratch::zeros(z.len()));
-    book.scores(&z, |_, group, score| {
-        let (count, loss, scale) = (group.count, group.loss, group.count / group.residual);
-        vectorized! {
-            for i in 0..LANES {
-                let (score, loss) = (lane::max(score[i], LEAST_SCORE), lane::min(loss, cap[i]));
-                let (q, scaled) = tilted(lane::cdf(score), theta[i] * loss);
-                let slope = scale * lane::exp((-0.5 * score).mul_add(score, -LN_SQRT_2PI)) / scaled;
-                let discount = lane::exp_saturating(-theta[i] * loss);
-                psi[i] = count.mul_add(theta[i].mul_add(loss, lane::ln(scaled)), psi[i]);
-                mean[i] = (count * loss).mul_add(q, mean[i]);
-                variance[i] = (count * loss * loss).mul_add(q * (1.0 - q), variance[i]);
-                (of_psi[i], of_mean[i]) = (slope * (1.0 - discount), slope * loss * (discount / scaled));
+    let ([mut psi, mut mean, mut variance], mut slopes) = ([Row::ZERO; 3], Scratch::zeros(2 * z.len()));
+    let (psi_gradient, mean_gradient) = slopes.split_at_mut(z.len());
+    // How fast a t copula's scale moves with the last factor.
+    let mixing = book
+        .copula()
+        .law()
+        .zip(z.last())
+        .map(|(law, w)| Row::from_fn(|i| (law.scale(w[i] + BUMP) - law.scale(w[i] - BUMP)) / (2.0 * BUMP)));
+    book.threshold_scores(&z, |_, group, scores| {
+        let (own, slopes) = cumulants_of(group, scores, &theta, &cap);
+        [&mut psi, &mut mean, &mut variance]
+            .into_iter()
+            .zip(&own)
+            .for_each(|(sum, own)| sum.add_scaled(group.count, own));
+        for (pair, quantile) in slopes.chunks(2).zip(group.quantiles()) {
+            for (gradient, slope) in [&mut *psi_gradient, &mut *mean_gradient].into_iter().zip(pair) {
+                group.loadings.iter().for_each(|&(factor, loading)| gradient[factor].add_scaled(loading, slope));
+                if let (Some(mixing), Some(last)) = (&mixing, gradient.last_mut()) {
+                    last.update(|i, x| x + quantile * mixing[i] * slope[i]);
+                }
             }
-        }
-        for &(factor, loading) in group.loadings.iter() {
-            psi_gradient[factor].add_scaled(loading, &of_psi);
-            mean_gradient[factor].add_scaled(loading, &of_mean);
         }
     });
     for (i, point) in points.iter_mut().enumerate() {
-        let (mut step, slope) = (vector::lane_of(&psi_gradient, i), vector::lane_of(&mean_gradient, i));
+        let (mut step, slope) = (vector::lane_of(psi_gradient, i), vector::lane_of(mean_gradient, i));
         vector::add_scaled(&mut step, -1.0, &point.factors);
         // The change of tilt that keeps the mean on target, or as far toward it as θ ≥ 0 allows.
         let miss = mean[i] * (point.target / mean[i]).ln() - vector::dot(&slope, &step);
@@ -121,9 +156,11 @@ fn approach(book: &LoanBook, points: &mut [Saddle]) {
     for halving in 1..=8 {
         let middle = Row::from_fn(|i| high[i] - RAY.0 / f64::from(1 << halving));
         let mut mean = Row::ZERO;
-        book.probabilities(&block(points, &middle), |_, group, p| {
+        book.threshold_chances(&block(points, &middle), |_, group, p| {
             let (count, loss) = (group.count, group.loss);
-            mean.update(|i, x| x + count * lane::min(loss, cap[i]) * p[i]);
+            let share = group.ladder().map(|ladder| ladder.mean_loss(p));
+            let (share, scale) = share.as_ref().map_or_else(|| (&p[0], 1.0), |mean| (mean, loss.recip()));
+            mean.update(|i, x| x + count * lane::min(loss, cap[i]) * share[i] * scale);
         });
         high.update(|i, x| if mean[i] >= target[i] { middle[i] } else { x });
     }

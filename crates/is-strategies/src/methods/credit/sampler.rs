@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::basket::{density, terms::Basket};
 use super::blend::Blend;
 use super::crossing::{Crossing, Line};
-use super::integrands::{self, Known, Probability, tail_of};
+use super::integrands::{Known, Layer, Weighted};
 use super::losses::Losses;
 use super::recursion::{self, Recursion};
 use crate::fitting::sampler::{self, ensure_fits};
@@ -30,56 +30,68 @@ pub(super) enum Estimator {
 pub(super) struct Chosen {
     inputs: u32,
     method: Estimator,
+    /// E G²/E G for a tranche's plain payoff G.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    payment: Option<f64>,
     /// The problem that was fitted, with its integrand, which can be costly to build.
     #[serde(skip)]
     fitted: Option<(Problem, Arc<dyn Integrand>)>,
 }
 
 impl Chosen {
-    /// The fit of `method`, whose integrand on `problem` is `integrand`.
-    pub(super) fn fit(problem: &Problem, method: Estimator, integrand: Arc<dyn Integrand>, plan: &str) -> Fit {
+    /// The fit of `method` to `problem`, whose value is `known` if the method is exact.
+    pub(super) fn fit(
+        problem: &Problem,
+        method: Estimator,
+        payment: Option<f64>,
+        known: Option<Known>,
+        plan: &str,
+    ) -> Result<Fit> {
+        let chosen = Self { inputs: 0, method, payment, fitted: None };
+        let integrand = known.map_or_else(|| chosen.integrand(problem), |known| Ok(Arc::new(known) as _))?;
         let inputs = integrand.dimension() as u32;
-        Fit::new("auto", Self { inputs, method, fitted: Some((problem.clone(), integrand)) }, plan)
+        Ok(Fit::new("auto", Self { inputs, fitted: Some((problem.clone(), integrand)), ..chosen }, plan))
     }
-}
 
-/// The value without sampling, where that is within reach. `tick` is called for each block of work, and can end it.
-pub(super) fn exact(problem: &Problem, tick: &dyn Fn() -> Option<()>) -> Option<Known> {
-    match tail_of(problem) {
-        Ok((book, least)) => recursion::exact(book, least, tick),
-        Err(_) => density::exact(&Basket::of(problem).ok()?, tick),
-    }
-}
-
-impl Estimator {
-    pub(super) fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
+    fn build(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
         let misfit = || Error::invalid("", "the saved sampler does not fit this problem");
-        Ok(match (self, tail_of(problem)) {
-            (Self::Exact, _) => Arc::new(exact(problem, &|| Some(())).ok_or_else(misfit)?),
+        let payment = self.payment.unwrap_or(1.0);
+        Ok(match (&self.method, Layer::of(problem)) {
+            (Estimator::Exact, _) => Arc::new(exact(problem, f64::INFINITY, &|| Some(())).ok_or_else(misfit)?),
             (_, Err(error)) => return Err(error),
-            (_, Ok((book, least))) if let Some(known) = Known::if_certain(book, least) => Arc::new(known),
-            (Self::Recursive(blend), Ok((book, least))) => {
+            (_, Ok((book, layer))) if let Some(known) = Known::if_certain(book, layer) => Arc::new(known),
+            (Estimator::Recursive(blend), Ok((book, layer))) => {
                 ensure_fits(blend.fits(book.factors()) && blend.tilts.is_empty())?;
-                let (recursion, blend) = (Recursion::new(book, least, usize::MAX).ok_or_else(misfit)?, blend.clone());
-                Probability::shared(1 + book.factors(), recursion.cost() + book.factors(), move |normals, _| {
+                let (recursion, blend) = (Recursion::new(book, layer, usize::MAX).ok_or_else(misfit)?, blend.clone());
+                Weighted::shared(1 + book.factors(), recursion.cost() + book.factors(), payment, move |normals, _| {
                     let (z, weight) = blend.weighted_factors(normals);
-                    let probability = recursion.probability(&z);
-                    Row::from_fn(|i| weight[i] * probability[i])
+                    let value = recursion.value(&z);
+                    Row::from_fn(|i| weight[i] * value[i])
                 })
             }
-            (Self::Tilted(blend), Ok((book, least))) => {
+            (Estimator::Tilted(blend), Ok((book, layer))) => {
                 ensure_fits(blend.fits(book.factors()))?;
                 let losses = Losses::new(book, blend.clone());
-                Probability::shared(losses.inputs(), integrands::cost(book), move |normals, noise| {
+                Weighted::shared(losses.inputs(), book.cost(), payment, move |normals, noise| {
                     let (loss, weight) = losses.draw(normals, noise, &mut |_, _| ());
-                    Row::from_fn(|i| if loss[i] >= least { weight[i] } else { 0.0 })
+                    Row::from_fn(|i| weight[i] * layer.pay(loss[i]))
                 })
             }
-            (Self::Crossing(line), Ok((book, least))) => {
-                let crossing = Crossing::new(book, least, line).ok_or_else(misfit)?;
-                Probability::shared(line.inputs(), crossing.cost(), move |z, noise| crossing.probability(z, noise))
+            (Estimator::Crossing(line), Ok((book, layer))) => {
+                ensure_fits(book.is_gaussian_two_state() && layer.is_tail())?;
+                let crossing = Crossing::new(book, layer.from, line).ok_or_else(misfit)?;
+                Weighted::shared(line.inputs(), crossing.cost(), 1.0, move |z, noise| crossing.probability(z, noise))
             }
         })
+    }
+}
+
+/// The value without sampling, where that is within reach and takes less than about `ceiling`. `tick` is called for
+/// each block of work, and can end it.
+pub(super) fn exact(problem: &Problem, ceiling: f64, tick: &dyn Fn() -> Option<()>) -> Option<Known> {
+    match Layer::of(problem) {
+        Ok((book, layer)) => recursion::exact(book, layer, ceiling, tick),
+        Err(_) => density::exact(&Basket::of(problem).ok()?, ceiling, tick),
     }
 }
 
@@ -100,7 +112,7 @@ impl Sampler for Chosen {
         };
         match &self.fitted {
             Some((fitted, integrand)) if is_same(fitted) => Ok(integrand.clone()),
-            _ => self.method.integrand(problem),
+            _ => self.build(problem),
         }
     }
 

@@ -1,16 +1,19 @@
 //! Each stage on a small book with a known answer.
 
-use is_core::credit::{Group, LoanBook, LossSampler};
+use is_core::credit::{BookBuilder, Group, Loadings, Loan, LoanBook, LossSampler};
 use is_core::{FitContext, LANES, Row, Run, Scratch, Stream};
+use is_math::Beta;
 use is_math::normal::{cdf, inverse_cdf};
 
-use super::blend::ORIGINAL;
+use super::blend::{Blend, ORIGINAL};
 use super::crossing::{Crossing, Line};
+use super::integrands::Layer;
 use super::losses::Losses;
 use super::recursion::Recursion;
 use super::routes::Search;
+use super::saddle::Saddle;
 use super::tilt::Conditional;
-use super::{coarse, pilot};
+use super::{coarse, cumulants, pilot};
 
 /// Groups of a count, a loss, a pd and loadings.
 fn book(groups: &[(f64, f64, f64, &[f64])]) -> LoanBook {
@@ -64,8 +67,11 @@ fn the_search_finds_vasiceks_factor_and_quantile() {
 fn the_recursion_matches_enumeration() {
     let book = book(&[(2.0, 1.0, 0.1, &[]), (1.0, 2.5, 0.2, &[]), (1.0, 7.0, 1.0, &[])]);
     // Beyond the certain 7, a loss of 2 takes the large name or both small ones.
-    let found = Recursion::new(&book, 9.0, usize::MAX).unwrap().probability(&[]);
+    let found = Recursion::new(&book, Layer::tail(9.0), usize::MAX).unwrap().value(&[]);
     assert!((found[0] - (0.2 + 0.8 * 0.01)).abs() < 1e-14);
+    // The tranche from 8 to 10 loses 1 to the two small names, 1.5 to the large one, and 2 to it with another.
+    let found = Recursion::new(&book, Layer { from: 8.0, to: 10.0 }, usize::MAX).unwrap().value(&[]);
+    assert!((found[0] - (0.8 * 0.01 + 0.2 * (0.81 * 1.5 + 0.19 * 2.0))).abs() < 1e-14);
 }
 
 #[test]
@@ -91,9 +97,40 @@ fn the_pilot_shares_the_paths_between_opposite_routes() {
 fn the_crossing_matches_the_recursion() {
     let (run, book) = (Run::default(), book(&[(150.0, 1.0, 0.02, &[0.6])]));
     let context = FitContext::new(&run).unwrap();
-    let truth = super::recursion::exact(&book, 59.5, &|| Some(())).unwrap().values[0];
+    let truth = super::recursion::exact(&book, Layer::tail(59.5), 0.0, &|| Some(())).unwrap().values[0];
     let mode = Search::rough(&book, &context).modes(&[59.5], true).unwrap().remove(0).remove(0);
     let line = Line::fit(&book, 59.5, &mode, &context).unwrap().unwrap();
     let crossing = Crossing::new(&book, 59.5, &line).unwrap();
     assert!(assert_mean(line.inputs(), truth, |normals, noise| crossing.probability(normals, noise)) < 0.005);
+}
+
+/// `count` independent borrowers, each with a fixed loss of 1 at a pd of 0.1 and a uniform loss up to 2 at 0.01.
+fn borrowers(count: f64) -> LoanBook {
+    let (mut book, mut uniform) = (BookBuilder::default(), Loan::new(2.0, 0.01, 0.5));
+    uniform.lgd_law = Beta::with_moments(0.5, 12_f64.sqrt().recip());
+    book.push(count, &[Loan::new(1.0, 0.1, 1.0), uniform], &Loadings::default(), 1.0);
+    book.finish()
+}
+
+#[test]
+fn a_ladder_has_its_mean_and_variance_at_no_tilt() {
+    let (book, mut slopes) = (borrowers(1.0), [Row::ZERO; 4]);
+    let (ladder, chances) = (book.groups()[0].ladder().unwrap(), [0.1, 0.01].map(Row::splat));
+    let found = cumulants::of_ladder(ladder, &chances, &Row::ZERO, &Row::splat(1.0), &mut slopes);
+    let truths = [0.0, 0.11, 0.09 + 0.01 * (4.0 + 1.0 / 3.0) - 0.11 * 0.11, 0.0, 1.0, 0.0, 1.0];
+    assert!(found.iter().chain(&slopes).zip(truths).all(|(row, truth)| (row[0] - truth).abs() < 1e-12), "{found:?}");
+}
+
+#[test]
+fn tilted_ladders_keep_their_mean() {
+    // The first tilt thins a pool of LGDs, and the second draws them from a mixture.
+    for (count, theta) in [(1.0, 0.8), (1.0, 2.5), (5.0, 0.8), (5.0, 1.5)] {
+        let mut mode = Saddle::new(1.0, f64::INFINITY, Vec::new());
+        (mode.theta, mode.deviation) = (theta, 1.0);
+        let losses = Losses::new(&borrowers(count), Blend::through([(&mode, 1.0)], true));
+        assert_mean(losses.inputs(), 0.11 * count, |normals, noise| {
+            let (loss, weight) = losses.draw(normals, noise, &mut |_, _| ());
+            Row::from_fn(|i| weight[i] * loss[i])
+        });
+    }
 }

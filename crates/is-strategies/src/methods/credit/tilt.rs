@@ -7,7 +7,9 @@ use is_core::credit::{Group, LoanBook};
 use is_core::{LANES, Row, Scratch};
 use is_math::{lane, vectorized};
 
-/// The most groups whose probabilities are stored (8 MiB); those of a larger book are computed again on each pass.
+use super::cumulants;
+
+/// The most thresholds whose probabilities are stored (8 MiB); those of a larger book are computed again on each pass.
 const MAX_STORED: usize = 1 << 14;
 /// Enough halvings of a bracket for full precision.
 const MAX_ITERATIONS: usize = 60;
@@ -28,19 +30,23 @@ pub(crate) struct Conditional<'a> {
 
 impl<'a> Conditional<'a> {
     pub(crate) fn new(book: &'a LoanBook, factors: &'a [Row]) -> Self {
-        let stored = (book.groups().len() <= MAX_STORED).then(|| {
-            let mut stored = Scratch::new(book.groups().len());
-            book.probabilities(factors, |index, _, p| stored[index] = *p);
+        let thresholds = book.groups().iter().map(|group| group.quantiles().count()).sum();
+        let stored = (thresholds <= MAX_STORED).then(|| {
+            let mut stored = Scratch::new(thresholds);
+            let mut rows = stored.iter_mut();
+            book.threshold_chances(factors, |_, _, p| p.iter().zip(&mut rows).for_each(|(p, row)| *row = *p));
             stored
         });
         Self { book, factors, stored }
     }
 
-    /// Visits each group with its probabilities.
-    pub(crate) fn each(&self, mut visit: impl FnMut(&Group, &Row)) {
-        match &self.stored {
-            Some(stored) => self.book.groups().iter().zip(stored.iter()).for_each(|(group, p)| visit(group, p)),
-            None => self.book.probabilities(self.factors, |_, group, p| visit(group, p)),
+    /// Visits each group with its chances of passing each threshold.
+    pub(crate) fn each(&self, mut visit: impl FnMut(&Group, &[Row])) {
+        let Some(mut rest) = self.stored.as_deref() else {
+            return self.book.threshold_chances(self.factors, |_, group, p| visit(group, p));
+        };
+        for group in self.book.groups() {
+            visit(group, rest.split_off(..group.quantiles().count()).unwrap_or_default());
         }
     }
 
@@ -49,6 +55,14 @@ impl<'a> Conditional<'a> {
         let [mut mean, mut room, mut variance] = [Row::ZERO; 3];
         self.each(|group, p| {
             let (count, loss) = (group.count, group.loss);
+            if let Some(ladder) = group.ladder() {
+                let (share, most) = (cumulants::share(group, cap), group.range().1);
+                let [_, first, second] = cumulants::of_ladder(ladder, p, theta, &share, &mut []);
+                mean.add_scaled(count, &first);
+                room.update(|i, x| x + count * lane::max(share[i] * most - first[i], 0.0));
+                return variance.add_scaled(count, &second);
+            }
+            let p = &p[0];
             vectorized! {
                 for i in 0..LANES {
                     let loss = lane::min(loss, cap[i]);

@@ -42,7 +42,7 @@ fn check_size(basket: &Basket) -> Result<()> {
 
 pub(super) struct Conditioned {
     n: usize,
-    book: LoanBook,
+    pub(super) book: LoanBook,
     pub(super) blend: Blend,
 }
 
@@ -63,7 +63,7 @@ impl Forcing for Conditioned {
         self.book.groups().len() * (6 + (self.n + self.book.factors()) / 16)
     }
 
-    fn draw(&self, normals: &[Row], latent: &mut [Row]) -> Row {
+    fn draw(&self, normals: &[Row], latent: &mut [Row]) -> (Row, Row) {
         let ((z, mut weight), names, width) = (self.blend.weighted_factors(normals), latent.len(), self.n + 1);
         let (mut scores, mut p, mut table) =
             (Scratch::new(names), Scratch::new(names), Scratch::new((names + 1) * width));
@@ -98,6 +98,6 @@ impl Forcing for Conditioned {
             latent[name].add_scaled(group.residual, &own);
         }
         weight.update(|i, x| x * table[self.n][i]);
-        weight
+        (weight, self.book.copula().scale(&z))
     }
 }

@@ -8,14 +8,17 @@
 use is_core::{Row, Scratch};
 use is_math::binomial::TINY;
 use is_math::quadrature::{Adaptive, Integral, smooth_normal_mean};
-use is_math::{LANES, lane, normal, vectorized};
+use is_math::{LANES, lane, normal, rows, vectorized};
 
 use super::factors;
 use super::terms::Basket;
 use crate::methods::credit::integrands::{Known, SMALLEST};
 
-/// The most names × states × premium periods, which keeps it within a second.
+/// The most names × states × periods, which keeps it within a second.
 const MAX_WORK: usize = 1 << 19;
+/// With a χ² to integrate too: what each of those is worth against the presumed work of sampling, and the most work
+/// in that unit, which is some seconds.
+const PLANE_WORK: (f64, f64) = (10_000.0, 4e8);
 /// Beyond this loading the density is too peaked in the factor.
 const MAX_LOADING: f64 = 0.98;
 /// The bound on the error of the coarser rule in time; the finer one is over ten times as accurate.
@@ -25,18 +28,24 @@ const NODES: usize = 6;
 const MAX_SPLITS: usize = 60;
 
 /// The swap's values, unless it has several factors or the rules do not converge.
-pub(crate) fn exact(basket: &Basket, tick: &dyn Fn() -> Option<()>) -> Option<Known> {
+pub(crate) fn exact(basket: &Basket, ceiling: f64, tick: &dyn Fn() -> Option<()>) -> Option<Known> {
     let (terms, maturity) = (&basket.terms, basket.terms.maturity());
-    let work = basket.size() * (8 + terms.n.min(basket.size() + 1 - terms.n)) * terms.dates.len();
-    let is_within_reach = |loadings: &Vec<f64>| work <= MAX_WORK && loadings.iter().all(|a| a.abs() <= MAX_LOADING);
+    let mut ends: Vec<f64> =
+        basket.names.breaks().filter(|&t| t < maturity).chain(terms.dates.iter().copied()).collect();
+    ends.sort_by(f64::total_cmp);
+    ends.dedup();
+    let work = basket.size() * (8 + terms.n.min(basket.size() + 1 - terms.n)) * ends.len();
+    let is_within_reach = |loadings: &Vec<f64>| {
+        let is_quick = normals(basket, loadings) < 2 || work as f64 * PLANE_WORK.0 <= ceiling.min(PLANE_WORK.1);
+        work <= MAX_WORK && is_quick && loadings.iter().all(|a| a.abs() <= MAX_LOADING)
+    };
     let (None, Some(loadings)) = (basket.if_worthless(), factors::single(basket).filter(is_within_reach)) else {
         return basket.if_worthless();
     };
     // Panels shrink toward the time at which the first default becomes likely, so no peak falls between nodes.
     let earliest = 0.5 / basket.names.hazards.iter().sum::<f64>();
     let early = std::iter::successors(Some(maturity / 4.0), |t| Some(t / 4.0)).take_while(|&t| t > earliest);
-    let mut cuts: Vec<f64> =
-        early.chain(terms.dates.iter().copied()).chain([0.0]).map(|t| (t / maturity).powf(0.25)).collect();
+    let mut cuts: Vec<f64> = early.chain(ends).chain([0.0]).map(|t| (t / maturity).powf(0.25)).collect();
     cuts.sort_by(f64::total_cmp);
     cuts.dedup();
     // Each output, and then the probability.
@@ -58,31 +67,46 @@ pub(crate) fn exact(basket: &Basket, tick: &dyn Fn() -> Option<()>) -> Option<Kn
     (values.pop()? > SMALLEST).then_some(Known { values, precision: 0.1 * TOLERANCE })
 }
 
+/// The normals that the names have in common: the factor if any loads on it, and then the χ² of a t copula.
+fn normals(basket: &Basket, loadings: &[f64]) -> usize {
+    usize::from(loadings.iter().any(|&a| a != 0.0)) + usize::from(!basket.names.copula().is_gaussian())
+}
+
 /// The density of the nth default at `time`, and that times its mean recovery.
 fn density(basket: &Basket, loadings: &[f64], time: f64, tick: &dyn Fn() -> Option<()>) -> Option<[f64; 2]> {
-    let quantile = |(name, hazard): (usize, &f64)| match basket.names.probability(name, time) {
-        pd @ ..0.5 => normal::inverse_cdf(pd.max(f64::MIN_POSITIVE)),
-        _ => -normal::inverse_cdf((-hazard * time).exp().max(f64::MIN_POSITIVE)),
+    let copula = basket.names.copula();
+    // Each name's quantile q, and ln(q′/√(2π)).
+    let threshold = |name: usize| {
+        let (rate, integral) = basket.names.hazard(name, time);
+        let score = match basket.names.probability(name, time) {
+            pd @ ..0.5 => normal::inverse_cdf(pd.max(f64::MIN_POSITIVE)),
+            _ => -normal::inverse_cdf((-integral).exp().max(f64::MIN_POSITIVE)),
+        };
+        let quantile = copula.law().map_or(score, |law| law.at_score(score));
+        let rarity = copula.law().map_or(0.5 * score * score, |law| -law.ln_pdf(quantile) - normal::LN_SQRT_2PI);
+        (quantile, rate.ln() - integral + rarity)
     };
-    let quantiles: Vec<f64> = basket.names.hazards.iter().enumerate().map(quantile).collect();
-    let (n, size, factors) = (basket.terms.n, basket.size(), usize::from(loadings.iter().any(|&a| a != 0.0)));
-    smooth_normal_mean(factors, &mut |z| {
+    let (n, size, thresholds) = (basket.terms.n, basket.size(), (0..basket.size()).map(threshold).collect::<Vec<_>>());
+    smooth_normal_mean(normals(basket, loadings), &mut |z| {
+        let mixing = copula.scale(z);
+        let mut log_mixing = mixing;
+        rows::ln(&mut log_mixing);
         tick()?;
         // For k defaults by `time`: their probability, the density of one more just then, and that times its recovery.
         let (mut states, z) = (Scratch::zeros(3 * (n + 1)), z.first().copied().unwrap_or_default());
         states[3] = Row::splat(1.0);
         let ([mut p, mut q, mut f], mut previous) = ([Row::ZERO; 3], None);
-        for (name, &hazard) in basket.names.hazards.iter().enumerate() {
-            let (a, quantile, recovery) = (loadings[name], quantiles[name], basket.terms.recoveries[name]);
-            if previous.replace((a, hazard)) != Some((a, hazard)) {
+        for (name, &(quantile, rise)) in thresholds.iter().enumerate() {
+            let (a, recovery) = (loadings[name], basket.terms.recoveries[name]);
+            if previous.replace((a, quantile, rise)) != Some((a, quantile, rise)) {
                 let scale = (1.0 - a * a).sqrt().recip();
-                let level = (hazard * scale).ln() - hazard * time + 0.5 * quantile * quantile;
+                let level = rise + scale.ln();
                 vectorized! {
                     for i in 0..LANES {
-                        let score = scale * a.mul_add(z[i], quantile);
+                        let score = scale * a.mul_add(z[i], quantile * mixing[i]);
                         let tail = lane::cdf(-score.abs());
                         (p[i], q[i]) = if score < 0.0 { (tail, 1.0 - tail) } else { (1.0 - tail, tail) };
-                        f[i] = lane::exp((-0.5 * score).mul_add(score, level));
+                        f[i] = lane::exp((-0.5 * score).mul_add(score, level + log_mixing[i]));
                     }
                 }
             }

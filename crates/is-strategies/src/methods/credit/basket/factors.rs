@@ -4,7 +4,7 @@
 //! positive semidefinite, and 0 for a singular matrix. The shape is 1 less each name's strongest correlation, which
 //! gives a matrix of sectors one factor each, or else each name's variance given all the others.
 
-use is_core::credit::{Group, Loadings, LoanBook};
+use is_core::credit::{BookBuilder, Loadings, Loan, LoanBook};
 use is_core::params::OneOr;
 use nalgebra::{DMatrix, DVector};
 
@@ -59,11 +59,11 @@ fn root(matrix: &DMatrix<f64>, shape: &DVector<f64>) -> Vec<Vec<f64>> {
 /// The names as a book in which each default before maturity loses 1.
 pub(super) fn book(basket: &Basket) -> LoanBook {
     let rows = single(basket).map_or_else(|| general(basket), |loadings| loadings.iter().map(|&a| vec![a]).collect());
-    let mut groups: Vec<Group> = Vec::new();
+    let (mut book, mut loadings) = (BookBuilder::new(basket.names.copula().clone()), Loadings::default());
     for (name, row) in rows.into_iter().enumerate() {
-        let loadings: Loadings = row.into_iter().enumerate().filter(|(_, a)| *a != 0.0).collect();
-        let shared = groups.last().map(|last| &last.loadings).filter(|last| **last == loadings).cloned();
-        groups.push(Group::new(1.0, 1.0, basket.pd(name), shared.unwrap_or(loadings)));
+        let own: Loadings = row.into_iter().enumerate().filter(|(_, a)| *a != 0.0).collect();
+        loadings = if own == loadings { loadings } else { own };
+        book.push(1.0, &[Loan::new(1.0, basket.pd(name), 1.0)], &loadings, 1.0);
     }
-    LoanBook::new(groups)
+    book.finish()
 }

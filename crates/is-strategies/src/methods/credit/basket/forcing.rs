@@ -28,6 +28,6 @@ pub(super) trait Forcing: Send + Sync {
 
     fn cost(&self) -> usize;
 
-    /// Writes each name's latent normal, and returns the likelihood ratio.
-    fn draw(&self, normals: &[Row], latent: &mut [Row]) -> Row;
+    /// Writes each name's latent normal, and returns the likelihood ratio and the copula's scale.
+    fn draw(&self, normals: &[Row], latent: &mut [Row]) -> (Row, Row);
 }

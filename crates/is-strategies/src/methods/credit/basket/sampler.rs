@@ -21,12 +21,13 @@ is_core::register!(Sampler, Forced, "forced-defaults");
 /// The fit of `strategy` that shifts the factors, and forces the defaults exactly given them.
 pub(crate) fn conditioned(strategy: &str, basket: &Basket, context: &FitContext) -> Result<Fit> {
     let forcing = conditioned::fit(basket, context)?;
-    Forced::fit(strategy, basket, &forcing, Some(forcing.blend.clone()), context)
+    let plan = format!("{}; the defaults drawn given that enough occur", forcing.blend.describe(&forcing.book));
+    Forced::fit(strategy, basket, &forcing, Some(forcing.blend.clone()), &plan, context)
 }
 
 /// The fit of `strategy` that forces the defaults name by name.
 pub(crate) fn sequential(strategy: &str, basket: &Basket, context: &FitContext) -> Result<Fit> {
-    Forced::fit(strategy, basket, &Sequential::new(basket), None, context)
+    Forced::fit(strategy, basket, &Sequential::new(basket), None, "defaults forced name by name", context)
 }
 
 /// It leaves the normals alone: the change of measure is in its integrand.
@@ -46,6 +47,7 @@ impl Forced {
         basket: &Basket,
         forcing: &dyn Forcing,
         blend: Option<Blend>,
+        plan: &str,
         context: &FitContext,
     ) -> Result<Fit> {
         let (mut stream, mut sums) = (context.stream(), [0.0; 2]);
@@ -58,10 +60,6 @@ impl Forced {
                 sums = [sums[0] + term, sums[1] + term * (term / weight)];
             }
         }
-        let plan = match &blend {
-            Some(blend) => format!("{}; the defaults drawn given that enough occur", blend.describe()),
-            None => "defaults forced name by name".to_owned(),
-        };
         let payment = if sums[0] > 0.0 { sums[1] / sums[0] } else { 1.0 };
         Ok(Fit::new(strategy, Self { inputs: forcing.inputs() as u32, blend, payment }, plan))
     }
@@ -70,8 +68,8 @@ impl Forced {
 /// Writes the weighted values of a block, and returns the weights.
 fn settle(basket: &Basket, forcing: &dyn Forcing, normals: &[Row], values: &mut [Row]) -> Row {
     let mut times = Scratch::new(basket.size());
-    let weight = forcing.draw(normals, &mut times);
-    basket.names.convert(&mut times);
+    let (weight, scale) = forcing.draw(normals, &mut times);
+    basket.names.convert_scaled(&mut times, &scale);
     basket.terms.settle(&times, &weight, values);
     weight
 }
@@ -94,7 +92,7 @@ impl Sampler for Forced {
         }
         let forcing: Box<dyn Forcing> = match &self.blend {
             Some(blend) => Box::new(Conditioned::new(&basket, factors::book(&basket), blend.clone())?),
-            None => Box::new(Sequential::new(&basket)),
+            None => Box::new(Sequential::new(&Basket::gaussian(problem)?)),
         };
         Ok(Arc::new(Swap { basket, forcing, payment: self.payment }))
     }

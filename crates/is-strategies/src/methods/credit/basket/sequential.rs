@@ -48,7 +48,7 @@ impl Forcing for Sequential {
         self.inputs() * (6 + self.inputs() / 32)
     }
 
-    fn draw(&self, normals: &[Row], latent: &mut [Row]) -> Row {
+    fn draw(&self, normals: &[Row], latent: &mut [Row]) -> (Row, Row) {
         let (mut own, mut weight, mut needed) =
             (Scratch::new(self.inputs()), Row::splat(1.0), Row::splat(self.n as f64));
         for (name, (row, &quantile)) in self.root.iter().zip(&self.quantiles).enumerate() {
@@ -64,6 +64,6 @@ impl Forcing for Sequential {
             latent[name].add_scaled(row[name], &drawn);
             own[name] = drawn;
         }
-        weight
+        (weight, Row::splat(1.0))
     }
 }

@@ -1,10 +1,12 @@
 //! What a basket's model and payoff offer.
 
-use is_core::credit::{DefaultTimes, NthDefault};
+use is_core::credit::{DefaultTimes, Extended, NthDefault};
 use is_core::params::OneOr;
 use is_core::{Error, Problem, Result};
 
 use crate::methods::credit::integrands::Known;
+
+const NEEDS: &str = "needs a payoff on the nth default under a Gaussian copula";
 
 /// A problem's names and its swap.
 #[derive(Clone)]
@@ -15,10 +17,18 @@ pub(crate) struct Basket {
 
 impl Basket {
     pub(crate) fn of(problem: &Problem) -> Result<Self> {
-        match (problem.capability::<DefaultTimes>(), problem.capability::<NthDefault>()) {
+        let names = problem.capability::<Extended<DefaultTimes>>().map(|names| &names.0).or(problem.capability());
+        match (names, problem.capability::<NthDefault>()) {
             (Some(names), Some(terms)) => Ok(Self { names: names.clone(), terms: terms.clone() }),
-            _ => Err(Error::not_applicable("needs a payoff on the nth default under a Gaussian copula")),
+            _ => Err(Error::not_applicable(NEEDS)),
         }
+    }
+
+    /// The same for a scheme that assumes normal latent variables.
+    pub(crate) fn gaussian(problem: &Problem) -> Result<Self> {
+        Some(Self::of(problem)?)
+            .filter(|basket| basket.names.copula().is_gaussian())
+            .ok_or_else(|| Error::not_applicable(NEEDS))
     }
 
     pub(super) fn size(&self) -> usize {
