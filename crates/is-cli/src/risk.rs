@@ -20,7 +20,8 @@ use crate::{files, output, watch};
 Examples:
   tiltmc risk docs/examples/loan-book.toml
   tiltmc risk docs/examples/loan-book.toml --set 'risk.levels=[0.9997]' --json
-  tiltmc risk docs/examples/loan-book.toml --contributions obligors.csv --sectors sectors.csv")]
+  tiltmc risk docs/examples/loan-book.toml --contributions obligors.csv --sectors sectors.csv
+  tiltmc risk docs/examples/bank-book.toml --by region --breakdowns parts.csv")]
 pub(crate) struct Risk {
     #[command(flatten)]
     job: JobArgs,
@@ -33,6 +34,12 @@ pub(crate) struct Risk {
     /// Write each sector's contribution to this CSV or .xlsx file
     #[arg(long, value_name = "FILE")]
     sectors: Option<PathBuf>,
+    /// Add up the contributions by this column of the portfolio, in place of the job's `risk.by`; may be repeated
+    #[arg(long, value_name = "COLUMN")]
+    by: Vec<String>,
+    /// Write the contributions by borrower, by rating and by each of those columns to this CSV or .xlsx file
+    #[arg(long, value_name = "FILE")]
+    breakdowns: Option<PathBuf>,
     /// Start CSV files with a byte-order mark, without which Excel misreads accents
     #[arg(long)]
     bom: bool,
@@ -45,12 +52,15 @@ impl Risk {
     pub(crate) fn run(self) -> Outcome {
         let (risk, job) = self.job.with_job(self.strategy.as_deref(), |job| {
             let outputs =
-                [("--contributions", &self.contributions), ("--sectors", &self.sectors), ("--report", &self.report)];
+                [("--contributions", &self.contributions), ("--sectors", &self.sectors), ("--breakdowns", &self.breakdowns), ("--report", &self.report)];
             self.job.protect(job, &[], &outputs)?;
             outputs.iter().try_for_each(|(_, path)| files::check_writable(path.as_deref()))?;
             let mut job = job.clone();
-            if self.contributions.is_some() || self.sectors.is_some() {
+            if [&self.contributions, &self.sectors, &self.breakdowns].into_iter().any(Option::is_some) || !self.by.is_empty() {
                 job.set("risk.contributions", true)?;
+            }
+            if !self.by.is_empty() {
+                job.set("risk.by", self.by.clone())?;
             }
             Ok((watch::watched(job.run()?, |run| job.risk_with(&run))?, job))
         })?;
@@ -61,7 +71,7 @@ impl Risk {
         let saved = match risk.stopped {
             Stopped::Cancelled => Ok(()),
             _ => table(&self.contributions, &|| risk.contributions_workbook(), &|file| risk.write_contributions(file))
-                .and(table(&self.sectors, &|| risk.sectors_workbook(), &|file| risk.write_sectors(file))),
+                .and(table(&self.sectors, &|| risk.sectors_workbook(), &|file| risk.write_sectors(file))).and(table(&self.breakdowns, &|| risk.breakdowns_workbook(), &|file| risk.write_breakdowns(file))),
         };
         let reported = files::write(self.report.as_deref(), |file| {
             file.write_all(Report::risk(&job, &risk).map_err(io::Error::other)?.html().as_bytes())

@@ -1,34 +1,43 @@
 //! Default times τᵢ = −ln Φ(Xᵢ)/hazardᵢ for correlated standard normals X (Li, "On default correlation", 2000).
+//!
+//! With a curve, the integral of the hazard rate takes the place of hazard × τ. Under a t copula each X is divided by
+//! one √(χ²/ν), and Student's law takes the place of Φ.
 
 use std::sync::Arc;
 
 use is_core::capability::{Mixing, Offers};
-use is_core::credit::DefaultTimes;
+use is_core::credit::{DefaultTimes, Extended};
 use is_core::params::OneOr;
 use is_core::{
-    Error, Frame, Layout, Market, Model, Parameter, Result, Row, Schedule, Scratch, Simulator, Underlying, check,
+    Curve, Error, Forwards, Frame, Layout, Market, Model, Parameter, Result, Row, Schedule, Scratch, Simulator,
+    Underlying, check,
 };
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde_json::{Value, json};
 
+use crate::copula;
 use crate::correlation::CorrelationRoot;
+
+/// An integral of a hazard rate that falls by less than this fraction is level but for rounding.
+const ROUNDING: f64 = 1e-12;
 
 is_core::register!(
     Model,
     GaussianCopula,
     "gaussian-copula",
-    "Default times of names with constant hazard rates, joined by a Gaussian copula",
+    "Default times of names with known hazard rates, joined by a Gaussian or t copula",
     [
         r#"{"hazard": [0.01, 0.01, 0.02, 0.02, 0.02, 0.03, 0.03, 0.05], "correlation": 0.3, "rate": 0.05, "recovery": 0.4}"#
     ]
 );
 
-/// Default times of names with constant hazard rates, joined by a Gaussian copula.
+/// Default times of names with known hazard rates, joined by a Gaussian or t copula.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct GaussianCopula {
-    /// Each name's hazard rate (at most 1000 names).
-    hazard: Vec<f64>,
+    /// Each name's hazard rate (at most 1000 names): a number, or a curve of the mean rates from today to each time.
+    hazard: Vec<Curve>,
     /// A correlation matrix, which may be singular, or one number for every pair.
     correlation: Arc<OneOr<Vec<f64>>>,
     /// The interest rate.
@@ -36,12 +45,22 @@ pub struct GaussianCopula {
     /// The recovery rate, or a list with one for each name; 0 by default.
     #[serde(default)]
     recovery: OneOr<f64>,
+    /// `{ kind = "t", dof }` for Student's t copula; Gaussian by default.
+    #[schemars(schema_with = "copula::schema")]
+    #[serde(default)]
+    copula: Option<Value>,
 }
 
 impl GaussianCopula {
     /// Names with these hazard rates and no recovery. `correlation` is a number or a matrix.
     pub fn new(hazards: Vec<f64>, correlation: impl Into<OneOr<Vec<f64>>>, rate: f64) -> Result<Self> {
-        let model = Self { hazard: hazards, correlation: Arc::new(correlation.into()), rate, recovery: 0.0.into() };
+        Self::with_curves(hazards.into_iter().map(Curve::from).collect(), correlation, rate)
+    }
+
+    /// [`Self::new`] with a curve for each name: it survives to a node with probability exp(−value × time).
+    pub fn with_curves(hazard: Vec<Curve>, correlation: impl Into<OneOr<Vec<f64>>>, rate: f64) -> Result<Self> {
+        let model =
+            Self { hazard, correlation: Arc::new(correlation.into()), rate, recovery: 0.0.into(), copula: None };
         model.market().and_then(|_| model.root()).map(|_| model)
     }
 
@@ -51,9 +70,34 @@ impl GaussianCopula {
         model.market().map(|_| model)
     }
 
+    /// Joins the names by Student's t copula with `dof` degrees of freedom.
+    pub fn with_t_copula(self, dof: f64) -> Result<Self> {
+        let field = Some(json!({"kind": "t", "dof": dof}));
+        copula::read(field.as_ref()).map(|_| Self { copula: field, ..self })
+    }
+
+    /// The checked hazard rates.
+    fn hazards(&self) -> Result<Vec<Forwards>> {
+        let field = |name: usize| if self.hazard.len() == 1 { "hazard".to_owned() } else { format!("hazard[{name}]") };
+        let checked = |(name, curve)| hazard_rates(curve).map_err(|error| error.within(&field(name)));
+        self.hazard.iter().enumerate().map(checked).collect()
+    }
+
     fn root(&self) -> Result<CorrelationRoot> {
         CorrelationRoot::new(&self.correlation, self.hazard.len())
     }
+}
+
+/// The rates of `curve` between its nodes, none of which may be negative.
+fn hazard_rates(curve: &Curve) -> Result<Forwards> {
+    curve.check(|field, x| check::within(field, x, 0.0..=1000.0))?;
+    let total = |node: usize| curve.values()[node] * curve.times()[node];
+    if let Some(node) = (1..curve.times().len()).find(|&node| total(node) < total(node - 1) * (1.0 - ROUNDING)) {
+        let least = total(node - 1) / curve.times()[node];
+        let message = format!("makes survival rise; it is the mean rate from today, and must be at least {least:.6}");
+        return Err(Error::invalid(format!("values[{node}]"), message));
+    }
+    Ok(curve.forwards())
 }
 
 impl Model for GaussianCopula {
@@ -62,20 +106,23 @@ impl Model for GaussianCopula {
         if !(1..=most).contains(&names) {
             return Err(Error::invalid("hazard", format!("needs 1 to {most} names, not {names}")));
         }
-        check::each("hazard", &self.hazard, |field, x| check::within(field, x, 0.0..=1000.0))?;
+        self.hazards()?;
         check::each("recovery", self.recovery.as_slice(), |field, x| check::within(field, x, 0.0..=1.0))?;
         let recoveries = self.recovery.spread("recovery", names, "name")?;
         Ok(Market::flat(Underlying::DefaultTimes(recoveries), check::rate("rate", self.rate)?))
     }
 
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
-        let names = DefaultTimes::new(self.hazard.iter().map(|h| h.abs()).collect(), self.correlation.clone());
+        let names =
+            DefaultTimes::extended(self.hazards()?, self.correlation.clone(), copula::read(self.copula.as_ref())?);
         Ok(Arc::new(Copula { names, root: self.root()?, dates: schedule.dates.clone() }))
     }
 
     fn warnings(&self) -> Vec<String> {
-        let fields =
-            [("model.hazard", self.hazard.iter().copied().fold(0.0, f64::max), 1.5), ("model.rate", self.rate, 0.99)];
+        let fields = [
+            ("model.hazard", self.hazard.iter().flat_map(Curve::values).copied().fold(0.0, f64::max), 1.5),
+            ("model.rate", self.rate, 0.99),
+        ];
         fields.into_iter().filter_map(|(field, value, limit)| check::percentage_warning(field, value, limit)).collect()
     }
 
@@ -98,25 +145,34 @@ impl Copula {
     fn horizon(&self) -> Option<f64> {
         self.dates.last().copied().filter(|&horizon| horizon > 0.0)
     }
+
+    /// The normals before the names' own: one for the χ² of a t copula.
+    fn mixing_normals(&self) -> usize {
+        usize::from(self.horizon().is_some() && !self.names.copula().is_gaussian())
+    }
 }
 
 impl Simulator for Copula {
     fn layout(&self) -> Layout {
-        Layout::new(0, self.horizon().into_iter().collect(), self.root.factors())
+        Layout::new(self.mixing_normals(), self.horizon().into_iter().collect(), self.root.factors())
     }
 
     fn simulate(&self, normals: &[Row], visit: &mut dyn FnMut(&Frame)) {
         let mut times = Scratch::zeros(self.names.hazards.len());
+        let (mixing, normals) = normals.split_at(self.mixing_normals());
         if !normals.is_empty() {
             let mut buffer = Scratch::new(times.len());
             times.copy_from_slice(self.root.apply(normals, &mut buffer));
         }
-        self.names.convert(&mut times);
+        self.names.convert_scaled(&mut times, &self.names.copula().scale(mixing));
         self.dates.iter().enumerate().for_each(|(date, &time)| visit(&Frame::new(time, Some(date), &times)));
     }
 
     fn offer(&self, offers: &mut Offers) {
-        offers.add(self.names.clone());
+        if self.names.copula().is_gaussian() && self.names.breaks().next().is_none() {
+            offers.add(self.names.clone());
+        }
+        offers.add(Extended(self.names.clone()));
         if self.horizon().is_some() {
             offers.add(Mixing::new(self.root.loadings()));
         }

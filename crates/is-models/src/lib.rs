@@ -5,6 +5,7 @@ mod black_scholes;
 mod calibration;
 mod carry;
 mod cir;
+mod copula;
 mod correlation;
 mod coupled;
 mod gaussian_copula;
@@ -35,7 +36,9 @@ pub use hull_white_2f::HullWhite2f;
 pub use hull_white_sv::HullWhiteSv;
 pub use local_vol::LocalVol;
 pub use merton::Merton;
-pub use portfolio::{AssetCorrelation, CreditPortfolio, Holding, Obligor, Portfolio, PortfolioBuilder};
+pub use portfolio::{
+    AssetCorrelation, CreditPortfolio, Holding, Label, Obligor, Portfolio, PortfolioBuilder, is_withdrawn_rating,
+};
 pub use quoted::{Quoted, Repricing};
 pub use scheme::Scheme;
 pub use surface::{Quote, Surface};

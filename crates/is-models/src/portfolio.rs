@@ -1,20 +1,35 @@
 //! A loan book over one period: L = Σ exposureᵢ·lgdᵢ·1{aᵢ·Z + bᵢεᵢ > −Φ⁻¹(pdᵢ)}, with factors Z, each obligor's
-//! own normal εᵢ, and bᵢ² = 1 − |aᵢ|².
+//! own normal εᵢ, and bᵢ² = 1 − |aᵢ|². A t copula, random LGDs, borrowers and migration each extend that.
 
 mod builder;
 mod dependence;
+mod grouping;
+mod holdings;
+mod labels;
+mod migration;
+mod names;
+mod obligor;
+mod ratings;
+mod sectors;
 mod simulator;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
-use is_core::{Error, Market, Model, Result, Schedule, Simulator};
+use is_core::{Error, Finding, Market, Model, Result, Schedule, Simulator};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
-pub use self::builder::{Holding, Portfolio, PortfolioBuilder};
+pub use self::builder::PortfolioBuilder;
 pub use self::dependence::AssetCorrelation;
+pub use self::holdings::{Holding, Label, Portfolio};
+pub use self::migration::is_withdrawn_rating;
+pub use self::obligor::Obligor;
+use self::obligor::label;
+use self::ratings::Ratings;
+use self::sectors::SectorMatrix;
+use crate::copula;
 
 is_core::register!(
     Model,
@@ -22,7 +37,8 @@ is_core::register!(
     "credit-portfolio",
     "A loan book whose defaults depend on normal factors",
     [
-        r#"{"obligors": [{"count": 200, "pd": 0.01, "exposure": 1, "loadings": [0.4, 0.2]}, {"count": 30, "pd": 0.02, "exposure": 4, "lgd": 0.5, "loadings": [0.3, -0.2]}, {"count": 2, "pd": 0.002, "exposure": 20, "loadings": [0.5, 0]}]}"#
+        r#"{"obligors": [{"count": 200, "pd": 0.01, "exposure": 1, "loadings": [0.4, 0.2]}, {"count": 30, "pd": 0.02, "exposure": 4, "lgd": 0.5, "loadings": [0.3, -0.2]}, {"count": 2, "pd": 0.002, "exposure": 20, "loadings": [0.5, 0]}]}"#,
+        r#"{"copula": {"kind": "t", "dof": 8}, "correlation": {"sectors": ["banks", "energy"], "matrix": [[1, 0.5], [0.5, 1]]}, "migration": {"ratings": ["A", "B", "D"], "matrix": [[0.95, 0.048, 0.002], [0.08, 0.9, 0.02]], "values": [1.02, 0.97]}, "obligors": [{"count": 60, "rating": "A", "exposure": 3, "lgd": 0.5, "lgd_sd": 0.2, "sector": "banks", "r_squared": 0.2}, {"count": 30, "rating": "B", "exposure": 4, "lgd": 0.6, "sector": "energy", "r_squared": 0.3}]}"#
     ]
 );
 
@@ -35,11 +51,27 @@ pub struct CreditPortfolio {
     obligors: Option<Vec<Obligor>>,
     /// A CSV, TSV or xlsx file with a row for each obligor, relative to the job file.
     pub file: Option<String>,
-    /// For obligors without loadings: one asset correlation, `{ within = …, between = … }` sectors, or `"basel"`.
+    /// For obligors without loadings: one asset correlation, `"basel"`, `{ within, between }` sectors, or a matrix of
+    /// them as `{ sectors, matrix }` or `{ file }`.
     #[schemars(schema_with = "dependence::schema")]
     #[serde(default)]
     correlation: Option<Value>,
-    /// The file's own names for `id`, `exposure`, `pd`, `lgd`, `sector`, `count` and `loading_*`.
+    /// `{ kind = "t", dof }` for Student's t copula; Gaussian by default.
+    #[schemars(schema_with = "copula::schema")]
+    #[serde(default)]
+    copula: Option<Value>,
+    /// The PD of each rating, for obligors with a `rating`: a table, or the name of a file.
+    #[schemars(schema_with = "ratings::schema")]
+    #[serde(default)]
+    ratings: Option<Value>,
+    /// Rating migration: `{ ratings, matrix, values }`, or `{ file, values }` for a matrix in a table.
+    #[schemars(schema_with = "migration::schema")]
+    #[serde(default)]
+    migration: Option<Value>,
+    /// The file's column of borrowers. The rows of one borrower share a latent variable.
+    pub group_by: Option<String>,
+    /// The file's own names for `id`, `exposure`, `pd`, `lgd`, `lgd_sd`, `rating`, `sector`, `r_squared`, `count` and
+    /// `loading_*`.
     #[serde(default)]
     pub columns: BTreeMap<String, String>,
     /// The file's decimal mark, "." or ",", where its numbers leave that open.
@@ -53,53 +85,19 @@ pub struct CreditPortfolio {
     #[schemars(with = "Option<String>")]
     pub sheet: Option<String>,
     #[serde(skip)]
+    notes: Vec<Finding>,
+    #[serde(skip)]
     built: OnceLock<Result<Portfolio>>,
 }
 
-/// One obligor, or several equal ones.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Obligor {
-    /// The probability of default.
-    pub pd: f64,
-    /// The exposure at default.
-    pub exposure: f64,
-    /// The share of the exposure that a default loses; 1 by default.
-    pub lgd: Option<f64>,
-    /// Its loading on each factor; the squares add up to at most 1.
-    pub loadings: Option<Vec<f64>>,
-    /// The number of such obligors; 1 by default.
-    pub count: Option<usize>,
-    /// Its name; by default its position, from 1.
-    #[serde(default, deserialize_with = "label")]
-    #[schemars(with = "Option<String>")]
-    pub id: Option<String>,
-    /// Its sector.
-    #[serde(default, deserialize_with = "label")]
-    #[schemars(with = "Option<String>")]
-    pub sector: Option<String>,
-}
-
-/// Reads a name, which may be written as a number.
-fn label<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
-    match Value::deserialize(deserializer)? {
-        Value::Null => Ok(None),
-        Value::String(text) => Ok(Some(text)),
-        Value::Number(number) => Ok(Some(number.to_string())),
-        _ => Err(serde::de::Error::custom("must be a text or a number")),
-    }
-}
-
-impl Obligor {
-    /// One obligor that loses all of `exposure` with probability `pd`. Set its other fields as needed.
-    pub fn new(pd: f64, exposure: f64) -> Self {
-        Self { pd, exposure, lgd: None, loadings: None, count: None, id: None, sector: None }
-    }
-}
-
 impl CreditPortfolio {
-    /// An empty builder with this model's `correlation`, for obligors that come from elsewhere.
+    /// Has its portfolio tell the user `notes` too, such as those on the files that its fields were read from.
+    #[must_use]
+    pub fn with_notes(self, notes: Vec<Finding>) -> Self {
+        Self { notes, built: OnceLock::new(), ..self }
+    }
+
+    /// An empty builder with this model's correlation, copula and ratings, for obligors that come from elsewhere.
     pub fn builder(&self) -> Result<PortfolioBuilder> {
         if self.obligors.is_some() {
             return Err(Error::invalid("obligors", "cannot be given together with a file or table of obligors"));
@@ -108,8 +106,15 @@ impl CreditPortfolio {
     }
 
     fn empty(&self) -> Result<PortfolioBuilder> {
-        let correlation = self.correlation.as_ref().map(AssetCorrelation::read).transpose();
-        PortfolioBuilder::new(correlation.map_err(|error| error.within("correlation"))?)
+        let matrix = self.correlation.as_ref().filter(|value| SectorMatrix::is_meant(value));
+        let correlation =
+            self.correlation.as_ref().filter(|_| matrix.is_none()).map(AssetCorrelation::read).transpose();
+        let mut builder = PortfolioBuilder::new(correlation.map_err(|error| error.within("correlation"))?)?;
+        builder.matrix = matrix.map(SectorMatrix::read).transpose().map_err(|error| error.within("correlation"))?;
+        builder.copula = copula::read(self.copula.as_ref())?;
+        builder.ratings = Ratings::read(self.ratings.as_ref(), self.migration.as_ref())?;
+        self.notes.iter().for_each(|note| builder.note(note.clone()));
+        Ok(builder)
     }
 
     /// The checked portfolio of `obligors`.
@@ -126,6 +131,9 @@ impl CreditPortfolio {
         let misplaced = given.find(|(_, given)| *given).map(|(field, _)| field);
         if let Some(field) = misplaced.or((!self.columns.is_empty()).then_some("columns")) {
             return Err(Error::invalid(field, "applies only to a `file`"));
+        }
+        if self.group_by.is_some() {
+            return Err(Error::invalid("group_by", "applies only to a `file`; give each of `obligors` its `borrower`"));
         }
         let obligors = self.obligors.as_ref().ok_or_else(|| Error::invalid("obligors", "or `file` is required"))?;
         let mut builder = self.empty()?;
@@ -146,6 +154,10 @@ impl Model for CreditPortfolio {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.portfolio().map(Model::warnings).unwrap_or_default()
+        Finding::messages(&self.findings())
+    }
+
+    fn findings(&self) -> Vec<Finding> {
+        self.portfolio().map(Model::findings).unwrap_or_default()
     }
 }

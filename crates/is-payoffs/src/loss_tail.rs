@@ -43,10 +43,19 @@ impl Payoff for LossTail {
 
 struct Tail(LossThreshold);
 
-fn loss(paths: Paths) -> Row {
+pub(crate) fn loss(paths: Paths) -> Row {
     let mut loss = Row::ZERO;
     paths.walk(|frame| loss = frame.state[0]);
     loss
+}
+
+/// The loss itself has no slope to follow, so its margin over a positive `level` is ln(smooth loss/level).
+pub(crate) fn log_margin(paths: Paths, level: f64) -> Row {
+    let loss = SmoothLoss::of(paths).unwrap_or_else(|| loss(paths));
+    Row::from_fn(
+        #[inline(always)]
+        move |i| lane::ln(lane::min(lane::max(loss[i] / level, 1e-300), 1e300)),
+    )
 }
 
 impl Contract for Tail {
@@ -63,15 +72,8 @@ impl Contract for Tail {
         if self.0.least > 0.0 { vec![Branch::step([0])] } else { Vec::new() }
     }
 
-    /// The loss itself has no slope to follow, so the margin is ln(smooth loss/threshold).
     fn margins(&self, paths: Paths, margins: &mut [Row]) {
-        let (loss, least) = (SmoothLoss::of(paths).unwrap_or_else(|| loss(paths)), self.0.least);
-        if let Some(margin) = margins.first_mut() {
-            margin.update(
-                #[inline(always)]
-                move |i, _| lane::ln(lane::min(lane::max(loss[i] / least, 1e-300), 1e300)),
-            );
-        }
+        margins.iter_mut().for_each(|margin| *margin = log_margin(paths, self.0.least));
     }
 
     fn offer(&self, offers: &mut Offers) {

@@ -102,17 +102,18 @@ impl Call {
         Ok((to_json(&comparison)?, [comparison.table(), comparison.notes().into_iter().map(Vec::from).collect()]))
     }
 
-    /// The risk, its tables for people, and every obligor's contribution.
+    /// The risk, its tables for people, every obligor's contribution, and the parts of each breakdown that JSON omits.
     fn risk(
         &self,
         py: Python,
         text: &str,
         columns: Option<Vec<(String, Cells)>>,
-    ) -> PyResult<(String, Vec<Table>, String)> {
+    ) -> PyResult<(String, Vec<Table>, String, String)> {
         let job = job(text)?;
         let run = self.run(&job)?;
         let risk = self.watch(py, || risk::measure(&job, &run, columns))?;
-        Ok((to_json(&risk)?, risk.tables(), to_json(&risk.contributions)?))
+        let more: Vec<_> = risk.breakdowns.iter().map(|breakdown| &breakdown.more).collect();
+        Ok((to_json(&risk)?, risk.tables(), to_json(&risk.contributions)?, to_json(&more)?))
     }
 
     /// The outcome of each trade, which `keeper` gets as soon as it is known.

@@ -51,3 +51,17 @@ def test_a_bad_cell_is_named_and_ids_stay_text() -> None:
 def test_ctrl_c_stops_it() -> None:
     loans = pd.DataFrame({"pd": np.linspace(0.01, 0.1, 2000), "exposure": np.linspace(1, 9, 2000), "lgd": 1})
     assert_answers_ctrl_c(lambda: tiltmc.risk(loans, correlation=0.2, paths=2**24))
+
+
+def test_breakdowns_of_a_frame_add_up() -> None:
+    loans = pd.DataFrame({"rating": ["A", "B"] * 20, "client": np.arange(40) // 2, "desk": ["x", "y", "y", "z"] * 10})
+    model = {"ratings": {"A": 0.01, "B": 0.04}, "group_by": "client", "copula": {"kind": "t", "dof": 5}}
+    risk = tiltmc.risk(loans.assign(exposure=2, lgd=0.5, lgd_sd=0.2), correlation=0.2, by="desk", paths=4096, **model)
+    assert risk.trusted
+    assert risk.expected_loss == pytest.approx(1)
+    assert risk.levels[1].economic_capital == pytest.approx(risk.levels[1].var - 1)
+    for by, parts in [("borrower", 20), ("rating", 2), ("desk", 3)]:
+        assert len(risk.breakdown(by)) == parts
+        assert risk.to_pandas(by)["es_0.999"].sum() == pytest.approx(risk.levels[1].es)
+    with pytest.raises(tiltmc.InvalidInputError, match="only by"):
+        risk.breakdown("region")

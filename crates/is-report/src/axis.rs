@@ -13,17 +13,23 @@ const LABELS: f64 = 7.0;
 pub(crate) struct Axis {
     pub(crate) title: &'static str,
     logarithmic: bool,
+    /// Whether its labels are money, whose digits are grouped.
+    has_amounts: bool,
     low: f64,
     high: f64,
 }
 
 impl Axis {
     pub(crate) fn linear(title: &'static str) -> Self {
-        Self { title, logarithmic: false, low: f64::INFINITY, high: f64::NEG_INFINITY }
+        Self { title, logarithmic: false, has_amounts: false, low: f64::INFINITY, high: f64::NEG_INFINITY }
     }
 
     pub(crate) fn log(title: &'static str) -> Self {
         Self { logarithmic: true, ..Self::linear(title) }
+    }
+
+    pub(crate) fn of_amounts(self) -> Self {
+        Self { has_amounts: true, ..self }
     }
 
     fn position(&self, value: f64) -> f64 {
@@ -109,6 +115,8 @@ impl ValueFormatter<f64> for Axis {
         let digits = self.even_step().map_or(1.0, |step| magnitude(*value) - magnitude(step) + 1.0);
         match *value {
             0.0 => "0".to_owned(),
+            // Longer labels would run into each other.
+            value if self.has_amounts && (1e3..1e10).contains(&value.abs()) && value.fract() == 0.0 => tiltmc::risk::grouped(value),
             value if self.even_step().is_none() && !(0.0099..9999.0).contains(&value) => format!("{value:.0e}"),
             // A label that falls a rounding error short of a power of ten would gain a digit.
             value => show::significant(value * (1.0 + 1e-15), digits.clamp(1.0, 15.0) as usize),

@@ -10,14 +10,14 @@ use crate::{Report, html};
 impl Report {
     /// The report on `risk`, which was measured for `job`: the tail curve and the largest contributors.
     pub fn risk(job: &Job, risk: &Risk) -> Result<Self> {
-        // The book, the levels, the sectors and obligors if there are contributions, and the run.
+        // The book, the levels, each kind of contributor if there are contributions, and the run.
         let tables = risk.tables();
         let [book, levels, contributors @ .., run] = tables.as_slice() else {
             return Err(tiltmc::Error::failed("the risk has no levels to report"));
         };
         let mut tiles = pairs(book);
         if let Some(top) = levels.get(1 + risk.highest()) {
-            tiles.extend([1, 3].map(|column| [format!("{} {}", top[0], levels[0][column]), top[column].clone()]));
+            tiles.extend([1, 3, 4].map(|column| [format!("{} {}", top[0], levels[0][column]), top[column].clone()]));
         }
         let measures = html::figure("Risk by level", &(html::table(levels, &[]) + &html::facts(&pairs(run))), "");
         let mut body = vec![
@@ -50,7 +50,7 @@ fn bars(table: &[Vec<String>]) -> Vec<f64> {
 }
 
 fn tail(risk: &Risk) -> Result<String> {
-    let mut chart = Chart::new(Axis::linear("loss").holding([0.0]), Axis::log("chance of this loss or more"));
+    let mut chart = Chart::new(Axis::linear("loss").holding([0.0]).of_amounts(), Axis::log("chance of this loss or more"));
     let curve: Vec<_> = risk.tail.iter().filter(|point| point.probability > 0.0).collect();
     // On a logarithmic scale the band is a factor either way, so it stays above zero.
     let bounds = curve.iter().map(|point| {

@@ -24,6 +24,9 @@ pub struct Level {
     pub var: f64,
     /// Its 95% interval.
     pub var_ci95: [f64; 2],
+    /// The economic capital: `var` less the expected loss.
+    #[serde(default)]
+    pub economic_capital: f64,
     /// The expected shortfall: `var` + E(L − `var`)⁺/(1 − `level`).
     pub es: f64,
     /// Its standard error.
@@ -48,6 +51,7 @@ pub(crate) struct Cut {
     /// 1 − level.
     pub(crate) mass: f64,
     var: f64,
+    rounding: Rounding,
     /// The share of the paths at the value at risk that belongs to the tail.
     atom_share: f64,
     /// The losses that count as near the value at risk.
@@ -59,16 +63,22 @@ pub(crate) struct Cut {
 impl Cut {
     /// The share of a path with this loss that is in the tail.
     pub(crate) fn share(&self, loss: f64) -> f64 {
-        if is_same(loss, self.var) { self.atom_share } else { f64::from(loss > self.var) }
+        if self.rounding.is_same(loss, self.var) { self.atom_share } else { f64::from(loss > self.var) }
     }
 
     pub(crate) fn is_near(&self, loss: f64) -> bool {
-        is_same(loss, loss.clamp(self.window[0], self.window[1]))
+        self.rounding.is_same(loss, loss.clamp(self.window[0], self.window[1]))
     }
 }
 
-fn is_same(a: f64, b: f64) -> bool {
-    (a - b).abs() <= LOSS_ROUNDING * b
+/// How far two losses may differ and still count as equal, beyond the rounding of their own size.
+#[derive(Clone, Copy, Debug)]
+struct Rounding(f64);
+
+impl Rounding {
+    fn is_same(self, a: f64, b: f64) -> bool {
+        (a - b).abs() <= LOSS_ROUNDING * a.abs().min(b.abs()) + self.0
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -81,13 +91,14 @@ struct Path {
 /// Paths by falling loss, with weights that are divided by their number.
 pub(crate) struct Distribution {
     paths: Vec<Path>,
-    /// The least and the most that the book can lose.
+    /// The least and the most that can be lost.
     range: (f64, f64),
+    rounding: Rounding,
 }
 
 impl Distribution {
     /// From each path's loss and weight, in the order drawn.
-    pub(crate) fn new(drawn: &[[f64; 2]], range: (f64, f64)) -> Self {
+    pub(crate) fn new(drawn: &[[f64; 2]], range: (f64, f64), rounding: f64) -> Self {
         let path = |(index, &[loss, weight]): (usize, &[f64; 2])| Path {
             loss,
             weight: weight / drawn.len() as f64,
@@ -95,7 +106,11 @@ impl Distribution {
         };
         let mut paths: Vec<Path> = drawn.iter().enumerate().map(path).collect();
         paths.sort_unstable_by(|a, b| b.loss.total_cmp(&a.loss));
-        Self { paths, range }
+        Self { paths, range, rounding: Rounding(rounding) }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.paths.len()
     }
 
     /// The first path at which the probability from the top exceeds `mass`.
@@ -109,8 +124,8 @@ impl Distribution {
 
     /// The number of paths above `loss`, and the number at or above it.
     fn counts(&self, loss: f64) -> (usize, usize) {
-        let above = self.paths.partition_point(|path| path.loss > loss && !is_same(path.loss, loss));
-        (above, self.paths.partition_point(|path| path.loss > loss || is_same(path.loss, loss)))
+        let above = self.paths.partition_point(|path| path.loss > loss && !self.rounding.is_same(path.loss, loss));
+        (above, self.paths.partition_point(|path| path.loss > loss || self.rounding.is_same(path.loss, loss)))
     }
 
     /// The mean of `f(loss)` on the `count` largest losses and of 0 on the others.
@@ -120,7 +135,7 @@ impl Distribution {
         figure(&sums)
     }
 
-    pub(crate) fn level(&self, level: f64) -> (Level, Cut) {
+    pub(crate) fn level(&self, level: f64, expected_loss: f64) -> (Level, Cut) {
         let (mass, last) = (1.0 - level, self.paths.len() - 1);
         let rank = self.rank(mass).unwrap_or(last);
         let var = self.paths[rank].loss;
@@ -139,6 +154,7 @@ impl Distribution {
         let cut = Cut {
             mass,
             var,
+            rounding: self.rounding,
             atom_share: if atom > 0.0 { (mass - beyond.value) / atom } else { 0.0 },
             window: if reaching - above > reach {
                 [var; 2]
@@ -147,18 +163,19 @@ impl Distribution {
             },
             // Nothing lies beyond the largest loss that can occur, so nothing is missed there.
             effective_paths: match squares {
-                _ if is_same(var, self.range.1) => f64::INFINITY,
+                _ if self.rounding.is_same(var, self.range.1) => f64::INFINITY,
                 _ if squares > 0.0 => squares.recip(),
                 _ => 0.0,
             },
         };
-        (Level { level, var, var_ci95, es: var + excess.value / mass, es_std_error: excess.std_error / mass }, cut)
+        let (es, es_std_error) = (var + excess.value / mass, excess.std_error / mass);
+        (Level { level, var, var_ci95, economic_capital: var - expected_loss, es, es_std_error }, cut)
     }
 
     /// The tail curve by rising loss, from a probability of one half down to `least`.
     pub(crate) fn tail(&self, least: f64) -> Vec<TailPoint> {
         let (mut points, mut sums, mut total, mut next) = (Vec::new(), [0.0; REPLICATES], 0.0, least);
-        for atom in self.paths.chunk_by(|a, b| is_same(a.loss, b.loss)) {
+        for atom in self.paths.chunk_by(|a, b| self.rounding.is_same(a.loss, b.loss)) {
             for path in atom {
                 sums[path.replicate] += path.weight;
                 total += path.weight;
@@ -195,8 +212,8 @@ mod tests {
         // P(0) = 0.9, P(10) = 0.08 and P(50) = 0.02, each drawn equally often in every replicate.
         let atoms = [[0.0, 2.7], [10.0, 0.24], [50.0, 0.06]];
         let drawn: Vec<[f64; 2]> = (0..3 * REPLICATES).map(|path| atoms[path / REPLICATES]).collect();
-        let (level, cut) = Distribution::new(&drawn, (0.0, 60.0)).level(0.95);
-        assert_eq!((level.var, level.var_ci95), (10.0, [10.0; 2]));
+        let (level, cut) = Distribution::new(&drawn, (0.0, 60.0), 0.0).level(0.95, 1.8);
+        assert_eq!((level.var, level.var_ci95, level.economic_capital), (10.0, [10.0; 2], 8.2));
         assert!((level.es - (0.02 * 50.0 + 0.03 * 10.0) / 0.05).abs() < 1e-12 && level.es_std_error < 1e-12);
         assert!((cut.share(10.0) - 0.03 / 0.08).abs() < 1e-12);
     }

@@ -1,14 +1,14 @@
 //! Value at risk, expected shortfall and contributions from weighted losses.
 //!
-//! [`measure`] draws [`Scenarios`] to a budget and keeps each path's loss and weight. [`Measures::contributions`]
-//! draws the same scenarios again, now that the value at risk is known, so no path's defaults are stored.
+//! [`measure`] draws [`WeightedLosses`] to a budget and keeps each path's loss and weight. [`Measures::attribute`]
+//! draws the same paths again, now that the value at risk is known, so no path's parts are stored.
 
 mod contributions;
 mod distribution;
+mod losses;
 mod sampling;
 
-pub use contributions::Contributions;
+pub use contributions::{Attribution, Contributions, Share};
 pub use distribution::{Level, TailPoint};
-#[cfg(doc)]
-use is_core::credit::Scenarios;
+pub use losses::WeightedLosses;
 pub use sampling::{Measures, check_levels, measure};

@@ -1,13 +1,12 @@
-//! Draws scenarios in doubling stages until the budget is spent or every shortfall is precise enough.
+//! Draws losses in doubling stages until the budget is spent or every shortfall is precise enough.
 
 use std::time::Instant;
 
-use is_core::credit::Scenarios;
-use is_core::{Budget, Error, Figure, LANES, Result, Run, Stopped, check};
-use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use is_core::driver::{self, Decision, Rounds, Threads};
+use is_core::{Budget, Code, Error, Figure, Finding, LANES, Result, Run, Stopped, check};
 
 use crate::distribution::{Cut, Distribution, Level, TailPoint};
+use crate::losses::WeightedLosses;
 
 const MAX_LEVELS: usize = 12;
 const MAX_LEVEL: f64 = 1.0 - 1e-12;
@@ -18,10 +17,14 @@ const FIRST_LOOK: u64 = 2048;
 const DEFAULT_REL_ERROR: f64 = 1e-3;
 /// With fewer effective paths beyond the value at risk, the errors are themselves unreliable.
 const ENOUGH_PATHS: f64 = 50.0;
-/// The groups × blocks between checks of the clock and the cancel switch: some tenths of a second.
+/// The cost × blocks between checks of the clock and the cancel switch: some tenths of a second.
 const ROUND: usize = 1 << 19;
+/// What a path costs besides its loss.
+const OVERHEAD: usize = 8;
+/// The tail curve goes down to this share of the probability beyond the highest level.
+const TAIL_DEPTH: f64 = 0.1;
 
-/// The risk of a loan book.
+/// The risk of a loss.
 #[non_exhaustive]
 pub struct Measures {
     /// The expected loss, which is exact.
@@ -36,10 +39,12 @@ pub struct Measures {
     pub stopped: Stopped,
     /// What the user should know.
     pub warnings: Vec<String>,
+    /// The same, with their codes.
+    pub findings: Vec<Finding>,
     pub(crate) cuts: Vec<Cut>,
     /// Each path's loss and weight.
     pub(crate) drawn: Vec<[f64; 2]>,
-    pub(crate) workers: Workers,
+    pub(crate) threads: Threads,
 }
 
 /// Checks confidence levels; an error names the field `levels`.
@@ -61,53 +66,93 @@ pub fn check_levels(levels: &[f64]) -> Result<()> {
 }
 
 /// Measures the risk at `levels`. An error target of `run` applies to every shortfall, and is 1e-3 by default.
-pub fn measure(scenarios: &Scenarios, levels: &[f64], run: &Run) -> Result<Measures> {
+pub fn measure(losses: &dyn WeightedLosses, levels: &[f64], run: &Run) -> Result<Measures> {
     check_levels(levels)?;
-    let (started, book) = (Instant::now(), scenarios.sampler().book());
-    let (budget, limit) = budget(run, book.groups().len())?;
-    let (workers, range) = (Workers::new(run.threads)?, book.range());
-    let (mut drawn, mut latest) = (Vec::new(), Figure::new(0.0, 0.0));
-    let mut look = if matches!(budget, Budget::Paths(_)) { limit } else { FIRST_LOOK.min(limit) };
-    loop {
-        let mut interrupted = None;
-        while (drawn.len() as u64) < look && interrupted.is_none() {
-            let (first, round) = (drawn.len() / LANES, (ROUND / (book.groups().len() + 8)).max(workers.count()));
-            let blocks = first..(first + round).min(look as usize / LANES);
-            for (loss, weight) in workers.map(blocks, |index| scenarios.block(index as u32, &mut |_, _| ())) {
-                drawn.extend(loss.iter().zip(weight.iter()).map(|(&loss, &weight)| [loss, weight]));
-            }
-            Scenarios::report(run, drawn.len() as u64, look, latest);
-            let is_late = run.max_seconds.is_some_and(|seconds| started.elapsed().as_secs_f64() >= seconds);
-            interrupted = run.is_cancelled().then_some(Stopped::Cancelled).or(is_late.then_some(Stopped::MaxSeconds));
-        }
-        if !drawn.as_flattened().iter().all(|x| x.is_finite()) {
-            return Err(Error::failed("a loss or its weight is not a finite number"));
-        }
-        let distribution = Distribution::new(&drawn, range);
-        let (found, cuts): (Vec<Level>, Vec<Cut>) = levels.iter().map(|&level| distribution.level(level)).unzip();
+    let (started, cost, expected_loss) = (Instant::now(), losses.cost(), losses.expected_loss());
+    let ((budget, limit), threads) = (budget(run, cost)?, Threads::of(run));
+    let round = (ROUND / (cost + OVERHEAD)).max(threads.count());
+    let mut sampling =
+        Sampling { losses, levels, expected_loss, budget, limit, round, threads, drawn: Vec::new(), look: None };
+    let stopped = driver::drive(&mut sampling, run, started)?;
+    let Look { distribution, levels, cuts } = sampling
+        .look
+        .take()
+        .filter(|look| look.distribution.len() == sampling.drawn.len())
+        .unwrap_or_else(|| sampling.look());
+    let tail = distribution.tail(TAIL_DEPTH * cuts.iter().map(|cut| cut.mass).fold(1.0, f64::min));
+    let (Sampling { drawn, threads, .. }, findings) = (sampling, findings(stopped, &levels, &cuts));
+    let (paths, warnings) = (drawn.len() as u64, Finding::messages(&findings));
+    Ok(Measures { expected_loss, levels, tail, paths, stopped, warnings, findings, cuts, drawn, threads })
+}
+
+/// The figures from the paths so far.
+struct Look {
+    distribution: Distribution,
+    levels: Vec<Level>,
+    cuts: Vec<Cut>,
+}
+
+/// A measurement under way.
+struct Sampling<'a> {
+    losses: &'a dyn WeightedLosses,
+    levels: &'a [f64],
+    expected_loss: f64,
+    budget: Budget,
+    /// The most paths, and the blocks in a round.
+    limit: u64,
+    round: usize,
+    threads: Threads,
+    drawn: Vec<[f64; 2]>,
+    look: Option<Look>,
+}
+
+impl Sampling<'_> {
+    fn look(&self) -> Look {
+        let distribution = Distribution::new(&self.drawn, self.losses.range(), self.losses.rounding());
+        let (levels, cuts) = self.levels.iter().map(|&level| distribution.level(level, self.expected_loss)).unzip();
+        Look { distribution, levels, cuts }
+    }
+}
+
+impl Rounds for Sampling<'_> {
+    fn decide(&mut self) -> Result<Decision> {
+        let (paths, is_fixed) = (self.drawn.len() as u64, matches!(self.budget, Budget::Paths(_)));
         let is_precise = |(level, cut): (&Level, &Cut)| {
-            cut.effective_paths >= ENOUGH_PATHS && budget.tolerance(level.es).is_some_and(|t| level.es_std_error <= t)
+            let tolerance = self.budget.tolerance(level.es);
+            cut.effective_paths >= ENOUGH_PATHS && tolerance.is_some_and(|tolerance| level.es_std_error <= tolerance)
         };
-        let paths = drawn.len() as u64;
-        let stopped = match (budget, interrupted) {
-            (Budget::Paths(_), _) if paths == limit => Stopped::Paths,
-            _ if paths == look && found.iter().zip(&cuts).all(is_precise) => Stopped::Target,
-            (_, Some(reason)) => reason,
-            _ if paths == limit => Stopped::MaxPaths,
-            _ => {
-                latest = found.last().map_or(latest, |level| Figure::new(level.es, level.es_std_error));
-                look = limit.min(2 * look);
-                continue;
+        // The last look's paths are freed before the next one's are sorted.
+        self.look = None;
+        self.look = (paths > 0).then(|| self.look());
+        let look = if is_fixed { self.limit } else { self.limit.min(FIRST_LOOK.max(2 * paths)) };
+        Ok(match &self.look {
+            Some(_) if is_fixed => Decision::Stop(Stopped::Paths),
+            Some(last) if last.levels.iter().zip(&last.cuts).all(is_precise) => Decision::Stop(Stopped::Target),
+            _ if paths == self.limit => Decision::Stop(Stopped::MaxPaths),
+            _ => Decision::Continue { look, expected: look },
+        })
+    }
+
+    fn advance(&mut self, look: u64) -> Result<bool> {
+        let (first, losses) = (self.drawn.len() / LANES, self.losses);
+        let blocks = first..(first + self.round).min(look as usize / LANES);
+        for (loss, weight) in self.threads.map(blocks, |index| losses.block(index as u32))? {
+            if !loss.iter().chain(weight.iter()).all(|x| x.is_finite()) {
+                return Err(Error::failed("a loss or its weight is not a finite number"));
             }
-        };
-        let tail = distribution.tail(0.1 * cuts.iter().map(|cut| cut.mass).fold(1.0, f64::min));
-        let (expected_loss, warnings) = (book.total(|group| group.pd), warnings(stopped, &found, &cuts));
-        return Ok(Measures { expected_loss, levels: found, tail, paths, stopped, warnings, cuts, drawn, workers });
+            self.drawn.extend(loss.iter().zip(weight.iter()).map(|(&loss, &weight)| [loss, weight]));
+        }
+        Ok(self.drawn.len() as u64 >= look)
+    }
+
+    fn progress(&self) -> (u64, Figure) {
+        let last = self.look.as_ref().and_then(|look| look.levels.last());
+        (self.drawn.len() as u64, last.map_or(Figure::new(0.0, 0.0), |level| Figure::new(level.es, level.es_std_error)))
     }
 }
 
 /// The budget with this crate's default target, and the most paths in whole blocks.
-fn budget(run: &Run, groups: usize) -> Result<(Budget, u64)> {
+fn budget(run: &Run, cost: usize) -> Result<(Budget, u64)> {
     let mut run = run.clone();
     if (run.paths, run.rel_error, run.abs_error) == (None, None, None) {
         run.rel_error = Some(DEFAULT_REL_ERROR);
@@ -118,42 +163,28 @@ fn budget(run: &Run, groups: usize) -> Result<(Budget, u64)> {
             return Err(Error::invalid(field, format!("must be at most {MAX_PATHS} for risk measures, not {paths}")));
         }
     }
-    let default = ((1 << 31) / groups.max(1) as u64).next_power_of_two().clamp(FIRST_LOOK, MAX_PATHS / 4);
+    let default = ((1 << 31) / cost.max(1) as u64).next_power_of_two().clamp(FIRST_LOOK, MAX_PATHS / 4);
     Ok((budget, (run.paths.or(run.max_paths).unwrap_or(default) / LANES as u64).max(1) * LANES as u64))
 }
 
-fn warnings(stopped: Stopped, levels: &[Level], cuts: &[Cut]) -> Vec<String> {
+fn findings(stopped: Stopped, levels: &[Level], cuts: &[Cut]) -> Vec<Finding> {
     let early = match stopped {
-        Stopped::MaxPaths => Some("the error target was missed: the run reached its cap on paths (raise `max_paths`)"),
-        Stopped::MaxSeconds => Some("the run reached `max_seconds` before it had what was asked for"),
-        Stopped::Cancelled => Some("the run was interrupted before it had what was asked for"),
+        Stopped::MaxPaths => Some((
+            Code::TargetMissed,
+            "the error target was missed: the run reached its cap on paths (raise `max_paths`)",
+        )),
+        Stopped::MaxSeconds => {
+            Some((Code::Incomplete, "the run reached `max_seconds` before it had what was asked for"))
+        }
+        Stopped::Cancelled => Some((Code::Incomplete, "the run was interrupted before it had what was asked for")),
         _ => None,
     };
     let thin = levels.iter().zip(cuts).filter(|(_, cut)| cut.effective_paths < ENOUGH_PATHS).map(|(level, cut)| {
-        format!(
-            "the figures at level {} cannot be trusted: they rest on about {:.0} paths beyond the value at risk",
-            level.level, cut.effective_paths
+        let paths = format!("about {:.0} paths beyond the value at risk", cut.effective_paths);
+        Finding::new(
+            Code::FewPaths,
+            format!("the figures at level {} cannot be trusted: they rest on {paths}", level.level),
         )
     });
-    early.map(str::to_owned).into_iter().chain(thin).collect()
-}
-
-/// The threads of a run: its own pool if it asks for a number.
-pub(crate) struct Workers(Option<ThreadPool>);
-
-impl Workers {
-    fn new(threads: Option<usize>) -> Result<Self> {
-        let pool = threads.map(|threads| ThreadPoolBuilder::new().num_threads(threads).build()).transpose();
-        pool.map(Self).map_err(|error| Error::failed(format!("cannot start the threads: {error}")))
-    }
-
-    pub(crate) fn count(&self) -> usize {
-        self.0.as_ref().map_or_else(rayon::current_num_threads, ThreadPool::current_num_threads)
-    }
-
-    /// `work` on each index, in order.
-    pub(crate) fn map<T: Send>(&self, indices: std::ops::Range<usize>, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
-        let all = || indices.clone().into_par_iter().map(&work).collect();
-        self.0.as_ref().map_or_else(all, |pool| pool.install(all))
-    }
+    early.map(|(code, message)| Finding::new(code, message)).into_iter().chain(thin).collect()
 }

@@ -12,25 +12,33 @@
 //! # Ok::<(), tiltmc::Error>(())
 //! ```
 
+mod attribution;
 mod columns;
 mod export;
 mod file;
 mod frame;
+mod grid;
+mod lookups;
+mod reader;
 mod result;
+mod stored;
+mod tables;
 mod totals;
 
 use std::time::Instant;
 
 use is_core::params::{self, same_name};
-use is_core::{Error, Result, Run, Seconds, Stopped};
+use is_core::{Code, Error, Finding, Result, Run, Seconds, Stopped};
 use is_models::CreditPortfolio;
+use is_tables::name_key;
 pub use is_models::Portfolio;
 pub use is_risk::{Level, TailPoint};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 pub use self::frame::Column;
-pub use self::result::{Contribution, Risk};
+pub use self::result::{Breakdown, Contribution, Risk};
+pub use self::tables::grouped;
 use crate::Job;
 
 const KIND: &str = "credit-portfolio";
@@ -43,11 +51,13 @@ pub(crate) struct Options {
     levels: Vec<f64>,
     /// Whether to find each obligor's and sector's contribution, which doubles the time; true by default.
     contributions: bool,
+    /// More columns of the portfolio by which to add up contributions, beside sector, borrower and rating.
+    by: Vec<String>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { levels: vec![0.99, 0.999], contributions: true }
+        Self { levels: vec![0.99, 0.999], contributions: true, by: Vec::new() }
     }
 }
 
@@ -66,17 +76,18 @@ impl Job {
 
     /// The job's `credit-portfolio` model, from its `file` or its `obligors`.
     pub fn portfolio(&self) -> Result<Portfolio> {
-        let read = |model: CreditPortfolio| match &model.file {
-            Some(name) => file::read(&model, &self.directory().join(name)),
-            None => model.portfolio().cloned(),
-        };
-        self.portfolio_fields().and_then(read).map_err(|error| error.within("model"))
+        let (by, model) = (self.risk_labels(), self.portfolio_fields().map_err(|error| error.within("model"))?);
+        match &model.file {
+            Some(name) => file::read(&model, &by, &self.directory().join(name)).map_err(|error| error.within("model")),
+            None => with_labels(model.portfolio().map_err(|error| error.within("model"))?, &by),
+        }
     }
 
     /// The portfolio in named `columns`, which are matched and checked as a file's are. The job's model gives the
     /// `correlation` and the `columns` mapping, and has no `file` or `obligors`.
     pub fn portfolio_from(&self, columns: &[(String, Column)]) -> Result<Portfolio> {
-        self.portfolio_fields().and_then(|model| frame::read(&model, columns)).map_err(|error| error.within("model"))
+        let read = |model| frame::read(&model, &self.risk_labels(), columns);
+        self.portfolio_fields().and_then(read).map_err(|error| error.within("model"))
     }
 
     /// The risk of `portfolio`, with the job's `[risk]` and `[strategy]`.
@@ -94,13 +105,11 @@ impl Job {
         let measures = is_risk::measure(&scenarios, &options.levels, &first)?;
         let mut risk = Risk::new(portfolio, &measures, run.seed, strategy, scenarios.sampler().plan());
         if options.contributions {
-            let mut sectors = vec![None; book.groups().len()];
-            portfolio.holdings().iter().for_each(|holding| sectors[holding.group] = holding.sector);
-            match measures.contributions(&scenarios, &sectors, run) {
+            match measures.attribute(&scenarios, attribution::shares(portfolio), run) {
                 Ok(contributions) => risk.attribute(portfolio, &contributions),
                 Err(Error::Cancelled) => {
                     risk.stopped = Stopped::Cancelled;
-                    risk.warnings.push("there are no contributions, since the run was interrupted".to_owned());
+                    risk.add_finding(Finding::new(Code::Incomplete, "there are no contributions, since the run was interrupted"));
                 }
                 Err(error) => return Err(error),
             }
@@ -117,9 +126,17 @@ impl Job {
 
     fn portfolio_fields(&self) -> Result<CreditPortfolio> {
         match self.kind_and_fields("model", None)? {
-            (kind, fields) if same_name(&kind, KIND) => params::read(&fields.into()),
+            (kind, mut fields) if same_name(&kind, KIND) => {
+                let notes = lookups::resolve(&mut fields, self.directory())?;
+                Ok(params::read::<CreditPortfolio>(&fields.into())?.with_notes(notes))
+            }
             _ => Err(Error::invalid("kind", format!("must be `{KIND}` for risk measures"))),
         }
+    }
+
+    /// The `by` of the `[risk]` section, whose faults are no concern of a price.
+    fn risk_labels(&self) -> Vec<String> {
+        self.section("risk").and_then(|section| params::read::<Options>(section).ok()).unwrap_or_default().by
     }
 
     /// The `[risk]` section, and the strategy's kind.
@@ -127,7 +144,11 @@ impl Job {
         let options = self.section("risk").map_or_else(|| Ok(Options::default()), params::read);
         let options = options.and_then(|options: Options| is_risk::check_levels(&options.levels).map(|()| options));
         let options = options.map_err(|error| error.within("risk"))?;
-        match self.strategy_kind().map_err(|error| error.within("strategy"))? {
+        let (kind, mut fields) = self.strategy_kind().map_err(|error| error.within("strategy"))?;
+        // Risk measures are always sampled, by the credit method.
+        let is_sampling = |value: &serde_json::Value| value.as_str().is_some_and(|name| same_name(name, "sampling") || same_name(name, "credit"));
+        fields.retain(|key, value| !(kind.name() == "auto" && same_name(key, "method") && is_sampling(value)));
+        match (kind, fields) {
             (kind, fields) if fields.is_empty() && ["auto", "crude"].contains(&kind.name()) => {
                 Ok((options, kind.name()))
             }
@@ -137,5 +158,16 @@ impl Job {
                 if fields.is_empty() { "" } else { " with options" }
             ))),
         }
+    }
+}
+
+/// The `portfolio` of inline obligors, if it can be added up `by` each of these.
+fn with_labels(portfolio: &Portfolio, by: &[String]) -> Result<Portfolio> {
+    let built_in = [("sector", portfolio.sectors()), ("borrower", portfolio.borrowers())];
+    let built_in = built_in.into_iter().filter(|(_, names)| !names.is_empty()).map(|(name, _)| name);
+    let known: Vec<&str> = built_in.chain(portfolio.labels().iter().map(|label| label.name.as_str())).collect();
+    match by.iter().find(|name| !known.iter().any(|known| name_key(known) == name_key(name))) {
+        Some(name) => Err(Error::invalid("risk.by", params::unknown("label of the obligors", name, &known))),
+        None => Ok(portfolio.clone()),
     }
 }

@@ -26,3 +26,18 @@ fn failures_have_their_status() {
     assert_eq!(risk(&["--strategy", "ghs"]).status.code(), Some(3));
     assert_eq!(risk(&["--set", "model.file=absent.csv"]).status.code(), Some(2));
 }
+
+#[test]
+fn a_breakdown_by_any_column_adds_up_and_amounts_are_grouped() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("parts.csv");
+    let arguments = ["--json", "--by", "LGD", "--breakdowns", path.to_str().unwrap()];
+    let result: Value = serde_json::from_slice(&risk(&arguments).stdout).unwrap();
+    let csv = std::fs::read_to_string(&path).unwrap();
+    let total: f64 = csv.lines().skip(1).map(|line| line.split(',').nth(6).unwrap().parse::<f64>().unwrap()).sum();
+    assert!(result["breakdowns"][0]["by"] == "LGD" && result["trusted"] == true);
+    assert!((total / result["levels"][1]["es"].as_f64().unwrap() - 1.0).abs() < 1e-9);
+    let text = String::from_utf8(risk(&[]).stdout).unwrap();
+    assert!(text.contains("economic capital") && text.contains(",000"), "{text}");
+    assert_eq!(risk(&["--by", "absent"]).status.code(), Some(2));
+}

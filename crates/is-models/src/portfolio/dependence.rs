@@ -31,6 +31,16 @@ pub(super) fn schema(_: &mut SchemaGenerator) -> Schema {
             "properties": {"within": {"type": "number"}, "between": {"type": "number"}},
             "required": ["within", "between"],
             "additionalProperties": false
+        },
+        // As patterns, these fields take no short name from the model's own `file`.
+        {
+            "type": "object",
+            "patternProperties": {
+                "^sectors$": {"type": "array", "items": {"type": "string"}},
+                "^matrix$": {"type": "array", "items": {"type": "array", "items": {"type": "number"}}},
+                "^file$": {"type": "string"}
+            },
+            "additionalProperties": false
         }
     ]})
 }
@@ -49,9 +59,12 @@ impl AssetCorrelation {
                 params::read(value).map(|Sectors { within, between }| Self::Sectors { within, between })
             }
             Value::String(name) if params::same_name(name, "basel") => Ok(Self::Basel),
-            _ => params::read(value)
-                .map(Self::Equal)
-                .map_err(|_| Error::invalid("", "must be a number, \"basel\", or a table with `within` and `between`")),
+            _ => params::read(value).map(Self::Equal).map_err(|_| {
+                Error::invalid(
+                    "",
+                    "must be a number, \"basel\", or a table of `within` and `between` or of `sectors` and `matrix`",
+                )
+            }),
         }
     }
 

@@ -8,9 +8,9 @@
 use std::sync::Arc;
 
 use is_core::capability::Offers;
-use is_core::credit::{Group, LaneStream, LoanBook, PathCost, SmoothLoss};
-use is_core::{Frame, LANES, Layout, Row, Schedule, Simulator};
-use is_math::{lane, normal, vectorized};
+use is_core::credit::{Extended, Group, LaneStream, LoanBook, PathCost, Severity, SmoothLoss};
+use is_core::{Frame, LANES, Layout, Row, Schedule, Scratch, Simulator};
+use is_math::{normal, rows, vectorized};
 
 /// The most groups with a segment of their own.
 const OWN_SEGMENTS: usize = 8;
@@ -33,7 +33,8 @@ impl Losses {
         let groups = book.groups();
         // Each u is about the standard deviation of the loss of one obligor in a bad year; the bounds keep the squares in range.
         let largest = groups.iter().filter(|group| group.is_risky()).map(|group| group.loss).fold(0.0, f64::max);
-        let slope = |group: &Group| (group.loss / largest * normal::pdf(group.quantile()).sqrt()).max(1e-100);
+        let score = |group: &Group| book.copula().law().map_or(group.quantile(), |law| law.score(group.quantile()));
+        let slope = |group: &Group| (group.loss / largest * normal::pdf(score(group)).sqrt()).max(1e-100);
         let size = |index: usize| groups[index].count * slope(&groups[index]).powi(2);
         let mut risky: Vec<_> = (0..groups.len()).filter(|&g| groups[g].is_risky()).map(|g| (g, size(g))).collect();
         risky.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -52,25 +53,39 @@ impl Parts {
     fn loss(&self, normals: &[Row]) -> Row {
         let Some((seeds, normals)) = normals.split_last() else { return Row::splat(self.book.range().0) };
         let (factors, given) = normals.split_at(self.book.factors());
-        let (mut noise, mut loss) = (LaneStream::new(seeds), Row::ZERO);
+        let (mut noise, mut loss) = (LaneStream::new(seeds), Row::splat(self.book.gain_rounding()));
         // What is left of each segment's sum, and the variance of that.
         let (mut sums, mut variances) = ([Row::ZERO; OWN_SEGMENTS + 1], [1.0; OWN_SEGMENTS + 1]);
         sums[..given.len()].copy_from_slice(given);
-        self.book.scores(factors, |index, group, score| {
-            let amount = group.loss;
+        let (mut own, mut lgds) = (Row::ZERO, 0);
+        self.book.threshold_scores(factors, |index, group, scores| {
             let Some((segment, u)) = self.places[index] else {
-                return loss.add_scaled(group.count * group.pd, &Row::splat(amount));
+                return loss.add_scaled(group.count, &Row::splat(group.expected_loss()));
             };
             for _ in 0..group.count as usize {
                 let (sum, variance, fresh) = (&mut sums[segment], f64::max(variances[segment], u * u), noise.normals());
                 let (pull, spread) = (u / variance, (1.0 - u * u / variance).sqrt());
                 variances[segment] -= u * u;
-                vectorized! {
-                    for i in 0..LANES {
-                        let own = pull.mul_add(sum[i], spread * fresh[i]);
-                        sum[i] = own.mul_add(-u, sum[i]);
-                        loss[i] += if own + score[i] > 0.0 { amount } else { 0.0 };
+                let Some(ladder) = group.ladder() else {
+                    let (amount, score) = (group.loss, &scores[0]);
+                    vectorized! {
+                        for i in 0..LANES {
+                            let own = pull.mul_add(sum[i], spread * fresh[i]);
+                            sum[i] = own.mul_add(-u, sum[i]);
+                            loss[i] += if own + score[i] > 0.0 { amount } else { 0.0 };
+                        }
                     }
+                    continue;
+                };
+                own.update(|i, _| pull.mul_add(sum[i], spread * fresh[i]));
+                sum.add_scaled(-u, &own);
+                let mut passed = Scratch::copy_of(scores);
+                passed.iter_mut().for_each(|row| row.update(|i, score| f64::from(own[i] + score > 0.0)));
+                let (fixed, base) = (ladder.fixed_loss(1.0, &passed), group.base_loss());
+                loss.update(|i, x| x + (base + fixed[i]));
+                for severity in ladder.severities() {
+                    lgds += 1;
+                    add_random_loss(&mut loss, &severity, severity.defaults(1.0, &passed), &noise, lgds);
                 }
             }
         });
@@ -81,17 +96,34 @@ impl Parts {
     fn smooth_loss(&self, normals: &[Row]) -> Row {
         let mut loss = Row::splat(self.book.range().0);
         if !normals.is_empty() {
-            self.book.scores(normals, |index, group, score| {
+            self.book.threshold_scores(normals, |index, group, scores| {
                 let Some((segment, u)) = self.places[index] else { return };
-                let (sum, amount) = (&normals[self.book.factors() + segment], group.count * group.loss);
+                let (sum, mut chances) = (&normals[self.book.factors() + segment], Scratch::copy_of(scores));
                 let scale = (1.0 - u * u).max(SMOOTHING * SMOOTHING).sqrt().recip();
-                loss.update(
-                    #[inline(always)]
-                    move |i, x| amount.mul_add(lane::cdf(scale * u.mul_add(sum[i], score[i])), x),
-                );
+                for row in chances.iter_mut() {
+                    row.update(move |i, score| scale * u.mul_add(sum[i], score));
+                    rows::cdf(row);
+                }
+                match group.ladder() {
+                    Some(ladder) => loss.add_scaled(group.count, &ladder.mean_loss(&chances)),
+                    None => loss.add_scaled(group.count * group.loss, &chances[0]),
+                }
             });
         }
         loss
+    }
+}
+
+/// Adds a draw of `severity` to the lanes that are `due`, from the uniforms that `noise` has for this `purpose`.
+fn add_random_loss(loss: &mut Row, severity: &Severity, mut due: Row, noise: &LaneStream, purpose: u64) {
+    for round in 0.. {
+        if due.sum() == 0.0 {
+            break;
+        }
+        let [lgd, slack] = severity.law.candidates(&noise.uniforms(purpose, round));
+        let accepted = Row::from_fn(|i| if slack[i] > 0.0 { due[i] } else { 0.0 });
+        loss.add_scaled(severity.exposure, &Row::from_fn(|i| accepted[i] * lgd[i]));
+        due.add_scaled(-1.0, &accepted);
     }
 }
 
@@ -108,8 +140,13 @@ impl Simulator for Losses {
 
     fn offer(&self, offers: &mut Offers) {
         let parts = self.0.clone();
-        offers.add(parts.book.clone());
-        offers.add(PathCost(parts.book.groups().iter().map(|group| group.count as usize).sum()));
+        let (book, groups) = (&parts.book, parts.book.groups());
+        if book.is_gaussian_two_state() && groups.iter().all(|group| group.loading_scale() == 1.0) {
+            offers.add(book.clone());
+        }
+        offers.add(Extended(book.clone()));
+        let work = |group: &Group| group.ladder().map_or(1, |ladder| ladder.losses().len() + ladder.loans().len());
+        offers.add(PathCost(groups.iter().map(|group| group.count as usize * work(group)).sum()));
         offers.add(SmoothLoss::new(move |normals| parts.smooth_loss(normals)));
     }
 }

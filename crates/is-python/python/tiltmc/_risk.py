@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from . import _frames, _native
 from ._errors import InvalidInputError, warn
 from ._jobs import Encoder, Job, Path
-from ._record import Record, Report
+from ._record import Finding, Record, Report
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -23,24 +24,43 @@ class Risk(Report):
     levels: list[Record]
     tail: list[Record]
     sectors: list[Record]
+    breakdowns: list[Record]
+    trusted: bool
     warnings: list[str]
+    findings: list[Finding]
 
-    def __init__(self, fields: dict[str, Any], tables: list[list[list[str]]], contributions: str) -> None:
+    def __init__(self, fields: dict[str, Any], tables: list[list[list[str]]], contributions: str, more: str = "[]") -> None:
         super().__init__(fields, tables)
         self._contributions = contributions
+        self._more = more
 
     @property
     def contributions(self) -> list[Record]:
         """Each obligor's part, in the portfolio's order. Its `es` has a figure for each level."""
         return [Record(part) for part in json.loads(self._contributions)]
 
-    def to_pandas(self) -> DataFrame:
-        """The contributions, with the columns that `tiltmc risk --contributions` writes."""
-        parts, names = json.loads(self._contributions), [f"es_{level.level}" for level in self.levels]
+    def breakdown(self, by: str) -> list[Record]:
+        """Every part of the shortfall by `"borrower"`, `"rating"`, `"sector"` or a column in `by`."""
+        return [Record(part) for part in self._parts(by)]
+
+    def to_pandas(self, by: str | None = None) -> DataFrame:
+        """The contributions, or the `breakdown` by a name, with the columns that `tiltmc risk` writes."""
+        parts, names = self._parts(by), [f"es_{level.level}" for level in self.levels]
         for part in parts:
             for name, figure in zip(names, part.pop("es"), strict=True):
                 part |= {name: figure["value"], f"{name}_std_error": figure["std_error"]}
         return _frames.to_frame(parts)
+
+    def _parts(self, by: str | None) -> list[dict[str, Any]]:
+        if by is None:
+            return list(json.loads(self._contributions))
+        fields = self.to_dict()
+        known = {"sector": fields["sectors"]} if fields["sectors"] else {}
+        for breakdown, more in zip(fields["breakdowns"], json.loads(self._more), strict=True):
+            known[breakdown["by"].lower()] = breakdown["parts"] + more
+        if by.strip().lower() not in known:
+            raise InvalidInputError(f"by: there are no contributions by {by!r}, only by {list(known)}", "by")
+        return list(known[by.strip().lower()])
 
     def __repr__(self) -> str:
         return self._repr_of(["expected_loss", "levels", "warnings"])
@@ -53,6 +73,7 @@ def risk(
     *,
     levels: ArrayLike | None = None,
     contributions: bool | None = None,
+    by: str | Sequence[str] | None = None,
     **overrides: Any,
 ) -> Risk:
     """Measures the tail risk of a job's `credit-portfolio` model, or of a frame of obligors.
@@ -61,6 +82,7 @@ def risk(
         portfolio: A frame or a file of obligors, in place of the job's own.
         levels: The confidence levels, such as `[0.99, 0.999]`.
         contributions: Whether to find each obligor's contribution, which doubles the time.
+        by: More columns of the portfolio by which to add up contributions.
         overrides: Sections or fields that replace the job's, as for `price`, such as `correlation=0.2`.
     """
     encoder, frame = Encoder(), None
@@ -74,12 +96,13 @@ def risk(
         frame = portfolio if _frames.is_frame(portfolio) else None
         fields["model"] = {"kind": "credit-portfolio", "obligors": None, "file": portfolio if frame is None else None}
     text = _native.amend(encoder.job(base, fields), encoder.keywords(overrides))
-    text = _native.amend(text, encoder.keywords({"risk.levels": levels, "risk.contributions": contributions}))
+    options = {"levels": levels, "contributions": contributions, "by": [by] if isinstance(by, str) else by}
+    text = _native.amend(text, encoder.keywords({f"risk.{name}": value for name, value in options.items()}))
     columns = None
     if frame is not None:
         mapping = json.loads(text).get("model", {}).get("columns", {})
         columns = _frames.to_columns(frame, ids_from_index="id" not in mapping)
-    found, tables, parts = _native.Call().risk(text, columns)
-    result = Risk(json.loads(found), tables, parts)
-    warn(result.warnings)
+    found, tables, parts, more = _native.Call().risk(text, columns)
+    result = Risk(json.loads(found), tables, parts, more)
+    warn(result.findings)
     return result

@@ -106,7 +106,9 @@ fn is_replaced(old: &Value, key: &str) -> bool {
     let name = key.rsplit('.').next().unwrap_or(key);
     let has = |field: &str| old.keys().any(|own| same_name(own, field));
     let is = |fields: &[&str]| fields.iter().any(|field| same_name(name, field));
-    (is(&["file"]) && !has("file")) || (is(&NODES) && has("file"))
+    // A migration's `values` go with its file, and are not in it.
+    let is_beside = same_name(key, "model.migration.values");
+    (is(&["file"]) && !has("file")) || (is(&NODES) && has("file") && !is_beside)
 }
 
 /// Refuses settings of which the later would silently undo the earlier.

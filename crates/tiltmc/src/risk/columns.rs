@@ -2,21 +2,40 @@
 
 use std::collections::BTreeMap;
 
-use is_core::{Error, Result, params};
-use is_tables::{Table, name_key, printable};
+use is_core::{Code, Error, Finding, Result, params};
+use is_models::{CreditPortfolio, PortfolioBuilder};
+use is_tables::{Heading, Table, name_key, printable};
+
+use super::grid::TableResult;
 
 /// Each field, and the other names that it goes by. `count` is read only where the job maps it.
-const FIELDS: [(&str, &[&str]); 6] = [
+const FIELDS: [(&str, &[&str]); 9] = [
     ("id", &["id"]),
     ("exposure", &["exposure", "ead", "exposure_at_default"]),
     ("pd", &["pd", "probability_of_default", "default_probability"]),
     ("lgd", &["lgd", "loss_given_default"]),
+    ("lgd_sd", &["lgd_sd", "lgd_std", "lgd_stdev", "lgd_std_dev", "lgd_standard_deviation"]),
+    ("rating", &["rating"]),
     ("sector", &["sector"]),
+    ("r_squared", &["r_squared", "rsquared", "r2", "r^2", "rsq"]),
     ("count", &[]),
 ];
+/// A column whose name has one of these words, and otherwise only those of an id, may well name borrowers.
+const BORROWERS: [&str; 11] =
+    ["borrower", "obligor", "counterparty", "cpty", "customer", "client", "debtor", "issuer", "parent", "kunde", "kreditnehmer"];
+const IDS: [&str; 10] = ["id", "name", "no", "nr", "number", "code", "key", "ref", "group", "ultimate"];
 
-/// The job's `columns`: for a field, the header of its column.
-pub(super) struct Mapping(BTreeMap<String, String>);
+/// What a job says of its table's columns.
+pub(super) struct Mapping {
+    /// The model's `columns`: for a field, the header of its column.
+    fields: BTreeMap<String, String>,
+    group_by: Option<String>,
+    /// The columns by which to add up contributions.
+    by: Vec<String>,
+    /// Whether ratings give the PDs, and whether a matrix of sectors gives the loadings.
+    is_rated: bool,
+    has_matrix: bool,
+}
 
 /// A column of fractions.
 #[derive(Clone, Copy)]
@@ -30,12 +49,19 @@ pub(super) struct Fraction {
 pub(super) struct Columns {
     pub(super) id: Option<usize>,
     pub(super) exposure: usize,
-    pub(super) pd: Fraction,
+    pub(super) pd: Option<Fraction>,
     pub(super) lgd: Option<Fraction>,
+    pub(super) lgd_sd: Option<Fraction>,
+    pub(super) r_squared: Option<Fraction>,
+    pub(super) rating: Option<usize>,
+    /// Whether the rating gives the PD.
+    pub(super) is_rated: bool,
+    pub(super) borrower: Option<usize>,
     pub(super) sector: Option<usize>,
     pub(super) count: Option<usize>,
     pub(super) loadings: Vec<Fraction>,
-    pub(super) notes: Vec<String>,
+    /// Each label's name and column.
+    pub(super) labels: Vec<(String, usize)>,
 }
 
 /// A [`name_key`] without its unit, and the unit: `pd` and `%` from `pd_(%)`, `pd_in_%` or `pd_pct`.
@@ -67,21 +93,28 @@ fn is_loading(name: &str) -> bool {
     name.strip_prefix("loading").is_some_and(|rest| !rest.starts_with(char::is_alphabetic) || rest == "s")
 }
 
+fn is_of_borrowers(header: &str) -> bool {
+    let heading = Heading::new(header);
+    let words = || heading.words().iter().map(String::as_str);
+    words().any(|word| BORROWERS.contains(&word)) && words().all(|word| BORROWERS.contains(&word) || IDS.contains(&word))
+}
+
 impl Mapping {
-    pub(super) fn new(written: &BTreeMap<String, String>) -> Result<Self> {
+    pub(super) fn new(model: &CreditPortfolio, by: &[String], builder: &PortfolioBuilder) -> Result<Self> {
         let mut mapping = BTreeMap::new();
-        for (key, header) in written {
+        for (key, header) in &model.columns {
             let name = name_key(key);
             let known = FIELDS.iter().find(|(field, others)| *field == name || others.contains(&name.as_str()));
             let Some(field) = known.map(|(field, _)| *field).or(is_loading(&name).then_some(&name)) else {
-                let known = ["id", "exposure", "pd", "lgd", "sector", "count", "loading_*"];
+                let known: Vec<&str> = FIELDS.iter().map(|(field, _)| *field).chain(["loading_*"]).collect();
                 return Err(Error::invalid("columns", params::unknown("field", key, &known)));
             };
             if mapping.insert(field.to_owned(), header.clone()).is_some() {
                 return Err(Error::invalid("columns", format!("names a column for `{}` twice", printable(field))));
             }
         }
-        Ok(Self(mapping))
+        let (is_rated, has_matrix) = (builder.has_ratings(), builder.has_sector_matrix());
+        Ok(Self { fields: mapping, group_by: model.group_by.clone(), by: by.to_vec(), is_rated, has_matrix })
     }
 
     /// Whether a header, as a [`name_key`], is one of a portfolio's.
@@ -89,15 +122,15 @@ impl Mapping {
         let (name, _) = split_unit(key);
         is_loading(name)
             || FIELDS.iter().any(|(_, names)| names.contains(&name))
-            || self.0.values().any(|header| name_key(header) == key)
+            || self.fields.values().chain(&self.group_by).any(|header| name_key(header) == key)
     }
 
-    /// Finds the columns in `table`.
-    pub(super) fn find(&self, table: &Table) -> Result<Columns, is_tables::Error> {
+    /// Finds the columns in `table`, and says what the user should know of them.
+    pub(super) fn find(&self, table: &Table) -> TableResult<(Columns, Vec<Finding>)> {
         let (headers, mut notes) = (table.columns(), Vec::new());
         let keys: Vec<String> = headers.iter().map(|header| name_key(header)).collect();
         let mut mapped = BTreeMap::new();
-        for (field, header) in &self.0 {
+        for (field, header) in &self.fields {
             mapped.insert(field.as_str(), table.require(&[header])?);
         }
         let free = || (0..keys.len()).filter(|column| !mapped.values().any(|taken| taken == column));
@@ -134,9 +167,14 @@ impl Mapping {
         // By name, so that the order of the columns does not change the paths.
         loadings.sort_by_key(|&column| (keys[column].len(), &keys[column]));
         let (id, exposure, sector, count) = (find("id")?, require("exposure")?, find("sector")?, find("count")?);
-        let (pd, lgd) = (fraction(require("pd")?), find("lgd")?.map(&mut fraction));
+        let pd = if self.is_rated { find("pd")? } else { Some(require("pd").map_err(|error| rated(error, table))?) };
+        let rating = if self.is_rated { Some(require("rating")?) } else { find("rating").unwrap_or_default() };
+        let r_squared = self.has_matrix.then(|| require("r_squared")).transpose()?;
+        let [pd, lgd, lgd_sd, r_squared] = [pd, find("lgd")?, find("lgd_sd")?, r_squared].map(|column| column.map(&mut fraction));
         let loadings = loadings.into_iter().map(fraction).collect();
-        let mut columns = Columns { id, exposure, pd, lgd, sector, count, loadings, notes };
+        let borrower = self.group_by.as_ref().map(|header| table.require(&[header])).transpose()?;
+        let (is_rated, labels) = (self.is_rated, self.labels(table, [("rating", rating), ("borrower", borrower), ("sector", sector)])?);
+        let columns = Columns { id, exposure, pd, lgd, lgd_sd, r_squared, rating, is_rated, borrower, sector, count, loadings, labels };
 
         let used: Vec<usize> = columns.numbers().into_iter().chain(id).collect();
         if let Some(&twice) =
@@ -144,22 +182,61 @@ impl Mapping {
         {
             return Err(table.error(format!("`columns` gives the column {:?} two meanings", headers[twice])));
         }
-        let unused = (0..keys.len()).filter(|c| !used.contains(c) && sector != Some(*c) && !keys[*c].is_empty());
-        let unused = list(unused.map(|column| &headers[column]));
-        if !unused.is_empty() {
-            columns.notes.push(format!("these columns are not used: {unused}"));
-        }
-        if lgd.is_none() {
-            columns.notes.push("there is no column \"lgd\", so a default loses the whole exposure".to_owned());
-        }
-        Ok(columns)
+        notes.extend(lgd.is_none().then(|| "there is no column \"lgd\", so a default loses the whole exposure".to_owned()));
+        let notes = notes.into_iter().map(|note| Finding::new(Code::InputAssumed, note));
+        let findings = notes.chain(self.unused(headers, &columns).map(|note| Finding::new(Code::UnusedColumn, note))).collect();
+        Ok((columns, findings))
     }
+
+    /// The name and column of each label in `by`, but for those that are added up anyway, in the `known` columns.
+    fn labels(&self, table: &Table, known: [(&str, Option<usize>); 3]) -> TableResult<Vec<(String, usize)>> {
+        let mut labels: Vec<(String, usize)> = Vec::new();
+        for name in &self.by {
+            let column = match known.iter().find(|(field, column)| column.is_some() && *field == name_key(name)) {
+                Some(&("sector", Some(column))) => column,
+                Some(_) => continue,
+                None => table.require(&[name])?,
+            };
+            if labels.iter().all(|(_, other)| *other != column) {
+                labels.push((name.trim().to_owned(), column));
+            }
+        }
+        Ok(labels)
+    }
+
+    /// Notes on the columns that decide nothing, and may be meant to.
+    fn unused(&self, headers: &[String], columns: &Columns) -> impl Iterator<Item = String> + use<> {
+        let Columns { id, sector, rating, borrower, .. } = *columns;
+        let deciding: Vec<usize> = columns.numbers().into_iter().chain([id, sector, rating, borrower].into_iter().flatten()).collect();
+        let idle = || (0..headers.len()).filter(|column| !deciding.contains(column) && !name_key(&headers[*column]).is_empty());
+        let borrowers = idle().find(|&column| borrower.is_none() && is_of_borrowers(&headers[column]));
+        let is_label = |column: usize| columns.labels.iter().any(|(_, own)| *own == column);
+        let unused = list(idle().filter(|&column| !is_label(column) && Some(column) != borrowers).map(|column| &headers[column]));
+        let is_asked = self.is_rated || self.by.iter().any(|name| name_key(name) == "rating");
+        let name = |column: usize| list([&headers[column]].into_iter());
+        let notes = [
+            (!unused.is_empty()).then(|| format!("these columns are not used: {unused}")),
+            borrowers.map(name).map(|name| {
+                format!("the column {name} looks like borrowers, but each row defaults by itself unless the model's `group_by` names it")
+            }),
+            rating.filter(|_| !is_asked).map(name).map(|name| {
+                format!("the column {name} only divides the contributions, since the model has no `ratings` or `migration`")
+            }),
+        ];
+        notes.into_iter().flatten()
+    }
+}
+
+/// The `error` of a table without PDs, with the cure for one that has ratings.
+fn rated(error: is_tables::Error, table: &Table) -> is_tables::Error {
+    let fix = "give the model the PD of each rating in `ratings`, or name a column with `columns = { pd = \"…\" }`";
+    if table.find("rating").is_some() { error.with_fix(fix) } else { error }
 }
 
 impl Columns {
     /// The columns that hold numbers.
     pub(super) fn numbers(&self) -> Vec<usize> {
-        let fractions = [&self.pd].into_iter().chain(&self.lgd).chain(&self.loadings);
+        let fractions = [&self.pd, &self.lgd, &self.lgd_sd, &self.r_squared].into_iter().flatten().chain(&self.loadings);
         fractions.map(|fraction| fraction.column).chain([self.exposure]).chain(self.count).collect()
     }
 }

@@ -9,26 +9,44 @@ use super::result::{Contribution, Risk};
 /// The columns of text in the tables of obligors and of sectors.
 const OBLIGOR: &[&str] = &["id", "sector"];
 const SECTOR: &[&str] = &["sector"];
+const BREAKDOWN: &[&str] = &["by", "id"];
+
+/// A line of a table: its texts, and its figures.
+type Line<'a> = ([&'a str; 2], &'a Contribution);
 
 impl Risk {
     /// Writes [`Self::contributions`] as CSV, with a pair of columns `es_LEVEL`, `es_LEVEL_std_error` for each level.
     pub fn write_contributions(&self, writer: impl Write) -> io::Result<()> {
-        self.csv(writer, OBLIGOR, &self.contributions)
+        self.csv(writer, OBLIGOR, lines(&self.contributions))
     }
 
     /// Writes [`Self::sectors`] as CSV, in the same way.
     pub fn write_sectors(&self, writer: impl Write) -> io::Result<()> {
-        self.csv(writer, SECTOR, &self.sectors)
+        self.csv(writer, SECTOR, lines(&self.sectors))
     }
 
     /// The table of [`Self::write_contributions`] as the bytes of an xlsx file.
     pub fn contributions_workbook(&self) -> io::Result<Vec<u8>> {
-        self.workbook(OBLIGOR, &self.contributions)
+        self.workbook(OBLIGOR, lines(&self.contributions))
     }
 
     /// The table of [`Self::write_sectors`] as the bytes of an xlsx file.
     pub fn sectors_workbook(&self) -> io::Result<Vec<u8>> {
-        self.workbook(SECTOR, &self.sectors)
+        self.workbook(SECTOR, lines(&self.sectors))
+    }
+
+    /// Writes every part of each of [`Self::breakdowns`] as CSV, in the same way, under the columns `by` and `id`.
+    pub fn write_breakdowns(&self, writer: impl Write) -> io::Result<()> {
+        self.csv(writer, BREAKDOWN, self.breakdown_lines())
+    }
+
+    /// The table of [`Self::write_breakdowns`] as the bytes of an xlsx file.
+    pub fn breakdowns_workbook(&self) -> io::Result<Vec<u8>> {
+        self.workbook(BREAKDOWN, self.breakdown_lines())
+    }
+
+    fn breakdown_lines(&self) -> impl Iterator<Item = Line<'_>> {
+        self.breakdowns.iter().flat_map(|own| own.all().map(|part| ([own.by.as_str(), &part.id], part)))
     }
 
     fn header(&self, labels: &[&str]) -> Vec<String> {
@@ -37,27 +55,27 @@ impl Risk {
         names.chain(levels).collect()
     }
 
-    fn csv(&self, writer: impl Write, labels: &[&str], parts: &[Contribution]) -> io::Result<()> {
+    fn csv<'a>(&self, writer: impl Write, labels: &[&str], lines: impl Iterator<Item = Line<'a>>) -> io::Result<()> {
         let mut csv = csv::Writer::from_writer(writer);
         csv.write_record(self.header(labels))?;
-        for part in parts {
-            texts(part, labels).try_for_each(|text| csv.write_field(&*csv_text(text)))?;
+        for (texts, part) in lines {
+            texts[..labels.len()].iter().try_for_each(|text| csv.write_field(&*csv_text(text)))?;
             csv.write_record(numbers(part).map(|number| number.to_string()))?;
         }
         csv.flush()
     }
 
-    fn workbook(&self, labels: &[&str], parts: &[Contribution]) -> io::Result<Vec<u8>> {
+    fn workbook<'a>(&self, labels: &[&str], lines: impl Iterator<Item = Line<'a>>) -> io::Result<Vec<u8>> {
         let mut sheet = WorkbookWriter::new(self.header(labels).iter().map(String::as_str))?;
-        for part in parts {
-            sheet.row(texts(part, labels).map(Cell::Text).chain(numbers(part).map(Cell::Number)))?;
+        for (texts, part) in lines {
+            sheet.row(texts.into_iter().take(labels.len()).map(Cell::Text).chain(numbers(part).map(Cell::Number)))?;
         }
         sheet.finish()
     }
 }
 
-fn texts<'a>(part: &'a Contribution, labels: &[&str]) -> impl Iterator<Item = &'a str> + use<'a> {
-    [part.id.as_str(), part.sector.as_deref().unwrap_or("")].into_iter().take(labels.len())
+fn lines(parts: &[Contribution]) -> impl Iterator<Item = Line<'_>> {
+    parts.iter().map(|part| ([part.id.as_str(), part.sector.as_deref().unwrap_or("")], part))
 }
 
 fn numbers(part: &Contribution) -> impl Iterator<Item = f64> {

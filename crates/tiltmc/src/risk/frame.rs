@@ -33,7 +33,7 @@ impl Column {
     }
 }
 
-pub(super) fn read(model: &CreditPortfolio, columns: &[(String, Column)]) -> Result<Portfolio> {
+pub(super) fn read(model: &CreditPortfolio, by: &[String], columns: &[(String, Column)]) -> Result<Portfolio> {
     if model.file.is_some() {
         return Err(Error::invalid("file", "cannot be given together with a table of obligors"));
     }
@@ -52,7 +52,7 @@ pub(super) fn read(model: &CreditPortfolio, columns: &[(String, Column)]) -> Res
         csv.write_record(columns.iter().map(|(_, column)| column.cell(row, mark))).map_err(|error| failed(&error))?;
     }
     let text = csv.into_inner().map_err(|error| failed(&error))?;
-    file::read_table(&model, "", |options, mapping| {
+    file::read_table(&model, by, "", |options, mapping| {
         Table::from_reader(&text[..], "the table (whose header is row 1)", options, |key| mapping.knows(key))
     })
 }

@@ -8,6 +8,8 @@ mod book_runs;
 mod closed_forms;
 mod compare;
 mod credit;
+mod credit_models;
+mod credit_tables;
 mod diagnostics;
 mod engine;
 mod extremes;
