@@ -30,9 +30,9 @@ use std::time::Instant;
 use is_core::params::{self, same_name};
 use is_core::{Code, Error, Finding, Result, Run, Seconds, Stopped};
 use is_models::CreditPortfolio;
-use is_tables::name_key;
 pub use is_models::Portfolio;
 pub use is_risk::{Level, TailPoint};
+use is_tables::name_key;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -109,7 +109,10 @@ impl Job {
                 Ok(contributions) => risk.attribute(portfolio, &contributions),
                 Err(Error::Cancelled) => {
                     risk.stopped = Stopped::Cancelled;
-                    risk.add_finding(Finding::new(Code::Incomplete, "there are no contributions, since the run was interrupted"));
+                    risk.add_finding(Finding::new(
+                        Code::Incomplete,
+                        "there are no contributions, since the run was interrupted",
+                    ));
                 }
                 Err(error) => return Err(error),
             }
@@ -146,7 +149,9 @@ impl Job {
         let options = options.map_err(|error| error.within("risk"))?;
         let (kind, mut fields) = self.strategy_kind().map_err(|error| error.within("strategy"))?;
         // Risk measures are always sampled, by the credit method.
-        let is_sampling = |value: &serde_json::Value| value.as_str().is_some_and(|name| same_name(name, "sampling") || same_name(name, "credit"));
+        let is_sampling = |value: &serde_json::Value| {
+            value.as_str().is_some_and(|name| same_name(name, "sampling") || same_name(name, "credit"))
+        };
         fields.retain(|key, value| !(kind.name() == "auto" && same_name(key, "method") && is_sampling(value)));
         match (kind, fields) {
             (kind, fields) if fields.is_empty() && ["auto", "crude"].contains(&kind.name()) => {

@@ -19,7 +19,8 @@ pub(super) fn shares(portfolio: &Portfolio) -> Vec<Share> {
     let mut shares: Vec<Share> = portfolio.holdings().iter().filter_map(|own| Some(share(own, own.sector?))).collect();
     let mut first = portfolio.sectors().len();
     for label in portfolio.labels() {
-        shares.extend(portfolio.holdings().iter().zip(&label.of_holding).map(|(own, &k)| share(own, first + k as usize)));
+        shares
+            .extend(portfolio.holdings().iter().zip(&label.of_holding).map(|(own, &k)| share(own, first + k as usize)));
         first += label.values.len();
     }
     shares
@@ -59,9 +60,14 @@ impl Risk {
     pub(super) fn attribute(&mut self, portfolio: &Portfolio, found: &Attribution) {
         let (holdings, mut first) = (portfolio.holdings(), 0);
         let mut subtotals = |names: &[String], place: &dyn Fn(usize) -> Option<usize>| {
-            let named = |(k, name): (usize, &String)| part(if name.is_empty() { NONE } else { name }, &found.subtotals, first + k, 1.0);
+            let named = |(k, name): (usize, &String)| {
+                part(if name.is_empty() { NONE } else { name }, &found.subtotals, first + k, 1.0)
+            };
             let mut parts: Vec<Contribution> = names.iter().enumerate().map(named).collect();
-            holdings.iter().enumerate().for_each(|(k, own)| place(k).into_iter().for_each(|at| add(&mut parts[at], own)));
+            holdings
+                .iter()
+                .enumerate()
+                .for_each(|(k, own)| place(k).into_iter().for_each(|at| add(&mut parts[at], own)));
             first += names.len();
             parts
         };

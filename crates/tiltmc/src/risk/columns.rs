@@ -21,8 +21,19 @@ const FIELDS: [(&str, &[&str]); 9] = [
     ("count", &[]),
 ];
 /// A column whose name has one of these words, and otherwise only those of an id, may well name borrowers.
-const BORROWERS: [&str; 11] =
-    ["borrower", "obligor", "counterparty", "cpty", "customer", "client", "debtor", "issuer", "parent", "kunde", "kreditnehmer"];
+const BORROWERS: [&str; 11] = [
+    "borrower",
+    "obligor",
+    "counterparty",
+    "cpty",
+    "customer",
+    "client",
+    "debtor",
+    "issuer",
+    "parent",
+    "kunde",
+    "kreditnehmer",
+];
 const IDS: [&str; 10] = ["id", "name", "no", "nr", "number", "code", "key", "ref", "group", "ultimate"];
 
 /// What a job says of its table's columns.
@@ -96,7 +107,8 @@ fn is_loading(name: &str) -> bool {
 fn is_of_borrowers(header: &str) -> bool {
     let heading = Heading::new(header);
     let words = || heading.words().iter().map(String::as_str);
-    words().any(|word| BORROWERS.contains(&word)) && words().all(|word| BORROWERS.contains(&word) || IDS.contains(&word))
+    words().any(|word| BORROWERS.contains(&word))
+        && words().all(|word| BORROWERS.contains(&word) || IDS.contains(&word))
 }
 
 impl Mapping {
@@ -170,11 +182,27 @@ impl Mapping {
         let pd = if self.is_rated { find("pd")? } else { Some(require("pd").map_err(|error| rated(error, table))?) };
         let rating = if self.is_rated { Some(require("rating")?) } else { find("rating").unwrap_or_default() };
         let r_squared = self.has_matrix.then(|| require("r_squared")).transpose()?;
-        let [pd, lgd, lgd_sd, r_squared] = [pd, find("lgd")?, find("lgd_sd")?, r_squared].map(|column| column.map(&mut fraction));
+        let [pd, lgd, lgd_sd, r_squared] =
+            [pd, find("lgd")?, find("lgd_sd")?, r_squared].map(|column| column.map(&mut fraction));
         let loadings = loadings.into_iter().map(fraction).collect();
         let borrower = self.group_by.as_ref().map(|header| table.require(&[header])).transpose()?;
-        let (is_rated, labels) = (self.is_rated, self.labels(table, [("rating", rating), ("borrower", borrower), ("sector", sector)])?);
-        let columns = Columns { id, exposure, pd, lgd, lgd_sd, r_squared, rating, is_rated, borrower, sector, count, loadings, labels };
+        let (is_rated, labels) =
+            (self.is_rated, self.labels(table, [("rating", rating), ("borrower", borrower), ("sector", sector)])?);
+        let columns = Columns {
+            id,
+            exposure,
+            pd,
+            lgd,
+            lgd_sd,
+            r_squared,
+            rating,
+            is_rated,
+            borrower,
+            sector,
+            count,
+            loadings,
+            labels,
+        };
 
         let used: Vec<usize> = columns.numbers().into_iter().chain(id).collect();
         if let Some(&twice) =
@@ -182,9 +210,12 @@ impl Mapping {
         {
             return Err(table.error(format!("`columns` gives the column {:?} two meanings", headers[twice])));
         }
-        notes.extend(lgd.is_none().then(|| "there is no column \"lgd\", so a default loses the whole exposure".to_owned()));
+        notes.extend(
+            lgd.is_none().then(|| "there is no column \"lgd\", so a default loses the whole exposure".to_owned()),
+        );
         let notes = notes.into_iter().map(|note| Finding::new(Code::InputAssumed, note));
-        let findings = notes.chain(self.unused(headers, &columns).map(|note| Finding::new(Code::UnusedColumn, note))).collect();
+        let findings =
+            notes.chain(self.unused(headers, &columns).map(|note| Finding::new(Code::UnusedColumn, note))).collect();
         Ok((columns, findings))
     }
 
@@ -207,11 +238,16 @@ impl Mapping {
     /// Notes on the columns that decide nothing, and may be meant to.
     fn unused(&self, headers: &[String], columns: &Columns) -> impl Iterator<Item = String> + use<> {
         let Columns { id, sector, rating, borrower, .. } = *columns;
-        let deciding: Vec<usize> = columns.numbers().into_iter().chain([id, sector, rating, borrower].into_iter().flatten()).collect();
-        let idle = || (0..headers.len()).filter(|column| !deciding.contains(column) && !name_key(&headers[*column]).is_empty());
+        let deciding: Vec<usize> =
+            columns.numbers().into_iter().chain([id, sector, rating, borrower].into_iter().flatten()).collect();
+        let idle = || {
+            (0..headers.len()).filter(|column| !deciding.contains(column) && !name_key(&headers[*column]).is_empty())
+        };
         let borrowers = idle().find(|&column| borrower.is_none() && is_of_borrowers(&headers[column]));
         let is_label = |column: usize| columns.labels.iter().any(|(_, own)| *own == column);
-        let unused = list(idle().filter(|&column| !is_label(column) && Some(column) != borrowers).map(|column| &headers[column]));
+        let unused = list(
+            idle().filter(|&column| !is_label(column) && Some(column) != borrowers).map(|column| &headers[column]),
+        );
         let is_asked = self.is_rated || self.by.iter().any(|name| name_key(name) == "rating");
         let name = |column: usize| list([&headers[column]].into_iter());
         let notes = [
@@ -236,7 +272,8 @@ fn rated(error: is_tables::Error, table: &Table) -> is_tables::Error {
 impl Columns {
     /// The columns that hold numbers.
     pub(super) fn numbers(&self) -> Vec<usize> {
-        let fractions = [&self.pd, &self.lgd, &self.lgd_sd, &self.r_squared].into_iter().flatten().chain(&self.loadings);
+        let fractions =
+            [&self.pd, &self.lgd, &self.lgd_sd, &self.r_squared].into_iter().flatten().chain(&self.loadings);
         fractions.map(|fraction| fraction.column).chain([self.exposure]).chain(self.count).collect()
     }
 }

@@ -40,7 +40,8 @@ pub(super) fn read_table(
 
 /// Refuses a table whose columns do not give each obligor its loadings in just one way.
 fn check_dependence(builder: &PortfolioBuilder, table: &Table, columns: &Columns) -> TableResult<()> {
-    let by_sector = builder.has_sector_matrix() || matches!(builder.correlation(), Some(AssetCorrelation::Sectors { .. }));
+    let by_sector =
+        builder.has_sector_matrix() || matches!(builder.correlation(), Some(AssetCorrelation::Sectors { .. }));
     let (cause, fix) = match (columns.loadings.is_empty(), by_sector || builder.correlation().is_some()) {
         (true, false) => (
             "there are no loadings",

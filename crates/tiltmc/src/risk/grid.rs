@@ -24,7 +24,8 @@ pub(super) struct Grid {
 impl Grid {
     pub(super) fn read(path: &Path, notes: &mut Vec<String>) -> TableResult<Self> {
         let table = Table::open_grid(path, &TableOptions::default())?;
-        let (mut columns, too_large) = (table.columns().to_vec(), table.error("the matrix has too many rows or columns"));
+        let (mut columns, too_large) =
+            (table.columns().to_vec(), table.error("the matrix has too many rows or columns"));
         let header = table.header_row()?;
         let rows = table.rows(&(1..columns.len()).collect::<Vec<_>>())?;
         if rows.remaining().max(columns.len()) > MAX_SIZE {

@@ -45,7 +45,9 @@ fn fill(table: &mut Fields, read: impl FnOnce(&str) -> TableResult<Value>) -> Re
     let nested = key_of(table, "matrix").filter(|key| table[key].as_object().is_some_and(|own| own.len() == 1));
     let name = match (key_of(table, "file"), nested) {
         (Some(key), _) => table.shift_remove(&key),
-        (None, Some(key)) if table[&key].get("file").is_some() => table.shift_remove(&key).map(|own| own["file"].clone()),
+        (None, Some(key)) if table[&key].get("file").is_some() => {
+            table.shift_remove(&key).map(|own| own["file"].clone())
+        }
         _ => None,
     };
     let Some(name) = name else { return Ok(()) };
@@ -53,7 +55,9 @@ fn fill(table: &mut Fields, read: impl FnOnce(&str) -> TableResult<Value>) -> Re
     let found = read(&name).map_err(|error| Error::invalid("file", error.to_string()))?;
     for (field, value) in found.as_object().into_iter().flatten() {
         match key_of(table, field) {
-            Some(key) if table[&key] != *value => return Err(Error::invalid(key, "is in the `file` too, and differs there")),
+            Some(key) if table[&key] != *value => {
+                return Err(Error::invalid(key, "is in the `file` too, and differs there"));
+            }
             Some(_) => {}
             None => drop(table.insert(field.clone(), value.clone())),
         }
@@ -110,7 +114,8 @@ fn sectors(path: &Path, notes: &mut Vec<String>) -> TableResult<Value> {
 fn migration(path: &Path, notes: &mut Vec<String>) -> TableResult<Value> {
     let grid = Grid::read(path, notes)?;
     let is_in = |column: usize, names: &[&str]| is_among(&grid.columns[column], names);
-    let (aside, states): (Vec<usize>, Vec<usize>) = (0..grid.columns.len()).partition(|&k| is_in(k, &ASIDE) || is_in(k, &VALUE));
+    let (aside, states): (Vec<usize>, Vec<usize>) =
+        (0..grid.columns.len()).partition(|&k| is_in(k, &ASIDE) || is_in(k, &VALUE));
     let mut live: Vec<usize> = states.iter().copied().filter(|&k| !is_withdrawn_rating(&grid.columns[k])).collect();
     let default = live.pop();
     let rows = grid.rows_of(&live, default)?;

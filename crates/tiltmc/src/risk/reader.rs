@@ -44,15 +44,27 @@ pub(super) struct Reader {
 
 impl Reader {
     pub(super) fn new(columns: Columns) -> Self {
-        Self { columns, ids: HashMap::new(), sectors: HashMap::new(), pds: Seen::default(), lgds: Seen::default(), alone: 0 }
+        Self {
+            columns,
+            ids: HashMap::new(),
+            sectors: HashMap::new(),
+            pds: Seen::default(),
+            lgds: Seen::default(),
+            alone: 0,
+        }
     }
 
     /// What the user should know of the rows, once all are in.
     pub(super) fn notes(&self) -> impl Iterator<Item = String> {
-        let mixed = [(self.pds, "PD"), (self.lgds, "LGD")].into_iter().filter(|(seen, _)| seen.has_percent_sign && seen.has_fraction);
-        let alone = (self.alone > 0).then(|| format!("{} of the rows name no borrower, and each is one by itself", self.alone));
+        let mixed = [(self.pds, "PD"), (self.lgds, "LGD")]
+            .into_iter()
+            .filter(|(seen, _)| seen.has_percent_sign && seen.has_fraction);
+        let alone =
+            (self.alone > 0).then(|| format!("{} of the rows name no borrower, and each is one by itself", self.alone));
         mixed
-            .map(|(_, name)| format!("only some {name}s have a % sign; the others are read as fractions, so 0.5 is 50%"))
+            .map(|(_, name)| {
+                format!("only some {name}s have a % sign; the others are read as fractions, so 0.5 is 50%")
+            })
             .chain(self.near_sectors())
             .chain(alone)
     }
@@ -78,7 +90,8 @@ impl Reader {
     pub(super) fn add(&mut self, row: &Row, builder: &mut PortfolioBuilder) -> TableResult<f64> {
         let columns = &self.columns;
         let fraction = |fraction: Fraction| Seen::default().read(row, fraction);
-        let name = |column: usize| (!row.text(column).is_empty()).then(|| row.label(column).map(str::to_owned)).transpose();
+        let name =
+            |column: usize| (!row.text(column).is_empty()).then(|| row.label(column).map(str::to_owned)).transpose();
         let pd = columns.pd.filter(|pd| !columns.is_rated || !row.text(pd.column).is_empty());
         let pd = pd.map(|pd| self.pds.read(row, pd)).transpose()?;
         let mut obligor = Obligor::new(pd.unwrap_or(f64::NAN), row.number(columns.exposure)?);

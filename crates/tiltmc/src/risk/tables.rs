@@ -18,10 +18,12 @@ impl Risk {
             row(&["exposure", &amount(self.exposure, 0.0)]),
             row(&["expected loss", &amount(self.expected_loss, 0.0)]),
         ];
-        let mut levels = vec![row(&["level", "value at risk", "95% interval", "expected shortfall", "economic capital"])];
+        let mut levels =
+            vec![row(&["level", "value at risk", "95% interval", "expected shortfall", "economic capital"])];
         for level in &self.levels {
             let [low, high] = level.var_ci95;
-            let [var, capital, low, high] = [level.var, level.economic_capital, low, high].map(|x| amount(x, 0.25 * (high - low)));
+            let [var, capital, low, high] =
+                [level.var, level.economic_capital, low, high].map(|x| amount(x, 0.25 * (high - low)));
             let es = with_error(Figure::new(level.es, level.es_std_error));
             levels.push(vec![percent(level.level), var, format!("{low} to {high}"), es, capital]);
         }
@@ -35,7 +37,11 @@ impl Risk {
             row(&["strategy", &format!("{}: {}", self.strategy, self.plan)]),
         ];
         run.extend(self.warnings.iter().map(|warning| row(&["warning", warning])));
-        [book, levels].into_iter().chain(kinds.filter_map(|(name, parts)| self.leaders(name, parts))).chain([run]).collect()
+        [book, levels]
+            .into_iter()
+            .chain(kinds.filter_map(|(name, parts)| self.leaders(name, parts)))
+            .chain([run])
+            .collect()
     }
 
     fn leaders(&self, name: &str, parts: &[Contribution]) -> Option<Vec<Vec<String>>> {

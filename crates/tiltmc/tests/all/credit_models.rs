@@ -42,7 +42,10 @@ fn crude() -> Value {
 }
 
 fn risk(model: &Value, level: f64, paths: u64) -> Risk {
-    Job::from_value(json!({"model": model, "risk": {"levels": [level]}})).unwrap().risk_with(&Run::paths(paths)).unwrap()
+    Job::from_value(json!({"model": model, "risk": {"levels": [level]}}))
+        .unwrap()
+        .risk_with(&Run::paths(paths))
+        .unwrap()
 }
 
 fn migration() -> Value {
@@ -51,11 +54,11 @@ fn migration() -> Value {
 
 /// Every feature at once.
 fn bank() -> Value {
-    let loan = |rating: &str, exposure: f64, sector: &str| {
-        json!({"rating": rating, "exposure": exposure, "lgd": 0.4, "lgd_sd": 0.2, "sector": sector, "r_squared": 0.25})
-    };
+    let loan = |rating: &str, exposure: f64, sector: &str| json!({"rating": rating, "exposure": exposure, "lgd": 0.4, "lgd_sd": 0.2, "sector": sector, "r_squared": 0.25});
     let mut obligors = json!([loan("A", 1.0, "x"), loan("B", 2.0, "y"), loan("A", 9.0, "y"), loan("B", 5.0, "y")]);
-    for (k, field, value) in [(0, "count", json!(40)), (1, "count", json!(9)), (2, "borrower", json!(7)), (3, "borrower", json!("7"))] {
+    for (k, field, value) in
+        [(0, "count", json!(40)), (1, "count", json!(9)), (2, "borrower", json!(7)), (3, "borrower", json!("7"))]
+    {
         obligors[k][field] = value;
         obligors[k]["labels"] = json!({"region": if k % 2 == 0 { "north" } else { "south" }});
     }
@@ -93,7 +96,8 @@ fn a_t_copula_keeps_each_pd_and_the_orthant_probability() {
         assert!(exact.stopped == Stopped::Exact && (exact.value / 1e-9 - 1.0).abs() < 1e-9, "{exact:?}");
         assert_agrees(&price(&one, &tail(1.0), &sampling(), 4096), 1e-9, 0.0);
         // Sheppard's formula holds for every elliptical law.
-        let two = book(json!({"copula": t(dof), "correlation": 0.5, "obligors": [{"count": 2, "pd": 0.5, "exposure": 1}]}));
+        let two =
+            book(json!({"copula": t(dof), "correlation": 0.5, "obligors": [{"count": 2, "pd": 0.5, "exposure": 1}]}));
         assert_agrees(&price(&two, &tail(2.0), &crude(), 1 << 15), 0.25 + 0.5_f64.asin() / (2.0 * PI), 0.0);
     }
 }
@@ -101,7 +105,9 @@ fn a_t_copula_keeps_each_pd_and_the_orthant_probability() {
 #[test]
 fn uniform_lgds_have_the_tail_of_their_sum() {
     let uniform = |count: u32, pd: f64| {
-        book(json!({"correlation": 0, "obligors": [{"count": count, "pd": pd, "exposure": 1, "lgd": 0.5, "lgd_sd": UNIFORM}]}))
+        book(
+            json!({"correlation": 0, "obligors": [{"count": count, "pd": pd, "exposure": 1, "lgd": 0.5, "lgd_sd": UNIFORM}]}),
+        )
     };
     // Each draws its own, so n of them are within x ≤ 1 of the top with probability xⁿ/n!.
     assert_agrees(&price(&uniform(3, 1.0), &tail(2.0), &crude(), 1 << 15), 1.0 / 6.0, 0.0);
@@ -144,7 +150,8 @@ fn one_loan_migrates_by_its_row() {
 
 #[test]
 fn tranches_add_up_to_the_expected_loss() {
-    let obligors = json!([{"count": 30, "pd": 0.02, "exposure": 2, "lgd": 0.5, "lgd_sd": 0.2}, {"pd": 1e-7, "exposure": 1e6}]);
+    let obligors =
+        json!([{"count": 30, "pd": 0.02, "exposure": 2, "lgd": 0.5, "lgd_sd": 0.2}, {"pd": 1e-7, "exposure": 1e6}]);
     let model = book(json!({"copula": t(7.0), "correlation": 0.2, "obligors": obligors}));
     assert!((price(&model, &tranche(0.0, 1e9), &auto(), 64).value - 0.7).abs() < 1e-12);
     // A rare giant holds a seventh of the mean, and most of the upper tranche.
@@ -164,7 +171,8 @@ fn all_features_together_agree_with_the_plain_model() {
         let job = job_of(&bank(), &payoff, "auto");
         let (first, fit) = job.price_with(&Run::paths(4096).with_threads(1)).unwrap();
         let loaded = Fit::from_json(&fit.to_json().unwrap()).unwrap();
-        let again = tiltmc::engine::sample(&job.problem().unwrap(), &loaded, &Run::paths(4096).with_threads(3)).unwrap();
+        let again =
+            tiltmc::engine::sample(&job.problem().unwrap(), &loaded, &Run::paths(4096).with_threads(3)).unwrap();
         assert_eq!((first.value, first.variance_ratio), (again.value, again.variance_ratio));
     }
 }
@@ -182,7 +190,10 @@ fn every_breakdown_adds_up() {
     }
     let of = |by: &str, id: &str| risk.breakdown(by).unwrap().all().find(|part| part.id == id).unwrap().es[0].value;
     let loan = |k: usize| risk.contributions[k].es[0].value;
-    assert!((of("borrower", "7") - loan(2) - loan(3)).abs() < 1e-9 && (of("Region", "north") - loan(0) - loan(2)).abs() < 1e-9);
+    assert!(
+        (of("borrower", "7") - loan(2) - loan(3)).abs() < 1e-9
+            && (of("Region", "north") - loan(0) - loan(2)).abs() < 1e-9
+    );
 }
 
 #[test]
@@ -195,7 +206,11 @@ fn a_sector_matrix_stands_for_its_loadings() {
     let group = |loadings: [f64; 2]| json!({"count": 30, "pd": 0.01, "exposure": 1, "loadings": loadings});
     let given = price(&book(json!({"obligors": [group([0.5, 0.0]), group([0.24, 0.32])]})), &tail(20.0), &auto(), 4096);
     for strategy in ["auto", "two-step"] {
-        assert_agrees(&price(&by_matrix, &tail(20.0), &json!({ "kind": strategy }), 8192), given.value, given.std_error);
+        assert_agrees(
+            &price(&by_matrix, &tail(20.0), &json!({ "kind": strategy }), 8192),
+            given.value,
+            given.std_error,
+        );
     }
 }
 
@@ -206,15 +221,26 @@ fn basket(hazard: Value, correlation: Value, copula: Value) -> Value {
 #[test]
 fn a_hazard_curve_has_its_closed_form_under_either_copula() {
     // The rate is 0.02 for a year and then 0.08, beside a name that never defaults.
-    let (hazard, swap) = (json!([{"times": ["1Y", 2], "values": [0.02, 0.05]}, 0]), json!({"kind": "nth-to-default", "n": 1, "maturity": 3}));
+    let (hazard, swap) = (
+        json!([{"times": ["1Y", 2], "values": [0.02, 0.05]}, 0]),
+        json!({"kind": "nth-to-default", "n": 1, "maturity": 3}),
+    );
     let truth = 0.02 / 0.12 * -(-0.12_f64).exp_m1() + (-0.12_f64).exp() * 0.08 / 0.18 * -(-0.36_f64).exp_m1();
     for copula in [Value::Null, t(3.0)] {
         for strategy in [json!({"method": "credit-recursion"}), sampling(), crude()] {
-            assert_agrees(&price(&basket(hazard.clone(), json!(0.4), copula.clone()), &swap, &strategy, 1 << 14), truth, 1e-9);
+            assert_agrees(
+                &price(&basket(hazard.clone(), json!(0.4), copula.clone()), &swap, &strategy, 1 << 14),
+                truth,
+                1e-9,
+            );
         }
     }
     for strategy in ["joshi-kainth", "chen-glasserman"] {
-        assert_agrees(&price(&basket(hazard.clone(), json!(0.4), Value::Null), &swap, &json!({ "kind": strategy }), 4096), truth, 0.0);
+        assert_agrees(
+            &price(&basket(hazard.clone(), json!(0.4), Value::Null), &swap, &json!({ "kind": strategy }), 4096),
+            truth,
+            0.0,
+        );
     }
 }
 
@@ -235,7 +261,8 @@ fn a_t_basket_is_the_same_by_quadrature_and_by_sampling() {
 
 #[test]
 fn gaussian_two_state_schemes_decline_the_other_models() {
-    let (swap, names) = (json!({"kind": "nth-to-default", "n": 1, "maturity": 1}), basket(json!([0.1, 0.1]), json!(0.2), t(4.0)));
+    let (swap, names) =
+        (json!({"kind": "nth-to-default", "n": 1, "maturity": 1}), basket(json!([0.1, 0.1]), json!(0.2), t(4.0)));
     let obligor = json!({"pd": 0.1, "exposure": 1, "lgd": 0.5, "borrower": "x"});
     let with = |field: &str, value: Value| {
         let mut other = obligor.clone();
@@ -244,9 +271,15 @@ fn gaussian_two_state_schemes_decline_the_other_models() {
     };
     let mut student = with("pd", json!(0.1));
     student["copula"] = t(4.0);
-    let books = [student, with("lgd_sd", json!(0.1)), with("pd", json!(0.2)), bank()].map(|model| (model, tail(0.7), "two-step"));
-    for (model, payoff, kind) in books.into_iter().chain(["joshi-kainth", "chen-glasserman"].map(|kind| (names.clone(), swap.clone(), kind))) {
-        assert!(matches!(try_price(&model, &payoff, &json!({ "kind": kind }), 64), Err(Error::NotApplicable(_))), "{model}");
+    let books = [student, with("lgd_sd", json!(0.1)), with("pd", json!(0.2)), bank()]
+        .map(|model| (model, tail(0.7), "two-step"));
+    for (model, payoff, kind) in
+        books.into_iter().chain(["joshi-kainth", "chen-glasserman"].map(|kind| (names.clone(), swap.clone(), kind)))
+    {
+        assert!(
+            matches!(try_price(&model, &payoff, &json!({ "kind": kind }), 64), Err(Error::NotApplicable(_))),
+            "{model}"
+        );
         let problem = job_of(&model, &payoff, kind).problem().unwrap();
         assert!(problem.capability::<LoanBook>().is_none() && problem.capability::<DefaultTimes>().is_none());
     }
@@ -259,7 +292,11 @@ fn bad_fields_are_named_with_their_cause() {
         ("/copula/dof", json!(0), "model.copula.dof: must be between 1"),
         ("/copula/kind", json!("clayton"), "model.copula.kind: unknown value"),
         ("/copula/kind", json!("gaussian"), "model.copula.dof: applies only"),
-        ("/correlation", indefinite, "model.correlation.matrix: is not positive semidefinite: its smallest eigenvalue is -8.000e-1"),
+        (
+            "/correlation",
+            indefinite,
+            "model.correlation.matrix: is not positive semidefinite: its smallest eigenvalue is -8.000e-1",
+        ),
         ("/correlation/sectors/1", json!("X"), "model.correlation.sectors: has \"X\" twice"),
         ("/correlation", json!(0.2), "model.obligors[0].r_squared: needs a `correlation`"),
         ("/obligors/1/sector", json!("w"), "model.obligors[1].sector: \"w\" is not in the matrix"),
@@ -269,7 +306,11 @@ fn bad_fields_are_named_with_their_cause() {
         ("/obligors/1/rating", json!("D"), "model.obligors[1].rating: \"D\" is default already"),
         ("/obligors/3/sector", json!("x"), "model.obligors[3].sector: must be the same as on \"3\""),
         ("/migration/matrix/1/1", json!(0.8), "model.migration.matrix[1]: the row of \"B\" adds up to 0.9500"),
-        ("/migration/values", json!([1.1, 1, 0.5]), "model.migration.values: needs one for each rating but default (2)"),
+        (
+            "/migration/values",
+            json!([1.1, 1, 0.5]),
+            "model.migration.values: needs one for each rating but default (2)",
+        ),
         ("/migration/values/0", json!(110), "model.migration.values[0]: is the value of 1 of exposure"),
     ] {
         let mut model = bank();
@@ -277,7 +318,9 @@ fn bad_fields_are_named_with_their_cause() {
         let error = try_price(&model, &tail(1.0), &auto(), 64).unwrap_err().to_string();
         assert!(error.starts_with(expected), "{error}");
     }
-    assert!(try_price(&bank(), &tranche(2.0, 2.0), &auto(), 64).unwrap_err().to_string().starts_with("payoff.detachment"));
+    assert!(
+        try_price(&bank(), &tranche(2.0, 2.0), &auto(), 64).unwrap_err().to_string().starts_with("payoff.detachment")
+    );
     let rising = basket(json!([0.1, {"times": [1, 2], "values": [0.1, 0.04]}]), json!(0), Value::Null);
     let error = try_price(&rising, &json!({"kind": "nth-to-default", "n": 1, "maturity": 1}), &auto(), 64).unwrap_err();
     assert!(error.to_string().starts_with("model.hazard[1].values[1]: makes survival rise"), "{error}");

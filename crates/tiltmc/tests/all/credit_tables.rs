@@ -13,7 +13,8 @@ id,Client,Rating,sector,R2 (%),exposure,lgd,lgd_sd,Region
 ";
 const SECTORS: &str = "Correlations\n,Energy,Banks\nBanks,40,100\nEnergy,100,\n";
 /// In percent, with rows that miss 100 and a column of withdrawn ratings.
-const TRANSITIONS: &str = "From/To;A;B;D;NR;Total\nA;85,5;8,55;0,95;4,9;99,9\nB;9;76,5;4,5;10,1;100,1\nD;-;-;100;-;100\n";
+const TRANSITIONS: &str =
+    "From/To;A;B;D;NR;Total\nA;85,5;8,55;0,95;4,9;99,9\nB;9;76,5;4,5;10,1;100,1\nD;-;-;100;-;100\n";
 
 fn measure(files: &[(&str, &str)], mut model: Value, by: &[&str]) -> Result<Risk> {
     let folder = tempfile::tempdir().unwrap();
@@ -39,9 +40,7 @@ fn says(risk: &Risk, code: Code, words: &str) -> bool {
 
 #[test]
 fn tables_as_they_are_printed_give_the_inline_result() {
-    let loan = |borrower: Option<&str>, rating: &str, sector: &str, [r_squared, exposure, lgd, lgd_sd]: [f64; 4]| {
-        json!({"borrower": borrower, "rating": rating, "sector": sector, "r_squared": r_squared, "exposure": exposure, "lgd": lgd, "lgd_sd": lgd_sd})
-    };
+    let loan = |borrower: Option<&str>, rating: &str, sector: &str, [r_squared, exposure, lgd, lgd_sd]: [f64; 4]| json!({"borrower": borrower, "rating": rating, "sector": sector, "r_squared": r_squared, "exposure": exposure, "lgd": lgd, "lgd_sd": lgd_sd});
     let model = json!({
         "correlation": {"sectors": ["Energy", "Banks"], "matrix": [[1, 0.4], [0.4, 1]]},
         "migration": {"ratings": ["A", "B", "D"], "matrix": [[0.9, 0.09, 0.01], [0.1, 0.85, 0.05]], "values": [1.1, 1]},
@@ -55,7 +54,9 @@ fn tables_as_they_are_printed_give_the_inline_result() {
     let (inline, read) = (measure(&[], model, &[]).unwrap(), from_files(BOOK, SECTORS, TRANSITIONS).unwrap());
     assert!(inline.findings.is_empty() && (read.expected_loss / inline.expected_loss - 1.0).abs() < 1e-12);
     assert!((read.levels[0].es / inline.levels[0].es - 1.0).abs() < 1e-6, "{read:?}\n{inline:?}");
-    for words in ["is read in percent; its rows miss 100% by up to 0.100%", "withdrawn ratings in \"NR\"", "name no borrower"] {
+    for words in
+        ["is read in percent; its rows miss 100% by up to 0.100%", "withdrawn ratings in \"NR\"", "name no borrower"]
+    {
         assert!(read.trusted && says(&read, Code::InputAssumed, words), "{:?}", read.findings);
     }
     let mut csv = Vec::new();
@@ -88,10 +89,15 @@ fn faults_in_any_table_give_their_place() {
 
 #[test]
 fn a_scale_gives_the_pds_of_ratings() {
-    let files = [("book.csv", "Rating,pd,exposure,lgd\nBB+,,100,1\nbb-,0.5,10,1\n,0.3,1,1\n"), ("scale.csv", "Grade,PD (bp)\nBB+,100\nBB-,250\n")];
+    let files = [
+        ("book.csv", "Rating,pd,exposure,lgd\nBB+,,100,1\nbb-,0.5,10,1\n,0.3,1,1\n"),
+        ("scale.csv", "Grade,PD (bp)\nBB+,100\nBB-,250\n"),
+    ];
     for ratings in [json!("scale.csv"), json!({"file": "scale.csv"}), json!({"BB+": 0.01, "BB−": "2.5%"})] {
         let risk = measure(&files, json!({"file": "book.csv", "correlation": 0.2, "ratings": ratings}), &[]).unwrap();
-        assert!((risk.expected_loss - 1.55).abs() < 1e-12 && says(&risk, Code::InputAssumed, "the PD of 1 of the obligors"));
+        assert!(
+            (risk.expected_loss - 1.55).abs() < 1e-12 && says(&risk, Code::InputAssumed, "the PD of 1 of the obligors")
+        );
     }
     let model = json!({"file": "book.csv", "correlation": 0.2});
     let error = measure(&[("book.csv", "Rating,exposure\nA,1\n")], model, &[]).unwrap_err();
@@ -112,11 +118,15 @@ fn a_column_of_borrowers_is_noted_until_it_is_used() {
 #[test]
 fn a_long_breakdown_still_adds_up_in_json() {
     let loan = |k: u32| json!({"borrower": k, "pd": 0.02, "exposure": 1 + k % 3});
-    let risk = measure(&[], json!({"correlation": 0.2, "obligors": (0..1200).map(loan).collect::<Value>()}), &[]).unwrap();
+    let risk =
+        measure(&[], json!({"correlation": 0.2, "obligors": (0..1200).map(loan).collect::<Value>()}), &[]).unwrap();
     let stored: Risk = serde_json::from_str(&serde_json::to_string(&risk).unwrap()).unwrap();
     let [whole, listed] = [&risk, &stored].map(|risk| risk.breakdown("borrower").unwrap());
     assert_eq!((whole.all().count(), listed.all().count()), (1200, 1000));
-    assert!(((listed.all().map(|part| part.es[0].value).sum::<f64>() + listed.rest[0]) / risk.levels[0].es - 1.0).abs() < 1e-9);
+    assert!(
+        ((listed.all().map(|part| part.es[0].value).sum::<f64>() + listed.rest[0]) / risk.levels[0].es - 1.0).abs()
+            < 1e-9
+    );
 }
 
 #[test]

@@ -1,12 +1,14 @@
 //! Whole jobs against closed forms, parities and the papers' tables. One binary, since linking is slow.
 
 mod auto;
+mod autocallable;
 mod barriers;
 mod book;
 mod book_columns;
 mod book_runs;
 mod closed_forms;
 mod compare;
+mod conditional;
 mod credit;
 mod credit_models;
 mod credit_tables;
@@ -24,6 +26,7 @@ mod interruption;
 mod models;
 mod portfolio_files;
 mod rates;
+mod recursion;
 mod remote;
 mod risk;
 mod schemes;

@@ -1,0 +1,70 @@
+//! Integration through every level, against the recursion where that applies and crude sampling where it does not.
+
+use serde_json::{Value, json};
+use tiltmc::{Error, Run};
+
+use crate::closed_forms::with;
+use crate::support::{assert_agrees, job_of, lognormal, price, strategy, under, vanilla};
+
+const CONDITIONAL: &str = "auto method=conditional";
+
+fn formula(text: &str, fixings: usize) -> Value {
+    json!({"kind": "formula", "formula": text, "fixings": fixings, "maturity": 1})
+}
+
+fn three(correlation: Value) -> Value {
+    json!({"kind": "black-scholes", "spot": [100, 90, 110], "volatility": [0.2, 0.25, 0.3], "rate": 0.03, "correlation": correlation})
+}
+
+#[test]
+fn it_agrees_with_the_recursion_on_one_asset() {
+    let barrier = |barrier: Value| with(&json!({"kind": "vanilla", "strike": 100, "maturity": 1}), "barrier", barrier);
+    let payoffs = [
+        barrier(json!({"knock": "out", "upper": 130, "monitoring": 12})),
+        barrier(json!({"knock": "in", "lower": 85, "upper": 125, "monitoring": 12, "rebate": 2})),
+        barrier(json!({"knock": "out", "lower": 90, "lower_growth": 0.1, "upper": 140, "monitoring": 6, "rebate": 3})),
+        barrier(json!({"knock": "in", "upper": 450, "monitoring": 4})),
+        formula("mean(90 < S < 110) * (max(S) < 125)", 6),
+        formula("if(S(0.25) >= 105, 1.02, if(S(0.5) >= 100, 1.04, if(S < 80, S/100, 1)))", 4),
+    ];
+    for payoff in payoffs {
+        let model = lognormal(100.0, 0.2, 0.03);
+        let exact = under(&job_of(&model, &payoff, "auto method=recursion"), &Run::default());
+        let estimate = price(&model, &payoff, &strategy(CONDITIONAL), 1 << 15);
+        assert_agrees(&estimate, exact.value, exact.std_error);
+        assert!(estimate.std_error < 3e-3 * exact.value && estimate.trusted, "{estimate:?}");
+    }
+}
+
+#[test]
+fn it_agrees_with_crude_sampling_and_beats_it_where_no_recursion_applies() {
+    let heston = json!({"kind": "heston", "spot": 100, "rate": 0.03, "variance": 0.04, "mean_reversion": 1.5,
+                        "long_run_variance": 0.05, "vol_of_variance": 0.5, "correlation": -0.6, "steps": 12});
+    let knock_out = json!({"knock": "out", "upper": 125, "monitoring": 6});
+    let mixed = json!([[1, -0.4, 0.2], [-0.4, 1, 0.1], [0.2, 0.1, 1]]);
+    let cases = [
+        (
+            three(json!(0.5)),
+            formula("max(1 - min(S1/100, S2/90, S3/110), 0) * (min(min(S1/100, S2/90, S3/110)) < 0.7)", 6),
+        ),
+        (three(mixed), formula("max(max(S1, S2) - 100, 0) * (min(S3) > 85)", 6)),
+        (three(json!(0)), formula("max(S1 + S2 - 190, 0) * (max(S3) < 150)", 6)),
+        (heston, with(&vanilla("call", 100.0, 1), "barrier", knock_out.clone())),
+        (lognormal(100.0, 0.2, 0.03), with(&vanilla("call", 100.0, 6), "barrier", knock_out)),
+    ];
+    for (model, payoff) in cases {
+        let crude = price(&model, &payoff, &strategy("crude"), 1 << 19);
+        let estimate = price(&model, &payoff, &strategy(CONDITIONAL), 1 << 15);
+        assert_agrees(&estimate, crude.value, crude.std_error);
+        assert!(estimate.std_error < crude.std_error, "{estimate:?}");
+    }
+}
+
+#[test]
+fn it_declines_a_continuous_barrier_and_assets_that_move_apart() {
+    let continuous = with(&vanilla("call", 100.0, 4), "barrier", json!({"knock": "out", "upper": 130}));
+    let opposed = json!({"kind": "black-scholes", "spot": [100, 100], "volatility": 0.2, "rate": 0, "correlation": -1});
+    for (model, payoff) in [(lognormal(100.0, 0.2, 0.0), continuous), (opposed, formula("min(min(S1, S2)) < 80", 4))] {
+        assert!(matches!(job_of(&model, &payoff, CONDITIONAL).price(), Err(Error::NotApplicable(_))));
+    }
+}
