@@ -116,7 +116,9 @@ impl ValueFormatter<f64> for Axis {
         match *value {
             0.0 => "0".to_owned(),
             // Longer labels would run into each other.
-            value if self.has_amounts && (1e3..1e10).contains(&value.abs()) && value.fract() == 0.0 => tiltmc::risk::grouped(value),
+            value if self.has_amounts && (1e3..1e10).contains(&value.abs()) && value.fract() == 0.0 => {
+                tiltmc::risk::grouped(value)
+            }
             value if self.even_step().is_none() && !(0.0099..9999.0).contains(&value) => format!("{value:.0e}"),
             // A label that falls a rounding error short of a power of ten would gain a digit.
             value => show::significant(value * (1.0 + 1e-15), digits.clamp(1.0, 15.0) as usize),

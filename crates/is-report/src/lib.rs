@@ -11,6 +11,7 @@ mod html;
 mod matrix;
 mod paths;
 mod price;
+mod profile;
 mod risk;
 mod weights;
 

@@ -29,6 +29,9 @@ pub(crate) fn figures(problem: &Problem, fit: &Fit, draws: &Draws) -> Result<Vec
             "The same paths with the fitted drift. The sampler itself replaces part of the payoff by a formula.";
         sides.push(("After tilting", after, caption));
     }
+    if sides.len() == 1 {
+        sides[0].0 = "Sample paths";
+    }
     let underlying = market.underlying();
     let (x_title, y_title, assets) = match underlying {
         Underlying::Equity(spots) => ("years", "price", spots.len().min(MOST_ASSETS)),

@@ -3,13 +3,14 @@
 use tiltmc::{Estimate, Fit, Job, Problem, Result, show};
 
 use crate::draws::Draws;
-use crate::{Report, convergence, drift, html, paths, weights};
+use crate::{Report, convergence, drift, html, paths, profile, weights};
 
 /// Paths with more normals than this are not drawn: a block of them takes 100 MB.
 const MOST_NORMALS: usize = 200_000;
 
 impl Report {
     /// The report on `estimate`, which `fit` gave for `job`: convergence, the drift, sample paths and the weights.
+    /// Where nothing was sampled, it shows the value against the price in their place.
     ///
     /// It samples again to draw them, for at most about as long as the run took.
     pub fn price(job: &Job, estimate: &Estimate, fit: &Fit) -> Result<Self> {
@@ -22,7 +23,10 @@ impl Report {
         let body = [
             html::tiles(&tiles),
             html::warnings(&estimate.warnings),
-            html::section("Sampling", &figures(&problem, fit, &history)?),
+            html::section(
+                if estimate.paths > 0 { "Sampling" } else { "Valuation" },
+                &figures(&problem, fit, &history)?,
+            ),
             html::job(job),
         ];
         Ok(html::page(&format!("Price of {}", html::subject(job)), &plan(estimate), &body.concat()))
@@ -42,15 +46,17 @@ pub(crate) fn plan(estimate: &Estimate) -> String {
 /// The figures and the result of one fit, whose `history` ends with its estimate.
 pub(crate) fn figures(problem: &Problem, fit: &Fit, history: &[Estimate]) -> Result<String> {
     let (is_sampled, seed) = history.last().map_or((false, 0), |estimate| (estimate.paths > 0, estimate.seed));
-    let exact = |title: &str| html::figure(title, "", "None: the value needed no sampling.");
-    let mut figures = vec![if is_sampled { convergence::figure(history)? } else { exact("Convergence") }];
+    let mut figures = match history.last().filter(|_| !is_sampled) {
+        Some(exact) => Vec::from_iter(profile::figure(problem, fit, exact)?),
+        None => vec![convergence::figure(history)?],
+    };
     if problem.dimension() > MOST_NORMALS {
         figures.push(html::figure("Paths", "", &format!("Not drawn: a path has over {MOST_NORMALS} normals.")));
     } else if problem.dimension() > 0 {
         let draws = Draws::new(problem, fit, seed)?;
-        figures.push(drift::figure(problem, fit, &draws)?);
+        figures.extend(is_sampled.then(|| drift::figure(problem, fit, &draws)).transpose()?);
         figures.extend(paths::figures(problem, fit, &draws)?);
-        figures.push(if is_sampled { weights::figure(&draws)? } else { exact("Weights") });
+        figures.extend(is_sampled.then(|| weights::figure(&draws)).transpose()?);
     }
     figures.extend(history.last().map(|estimate| html::figure("Result", &html::facts(&facts(estimate)), "")));
     Ok(html::grid(&figures))

@@ -50,7 +50,8 @@ fn bars(table: &[Vec<String>]) -> Vec<f64> {
 }
 
 fn tail(risk: &Risk) -> Result<String> {
-    let mut chart = Chart::new(Axis::linear("loss").holding([0.0]).of_amounts(), Axis::log("chance of this loss or more"));
+    let mut chart =
+        Chart::new(Axis::linear("loss").holding([0.0]).of_amounts(), Axis::log("chance of this loss or more"));
     let curve: Vec<_> = risk.tail.iter().filter(|point| point.probability > 0.0).collect();
     // On a logarithmic scale the band is a factor either way, so it stays above zero.
     let bounds = curve.iter().map(|point| {

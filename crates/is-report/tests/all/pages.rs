@@ -40,6 +40,14 @@ fn a_price_shows_its_figures_and_keeps_text_as_text() {
 }
 
 #[test]
+fn a_value_without_sampling_is_drawn_against_the_price() {
+    let job = asian(100.0).with_strategy("auto method=recursion").unwrap();
+    let script = "return all('figure').filter((f) => f.querySelector('svg')).map((f) => f.firstChild.innerText);";
+    let Some(page) = ask(&priced(&job), script) else { return };
+    assert_eq!(page, json!(["Value against the price", "Sample paths"]));
+}
+
+#[test]
 fn a_comparison_has_a_row_and_figures_for_each_strategy() {
     let (job, among) = (asian(120.0), ["auto", "crude", "ghs strata=100"].map(str::to_owned));
     let comparison = job.compare_with(&job.run().unwrap(), &among).unwrap();
