@@ -1,6 +1,8 @@
 //! The tasks that `is-harness` does.
 
-use crate::shell::{Outcome, cargo, run};
+use std::env::consts::EXE_SUFFIX;
+
+use crate::shell::{Outcome, cargo, command, run, target};
 
 pub(crate) const HELP: &str = "\
 matrix, papers and coverage take --help for their filters, and also:
@@ -36,8 +38,11 @@ fn harness(task: &str, arguments: &[String]) -> Outcome {
         }
     }
     let binary = package.map_or("is-harness".to_owned(), |package| format!("{package}-harness"));
-    let selection = ["--package", package.unwrap_or("is-harness"), "--bin", &binary];
-    run(cargo("run --profile").arg(profile).args(selection).args(["--", task]).args(rest))
+    // With the command line selected too, the dependencies have the features of its build, and are shared with it.
+    let selection = ["--package", "is-cli", "--package", package.unwrap_or("is-harness"), "--bin", &binary];
+    run(cargo("build --profile").arg(profile).args(selection))?;
+    let folder = target().join(if profile == "dev" { "debug" } else { profile });
+    run(command(folder.join(binary + EXE_SUFFIX)).arg(task).args(rest))
 }
 
 pub(crate) fn snapshots(arguments: &[String]) -> Outcome {

@@ -29,7 +29,11 @@ const TASKS: &[Task] = &[
     ("peers", "Time tiltmc beside QuantLib, FinancePy and NumPy; --help lists the options", peers::compare),
     ("bench", "Run the benchmarks of each stage, model and fit; arguments go to criterion", peers::bench),
     ("bench-credit", "Time `tiltmc risk` against crude sampling, and on up to a million obligors", peers::bench_credit),
-    ("package-check", "Check crates alone, features alone, the API docs and the packages", package::check),
+    (
+        "package-check",
+        "Check crates alone, features alone, other systems, the API docs and the packages",
+        package::check,
+    ),
 ];
 
 fn test(arguments: &[String]) -> Outcome {

@@ -1,12 +1,19 @@
 //! The checks before a release. Each builds the dependencies anew, so CI leaves them out.
 
-use crate::shell::{Outcome, cargo, root, run};
+use std::path::Path;
+
+use crate::shell::{Outcome, cargo, command, root, run};
 
 const LAYER_2: [&str; 4] = ["is-models", "is-payoffs", "is-strategies", "is-risk"];
 
 type Step = (&'static str, fn() -> Outcome);
 
-const STEPS: [Step; 4] = [("alone", alone), ("features", features), ("doc", doc), ("package", package)];
+const STEPS: [Step; 5] =
+    [("alone", alone), ("features", features), ("systems", systems), ("doc", doc), ("package", package)];
+
+/// Windows and macOS, on which the tests do not run.
+const TARGETS: [&str; 4] =
+    ["x86_64-pc-windows-msvc", "x86_64-pc-windows-gnu", "aarch64-apple-darwin", "x86_64-apple-darwin"];
 
 /// Runs the steps that are named, or all.
 pub(crate) fn check(names: &[String]) -> Outcome {
@@ -33,6 +40,21 @@ fn features() -> Outcome {
     let names = table.filter(|line| !line.starts_with('#')).filter_map(|line| Some(line.split_once(" = ")?.0));
     for feature in [""].into_iter().chain(names.filter(|name| *name != "default")) {
         run(cargo("clippy --package tiltmc --no-default-features --features").args([feature, "--", "-D", "warnings"]))?;
+    }
+    Ok(())
+}
+
+/// The code and its tests type-check for each other system whose standard library is installed.
+fn systems() -> Outcome {
+    let sysroot = command("rustc").args(["--print", "sysroot"]).output()?.stdout;
+    let libraries = Path::new(String::from_utf8(sysroot)?.trim()).join("lib/rustlib");
+    for target in TARGETS {
+        if libraries.join(target).exists() {
+            // The Python module's build script needs that system's interpreter.
+            run(cargo("check --workspace --exclude is-python --all-targets --target").arg(target))?;
+        } else {
+            eprintln!("{target} is not checked; `rustup target add {target}` installs it");
+        }
     }
     Ok(())
 }
