@@ -18,8 +18,12 @@ type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
 const TARGET: f64 = 0.005;
 /// The rows of the speed table: a name, the degrees of freedom of a t copula, and whether LGDs are beta variables.
-const VARIANTS: [(&str, Option<f64>, bool); 4] =
-    [("Gaussian", None, false), ("t, 8 dof", Some(8.0), false), ("beta LGD", None, true), ("t, beta LGD", Some(8.0), true)];
+const VARIANTS: [(&str, Option<f64>, bool); 4] = [
+    ("Gaussian", None, false),
+    ("t, 8 dof", Some(8.0), false),
+    ("beta LGD", None, true),
+    ("t, beta LGD", Some(8.0), true),
+];
 const RATINGS: [&str; 8] = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D"];
 const SECTORS: usize = 20;
 
@@ -98,7 +102,9 @@ fn speed(path: &Path) -> Outcome {
 fn measure(path: &Path, is_bank: bool) -> Outcome {
     let started = Instant::now();
     let (model, risk) = if is_bank { (bank(), json!({"by": ["region"]})) } else { (json!({}), json!({})) };
-    job(path, model, "auto", risk)?.risk_with(&Run::paths(2048).with_threads(1))?.write_contributions(std::io::sink())?;
+    job(path, model, "auto", risk)?
+        .risk_with(&Run::paths(2048).with_threads(1))?
+        .write_contributions(std::io::sink())?;
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse().ok());
     println!("{} {}", started.elapsed().as_secs_f64(), peak.unwrap_or(0.0) / 1024.0);

@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from . import plot, report, targets, timing, with_financepy, with_numpy, with_quantlib
+from . import measures, plot, report, timing, with_financepy, with_numpy, with_quantlib
 from .contracts import CONTRACTS, Contract
 from .text import duration
 from .with_tiltmc import Tiltmc
@@ -35,11 +35,11 @@ def _race(tiltmc: Tiltmc, contract: Contract, reference: float) -> list[timing.O
     """tiltmc and each peer's settings on one contract."""
     outcomes, budget = [tiltmc.measure(contract)], tiltmc.budget
     if contract.family == "asian":
-        # The targets and the plot rest on these.
+        # The measures and the plot rest on these.
         outcomes[0].curve, budget = tiltmc.curve(contract), 1.5 * budget
     for peer in (with_quantlib, with_financepy, with_numpy):
         outcomes += [timing.measure(method, reference, budget) for method in peer.methods(contract)]
-    return outcomes
+    return outcomes + [timing.refine(one, reference, budget) for one in with_quantlib.formulas(contract)]
 
 
 def main() -> None:
@@ -58,21 +58,21 @@ def main() -> None:
                 distance = one.distance(reference["value"], reference["std_error"])
                 if distance is not None and not distance <= timing.TOLERANCE:
                     faults.append(f"{name} gives {one.value} ± {one.error}, not {reference['value']}")
-        for target in targets.measure(tiltmc, outcomes, scale=0.03 if arguments.quick else 1):
-            print(f"{target.name}: {target.measured}", file=sys.stderr)
-            measured.append(target)
+        for measure in measures.take(tiltmc, scale=0.03 if arguments.quick else 1):
+            print(f"{measure.name}: {measure.measured}", file=sys.stderr)
+            measured.append(measure)
 
     sections = report.sections(machine, outcomes, references, measured)
     notes = "† Extrapolated by the square-root law. ‡ Extrapolated as if the error fell as 1/n."
     text = "\n\n".join([*sections.values(), notes])
     print(text)
     record = {
-        "format": 1,
+        "format": 2,
         "quick": arguments.quick,
         "hardware": machine,
         "references": references,
         "outcomes": {title: [asdict(one) for one in tried] for title, tried in outcomes.items()},
-        "targets": [asdict(target) for target in measured],
+        "measures": [asdict(measure) for measure in measured],
     }
     arguments.output.mkdir(parents=True, exist_ok=True)
     (arguments.output / "peers.md").write_text(text + "\n", encoding="utf-8")

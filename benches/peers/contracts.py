@@ -1,4 +1,4 @@
-"""The contracts, as tiltmc jobs from which every peer reads its terms. All mature in one year."""
+"""The contracts, as tiltmc jobs from which every peer reads its terms. All but the note run for one year."""
 
 import math
 from dataclasses import dataclass
@@ -67,6 +67,40 @@ BARRIER = Contract(
     lognormal(100, 0.25),
     call(100, barrier={"knock": "out", "lower": 90, "monitoring": 50}),
 )
+DAILY_BARRIER = Contract(
+    "Daily up-and-out call",
+    "barrier",
+    lognormal(100, 0.25),
+    call(100, barrier={"knock": "out", "upper": 130, "monitoring": 252}),
+)
+WORST = "min(S1/S1(0), S2/S2(0), S3/S3(0))"
+KNOCK_IN = Contract(
+    "Worst-of knock-in put",
+    "knock-in",
+    lognormal([100, 50, 80], [0.2, 0.25, 0.35], correlation=0.5),
+    {
+        "kind": "formula",
+        "formula": f"max(1 - {WORST}, 0) * (min({WORST}) < level)",
+        "constants": {"level": 0.6},
+        "fixings": 52,
+        "maturity": 1,
+    },
+)
+NOTE = Contract(
+    "Autocallable on three assets",
+    "note",
+    lognormal([100, 50, 20], [0.22, 0.28, 0.33], correlation=0.5),
+    {
+        "kind": "autocallable",
+        "notional": 100,
+        "times": [k / 4 for k in range(1, 9)],
+        "call_level": 1,
+        "coupon": 0.02,
+        "coupon_level": 0.8,
+        "memory": True,
+        "protection_level": 0.65,
+    },
+)
 HESTON = Contract(
     "Heston call",
     "heston",
@@ -88,7 +122,14 @@ PORTFOLIO = Contract(
     {"kind": "credit-portfolio", "obligors": [obligor(i) for i in range(1000)]},
     {"kind": "loss-tail", "threshold": 22_000},
 )
-CONTRACTS = [NEAR_ASIAN, FAR_ASIAN, BASKET, BARRIER, HESTON, PORTFOLIO]
+CONTRACTS = [NEAR_ASIAN, FAR_ASIAN, BASKET, BARRIER, DAILY_BARRIER, KNOCK_IN, NOTE, HESTON, PORTFOLIO]
+
+
+def barrier_terms(contract: Contract) -> tuple[float, int, int]:
+    """A knock-out's level, its side (1 above the spot and -1 below) and its number of dates."""
+    barrier = contract.payoff["barrier"]
+    side = 1 if "upper" in barrier else -1
+    return barrier["upper" if side == 1 else "lower"], side, barrier["monitoring"]
 
 
 def heston_terms(model: Job) -> list[float]:

@@ -24,7 +24,10 @@ STYLE = {"font.size": 10.5, "text.color": INK, "axes.edgecolor": FAINT, "svg.has
 
 def _line(axes: Any, outcome: Outcome) -> None:
     colour, ours = COLOURS[outcome.engine], outcome.engine == "tiltmc"
-    label = outcome.engine + (" (actual error)" if outcome.deterministic else ", fitting included" if ours else "")
+    if ours:
+        exact = (outcome.seconds, outcome.error / outcome.value)
+        axes.plot(*exact, "*", color=colour, markersize=13, label="tiltmc, left to choose")
+    label = outcome.engine + (" (actual error)" if outcome.deterministic else ", made to sample" if ours else "")
     marker = "o" if ours or outcome.deterministic else ""
     style = {"color": colour, "linewidth": 2.8 if ours else 1.8, "markersize": 5 if ours else 3.5}
     axes.plot(*zip(*outcome.curve, strict=True), label=label, marker=marker, **style)
@@ -47,7 +50,7 @@ def draw(outcomes: Outcomes, stem: Path) -> None:
             axes.axhline(TARGET, color=FAINT, linewidth=0.8)
             for engine in COLOURS:
                 _line(axes, best[engine])
-            low, high = axes.set_xlim(left=min(axes.get_xlim()[0], 1e-3))
+            low, high = axes.set_xlim(left=min(axes.get_xlim()[0], 5e-4))
             ticks = {seconds: name for seconds, name in TIMES.items() if low <= seconds <= high}
             axes.set_xticks(list(ticks), list(ticks.values()))
             axes.minorticks_off()
@@ -56,7 +59,9 @@ def draw(outcomes: Outcomes, stem: Path) -> None:
             axes.spines[["top", "right", "left"]].set_visible(False)
             axes.set_title(title, loc="left", fontsize=11.5, fontweight="bold")
         row[0].set_ylabel("Relative standard error", color=INK)
-        picture.supxlabel("Time on one thread, 64 fixings. Dashes extrapolate to 1e-4.", fontsize=10, color=FAINT)
-        picture.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+        picture.supxlabel(
+            "Time on one thread, fitting included; 64 fixings. Dashes extrapolate to 1e-4.", fontsize=10, color=FAINT
+        )
+        picture.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
         picture.savefig(stem.with_suffix(".svg"), metadata={"Date": None})
         picture.savefig(stem.with_suffix(".png"), dpi=130)

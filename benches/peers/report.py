@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from .contracts import Job
-from .targets import Target
+from .measures import Measure
 from .text import duration, ratio, table
 from .timing import Outcome
 
@@ -31,19 +31,25 @@ def hardware(tiltmc_version: str) -> str:
     )
 
 
+def _rank(outcome: Outcome) -> tuple[float, float]:
+    return outcome.seconds, outcome.error
+
+
 def fastest(outcomes: list[Outcome]) -> dict[str, Outcome]:
     """Each engine's best settings."""
     engines = dict.fromkeys(outcome.engine for outcome in outcomes)
-    return {name: min((one for one in outcomes if one.engine == name), key=lambda one: one.seconds) for name in engines}
+    return {name: min((one for one in outcomes if one.engine == name), key=_rank) for name in engines}
 
 
 def _time(outcome: Outcome, seconds: float) -> str:
+    if outcome.approximate:
+        return f"off by {outcome.error / outcome.value:.0e}"
     mark = (" ‡" if outcome.deterministic else " †") if outcome.extrapolated else ""
     return duration(seconds) + mark if math.isfinite(seconds) else "no path paid"
 
 
 def _times(outcomes: Outcomes) -> str:
-    peers, rows = ["QuantLib", "QuantLib Sobol'", "FinancePy", "NumPy"], []
+    peers, rows = ["QuantLib", "QuantLib Sobol'", "QuantLib formula or grid", "FinancePy", "NumPy"], []
     for title, tried in outcomes.items():
         best = fastest(tried)
         ours = best.pop("tiltmc")
@@ -65,28 +71,28 @@ def _values(outcomes: Outcomes, references: dict[str, Job]) -> str:
     return table(["Contract", "Engine", "Best settings", "Value", "Errors from the reference"], rows)
 
 
-def _losses(outcomes: Outcomes, targets: list[Target]) -> str:
-    lines = [f"- Target missed: {one.name}." for one in targets if one.met is False]
+def _losses(outcomes: Outcomes) -> str:
+    lines = []
     for title, tried in outcomes.items():
         best = fastest(tried)
-        ours = best.pop("tiltmc").process_seconds or math.inf
+        ours = best.pop("tiltmc")
+        both = f"tiltmc {duration(ours.seconds)}, or {duration(ours.process_seconds or math.inf)} as a process"
         for one in best.values():
-            if one.seconds < ours:
-                lines.append(f"- {title}: {one.engine} takes {_time(one, one.seconds)}, the process {duration(ours)}.")
-    return "\n".join(lines) or "In this run every target is met, and no peer is faster on any contract."
+            if one.seconds < (ours.process_seconds or math.inf):
+                lines.append(f"- {title}: {one.engine} takes {_time(one, one.seconds)}; {both}.")
+    return "\n".join(lines) or "No peer is faster on any contract."
 
 
-def sections(machine: str, outcomes: Outcomes, references: dict[str, Job], targets: list[Target]) -> dict[str, str]:
+def sections(machine: str, outcomes: Outcomes, references: dict[str, Job], measures: list[Measure]) -> dict[str, str]:
     """The Markdown for each marker of the page."""
-    verdicts = {True: "yes", False: "**no**", None: ""}
-    rows = [[one.name, one.measured, one.goal, verdicts[one.met], one.detail] for one in targets]
+    rows = [[one.name, one.measured, one.detail] for one in measures]
     return {
         "hardware": machine,
         "plot": "![Relative error against time for two Asian calls](error-against-time.svg)",
         "times": _times(outcomes),
         "values": _values(outcomes, references),
-        "targets": table(["Measure", "Measured", "Target", "Met", "Detail"], rows),
-        "losses": _losses(outcomes, targets),
+        "measures": table(["Measure", "Measured", "Detail"], rows),
+        "losses": _losses(outcomes),
     }
 
 

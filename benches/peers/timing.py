@@ -24,6 +24,16 @@ class Method:
     batch: int | None
 
 
+@dataclass(frozen=True)
+class Formula:
+    """An engine that simulates nothing, and the resolutions to try it at."""
+
+    engine: str
+    settings: str
+    price: Callable[[int], float]
+    levels: list[int]
+
+
 @dataclass
 class Outcome:
     """What a method did on a contract. `curve` holds pairs of seconds and relative error."""
@@ -35,6 +45,7 @@ class Outcome:
     seconds: float
     extrapolated: bool
     deterministic: bool = False
+    approximate: bool = False
     process_seconds: float | None = None
     curve: list[tuple[float, float]] = field(default_factory=list)
 
@@ -69,6 +80,23 @@ def measure(method: Method, reference: float, budget: float) -> Outcome:
     curve = [(fastest * n, spread / reference / math.sqrt(n)) for n in (1, len(runs))]
     mean, error = statistics.fmean(values), spread / math.sqrt(len(runs))
     return Outcome(method.engine, method.settings, mean, error, seconds, error > TARGET * reference, curve=curve)
+
+
+def refine(formula: Formula, reference: float, budget: float) -> Outcome:
+    """The time of the first resolution from which the actual error stays within the target, if there is one."""
+    runs: list[tuple[float, float]] = []
+    for level in formula.levels:
+        repeats = [timed(lambda level, _: formula.price(level), level, 0)]
+        while len(repeats) < 5 and repeats[0][1] < budget / 10:
+            repeats.append(timed(lambda level, _: formula.price(level), level, 0))
+        runs.append(min(repeats, key=lambda run: run[1]))
+        if runs[-1][1] > budget:
+            break
+    misses = [abs(value - reference) for value, _ in runs]
+    held = [i for i in range(len(runs)) if max(misses[i:]) <= TARGET * reference]
+    chosen = held[0] if held else misses.index(min(misses))
+    value, seconds = runs[chosen][0], runs[chosen][1] if held else math.inf
+    return Outcome(formula.engine, formula.settings, value, misses[chosen], seconds, False, True, approximate=not held)
 
 
 def _ladder(method: Method, reference: float, budget: float) -> Outcome:

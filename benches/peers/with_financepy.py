@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .contracts import HESTON_STEPS, Contract, geometric_asian, heston_terms
+from .contracts import HESTON_STEPS, Contract, barrier_terms, geometric_asian, heston_terms
 from .timing import Method
 
 # It prints a banner when imported.
@@ -20,7 +20,7 @@ with contextlib.redirect_stdout(io.StringIO()):
 
 def methods(contract: Contract) -> list[Method]:
     """Its best simulator for `contract`, if it has one."""
-    if contract.family == "portfolio":
+    if contract.family not in ("asian", "basket", "barrier", "heston"):
         return []
     model, payoff = contract.model, contract.payoff
     rate, strike = model["rate"], float(payoff["strike"])
@@ -40,9 +40,9 @@ def methods(contract: Contract) -> list[Method]:
 
     def barrier(paths: int, seed: int) -> float:
         # Its own barrier pricer loops over these paths in Python, which is slower.
-        terms, market = payoff["barrier"], (rate, float(model["spot"]), model["volatility"])
-        prices = get_gbm_paths(paths, terms["monitoring"], 1.0, *market, GBMNumericalSchemeTypes.ANTITHETIC.value, seed)
-        return call(prices[:, -1] * (prices.min(axis=1) > terms["lower"]))
+        (level, side, dates), market = barrier_terms(contract), (rate, float(model["spot"]), model["volatility"])
+        prices = get_gbm_paths(paths, dates, 1.0, *market, GBMNumericalSchemeTypes.ANTITHETIC.value, seed)
+        return call(prices[:, -1] * (prices.max(axis=1) < level if side == 1 else prices.min(axis=1) > level))
 
     def heston(paths: int, seed: int) -> float:
         # It takes one step fewer than the horizon holds, so the horizon is a step longer.

@@ -1,14 +1,14 @@
 """What a quant would write in NumPy for each contract: whole arrays, a control variate, a shift to the mode."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from .contracts import HESTON_STEPS, Contract, geometric_asian, heston_terms
+from .contracts import HESTON_STEPS, Contract, barrier_terms, geometric_asian, heston_terms
 from .timing import Method
 
 Array = NDArray[np.float64]
@@ -95,16 +95,59 @@ def _basket(contract: Contract) -> Method:
 
 
 def _barrier(contract: Contract) -> Method:
-    model, barrier = contract.model, contract.payoff["barrier"]
+    model, (level, side, dates) = contract.model, barrier_terms(contract)
     control = _Control(model["spot"] * math.exp(model["rate"]))
 
     def price(paths: int, seed: int) -> float:
-        logs = _log_prices(contract, _pairs(seed, paths, np.zeros(barrier["monitoring"]))[0])
+        logs = _log_prices(contract, _pairs(seed, paths, np.zeros(dates))[0])
         final = np.exp(logs[-1])
-        values = _call(contract, final) * (logs.min(axis=0) > math.log(barrier["lower"]))
+        extreme = logs.max(axis=0) if side == 1 else logs.min(axis=0)
+        values = _call(contract, final) * (side * extreme < side * math.log(level))
         return control.estimate(values, final)
 
     return Method("NumPy", "final price as control, antithetic", price, 4000)
+
+
+def _worst(contract: Contract, times: list[float], paths: int, seed: int) -> Iterator[Array]:
+    """The log of the worst performance on each of `times`, on antithetic paths."""
+    model, generator = contract.model, _generator(seed)
+    volatility = np.array(model["volatility"])[:, None]
+    correlation = model["correlation"] + (1 - model["correlation"]) * np.eye(len(volatility))
+    root, logs = volatility * np.linalg.cholesky(correlation), np.zeros((len(volatility), paths))
+    for step in np.diff([0, *times]):
+        shock = math.sqrt(step) * root @ generator.standard_normal((len(volatility), paths // 2))
+        logs += np.concatenate((shock, -shock), axis=1) + (model["rate"] - volatility**2 / 2) * step
+        yield logs.min(axis=0)
+
+
+def _knock_in(contract: Contract) -> Method:
+    fixings, level = contract.payoff["fixings"], math.log(contract.payoff["constants"]["level"])
+
+    def price(paths: int, seed: int) -> float:
+        lowest = worst = np.zeros(paths)
+        for worst in _worst(contract, [k / fixings for k in range(1, fixings + 1)], paths, seed):
+            lowest = np.minimum(lowest, worst)
+        return math.exp(-contract.model["rate"]) * float((np.maximum(1 - np.exp(worst), 0) * (lowest < level)).mean())
+
+    return Method("NumPy", "antithetic", price, 8000)
+
+
+def _note(contract: Contract) -> Method:
+    """A note with memory, whose protection is tested at maturity."""
+    terms, rate = contract.payoff, contract.model["rate"]
+
+    def price(paths: int, seed: int) -> float:
+        alive, owed, value, worst = np.ones(paths, dtype=bool), np.zeros(paths), 0.0, np.zeros(paths)
+        for time, worst in zip(terms["times"], _worst(contract, terms["times"], paths, seed), strict=True):
+            paid, called = worst >= math.log(terms["coupon_level"]), worst >= math.log(terms["call_level"])
+            owed += terms["coupon"]
+            value += math.exp(-rate * time) * (owed @ (alive & paid) + np.count_nonzero(alive & called))
+            owed *= ~paid
+            alive &= ~called
+        repaid = np.where(worst < math.log(terms["protection_level"]), np.exp(worst), 1) @ alive
+        return float(terms["notional"] * (value + math.exp(-rate * terms["times"][-1]) * repaid) / paths)
+
+    return Method("NumPy", "antithetic", price, 8000)
 
 
 def _heston(contract: Contract) -> Method:
@@ -153,5 +196,13 @@ def _portfolio(contract: Contract) -> Method:
 
 def methods(contract: Contract) -> list[Method]:
     """The program for `contract`."""
-    programs = {"asian": _asian, "basket": _basket, "barrier": _barrier, "heston": _heston, "portfolio": _portfolio}
-    return [programs[contract.family](contract)]
+    programs = {
+        "asian": _asian,
+        "basket": _basket,
+        "barrier": _barrier,
+        "knock-in": _knock_in,
+        "note": _note,
+        "heston": _heston,
+        "portfolio": _portfolio,
+    }
+    return [programs[contract.family](contract)] if contract.family in programs else []

@@ -1,4 +1,4 @@
-"""QuantLib's Monte Carlo engines."""
+"""QuantLib's Monte Carlo engines, and its formulas and grids."""
 
 import math
 from collections.abc import Callable
@@ -6,14 +6,16 @@ from typing import Any
 
 import QuantLib as ql
 
-from .contracts import HESTON_STEPS, Contract, heston_terms
-from .timing import Method, Pricer
+from .contracts import HESTON_STEPS, Contract, barrier_terms, heston_terms
+from .timing import Formula, Method, Pricer
 
 # Fixings must fall on whole days. A year is therefore 320 days, with rates and variances scaled to match exactly.
 DAYS = 320
 SPEED = 365 / DAYS
 TODAY = ql.Date(2, 1, 2025)
 ql.Settings.instance().evaluationDate = TODAY
+# Broadie, Glasserman and Kou's correction of a continuous barrier for dates: -ζ(1/2)/√(2π).
+BARRIER_SHIFT = 0.5826
 EXERCISE = ql.EuropeanExercise(TODAY + DAYS)
 
 
@@ -28,6 +30,14 @@ def _quote(spot: float) -> Any:
 def _lognormal(spot: float, volatility: float, rate: float) -> Any:
     flat = ql.BlackConstantVol(TODAY, ql.NullCalendar(), volatility * math.sqrt(SPEED), ql.Actual365Fixed())
     return ql.BlackScholesMertonProcess(_quote(spot), _curve(0), _curve(rate), ql.BlackVolTermStructureHandle(flat))
+
+
+def _knock_out(contract: Contract, shift: float) -> Any:
+    """The option with its barrier moved outward by `shift` deviations of a step."""
+    level, side, dates = barrier_terms(contract)
+    level *= math.exp(side * shift * contract.model["volatility"] / math.sqrt(dates))
+    call = ql.PlainVanillaPayoff(ql.Option.Call, contract.payoff["strike"])
+    return ql.BarrierOption(ql.Barrier.UpOut if side == 1 else ql.Barrier.DownOut, level, 0, call, EXERCISE)
 
 
 def _instrument(contract: Contract) -> tuple[Any, Callable[..., Any], Any]:
@@ -46,8 +56,7 @@ def _instrument(contract: Contract) -> tuple[Any, Callable[..., Any], Any]:
         return ql.VanillaOption(call, EXERCISE), ql.MCEuropeanHestonEngine, process
     process = _lognormal(model["spot"], model["volatility"], model["rate"])
     if contract.family == "barrier":
-        option = ql.BarrierOption(ql.Barrier.DownOut, payoff["barrier"]["lower"], 0, call, EXERCISE)
-        return option, ql.MCBarrierEngine, process
+        return _knock_out(contract, 0), ql.MCBarrierEngine, process
     fixings = payoff["average"]["fixings"]
     dates = [TODAY + DAYS * i // fixings for i in range(1, fixings + 1)]
     option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, call, EXERCISE)
@@ -96,3 +105,36 @@ def methods(contract: Contract) -> list[Method]:
                 random(f"QE, {HESTON_STEPS} steps, antithetic", 500, timeSteps=HESTON_STEPS, antitheticVariate=True)
             ]
     return []
+
+
+def formulas(contract: Contract) -> list[Formula]:
+    """Its engines for `contract` that simulate nothing, each at rising resolutions."""
+    if contract.family not in ("asian", "basket", "barrier", "heston"):
+        return []
+    option, _, process = _instrument(contract)
+
+    def formula(name: str, engine: Callable[[int], Any], levels: list[int], option: Any = option) -> Formula:
+        def price(level: int) -> float:
+            option.setPricingEngine(engine(level))
+            return float(option.NPV())
+
+        return Formula("QuantLib formula or grid", name, price, levels)
+
+    match contract.family:
+        case "asian":
+            grids = [25, 50, 100, 200, 400, 800]
+            return [
+                formula("finite differences", lambda n: ql.FdBlackScholesAsianEngine(process, n, n, n), grids),
+                formula("Choi's quadrature", lambda n: ql.ChoiAsianEngine(process, n), [5, 10, 15, 20, 30, 45]),
+            ]
+        case "basket":
+            model, levels = contract.model, [2, 5, 10, 20, 40, 80]
+            assets = [_lognormal(*one, model["rate"]) for one in zip(model["spot"], model["volatility"], strict=True)]
+            correlation = ql.Matrix(model["correlation"])
+            return [formula("Choi's quadrature", lambda n: ql.ChoiBasketEngine(assets, correlation, n), levels)]
+        case "barrier":
+            # Its grids and formulas watch a barrier continuously.
+            shifted = _knock_out(contract, BARRIER_SHIFT)
+            return [formula("closed form, shifted barrier", lambda _: ql.AnalyticBarrierEngine(process), [0], shifted)]
+    heston = ql.HestonModel(process)
+    return [formula("Fourier integral", lambda n: ql.AnalyticHestonEngine(heston, n), [16, 32, 64, 128])]

@@ -73,13 +73,15 @@ class Tiltmc:
             value, error, seconds = result["value"], result["std_error"], result["seconds"]
             more = seconds["sample"] * max((error / value / TARGET) ** 2 - 1, 0)
             total, process = seconds["total"] + more, seconds["process"] + more
-            outcomes.append(Outcome("tiltmc", "`auto`", value, error, total, more > 0, process_seconds=process))
+            outcomes.append(
+                Outcome("tiltmc", f"`auto`: {result['method']}", value, error, total, more > 0, process_seconds=process)
+            )
         return sorted(outcomes, key=lambda outcome: outcome.seconds)[len(outcomes) // 2]
 
     def curve(self, contract: Contract) -> list[tuple[float, float]]:
-        """Seconds, fitting included, and relative standard error, at ever more paths."""
+        """Seconds, fitting included, and relative standard error, when it is made to sample ever more paths."""
         points: list[tuple[float, float]] = []
         while len(points) < 3 or points[-1][0] < self.budget / 8:
-            result = self.best(contract.job(paths=2048 * 4 ** len(points)))
+            result = self.best(contract.job({"method": "sampling"}, paths=2048 * 4 ** len(points)))
             points.append((result["seconds"]["total"], result["std_error"] / result["value"]))
         return points

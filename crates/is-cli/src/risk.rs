@@ -51,12 +51,18 @@ pub(crate) struct Risk {
 impl Risk {
     pub(crate) fn run(self) -> Outcome {
         let (risk, job) = self.job.with_job(self.strategy.as_deref(), |job| {
-            let outputs =
-                [("--contributions", &self.contributions), ("--sectors", &self.sectors), ("--breakdowns", &self.breakdowns), ("--report", &self.report)];
+            let outputs = [
+                ("--contributions", &self.contributions),
+                ("--sectors", &self.sectors),
+                ("--breakdowns", &self.breakdowns),
+                ("--report", &self.report),
+            ];
             self.job.protect(job, &[], &outputs)?;
             outputs.iter().try_for_each(|(_, path)| files::check_writable(path.as_deref()))?;
             let mut job = job.clone();
-            if [&self.contributions, &self.sectors, &self.breakdowns].into_iter().any(Option::is_some) || !self.by.is_empty() {
+            if [&self.contributions, &self.sectors, &self.breakdowns].into_iter().any(Option::is_some)
+                || !self.by.is_empty()
+            {
                 job.set("risk.contributions", true)?;
             }
             if !self.by.is_empty() {
@@ -71,7 +77,8 @@ impl Risk {
         let saved = match risk.stopped {
             Stopped::Cancelled => Ok(()),
             _ => table(&self.contributions, &|| risk.contributions_workbook(), &|file| risk.write_contributions(file))
-                .and(table(&self.sectors, &|| risk.sectors_workbook(), &|file| risk.write_sectors(file))).and(table(&self.breakdowns, &|| risk.breakdowns_workbook(), &|file| risk.write_breakdowns(file))),
+                .and(table(&self.sectors, &|| risk.sectors_workbook(), &|file| risk.write_sectors(file)))
+                .and(table(&self.breakdowns, &|| risk.breakdowns_workbook(), &|file| risk.write_breakdowns(file))),
         };
         let reported = files::write(self.report.as_deref(), |file| {
             file.write_all(Report::risk(&job, &risk).map_err(io::Error::other)?.html().as_bytes())
