@@ -125,11 +125,17 @@ impl Goal<'_> {
             let blocks = if round == 0 { BLOCKS.0 } else { BLOCKS.1 + factors };
             let Some(pilot) = self.draw(&routes, &shares, blocks)? else { return Ok(true) };
             let logs = pilot.log_terms(1.0);
-            let tempered: Vec<Shares> = POWERS.iter().filter_map(|&power| Shares::of(&vector::scaled(power, &logs))).collect();
+            let tempered: Vec<Shares> =
+                POWERS.iter().filter_map(|&power| Shares::of(&vector::scaled(power, &logs))).collect();
             let is_good = tempered.first().is_some_and(|all| all.effective_size() * GOOD_ENOUGH > pilot.paths());
             let weights = tempered.iter().find(|own| own.effective_size() > ENOUGH_PATHS).or(tempered.last());
-            let Some(weights) = weights.filter(|_| !(is_good && modes.len() == 1 && round == 0)) else { return Ok(false) };
-            let points = pilot.batches.iter().flat_map(|batch| (0..LANES).map(|i| vector::lane_of(&batch.coordinates[..factors], i)));
+            let Some(weights) = weights.filter(|_| !(is_good && modes.len() == 1 && round == 0)) else {
+                return Ok(false);
+            };
+            let points = pilot
+                .batches
+                .iter()
+                .flat_map(|batch| (0..LANES).map(|i| vector::lane_of(&batch.coordinates[..factors], i)));
             let sample: Vec<_> = points.zip(weights.shares.iter().copied()).filter(|(_, w)| *w > FAINT).collect();
             between.iter_mut().for_each(|route| spread::refit(route, &sample, weights.effective_size()));
             if is_good {
@@ -142,7 +148,9 @@ impl Goal<'_> {
     fn shares(&self, modes: &[Saddle], prior: Vec<f64>) -> Result<Vec<f64>> {
         let mut shares: Vec<f64> = prior.iter().map(|share| share.midpoint(1.0 / modes.len() as f64)).collect();
         let blocks = (SHARE_BLOCKS.0 + SHARE_BLOCKS.1 * modes.len()).min(SHARE_BLOCKS.2);
-        let Some(pilot) = (if modes.len() > 1 { self.draw(modes, &shares, blocks)? } else { None }) else { return Ok(prior) };
+        let Some(pilot) = (if modes.len() > 1 { self.draw(modes, &shares, blocks)? } else { None }) else {
+            return Ok(prior);
+        };
         for _ in 0..UPDATES {
             let mut slopes = vec![0.0; shares.len()];
             for Batch { weights: terms, coordinates, .. } in &pilot.batches {
