@@ -7,7 +7,7 @@ use super::ascent::ascend;
 use super::centres::Mode;
 use super::climb::climb;
 use super::rays;
-use super::regions::{RIDGE, is_plain, likeliest_branch, regions};
+use super::survey::{RIDGE, is_plain, likeliest_branch, regions};
 use crate::fitting::space::{Probe, Space};
 
 /// The powers that walk a margin's maximum to the edge of its region.
