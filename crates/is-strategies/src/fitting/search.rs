@@ -10,12 +10,12 @@ mod climb;
 mod edges;
 mod modes;
 mod rays;
-mod regions;
+mod survey;
 
 pub(crate) use ascent::ascend;
 pub(crate) use centres::{Centre, Corner, Mode};
 pub(crate) use climb::{climb, fixed_point_gain};
 pub(crate) use modes::{best_mode, branch_mode, modes, neglected, no_paying_path, peaks, reach_finding};
-pub(crate) use regions::{Regions, regions};
+pub(crate) use survey::{Regions, regions};
 
 pub(crate) use super::space::{HORIZON, Probe, Space};
