@@ -4,6 +4,7 @@
 //! A [`Strategy`] fits a [`Sampler`] to it, [`sample`] runs that over blocks of [`LANES`] paths, and the result is
 //! an [`Estimate`]. [`price`] does both steps.
 
+mod aged;
 mod auxiliary;
 mod boundary;
 mod bounds;

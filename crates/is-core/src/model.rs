@@ -88,12 +88,13 @@ pub trait Resumable: Send + Sync {
 pub struct Market {
     underlying: Underlying,
     discount: Arc<dyn Fn(f64) -> f64 + Send + Sync>,
+    today: f64,
 }
 
 impl Market {
     /// A market with this discount curve.
     pub fn new(underlying: Underlying, discount: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self { underlying, discount: Arc::new(discount) }
+        Self { underlying, discount: Arc::new(discount), today: 0.0 }
     }
 
     /// A market with a flat, continuously compounded rate.
@@ -104,6 +105,18 @@ impl Market {
     /// A market with these forward rates.
     pub fn discounted(underlying: Underlying, rates: Forwards) -> Self {
         Self::new(underlying, move |time| (-rates.integral(time)).exp())
+    }
+
+    /// The market on a clock that reads `today` now.
+    pub(crate) fn on_clock(&self, today: f64) -> Self {
+        let discount = self.discount.clone();
+        Self { today, ..Self::new(self.underlying.clone(), move |time| discount(time - today)) }
+    }
+
+    /// The time at which paths start from the spot: 0, except that theta moves it a little either way. Today's frame
+    /// has the time 0 even then.
+    pub fn today(&self) -> f64 {
+        self.today
     }
 
     /// What the model simulates.
@@ -144,6 +157,8 @@ pub struct Schedule {
     pub continuous: bool,
     /// The number of time steps, where the engine or a strategy overrides the model's own choice.
     pub steps: Option<usize>,
+    /// Unless it is empty, where the steps of a neighbouring problem end. A model should take as many between its dates.
+    pub ends: Vec<f64>,
     /// Whether the payoff makes choices along the path, so that no normal should tell of later steps than its own.
     pub adapted: bool,
     /// The number of normals that the payoff needs for itself. The engine shows them as [`Frame::auxiliary`].

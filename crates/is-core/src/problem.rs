@@ -75,7 +75,9 @@ impl Problem {
         let market = model.market().map_err(|error| error.within("model"))?;
         let contract = payoff.contract(&market).map_err(|error| error.within("payoff"))?;
         let mut schedule = contract.schedule();
-        schedule.steps = steps.or(schedule.steps);
+        if steps.is_some() && steps != schedule.steps {
+            (schedule.steps, schedule.ends) = (steps, Vec::new());
+        }
         let simulator = model.simulator(&schedule).map_err(|error| error.within("model"))?;
         let simulator = with_auxiliary(simulator, schedule.auxiliary);
         let layout = simulator.layout();

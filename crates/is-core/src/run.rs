@@ -39,7 +39,7 @@ pub struct Run {
     pub seed: u64,
     /// The number of threads; all cores by default.
     pub threads: Option<usize>,
-    /// The sensitivities to estimate on the same paths: any of "delta", "gamma", "vega" and "rho".
+    /// The sensitivities to estimate on the same paths: any of "delta", "gamma", "vega", "rho" and "theta".
     pub greeks: Vec<Greek>,
     #[serde(skip)]
     pub(crate) start: Option<Fit>,

@@ -18,6 +18,8 @@ pub enum Greek {
     Vega,
     /// The derivative in the interest rate.
     Rho,
+    /// The derivative in the valuation date, per year, with every other date and every quote held fixed.
+    Theta,
 }
 
 impl Greek {
@@ -28,6 +30,7 @@ impl Greek {
             Self::Gamma => "gamma",
             Self::Vega => "vega",
             Self::Rho => "rho",
+            Self::Theta => "theta",
         }
     }
 }

@@ -52,6 +52,9 @@ impl Grid {
         breaks: impl IntoIterator<Item = f64>,
         count: impl Fn(f64, f64) -> usize,
     ) -> Self {
+        let ended = |time: f64| schedule.ends.partition_point(|&end| time > 0.0 && Self::reaches(time, end));
+        let count =
+            |from, to| if schedule.ends.is_empty() { count(from, to) } else { (ended(to) - ended(from)).max(1) };
         let mut breaks: Vec<f64> = breaks.into_iter().collect();
         breaks.sort_by(f64::total_cmp);
         let mut breaks = breaks.into_iter().peekable();

@@ -4,6 +4,7 @@ mod asymptotics;
 mod book;
 #[cfg(unix)]
 mod manual;
+mod market;
 mod outputs;
 mod price;
 mod risk;

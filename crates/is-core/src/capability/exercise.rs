@@ -57,6 +57,17 @@ impl EarlyExercise {
         Self { redate: Some(Arc::new(on_dates)), ..self }
     }
 
+    /// The same right at other `times` in another `market`. `wrap` does likewise to a payoff from [`Self::on_dates`].
+    pub(crate) fn retimed(
+        &self,
+        times: Vec<f64>,
+        market: &Market,
+        wrap: impl Fn(Arc<dyn Payoff>) -> Arc<dyn Payoff> + Send + Sync + 'static,
+    ) -> Self {
+        let redate = self.redate.clone().map(|redate| Arc::new(move |count| wrap(redate(count))) as Arc<Redate>);
+        Self { times, market: market.clone(), redate, ..self.clone() }
+    }
+
     /// Whether the holder may exercise at every time. [`Self::times`] then holds the maturity alone.
     pub fn is_american(&self) -> bool {
         self.redate.is_some()

@@ -6,14 +6,18 @@
 use std::sync::Arc;
 
 use super::stencil::Stencil;
-use crate::capability::{IndexOption, Stepping};
-use crate::{Error, Fit, Greek, Integrand, Parameter, Problem, Result, Scratch, Stream, Underlying};
+use crate::capability::{EarlyExercise, IndexOption, Stepping};
+use crate::{Error, Fit, Greek, Integrand, Parameter, Problem, Result, Scratch, Stream, Underlying, aged};
 
 pub(super) const FIELD: &str = "run.greeks";
 /// The spread taken where there is none to measure.
 const DEFAULT_SPREAD: f64 = 0.1;
 /// The range of a measured spread: rounding spoils shorter bumps, and longer ones may turn a spot negative.
 const SPREADS: (f64, f64) = (1e-4, 1.0);
+/// The time over which a contract with no date after today is taken to bend.
+const NO_DATE: f64 = 0.1;
+/// An American is valued on evenly spaced dates, of which a bump must not pass the first. It has room for thrice these.
+const AMERICAN_DATES: f64 = 1024.0;
 /// How often a bump is quartered to fit between what it must not cross.
 const QUARTERINGS: i32 = 6;
 
@@ -58,6 +62,7 @@ impl<'a> Bumper<'a> {
             Greek::Delta | Greek::Gamma => assets.map(Parameter::Spot).collect(),
             Greek::Vega => assets.map(Parameter::Volatility).collect(),
             Greek::Rho => vec![Parameter::Rate],
+            Greek::Theta => vec![Parameter::Elapsed],
         };
         if parameters.iter().any(|&parameter| self.problem.model().parameter(parameter).is_none()) {
             return Err(Error::invalid(FIELD, format!("this model has no {}", greek.name())));
@@ -77,23 +82,38 @@ impl<'a> Bumper<'a> {
             Parameter::Spot(asset) => value * self.spreads[asset],
             Parameter::Volatility(_) if value > 0.0 => value / self.distance,
             Parameter::Volatility(_) => self.spreads.iter().copied().fold(0.0, f64::max) / horizon.sqrt(),
+            Parameter::Elapsed => self.time_to_first_date() / self.distance,
             _ => self.spreads.iter().copied().fold(1.0, f64::min) / horizon,
         };
         bend / self.distance
     }
 
+    fn time_to_first_date(&self) -> f64 {
+        let first = self.problem.schedule().dates.iter().copied().find(|&date| date > 0.0).unwrap_or(NO_DATE);
+        let is_american = self.problem.capability::<EarlyExercise>().is_some_and(EarlyExercise::is_american);
+        if is_american { first / AMERICAN_DATES } else { first }
+    }
+
     /// The problem with `parameter` moved by `step`, if it is valid.
     pub(super) fn moved(&self, parameter: Parameter, step: f64) -> Option<Problem> {
+        if parameter == Parameter::Elapsed {
+            return aged::problem(self.problem, step);
+        }
         self.problem.with_model(self.problem.model().with_parameter(parameter, self.value(parameter) + step)?).ok()
     }
 
     /// [`Self::moved`], unless that crosses a barrier or changes the meaning of the normals.
     fn alike(&self, parameter: Parameter, step: f64) -> Option<Problem> {
         let (problem, mut other) = (self.problem, self.moved(parameter, step)?);
-        if other.layout() != problem.layout() {
+        // A later today has as many steps, each a little nearer.
+        let has_layout = |other: &Problem| match parameter {
+            Parameter::Elapsed => other.dimension() == problem.dimension(),
+            _ => other.layout() == problem.layout(),
+        };
+        if !has_layout(&other) {
             other = other.with_steps(problem.layout().times.len()).ok()?;
         }
-        let is_alike = other.layout() == problem.layout()
+        let is_alike = has_layout(&other)
             && other.branches() == problem.branches()
             && other.schedule().continuous == problem.schedule().continuous;
         is_alike.then_some(other)

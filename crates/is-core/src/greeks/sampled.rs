@@ -46,7 +46,9 @@ pub(super) fn differences(bumper: &Bumper, parameter: Parameter, greeks: &[Greek
     // A scheme may change its branch with the volatility, which makes a path jump however smooth the payoff.
     let switches = bumper.is_stepped() && matches!(parameter, Parameter::Volatility(_));
     let rule = if smoothness >= needed && !switches { &SHORT } else { &LONG };
-    if parameter != Parameter::Rate && bumper.assets() * (rule.nodes - 1) > MAX_NEIGHBOURS {
+    if matches!(parameter, Parameter::Spot(_) | Parameter::Volatility(_))
+        && bumper.assets() * (rule.nodes - 1) > MAX_NEIGHBOURS
+    {
         return Err(Error::invalid(
             bump::FIELD,
             format!("{} assets are too many for {}", bumper.assets(), greeks[0].name()),

@@ -178,8 +178,8 @@ impl Barrier {
             _ => {}
         }
         let correction = if dates.is_some() { Correction::None } else { self.correction.unwrap_or_default() };
-        let (knock, log_spot) = (self.knock, spot.ln());
-        Ok(Status::Live(Monitor { knock, levels, dates, correction, maturity, log_spot, rebate, payment }))
+        let (knock, today, log_spot) = (self.knock, market.today(), spot.ln());
+        Ok(Status::Live(Monitor { knock, levels, dates, correction, maturity, today, log_spot, rebate, payment }))
     }
 
     /// The rising monitoring dates, past ones too; `None` if monitoring is continuous.

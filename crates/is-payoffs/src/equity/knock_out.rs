@@ -27,7 +27,7 @@ pub(crate) fn fate(barrier: &Barrier, market: &Market, maturity: f64, times: &[f
         Status::Live(monitor) => monitor,
     };
     // Every field is named, so that a new term of a barrier cannot be passed over here.
-    let Monitor { knock, levels, dates, correction, rebate, maturity: _, log_spot: _, payment: _ } = monitor;
+    let Monitor { knock, levels, dates, correction, rebate, maturity: _, today: _, log_spot: _, payment: _ } = monitor;
     if knock == Knock::In {
         return Err(Error::invalid(
             "knock",

@@ -31,6 +31,8 @@ pub(super) struct Monitor {
     pub(super) dates: Option<Vec<f64>>,
     pub(super) correction: Correction,
     pub(super) maturity: f64,
+    /// When the paths start, and from where.
+    pub(super) today: f64,
     pub(super) log_spot: f64,
     pub(super) rebate: Option<Rebate>,
     /// When the contract pays, and so a knock-in's rebate.
@@ -87,8 +89,8 @@ impl Monitor {
         start
             .iter_mut()
             .zip(&self.levels)
-            .for_each(|(row, level)| *row = Row::splat(level.distance(0.0, self.log_spot)));
-        let (mut from, mut tested) = (0.0, 0);
+            .for_each(|(row, level)| *row = Row::splat(level.distance(self.today, self.log_spot)));
+        let (mut from, mut tested) = (self.today, 0);
         walk(&mut |frame: &Frame| {
             let (to, log_price) = (frame.time, &frame.state[0]);
             let is_early = |dates: &Vec<f64>| frame.date.is_none() || dates.get(tested).is_none_or(|&date| to < date);

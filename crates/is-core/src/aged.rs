@@ -1,0 +1,158 @@
+//! A trade seen a little later or earlier, for theta.
+//!
+//! The contract keeps its own clock, on which today has moved from 0 to `elapsed`. The model and the strategies count
+//! from the new today, so times are translated between the two. A fixing of the old today stays at the spot.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::capability::{Claims, EarlyExercise, IndexOption, KnockIn, KnockOut, Level, Offers};
+use crate::{
+    Branch, Contract, Error, Figure, Frame, Layout, Market, Parameter, Paths, Payoff, Problem, Result, Row, Schedule,
+    Simulator,
+};
+
+/// `problem` with today moved by `elapsed` years, on as many time steps; `None` if the model cannot be aged or a date
+/// would pass.
+pub(crate) fn problem(problem: &Problem, elapsed: f64) -> Option<Problem> {
+    let model = problem.model().with_parameter(Parameter::Elapsed, elapsed)?;
+    let payoff = problem.payoff().struck(&problem.model().market().ok()?).unwrap_or_else(|| problem.payoff().clone());
+    let steps = Some((problem.schedule().steps, problem.layout().times.iter().map(|time| time - elapsed).collect()));
+    Problem::from_shared(model, Arc::new(Aged { payoff, elapsed, steps })).ok()
+}
+
+#[derive(Clone, Debug)]
+struct Aged {
+    payoff: Arc<dyn Payoff>,
+    elapsed: f64,
+    /// The [`Schedule::steps`] and [`Schedule::ends`] that give the steps of the original.
+    steps: Option<(Option<usize>, Vec<f64>)>,
+}
+
+impl Payoff for Aged {
+    fn contract(&self, market: &Market) -> Result<Arc<dyn Contract>> {
+        let contract = self.payoff.contract(&market.on_clock(self.elapsed))?;
+        let mut schedule = contract.schedule();
+        let clock = Clock { elapsed: self.elapsed, dates: schedule.dates.as_slice().into() };
+        if schedule.dates.iter().any(|&date| date > 0.0 && date <= self.elapsed) {
+            return Err(Error::failed("a date of the contract would pass"));
+        }
+        schedule.dates = clock.model_times(&schedule.dates);
+        if let Some((steps, ends)) = &self.steps {
+            (schedule.steps, schedule.ends) = (*steps, ends.clone());
+        }
+        Ok(Arc::new(Translated { contract, schedule, clock, market: market.clone() }))
+    }
+
+    fn struck(&self, market: &Market) -> Option<Arc<dyn Payoff>> {
+        Some(Arc::new(Self { payoff: self.payoff.struck(market)?, ..self.clone() }))
+    }
+}
+
+/// The contract's clock.
+#[derive(Clone)]
+struct Clock {
+    elapsed: f64,
+    /// Its dates, which a round trip through `elapsed` would not give back exactly.
+    dates: Arc<[f64]>,
+}
+
+impl Clock {
+    fn model_times(&self, times: &[f64]) -> Vec<f64> {
+        times.iter().map(|&time| if time == 0.0 { 0.0 } else { time - self.elapsed }).collect()
+    }
+
+    fn level(&self, level: &Level) -> Level {
+        Level::new(level.at(self.elapsed), level.growth, level.side)
+    }
+
+    /// `frame` as the contract expects it.
+    fn frame<'a>(&self, frame: &Frame<'a>) -> Frame<'a> {
+        let later = if frame.time == 0.0 { 0.0 } else { frame.time + self.elapsed };
+        Frame { time: frame.date.map_or(later, |date| self.dates[date]), ..*frame }
+    }
+
+    fn knock_out(&self, original: &KnockOut) -> KnockOut {
+        let (levels, clock, inner) =
+            (original.levels.iter().map(|l| self.level(l)).collect(), self.clone(), original.clone());
+        let times = original.times.as_deref().map(|times| self.model_times(times));
+        KnockOut::new(levels, times, original.rebate, move |time, log_price, walk| {
+            inner.watch(time + clock.elapsed, log_price, &mut |visit| walk(&mut |frame| visit(&clock.frame(frame))))
+        })
+    }
+}
+
+struct Translated {
+    contract: Arc<dyn Contract>,
+    schedule: Schedule,
+    clock: Clock,
+    market: Market,
+}
+
+/// A model's paths on the contract's clock.
+struct Retimed<'a> {
+    simulator: &'a dyn Simulator,
+    clock: &'a Clock,
+}
+
+impl Simulator for Retimed<'_> {
+    fn layout(&self) -> Layout {
+        self.simulator.layout()
+    }
+
+    fn simulate(&self, normals: &[Row], visit: &mut dyn FnMut(&Frame)) {
+        self.simulator.simulate(normals, &mut |frame| visit(&self.clock.frame(frame)));
+    }
+}
+
+impl Contract for Translated {
+    fn schedule(&self) -> Schedule {
+        self.schedule.clone()
+    }
+
+    fn evaluate(&self, Paths { simulator, normals }: Paths, values: &mut [Row]) {
+        self.contract.evaluate(Paths { simulator: &Retimed { simulator, clock: &self.clock }, normals }, values);
+    }
+
+    fn branches(&self) -> Vec<Branch> {
+        self.contract.branches()
+    }
+
+    fn margins(&self, Paths { simulator, normals }: Paths, margins: &mut [Row]) {
+        self.contract.margins(Paths { simulator: &Retimed { simulator, clock: &self.clock }, normals }, margins);
+    }
+
+    fn extras(&self) -> Vec<String> {
+        self.contract.extras()
+    }
+
+    fn summarize(&self, value: Figure, extras: &mut BTreeMap<String, Figure>) {
+        self.contract.summarize(value, extras);
+    }
+
+    /// A capability may hold times, so only those that can be translated are passed on.
+    fn offer(&self, offers: &mut Offers) {
+        let (mut own, clock, elapsed) = (Offers::default(), &self.clock, self.clock.elapsed);
+        self.contract.offer(&mut own);
+        own.get::<IndexOption>().into_iter().for_each(|option| offers.add(option.clone()));
+        if let Some(mut claims) = own.get::<Claims>().cloned() {
+            for watch in &mut claims.watches {
+                watch.levels.iter_mut().for_each(|(_, level)| *level = clock.level(level));
+                if let Some(rebate) = watch.rebate.take() {
+                    watch.rebate = Some(Arc::new(move |time| rebate(time + elapsed)));
+                }
+            }
+            offers.add(claims);
+        }
+        if let Some(KnockIn { levels, dates, bridged }) = own.get() {
+            let levels = levels.iter().map(|level| clock.level(level)).collect();
+            offers.add(KnockIn::new(levels, dates.as_deref().map(|dates| clock.model_times(dates)), *bridged));
+        }
+        if let Some(exercise) = own.get::<EarlyExercise>() {
+            let age = move |payoff| -> Arc<dyn Payoff> { Arc::new(Aged { payoff, elapsed, steps: None }) };
+            let knock_out = exercise.knock_out.as_ref().map(|knock_out| clock.knock_out(knock_out));
+            offers
+                .add(exercise.retimed(clock.model_times(&exercise.times), &self.market, age).with_knock_out(knock_out));
+        }
+    }
+}
