@@ -6,6 +6,7 @@ mod baskets;
 mod defaults;
 mod europeans;
 mod legs;
+mod market;
 mod rates;
 
 use super::case::Case;
@@ -35,6 +36,11 @@ pub(super) const KINDS: &[Kind] = &[
     ("basket-parity", baskets::parity),
     ("best-plus-worst", baskets::best_plus_worst),
     ("shape-as-formula", baskets::as_formula),
+    ("curves", market::curves),
+    ("cash-dividend", market::cash_dividend),
+    ("seasoned-parity", market::seasoned_parity),
+    ("rebate", market::rebate),
+    ("local-vol", market::local_vol),
     ("cir-bond", rates::cir_bond),
     ("gaussian-rates", rates::gaussian),
     ("loss-tail", defaults::loss_tail),
