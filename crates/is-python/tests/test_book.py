@@ -80,7 +80,7 @@ def test_a_vendors_frame_is_read_and_added_up() -> None:
         priced = tiltmc.book(frame, CALL, column={"strike": "Basispreis"}, valuation_date=datetime.date(2027, 1, 4))
     assert priced[0].position_value == pytest.approx(2 * black_scholes(110))
     # By put-call parity, the book is two forwards.
-    assert_agrees(priced.total, 2 * (100 - 110 * math.exp(-0.05)))
+    assert priced.total.value == pytest.approx(2 * (100 - 110 * math.exp(-0.05)), abs=1e-9)
     assert priced.total.trusted
 
 

@@ -97,7 +97,7 @@ impl Record {
         self.get(column).0
     }
 
-    pub(crate) fn cells(&self) -> impl Iterator<Item = &str> + Clone {
+    pub(crate) fn cells(&self) -> impl Iterator<Item = &str> {
         (0..self.len()).map(|column| self.text(column))
     }
 

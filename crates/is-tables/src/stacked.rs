@@ -56,8 +56,8 @@ impl Stack<'_> {
             let is_part = lower.is_empty() || is_unit(lower) || self.knows(&format!("{upper} {lower}"));
             self.knows(upper) && !is_part && self.merged_heading(column).is_none()
         };
-        let mut filled = self.lower.cells().filter(|cell| cell.contains(|c| c != '-'));
-        let are_units = filled.clone().next().is_some() && filled.all(is_unit);
+        // A dash stands for no unit.
+        let are_units = self.lower.cells().filter(|cell| cell.contains(|c| c != '-')).all(is_unit);
         let completes = self.score(&names) > self.score(self.upper)
             && !has_values(self.lower)
             && !(0..self.lower.len()).any(is_data);

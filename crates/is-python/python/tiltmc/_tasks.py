@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 # How often the caller looks at its next task; and at all of them and the cluster, as a task does at its own state.
 POLL_SECONDS = 0.005
-SURVEY_SECONDS = 0.05
+SURVEY_SECONDS = 0.1
 # A cluster that starts or replaces a worker is without one for about this long.
 PATIENCE_SECONDS = 3.0
 

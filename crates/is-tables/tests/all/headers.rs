@@ -37,6 +37,7 @@ fn a_name_gives_its_words_and_unit_however_it_is_joined() {
 fn names_over_two_rows_are_joined() {
     for (top, names) in [
         ("id,amount,rate\n,EUR,%", "id|amount (EUR)|rate (%)"),
+        ("id,amount,rate\n--,------,----", "id|amount|rate"),
         (",,in %\nid,amount,rate", "id|amount|rate (in %)"),
         (",,Interest\nid,Amount,rate (%)", "id|Amount|rate (%)"),
         ("id,amount,Interest\n,,rate", "id|amount|Interest rate"),

@@ -5,7 +5,7 @@
 
 use is_core::params::same_name;
 use is_core::{Error, Result};
-use is_tables::{Unit, quoted};
+use is_tables::{Decimal, Unit, quoted};
 use serde_json::Value;
 
 use super::columns::{Column, Rank, is_same_field};
@@ -17,8 +17,6 @@ use crate::job::keys;
 
 /// Under a vendor's name, a plain number beyond these is a percentage: no volatility is 500%, and no rate 100%.
 const LARGEST_FRACTIONS: [(&str, f64); 3] = [("volatility", 5.0), ("rate", 1.0), ("dividend", 1.0)];
-/// The fields whose names also head other things in trade lists: a Greek, the price paid, and buy or sell.
-const SHARED_NAMES: [&str; 3] = ["delta", "premium", "direction"];
 
 /// A cell that is not empty. A date is ISO text.
 pub(super) struct Cell<'a> {
@@ -63,11 +61,14 @@ impl<'a> Claims<'a> {
         let mut claims = Self::default();
         for cell in cells {
             match &cell.column.meaning {
-                Meaning::Field(name)
-                    if SHARED_NAMES.iter().any(|shared| same_name(name, shared)) && !keys::applies(name, kind_of) =>
-                {
+                Meaning::Field(name) if is_borrowed(name, cell, || keys::applies(name, kind_of)) => {
                     claims.add(cell, &vocabulary::look_up(name).0)?;
                 }
+                // It may be the size of the position, in units or in money.
+                Meaning::Field(name) if same_name(name, "notional") && !keys::applies(name, kind_of) => {
+                    claims.doubts.push((cell, Some("quantity")));
+                }
+                Meaning::Price if is_near_strike(cell, cells, template) => claims.doubts.push((cell, Some("spot"))),
                 Meaning::Field(field) => claims.add_field(cell, field)?,
                 meaning => claims.add(cell, meaning)?,
             }
@@ -86,9 +87,12 @@ impl<'a> Claims<'a> {
     fn add_field(&mut self, cell: &'a Cell, field: &'a str) -> Result<()> {
         let is = |name: &str| is_same_field(field, name);
         if is("payoff.type") {
-            if !Phrase::read(&cell.text(), "type").is_some_and(|phrase| self.add_phrase(cell, &phrase).right.is_some())
-            {
-                self.claims.push(Claim { field, value: cell.value.clone(), rank: Rank::Doubtful, cell });
+            match Phrase::read(&cell.text(), "type").map(|phrase| self.add_phrase(cell, &phrase).right) {
+                Some(Some(_)) => {}
+                _ if vocabulary::is_abbreviation(&cell.column.name) && cell.column.rank == Rank::Spelling => {
+                    self.add(cell, &Meaning::Unknown)?;
+                }
+                _ => self.claims.push(Claim { field, value: cell.value.clone(), rank: Rank::Doubtful, cell }),
             }
         } else if is("payoff.exercise") && cell.value.is_string() {
             self.add(cell, &Meaning::Style)?;
@@ -130,7 +134,9 @@ impl<'a> Claims<'a> {
             Meaning::BarrierType => self.claim(cell, "barrier type", text),
             Meaning::Id => drop(self.add_symbol(cell, &text)),
             Meaning::Symbol if !self.add_symbol(cell, &text) => self.add_mentions(cell, &text),
-            Meaning::Beside(field) if words::is_figure(&text) => self.doubts.push((cell, Some(field))),
+            Meaning::Beside(field) if words::is_figure(&text) && !text.contains(':') => {
+                self.doubts.push((cell, Some(field)))
+            }
             Meaning::Choice if !words::is_plain(&text) => self.doubts.push((cell, None)),
             Meaning::Unknown if words::is_none(&text) || self.add_symbol(cell, &text) => {}
             // A lone letter may be a code, such as P for a put.
@@ -162,6 +168,20 @@ impl<'a> Claims<'a> {
         self.claims.extend(terms.map(|(field, value)| Claim { field, value, rank: Rank::Symbol, cell }));
         true
     }
+}
+
+/// Whether a column that has a field's `name` holds what trade lists mean by it: a Greek, the price paid, buy or sell.
+fn is_borrowed(name: &str, cell: &Cell, applies: impl Fn() -> bool) -> bool {
+    let is = |field: &str| same_name(name, field);
+    (is("direction") && Phrase::read(&cell.text(), "side").is_some()) || ((is("delta") || is("premium")) && !applies())
+}
+
+/// Whether a price is within a factor of two of the strike, as an underlying's is and few options' are.
+fn is_near_strike(price: &Cell, cells: &[Cell], template: &Job) -> bool {
+    let own = cells.iter().find(|cell| cell.column.gives("strike")).map(|cell| &cell.value);
+    let strike = own.or(template.get("payoff.strike")).and_then(Value::as_f64);
+    let mut prices = [Decimal::Point, Decimal::Comma].into_iter().flat_map(|mark| mark.parse(&price.text()));
+    strike.is_some_and(|strike| prices.any(|price| (0.5..2.0).contains(&(price / strike))))
 }
 
 fn is_code(text: &str) -> bool {

@@ -2,7 +2,8 @@
 //!
 //! A name alone does not show it, since a counterparty may be called Total, and nor does a sum, since strikes of 50 and
 //! 60 may be followed by one of 110. A row is a total on two of three signs: such a name, a number that is the sum of
-//! those above it, and a gap in a column that every trade fills. With a name alone it is priced, and doubted.
+//! those above it, and a gap in a column that every trade fills. Unless its id is that name, none of its terms may be
+//! other than a sum. A row that falls short of this is priced, and doubted.
 
 use std::collections::BTreeMap;
 
@@ -26,10 +27,12 @@ pub(super) enum Verdict {
 }
 
 struct Suspect {
-    /// Whether a cell has such a word, and whether one has nothing else.
+    /// Whether a cell has such a word, and whether the id is nothing else.
     is_named: bool,
     is_only_named: bool,
+    /// Whether some number is a sum, and whether every number that would be a term is.
     is_sum: bool,
+    is_all_sums: bool,
     lacks_id: bool,
     /// Which columns are empty.
     gaps: Vec<bool>,
@@ -60,12 +63,13 @@ impl<'a> TotalRows<'a> {
         };
         let numbers: Vec<Option<f64>> = self.columns.iter().zip(&texts).map(number).collect();
         let adds_up = |(number, sums): (&Option<f64>, &[f64; 2])| {
-            number.is_some_and(|number| {
-                sums.iter().any(|sum| *sum != 0.0 && (number - sum).abs() <= ROUNDING * sum.abs())
-            })
+            number.is_some_and(|number| sums.iter().any(|sum| (number - sum).abs() <= ROUNDING * sum.abs()))
         };
         // Beside one trade, an equal number is more likely a second trade.
-        let is_sum = self.trades > 1 && numbers.iter().zip(&self.sums).any(adds_up);
+        let is_sum =
+            self.trades > 1 && numbers.iter().zip(&self.sums).any(|pair| *pair.0 != Some(0.0) && adds_up(pair));
+        let mut terms = self.columns.iter().zip(numbers.iter().zip(&self.sums));
+        let is_all_sums = terms.all(|(column, pair)| column.target().is_none() || pair.0.is_none() || adds_up(pair));
         let is_id = |(column, _): &(&Column, &&str)| column.meaning == Meaning::Id;
         let id = self.columns.iter().zip(&texts).find(is_id).map(|(_, text)| *text);
         // A row with an id of its own is a trade, whatever its labels say.
@@ -74,8 +78,11 @@ impl<'a> TotalRows<'a> {
         let (is_named, lacks_id) = (!names.is_empty(), id == Some(""));
         let gaps: Vec<bool> = texts.iter().map(|text| text.is_empty()).collect();
         if is_named || (is_sum && (lacks_id || (is_last && id.is_none()))) {
-            let is_only_named = names.contains(&true) && id.is_some();
-            self.suspects.insert(row.line(), Suspect { is_named, is_only_named, is_sum, lacks_id, gaps: gaps.clone() });
+            let is_only_named = names.contains(&true) && id.is_some_and(|id| !id.is_empty());
+            self.suspects.insert(
+                row.line(),
+                Suspect { is_named, is_only_named, is_sum, is_all_sums, lacks_id, gaps: gaps.clone() },
+            );
             if is_sum || gaps.contains(&true) {
                 self.sums.iter_mut().for_each(|sums| sums[1] = 0.0);
                 return;
@@ -94,11 +101,12 @@ impl<'a> TotalRows<'a> {
         let verdict = |suspect: &Suspect| {
             let is_gap = |(&gap, &filled): (&bool, &usize)| gap && filled == self.trades && filled > 0;
             let has_gap = suspect.gaps.iter().zip(&self.filled).any(is_gap);
-            match *suspect {
-                Suspect { is_named: true, is_sum: true, .. } => Some(Verdict::Total),
-                Suspect { is_named: true, .. } | Suspect { lacks_id: true, .. } if has_gap => Some(Verdict::Total),
-                Suspect { is_only_named: true, .. } => Some(Verdict::Doubtful),
-                _ => has_gap.then_some(Verdict::Doubtful),
+            let Suspect { is_named, is_only_named, is_sum, is_all_sums, lacks_id, .. } = *suspect;
+            let has_two_signs = if is_named { is_sum || has_gap } else { is_sum && has_gap };
+            if has_two_signs && (is_only_named || (is_all_sums && (is_named || lacks_id))) {
+                Some(Verdict::Total)
+            } else {
+                (has_two_signs || is_only_named).then_some(Verdict::Doubtful)
             }
         };
         self.suspects.iter().filter_map(|(line, suspect)| Some((*line, verdict(suspect)?))).collect()

@@ -31,9 +31,11 @@ pub(super) enum Meaning {
     Label,
     /// A figure that is no term where the row gives this field, such as a bid volatility.
     Beside(&'static str),
+    /// The option's price, or else the underlying's.
+    Price,
     /// Not read, though its name is close to this field's.
     Like(&'static str),
-    /// Not read, and named as if it held a choice among terms.
+    /// Not read, and named as if it held a term.
     Choice,
     Unknown,
 }
@@ -48,7 +50,7 @@ const FIELDS: [(&str, &str); 11] = [
     ("strike", "strike k exerciseprice strikerate strikepx optstrikepx strk"),
     (
         "spot",
-        "spot s s0 spotrate spotpx fxspot underlyingprice underlyingspot underlyinglast underlyingclose underlyingvalue \
+        "spot s s0 spotref refspot spotrate spotpx fxspot underlyingprice underlyingspot underlyinglast underlyingclose underlyingvalue \
          underlyinglevel undprice undlprice undlpx optundlpx activeunderlyingprice stockprice shareprice assetprice",
     ),
     (
@@ -105,21 +107,25 @@ const TERM_WORDS: [(&str, &str); 8] = [
     ("correlation", "correlation"),
 ];
 /// Figures from which a field could be worked out.
-const STAND_INS: [(&str, &str); 2] = [("strike", "delta moneyness"), ("spot", "underlying und")];
+const STAND_INS: [(&str, &str); 3] = [("strike", "delta moneyness"), ("spot", "underlying und"), ("maturity", "time")];
+/// Words for terms that have no one field, which no word beside them makes harmless.
+const OTHER_TERMS: &str = "carry borrow repo yield forward fwd rebate cap floor fixing fixings participation leverage \
+    coupon payout days years months";
+const PRICES: &str = "price close last lastprice closeprice adjclose px pxlast";
 
 /// Words of quotes, results and bookkeeping.
 const QUOTE_WORDS: &str = "bid ask offer last mid mark open high low close prev previous change chg net volume oi gamma \
     vega theta rho vanna volga pnl pl profit mtm npv pv fee fees commission cost proceeds margin hist historical \
     realized realised unrealized distance unix timestamp readtime indicator theo theoretical";
-/// Last words that make a column a label.
-const LABEL_ENDINGS: &str = "id ids ref reference no nr number num code name currency ccy source desk trader book \
-    portfolio account counterparty client customer broker entity region country sector status comment comments note \
-    notes remark remarks by user exchange venue";
-const LABELS: &str = "date time tradedate tradetime dealdate bookingdate booked created updated modified datetime \
-    reportdate cpty party fund owner sales salesperson team group tag tags label ticket isin cusip sedol figi ric \
-    conid secid optionid issuer root index row line price premium value marketvalue marketprice modelprice tradeprice \
-    fairvalue optionprice positionvalue openinterest inthemoney itm fxratetobase cfadj ssflag indexflag amsettlement \
-    accounttype clienttype counterpartytype ordertype rating industry";
+/// Last words that make a column a label, as in "Strike Currency"; and those that do unless it names a term.
+const LABEL_ENDINGS: &str = "id ids currency ccy source desk trader book portfolio account counterparty client \
+    customer broker entity region country sector comment comments note notes remark remarks by user exchange venue";
+const REFERENCE_ENDINGS: &str = "ref reference no nr number num code name status";
+const LABELS: &str = "date tradedate tradetime dealdate bookingdate booked created updated modified datetime \
+    reportdate lasttradetime quotetime cpty party fund owner sales salesperson team group tag tags label ticket isin \
+    cusip sedol figi ric conid secid optionid issuer root index row line premium value marketvalue marketprice \
+    modelprice tradeprice fairvalue optionprice positionvalue timevalue openinterest inthemoney itm fxratetobase \
+    cfadj ssflag indexflag amsettlement accounttype clienttype counterpartytype ordertype assetclass rating industry";
 const SYMBOL_WORDS: &str = "symbol ticker instrument contract security description product";
 const CHOICE_WORDS: &str = "type style kind class flag option exercise payoff payout knock average averaging feature \
     structure settlement right art typ";
@@ -176,12 +182,17 @@ fn unread(words: &[&str]) -> Meaning {
     if is_among(LABELS, &joined) {
         return Meaning::Label;
     }
-    if words.last().is_some_and(|last| is_among(LABEL_ENDINGS, last)) && words.first() != Some(&"number") {
-        return if has(SYMBOL_WORDS) || joined == "name" { Meaning::Symbol } else { Meaning::Label };
+    let ends_in = |list: &str| words.last().is_some_and(|last| is_among(list, last));
+    let is_choice = words.iter().any(|word| *word != "option" && is_among(CHOICE_WORDS, word));
+    let is_term = about(&TERM_WORDS).is_some() || has(OTHER_TERMS) || is_choice;
+    if ends_in(LABEL_ENDINGS) || (ends_in(REFERENCE_ENDINGS) && !is_term) {
+        return if has(SYMBOL_WORDS) || has("option") || joined == "name" { Meaning::Symbol } else { Meaning::Label };
     }
     match (about(&TERM_WORDS), about(&STAND_INS)) {
         (Some(field), _) if has(QUOTE_WORDS) || joined == "vol" => Meaning::Beside(field),
         (Some(field), _) => Meaning::Like(field),
+        _ if has(OTHER_TERMS) => Meaning::Choice,
+        _ if is_among(PRICES, &joined) => Meaning::Price,
         _ if joined == "kind" => Meaning::Like("payoff"),
         _ if has(SYMBOL_WORDS) && !has(CHOICE_WORDS) || joined.ends_with("symbol") => Meaning::Symbol,
         (_, Some(field)) => Meaning::Beside(field),
@@ -196,6 +207,11 @@ pub(super) fn names_field(name: &str, field: &str) -> bool {
     let heading = Heading::new(name);
     let mut lists = TERM_WORDS.iter().filter(|(own, _)| *own == field);
     lists.any(|(_, list)| heading.words().iter().any(|word| is_among(list, word)))
+}
+
+/// Whether a column of this name, which may hold calls and puts, may also be a counterparty or a profit centre.
+pub(super) fn is_abbreviation(name: &str) -> bool {
+    is_among("cp pc flag", &name.to_lowercase())
 }
 
 /// Whether a number in a column of this name, which otherwise says long or short, is a quantity.

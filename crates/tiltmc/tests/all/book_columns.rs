@@ -68,6 +68,10 @@ fn what_may_be_a_term_is_named_in_the_rows_that_have_it() {
         ("Product", "Digital"),
         ("Remark on terms", "sold as a put"),
         ("Moneyness", "1.1"),
+        ("Time", "0.5"),
+        ("Cost of carry", "0.01"),
+        ("Exercise code", "X2"),
+        ("Notional", "1e6"),
         ("Expiry", "30"),
         ("strike_price", "110000"),
     ] {
@@ -77,6 +81,7 @@ fn what_may_be_a_term_is_named_in_the_rows_that_have_it() {
         assert!(finding.is_some_and(|finding| finding.message.contains(header)) && !doubted.trusted, "{doubted:?}");
         assert!(plain.trusted && plain.warnings.is_empty(), "{plain:?}");
     }
+    assert!(first("Price,strike\n95,110").findings[0].message.contains("Price"));
     let undated = open("symbol\nXYZ270530P00110000").unwrap().next().unwrap().unwrap();
     assert!(undated.findings[0].message.contains("valuation_date"), "{undated:?}");
     assert!(first("strike,K\n110,120").findings[0].message.contains("\"120\" in column \"K\" differs"));
@@ -84,8 +89,8 @@ fn what_may_be_a_term_is_named_in_the_rows_that_have_it() {
 
 #[test]
 fn labels_are_harmless() {
-    let text = ",Desk,Counterparty,Trader ID,Trade Date,Strike Currency,Händler,Underlying,Model Price,Open Interest,strike\n\
-                0,Equity 2,Total,4711,05/07/2026,EUR,Weiß,DAX,6.04,300,110";
+    let text = ",Desk,Counterparty,Trader ID,Trade Date,Strike Currency,Händler,Underlying,Model Price,Open Interest,CP,Price,Time,strike\n\
+                0,Equity 2,Total,4711,05/07/2026,EUR,Weiß,DAX,6.04,300,North,6.1,09:30,110";
     let trade = first(text);
     assert_eq!((job(&trade), trade.findings.len()), (job(&first("strike\n110")), 0));
 }
@@ -164,7 +169,10 @@ fn a_total_is_no_trade_and_a_trade_is_no_total() {
         ("id,strike\na,50\nb,60\nc,110", "a b c"),
         ("strike\n50\n60\n110", "2 3 4"),
         ("id,counterparty,strike,qty\na,North,50,1\nb,South,60,1\nc,Total,110,2", "a b c"),
-        ("counterparty,strike,qty\nNorth,50,1\nSouth,60,1\nTotal,70,2", "2 3 4"),
+        ("counterparty,strike,qty\nNorth,50,1\nSouth,60,1\nTotal,70,3", "2 3 4"),
+        ("counterparty,strike,qty\nNorth,50,1\nSouth,60,1\nTotal,70,2", "2 3 4?"),
+        ("id,strike,qty\na,50,1\nb,60,1\n,70,2", "a b 4?"),
+        ("id,type,strike\na,put,50\nTotal return,,70", "a Total return?"),
         ("id,strike\na,110\nTotal,120", "a Total?"),
         ("id,strike\na,110\nPrinted on Monday,", "a Printed on Monday?"),
     ] {
