@@ -101,7 +101,8 @@ impl Job {
         seconds.fit = started.elapsed().as_secs_f64();
         // The contributions take as long again.
         let mut first = run.clone();
-        first.max_seconds = run.max_seconds.map(|limit| if options.contributions { 0.4 * limit } else { limit });
+        let left = run.max_seconds.map(|limit| (limit - seconds.fit).max(1e-9));
+        first.max_seconds = left.map(|left| if options.contributions { 0.4 * left } else { left });
         let measures = is_risk::measure(&scenarios, &options.levels, &first)?;
         let mut risk = Risk::new(portfolio, &measures, run.seed, strategy, scenarios.sampler().plan());
         if options.contributions {

@@ -1,6 +1,7 @@
 //! The kinds of random job. To add one, write a function that draws a [`Case`], in a file for its family, and list it.
 
 mod averages;
+mod banks;
 mod barriers;
 mod baskets;
 mod defaults;
@@ -45,4 +46,8 @@ pub(super) const KINDS: &[Kind] = &[
     ("gaussian-rates", rates::gaussian),
     ("loss-tail", defaults::loss_tail),
     ("every-nth-default", defaults::every_nth),
+    ("migration", banks::migration),
+    ("uniform-lgds", banks::uniform_lgds),
+    ("every-tranche", banks::every_tranche),
+    ("every-nth-on-curves", banks::every_nth),
 ];
