@@ -68,6 +68,9 @@ impl<'a> Claims<'a> {
                 Meaning::Field(name) if same_name(name, "notional") && !keys::applies(name, kind_of) => {
                     claims.doubts.push((cell, Some("quantity")));
                 }
+                Meaning::Field(name) if cell.column.is_later && !keys::applies(name, kind_of) => {
+                    claims.add(cell, &Meaning::Choice)?;
+                }
                 Meaning::Price if is_near_strike(cell, cells, template) => claims.doubts.push((cell, Some("spot"))),
                 Meaning::Field(field) => claims.add_field(cell, field)?,
                 meaning => claims.add(cell, meaning)?,
@@ -100,6 +103,8 @@ impl<'a> Claims<'a> {
             self.add(cell, &Meaning::BarrierLevel)?;
         } else if is("payoff.barrier") && cell.value.is_string() {
             self.add(cell, &Meaning::BarrierType)?;
+        } else if let Some(truth) = words::truth(&cell.text()).filter(|_| cell.column.is_flag) {
+            self.claim(cell, field, truth);
         } else {
             self.claim(cell, field, in_own_unit(cell, field, &cell.value)?);
         }

@@ -30,11 +30,23 @@ pub(super) struct Column {
     pub(super) meaning: Meaning,
     pub(super) unit: Option<Unit>,
     pub(super) rank: Rank,
+    /// Whether its field is true or false.
+    pub(super) is_flag: bool,
+    /// Whether its name became a field's after the first version, so that stored books may mean something else by it.
+    pub(super) is_later: bool,
 }
 
 impl Column {
+    fn of(index: usize, name: &str, meaning: Meaning, unit: Option<Unit>, rank: Rank) -> Self {
+        let (is_flag, is_later) = match &meaning {
+            Meaning::Field(field) => (keys::is_flag(field), rank != Rank::Chosen && keys::is_later(field)),
+            _ => (false, false),
+        };
+        Self { index, name: name.to_owned(), meaning, unit, rank, is_flag, is_later }
+    }
+
     fn new(index: usize, name: &str, options: &Options) -> Self {
-        let column = |meaning, unit, rank| Self { index, name: name.to_owned(), meaning, unit, rank };
+        let column = |meaning, unit, rank| Self::of(index, name, meaning, unit, rank);
         if keys::is_key(name) {
             return column(Meaning::Field(name.to_owned()), None, Rank::Exact);
         }
@@ -54,7 +66,7 @@ impl Column {
         let bare = field.split(['(', '[', '%', '‰']).next().unwrap_or(field).trim();
         let Self { meaning, unit, .. } = Self::new(index, if keys::is_key(bare) { bare } else { field }, options);
         let unit = unit.or(Heading::new(field).unit()).or(Heading::new(name).unit());
-        let column = Self { index, name: name.to_owned(), meaning, unit, rank: Rank::Chosen };
+        let column = Self::of(index, name, meaning, unit, Rank::Chosen);
         if column.target().is_some() || column.meaning == Meaning::Symbol {
             return Ok(column);
         }

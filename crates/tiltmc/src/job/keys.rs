@@ -40,6 +40,7 @@ struct Key {
     path: String,
     /// The lowest among the fields that end in a name has it.
     precedence: (u8, usize),
+    is_flag: bool,
 }
 
 static KEYS: LazyLock<Vec<Key>> = LazyLock::new(|| {
@@ -53,13 +54,14 @@ static KEYS: LazyLock<Vec<Key>> = LazyLock::new(|| {
         // The fields of a list's entries cannot be set one by one.
         let lists: Vec<String> = lists.map(|field| format!("{}.", field.name)).collect();
         let fields = fields.into_iter().filter(move |field| !lists.iter().any(|list| field.name.starts_with(list)));
-        fields.map(move |field| Key::new(section, kind, field.name))
+        fields.map(move |field| Key::new(section, kind, field))
     };
     schemas.chain(common).flat_map(keys).collect()
 });
 
 impl Key {
-    fn new(section: &'static str, kind: Option<&'static str>, path: String) -> Self {
+    fn new(section: &'static str, kind: Option<&'static str>, field: catalog::Field) -> Self {
+        let (path, is_flag) = (field.name, field.takes == "true or false");
         let fields = FIRST_FIELDS.iter().filter(|(own, _)| *own == section);
         let is_first = |path: &str| fields.clone().any(|(_, fields)| fields.split(' ').any(|field| field == path));
         let precedence = match path.split_once('.') {
@@ -67,7 +69,7 @@ impl Key {
             Some((parent, _)) if is_first(parent) => (2, path.matches('.').count()),
             _ => (1, path.matches('.').count()),
         };
-        Self { section, kind, path, precedence }
+        Self { section, kind, path, precedence, is_flag }
     }
 
     /// The path, and each ending of it that starts after a dot.
@@ -133,6 +135,17 @@ pub(super) fn expand<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) 
 /// Whether `name` is short for a field of the kinds that `kind_of` gives.
 pub(crate) fn applies<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) -> bool {
     KEYS.iter().any(|key| key.is_called(name) && key.is_of(kind_of(key.section)))
+}
+
+/// Whether `name` is short for fields that the first version lacked, and for no others.
+pub(crate) fn is_later(name: &str) -> bool {
+    KEYS.iter().filter(|key| key.is_called(name)).map(|key| key.precedence.0).min().is_some_and(|first| first > 0)
+}
+
+/// Whether `name` is a key, or short for one, of a field that is true or false.
+pub(crate) fn is_flag(name: &str) -> bool {
+    let name = split_section(name).and_then(|(_, rest)| rest).unwrap_or(name);
+    KEYS.iter().any(|key| key.is_flag && key.is_called(name))
 }
 
 /// Whether `field` belongs to some kind of `section`, but not to `kind`.

@@ -59,6 +59,29 @@ fn styles_and_barriers_become_fields() {
 }
 
 #[test]
+fn a_row_is_the_job_that_it_spells() {
+    let note = json!({"payoff": "autocallable", "notional": 100, "times": ["6M", "1Y"], "call_level": 1, "coupon": 0.04,
+        "coupon_level": 0.7, "protection_level": 0.6, "memory": true});
+    let seasoned = json!({"average": {"times": ["2026-12-01", "2027-06-01"], "past": [98]}, "payment": "2028-01-06"});
+    for (text, fields) in [
+        (
+            "Payoff,Notional,Times,Call Level (%),Coupon (%),CouponLevel,Protection Level,Memory\n\
+             autocallable,100,\"[6M, 1Y]\",100,4,70%,60%,yes",
+            note,
+        ),
+        ("times;past;Payment Date\n\"[1 Dec 2026; 1 Jun 2027]\";[98];06.01.2028", seasoned),
+        (
+            "rate.times,rate.values\n\"[1Y, 2Y]\",\"[3%, 4%]\"",
+            json!({"rate": {"times": ["1Y", "2Y"], "values": [0.03, 0.04]}}),
+        ),
+    ] {
+        let mut alone = options().template.amended(fields.as_object().unwrap()).unwrap();
+        alone.set("valuation_date", "2027-01-04").unwrap();
+        assert_eq!(first(text).job.unwrap().price().unwrap().value, alone.price().unwrap().value, "{text}");
+    }
+}
+
+#[test]
 fn what_may_be_a_term_is_named_in_the_rows_that_have_it() {
     for (header, cell) in [
         ("Laufzeit", "0.5"),
@@ -72,6 +95,7 @@ fn what_may_be_a_term_is_named_in_the_rows_that_have_it() {
         ("Cost of carry", "0.01"),
         ("Exercise code", "X2"),
         ("Notional", "1e6"),
+        ("coupon", "4%"),
         ("Expiry", "30"),
         ("strike_price", "110000"),
     ] {
