@@ -1,7 +1,6 @@
 //! A recursion over the dates, wherever one state variable carries the contract. Nothing is sampled.
 //!
-//! Each step is an integral against the model's transition density, taken on Gauss–Legendre panels ([`grid`],
-//! [`kernel`]). Three recursions share that step: [`backward`] for early exercise, [`forward`] for claims on levels of
+//! Each step ([`transfer`]) is an integral against the model's transition density, taken on panels ([`grid`]). Three recursions share that step: [`backward`] for early exercise, [`forward`] for claims on levels of
 //! the price, and [`running`] for an average or an extreme. Passes at two resolutions or more give the error
 //! ([`ladder`]).
 
@@ -11,10 +10,12 @@ mod forward;
 mod grid;
 mod kernel;
 mod ladder;
+mod lattice;
 mod pass;
 mod plan;
 mod running;
 mod step;
+mod transfer;
 
 use std::cell::Cell;
 use std::sync::Arc;

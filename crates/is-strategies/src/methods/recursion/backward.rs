@@ -7,8 +7,9 @@ use is_core::{ExerciseRegion, Result, Row};
 
 use super::barriers::Barrier;
 use super::grid::{Grid, Nodes, ORDER, Panel, RUIN};
-use super::pass::{Pass, Resolution, pay_dividend, weigh};
+use super::pass::{Pass, Resolution, pay_dividend};
 use super::step::Step;
+use super::transfer::{Outlook, push_one};
 
 /// The pass that finds where the price can go needs only orders of magnitude, so its panels are this much wider.
 const SCOUT_WIDTH: f64 = 1.6;
@@ -39,13 +40,6 @@ pub(super) struct Holder<'a> {
     pub(super) log_spot: f64,
 }
 
-/// The values at the end of a step, just before any dividend, times the weights of their grid.
-struct Values<'a> {
-    step: &'a Step,
-    grid: Grid,
-    weighted: Vec<Nodes>,
-}
-
 impl Holder<'_> {
     /// The times at which something happens, in order.
     pub(super) fn stops(&self) -> Vec<f64> {
@@ -69,7 +63,7 @@ impl Holder<'_> {
             kinks.iter().chain(self.levels().iter().map(|level| &level.log_level)).fold(0.0, |a, &b| b.min(a)),
         );
         let (reaches, mut regions) = (scout(steps, pass)?, Vec::new());
-        let mut later: Option<Values> = None;
+        let mut later: Option<Outlook> = None;
         for (index, step) in steps.iter().enumerate().rev() {
             let can_exercise =
                 self.right.is_american() || self.right.times.binary_search_by(|t| t.total_cmp(&step.to)).is_ok();
@@ -79,7 +73,7 @@ impl Holder<'_> {
                 after.extend(&kinks);
                 let mut grid = pass.grid(&steps[index..], reaches[index].whole, &before, &after)?;
                 pay_dividend(step, &mut grid);
-                let edges = self.edges(step.to, &grid, pass, |grid, pass| self.waiting(grid, later.as_ref(), pass))?;
+                let edges = self.edges(step.to, &grid, pass, |grid, pass| waiting(grid, later.as_ref(), pass))?;
                 after.extend(&edges.positions);
                 regions.extend(self.regions(step.to, &edges, reaches[index].inner).into_iter().rev());
             }
@@ -87,7 +81,7 @@ impl Holder<'_> {
             let paid = |grid: &Grid, pass: &mut Pass| {
                 let mut grid = grid.clone();
                 pay_dividend(step, &mut grid);
-                let mut values = self.waiting(&grid, later.as_ref(), pass)?;
+                let mut values = waiting(&grid, later.as_ref(), pass)?;
                 if can_exercise {
                     self.exercise(step.to, &grid, &mut values);
                 }
@@ -103,17 +97,16 @@ impl Holder<'_> {
                 before.extend(self.edges(step.to, &grid, pass, paid)?.positions.iter().chain(&kinks));
                 grid = pass.grid(&steps[index..], reaches[index].whole, &before, &after)?;
             }
-            let mut weighted = paid(&grid, pass)?;
+            let mut values = paid(&grid, pass)?;
             if acts_first {
-                self.exercise(step.to, &grid, &mut weighted);
+                self.exercise(step.to, &grid, &mut values);
             }
             if !self.levels().is_empty() {
-                self.knock_out(step.from.midpoint(step.to), step.to, &grid, &mut weighted);
+                self.knock_out(step.from.midpoint(step.to), step.to, &grid, &mut values);
             }
-            weigh(&grid, &mut weighted);
-            later = Some(Values { step, grid, weighted });
+            later = Some(Outlook::new(pass, step, (grid, values), self.levels(), |x| self.on_touching(step, x))?);
         }
-        let value = self.waiting(&Grid::point(0.0), later.as_ref(), pass)?[0][0];
+        let value = waiting(&Grid::point(0.0), later.as_ref(), pass)?[0][0];
         (pass.outcome.values[0], pass.outcome.gross) = (value, value.abs());
         regions.reverse();
         Ok(regions)
@@ -163,22 +156,6 @@ impl Holder<'_> {
         nearest.filter(|_| self.right.is_american()).map_or(rebate, |level| rebate.max(amount(level)))
     }
 
-    /// The value of not exercising, at the nodes of `grid`.
-    fn waiting(&self, grid: &Grid, later: Option<&Values>, pass: &mut Pass) -> Result<Vec<Nodes>> {
-        let mut values = vec![[0.0; ORDER]; grid.panels.len()];
-        let Some(Values { step, grid: target, weighted }) = later else { return Ok(values) };
-        let kernel = pass.kernel(step, grid, &vec![0.0; values.len()], self.levels());
-        let work = kernel.blocks(target, |i, j, clear, hit| {
-            clear.pull(&weighted[j], &mut values[i]);
-            if let Some(hit) = hit {
-                let amount = self.on_touching(step, target.panels[j].middle());
-                hit.pull(&target.panels[j].weights.map(|weight| weight * amount), &mut values[i]);
-            }
-        });
-        pass.count(&kernel, work, 1)?;
-        Ok(values)
-    }
-
     /// The positions among the nodes of `grid` where the amount at `time` meets the value of `waiting`.
     fn edges(
         &self,
@@ -224,6 +201,11 @@ impl Holder<'_> {
     }
 }
 
+/// The value of not exercising, at the nodes of `grid`.
+fn waiting(grid: &Grid, later: Option<&Outlook>, pass: &mut Pass) -> Result<Vec<Nodes>> {
+    later.map_or_else(|| Ok(vec![[0.0; ORDER]; grid.panels.len()]), |later| later.from(grid, pass))
+}
+
 /// The reach of each step.
 fn scout(steps: &[Step], pass: &mut Pass) -> Result<Vec<Reach>> {
     let resolution = pass.resolution;
@@ -231,11 +213,11 @@ fn scout(steps: &[Step], pass: &mut Pass) -> Result<Vec<Reach>> {
     let mut grid = Grid::point(0.0);
     let (mut masses, mut reaches) = (vec![grid.panels[0].weights], Vec::new());
     for index in 0..steps.len() {
-        (grid, masses) = pass.carry(&steps[index..], &grid, &masses, &[])?;
+        (grid, masses) = push_one(pass, &steps[index..], &grid, &masses, &[])?;
         let hull = |least: f64| {
             let nodes = grid.panels.iter().flat_map(|panel| panel.nodes).zip(masses.as_flattened());
             nodes
-                .filter(|node| *node.1 >= least)
+                .filter(|node| node.1.abs() >= least)
                 .fold((f64::MAX, f64::MIN), |(low, high), (x, _)| (low.min(x), high.max(x)))
         };
         reaches.push(Reach { whole: hull(0.0), inner: hull((-0.5 * resolution.depth).exp()) });

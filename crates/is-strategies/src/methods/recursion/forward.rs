@@ -5,16 +5,14 @@
 
 use std::collections::BTreeMap;
 
+use is_core::Result;
 use is_core::capability::{Event, Payment};
-use is_core::{Error, Result};
 
 use super::barriers::Barrier;
 use super::grid::{Grid, ORDER, Panel};
-use super::pass::{Masses, Pass, log_masses, pay_dividend, weigh};
+use super::pass::{Pass, pay_dividend};
 use super::step::Step;
-
-/// The most nodes over all channels (32 MB with the next step's).
-const MAX_NODES: usize = 1 << 21;
+use super::transfer::{Carried, Masses, push};
 
 /// A claim, and the bits of the barriers that have been touched.
 type Key = (usize, u32);
@@ -135,32 +133,11 @@ impl<'a> Ledger<'a> {
         breaks: &[f64],
         pass: &mut Pass,
     ) -> Result<(Grid, Channels)> {
-        let (step, barrier) = (&steps[0], continuous.map(|k| &self.barriers[k]));
-        let levels = barrier.map_or(&[][..], |barrier| &barrier.levels);
-        let kernel = pass.kernel(step, source, &log_masses(source, channels.values()), levels);
-        let before: Vec<f64> = levels.iter().map(|level| level.at(step.to)).collect();
-        let target = pass.grid(steps, kernel.reach(), &before, breaks)?;
-        if channels.len() * target.panels.len() * ORDER > MAX_NODES {
-            return Err(Error::not_applicable("would have to follow too many claims at once"));
-        }
-        // For each channel, the paths that stay clear of the barrier and those that touch it.
-        let empty = |count: usize| vec![[0.0; ORDER]; count];
-        let mut next =
-            vec![(empty(target.panels.len()), empty(target.panels.len() * levels.len().min(1))); channels.len()];
-        let held: Vec<Vec<bool>> =
-            channels.values().map(|m| m.iter().map(|nodes| *nodes != [0.0; ORDER]).collect()).collect();
-        let sources: Vec<&Masses> = channels.values().collect();
-        let work = kernel.blocks(&target, |i, j, clear, hit| {
-            for ((masses, next), _) in sources.iter().zip(&mut next).zip(&held).filter(|(_, held)| held[i]) {
-                clear.push(&masses[i], &mut next.0[j]);
-                hit.inspect(|hit| hit.push(&masses[i], &mut next.1[j]));
-            }
-        });
-        pass.count(&kernel, work, channels.len())?;
+        let (step, levels) = (&steps[0], continuous.map_or(&[][..], |k| &self.barriers[k].levels));
+        let masses: Vec<&Masses> = channels.values().collect();
+        let Carried { grid: target, channels: next } = push(pass, steps, (source, &masses), levels, breaks)?;
         let (mut carried, mut touches) = (Channels::new(), Vec::new());
-        for (&key, (mut clear, mut hit)) in channels.keys().zip(next) {
-            weigh(&target, &mut clear);
-            weigh(&target, &mut hit);
+        for (&key, (clear, hit)) in channels.keys().zip(next) {
             carried.insert(key, clear);
             touches.extend(continuous.map(|k| (k, key, hit)));
         }

@@ -1,4 +1,5 @@
-//! Gauss–Legendre panels in the log of the price over today's, which break wherever the contract does.
+//! Panels in the log of the price over today's, which break wherever the contract does. Their nodes are those of
+//! Gauss and Legendre, or for a lattice the centres of equal cells.
 
 use std::sync::LazyLock;
 
@@ -13,6 +14,10 @@ pub(super) const RUIN: f64 = -700.0;
 const MAX_PANELS: f64 = 20_000.0;
 /// Breaks nearer than this differ by rounding.
 const SAME_BREAK: f64 = 1e-13;
+
+/// On a lattice, breaks nearer than this share of a panel's width are one; and those nearer than the second share get
+/// one panel however fine the others are. Cells that are far smaller than their neighbours cost digits.
+const NARROW: (f64, f64) = (1e-6, 0.05);
 
 /// A number for each node of a panel.
 pub(super) type Nodes = [f64; ORDER];
@@ -42,6 +47,11 @@ impl Panel {
         panel
     }
 
+    fn of_cells(from: f64, to: f64) -> Self {
+        let cell = (to - from) / ORDER as f64;
+        Self { nodes: std::array::from_fn(|j| from + (j as f64 + 0.5) * cell), weights: [cell; ORDER], run: None }
+    }
+
     pub(super) fn first(&self) -> f64 {
         self.nodes[0]
     }
@@ -60,7 +70,8 @@ impl Panel {
 #[derive(Clone, Copy)]
 pub(super) enum Width<'a> {
     Even(f64),
-    At(&'a dyn Fn(f64) -> f64),
+    /// Cells, in panels of a width that depends on the position, each split in some parts.
+    Cells(&'a dyn Fn(f64) -> f64, usize),
 }
 
 /// Panels in rising order.
@@ -84,7 +95,11 @@ impl Grid {
         if low >= high {
             return Ok(grid);
         }
-        let mut ends: Vec<f64> = breaks.iter().copied().filter(|&x| low < x && x < high).chain([low, high]).collect();
+        // A lattice is laid out from today's price, so that it changes little from pass to pass.
+        let anchor =
+            matches!(width, Width::Cells(..)).then_some(0.0).filter(|_| breaks.iter().all(|&x| x <= low || x >= high));
+        let mut ends: Vec<f64> =
+            breaks.iter().copied().chain(anchor).filter(|&x| low < x && x < high).chain([low, high]).collect();
         ends.sort_by(f64::total_cmp);
         ends.dedup_by(|a, b| *a - *b < SAME_BREAK);
         // A run that reaches outward has the full width, so that it repeats from step to step; but it must stop short
@@ -106,19 +121,40 @@ impl Grid {
                     grid.panels
                         .extend((0..count as usize).map(|k| Panel::between(edge(k), edge(k + 1), Some((run, width)))));
                 }
-                Width::At(width) => grid.march(from, to, width)?,
+                Width::Cells(width, parts) => grid.march((from, to), from == low && floor.is_none(), width, parts)?,
             }
         }
         Ok(grid)
     }
 
-    fn march(&mut self, mut from: f64, to: f64, width: &dyn Fn(f64) -> f64) -> Result<()> {
-        while from < to {
-            self.make_room(1.0)?;
-            let here = width(from);
-            let end = to.min(from + here.min(width(from + 0.5 * here)).min(width(from + here)));
-            self.panels.push(Panel::between(from, end, None));
-            from = end;
+    /// Covers an interval with panels of cells, laid out from its upper end if `is_downward`.
+    fn march(
+        &mut self,
+        (from, to): (f64, f64),
+        is_downward: bool,
+        width: &dyn Fn(f64) -> f64,
+        parts: usize,
+    ) -> Result<()> {
+        let (mut here, sign) = if is_downward { (to, -1.0) } else { (from, 1.0) };
+        let parts = match (to - from) / width(here) {
+            share if share < NARROW.0 => return Ok(()),
+            share if share < NARROW.1 => 1,
+            _ => parts,
+        };
+        let (mut edges, mut left) = (vec![here], to - from);
+        while left > 0.0 {
+            self.make_room((edges.len() * parts) as f64)?;
+            let first = width(here);
+            let most = first.min(width(here + 0.5 * sign * first)).min(width(here + sign * first));
+            // The last two share what is left, so that neither is a sliver.
+            let length = if left <= most { left } else { most.min(0.5 * left) };
+            (here, left) = (here + sign * length, left - length);
+            edges.push(here);
+        }
+        edges.sort_by(f64::total_cmp);
+        for &[from, to] in edges.array_windows() {
+            let edge = |k: usize| from + (to - from) * k as f64 / parts as f64;
+            self.panels.extend((0..parts).map(|k| Panel::of_cells(edge(k), edge(k + 1))));
         }
         Ok(())
     }

@@ -69,30 +69,28 @@ impl Block {
     }
 }
 
-/// One normal from each node of a panel, and the positions beyond which it is negligible.
+/// One normal step from the nodes of a panel, and the positions beyond which it is negligible.
 struct Spread {
-    means: Nodes,
-    variances: Nodes,
+    mean: f64,
+    variance: f64,
     log_weight: f64,
+    /// The log of its greatest density.
+    log_height: f64,
     reach: (f64, f64),
 }
 
 impl Spread {
-    fn add_densities(&self, target: &Panel, block: &mut Block) {
-        let (means, nodes) = (&self.means, &target.nodes);
-        let precisions = self.variances.map(|variance| -0.5 / variance);
-        let log_height = |variance: f64| self.log_weight - LN_SQRT_2PI - 0.5 * variance.ln();
-        let is_even = self.variances.iter().all(|&variance| variance == self.variances[0]);
-        let heights = if is_even { [log_height(self.variances[0]); ORDER] } else { self.variances.map(log_height) };
+    fn add_densities(&self, source: &Panel, target: &Panel, block: &mut Block) {
+        let (means, nodes, precision) = (source.nodes.map(|x| x + self.mean), &target.nodes, -0.5 / self.variance);
         let logs =
-            Block::from_fn(|i, j| (precisions[i] * (nodes[j] - means[i])).mul_add(nodes[j] - means[i], heights[i]));
+            Block::from_fn(|i, j| (precision * (nodes[j] - means[i])).mul_add(nodes[j] - means[i], self.log_height));
         block.0.iter_mut().zip(&logs.0).for_each(|(sum, log)| rows::add_exp(sum, 1.0, log));
     }
 
     /// Adds the probabilities of ending below `floor` to the first column.
-    fn add_tails(&self, floor: f64, block: &mut Block) {
-        for i in 0..ORDER {
-            let tail = normal::cdf((floor - self.means[i]) / self.variances[i].sqrt());
+    fn add_tails(&self, source: &Panel, floor: f64, block: &mut Block) {
+        for (i, x) in source.nodes.iter().enumerate() {
+            let tail = normal::cdf((floor - x - self.mean) / self.variance.sqrt());
             block.0[i / PER_ROW][i % PER_ROW * ORDER] += self.log_weight.exp() * tail;
         }
     }
@@ -110,30 +108,30 @@ pub(super) struct Kernel<'a> {
 }
 
 impl<'a> Kernel<'a> {
-    /// The kernel that leaves out what is rarer than exp(−`depth`). The panels of `source` hold probabilities of at
-    /// most exp(`log_masses`); a high price counts in proportion, since a payoff may.
-    pub(super) fn new(step: &'a Step, source: &'a Grid, log_masses: &[f64], levels: &'a [Level], depth: f64) -> Self {
-        let components = step.components(depth);
-        let spreads = |(panel, log_mass): (&Panel, &f64)| {
-            let (mut spreads, room) = (Vec::new(), depth + log_mass + panel.last().max(0.0));
-            if room <= 0.0 {
-                return spreads;
-            }
-            let (means, variances) = step.diffusion(&panel.nodes);
-            let [low, high, widest] = [(&means, -1.0), (&means, 1.0), (&variances, 1.0)]
-                .map(|(values, sign)| sign * values.iter().fold(f64::MIN, |most, x| most.max(sign * x)));
-            for &Component { log_weight, mean, variance } in &components {
-                let room = room + log_weight + (mean + 0.5 * variance).max(0.0);
-                if room > 0.0 || spreads.is_empty() {
-                    let half = (2.0 * room.max(0.0) * (widest + variance)).sqrt();
-                    let reach = (low + mean - half, high + mean + widest + variance + half);
-                    let (means, variances) = (means.map(|x| x + mean), variances.map(|x| x + variance));
-                    spreads.push(Spread { means, variances, log_weight, reach });
-                }
-            }
-            spreads
+    /// The kernel that leaves out what is rarer than exp(−`depth`). Each panel of `source` has a room: the log of its
+    /// probability over that.
+    pub(super) fn new(step: &'a Step, source: &'a Grid, rooms: &[f64], levels: &'a [Level], depth: f64) -> Self {
+        let spread = |Component { log_weight, mean, variance }| {
+            let (gain, mean) = ((mean + 0.5 * variance).max(0.0), mean + step.growth - 0.5 * step.variance);
+            let variance = variance + step.variance;
+            let log_height = log_weight - LN_SQRT_2PI - 0.5 * variance.ln();
+            (log_weight + gain, Spread { mean, variance, log_weight, log_height, reach: (0.0, 0.0) })
         };
-        Self { step, source, spreads: source.panels.iter().zip(log_masses).map(spreads).collect(), levels, depth }
+        let components: Vec<(f64, Spread)> = step.components(depth).into_iter().map(spread).collect();
+        let spreads = |(panel, &room): (&Panel, &f64)| {
+            let counts = |&(count, (log_share, _)): &(usize, &(f64, Spread))| {
+                room > 0.0 && (count == 0 || room + log_share > 0.0)
+            };
+            let reaching = |(_, (log_share, spread)): (usize, &(f64, Spread))| {
+                let half = (2.0 * (room + log_share).max(0.0) * spread.variance).sqrt();
+                Spread {
+                    reach: (panel.first() + spread.mean - half, panel.last() + spread.mean + spread.variance + half),
+                    ..*spread
+                }
+            };
+            components.iter().enumerate().filter(counts).map(reaching).collect()
+        };
+        Self { step, source, spreads: source.panels.iter().zip(rooms).map(spreads).collect(), levels, depth }
     }
 
     /// The positions between which the step can end.
@@ -141,9 +139,9 @@ impl<'a> Kernel<'a> {
         hull(self.spreads.iter().flatten())
     }
 
-    /// A bound on the probability that is left out.
-    pub(super) fn loss(&self) -> f64 {
-        self.spreads.iter().map(|spreads| 1 + spreads.len()).sum::<usize>() as f64 * (-self.depth).exp()
+    /// The number of tails that are left out, each of a probability below exp(−depth).
+    pub(super) fn tails(&self) -> usize {
+        self.spreads.iter().map(|spreads| 1 + spreads.len()).sum()
     }
 
     /// Shows each block to `visit`, with the indices of its two panels. Near a level it comes in two parts: the paths
@@ -163,7 +161,7 @@ impl<'a> Kernel<'a> {
                 first = first.max(1);
                 if low < floor {
                     let mut block = Block::default();
-                    spreads.iter().for_each(|spread| spread.add_tails(floor, &mut block));
+                    spreads.iter().for_each(|spread| spread.add_tails(source, floor, &mut block));
                     visit(i, 0, &block, None);
                 }
             }
@@ -173,19 +171,19 @@ impl<'a> Kernel<'a> {
                 let is_within = |spread: &&Spread| spread.reach.0 <= panel.last() && panel.first() <= spread.reach.1;
                 let mut add = |spreads: &[Spread], block: &mut Block| {
                     for spread in spreads.iter().filter(is_within) {
-                        spread.add_densities(panel, block);
+                        spread.add_densities(source, panel, block);
                         work += DENSITY_WORK;
                     }
                 };
                 count += 1;
-                if is_within(&&spreads[0]) && self.is_near_a_level(source, panel, &spreads[0]) {
+                if is_within(&&spreads[0]) && self.is_near_a_level(source, panel) {
                     // A step with a jump is tested at its ends alone.
                     let mut clear = Block::default();
                     add(&spreads[..1], &mut clear);
-                    let hit = self.split(source, panel, &spreads[0], &mut clear);
+                    let hit = self.split(source, panel, &mut clear);
                     add(&spreads[1..], &mut clear);
                     visit(i, j, &clear, Some(&hit));
-                } else if let (Some(from), Some(to), false) = (source.run, panel.run, self.step.is_local())
+                } else if let (Some(from), Some(to)) = (source.run, panel.run)
                     && from.1 == to.1
                 {
                     // A block that was made with as many of the normals serves too.
@@ -206,18 +204,17 @@ impl<'a> Kernel<'a> {
         (work, count)
     }
 
-    fn is_near_a_level(&self, source: &Panel, target: &Panel, diffusion: &Spread) -> bool {
+    fn is_near_a_level(&self, source: &Panel, target: &Panel) -> bool {
         self.levels.iter().any(|level| {
             let least =
                 |panel: &Panel, time| level.distance(time, panel.first()).min(level.distance(time, panel.last()));
             let (start, end) = (least(source, self.step.from), least(target, self.step.to));
-            let widest = diffusion.variances.iter().copied().fold(0.0, f64::max);
-            start > 0.0 && 2.0 * start * end < self.depth * widest
+            start > 0.0 && 2.0 * start * end < self.depth * self.step.variance
         })
     }
 
     /// Takes the paths whose Brownian bridge touches a level out of `block`, and returns them.
-    fn split(&self, source: &Panel, target: &Panel, diffusion: &Spread, block: &mut Block) -> Block {
+    fn split(&self, source: &Panel, target: &Panel, block: &mut Block) -> Block {
         let Step { from, to, .. } = *self.step;
         let mut hit = block.clone();
         for (k, (hit, clear)) in hit.0.iter_mut().zip(&mut block.0).enumerate() {
@@ -227,7 +224,7 @@ impl<'a> Kernel<'a> {
                 [of_source(source.nodes.map(|x| level.distance(from, x))), Row::from_fn(|lane| ends[lane % ORDER])]
             };
             let (mut odds, variance, [start, end]) =
-                (Odds::TODAY, of_source(diffusion.variances), distances(&self.levels[0]));
+                (Odds::TODAY, Row::splat(self.step.variance), distances(&self.levels[0]));
             if let [lower, upper] = self.levels {
                 let ([above, below], widths) =
                     (distances(upper), (upper.at(from) - lower.at(from), upper.at(to) - lower.at(to)));

@@ -10,9 +10,9 @@ use super::pass::{Outcome, Resolution};
 use super::plan::Plan;
 
 /// A panel's width on the first rung, which gives about eight digits.
-const FIRST_WIDTH: f64 = 6.2;
+const FIRST_WIDTH: f64 = 7.5;
 /// Each rung with exact steps divides the width by the next of these; the first gains about two digits.
-const NARROWING: [f64; 6] = [1.15, 1.3, 1.4, 1.5, 1.5, 1.5];
+const NARROWING: [f64; 6] = [1.2, 1.3, 1.4, 1.5, 1.5, 1.5];
 /// The most parts in which steps are split.
 pub(super) const MAX_SPLITS: usize = 256;
 /// Probabilities below exp(−this) are near underflow.

@@ -1,11 +1,11 @@
 //! One pass over the steps at one resolution: its grids, its work, and what it finds.
 
-use is_core::capability::{Level, Payment};
-use is_core::{ExerciseRegion, Result};
+use is_core::capability::Payment;
+use is_core::{Error, ExerciseRegion, Result};
 use serde::{Deserialize, Serialize};
 
 use super::grid::{Grid, Nodes, ORDER, RUIN, Width};
-use super::kernel::{Kernel, PRODUCT_WORK};
+use super::kernel::PRODUCT_WORK;
 use super::step::Step;
 
 /// A panel keeps its width from step to step while that is at least this share of what it may be.
@@ -14,6 +14,10 @@ const KEPT_WIDTH: f64 = 0.8;
 const NEAR_A_DIVIDEND: f64 = 2.0;
 /// A price counts as zero below the smallest dividend times exp(−this × depth). The error is the square of that.
 const FLOOR_DEPTH: f64 = 0.4;
+/// The most nodes over all channels (32 MB with the next step's).
+const MAX_NODES: usize = 1 << 21;
+/// The stages of the coarsest lattice over a contract's life.
+const STAGES: f64 = 4.0;
 /// The rounding error of one step, relative to the size of the amounts.
 const ROUNDING: f64 = 2e-15;
 /// A value's sum loses about as much as this many steps do.
@@ -61,21 +65,6 @@ impl Outcome {
     }
 }
 
-/// Probabilities at the nodes of a grid.
-pub(super) type Masses = Vec<Nodes>;
-
-/// The log of each panel's probability, summed over `channels`.
-pub(super) fn log_masses<'a>(grid: &Grid, channels: impl Iterator<Item = &'a Masses> + Clone) -> Vec<f64> {
-    (0..grid.panels.len()).map(|i| channels.clone().flat_map(|masses| masses[i]).sum::<f64>().ln()).collect()
-}
-
-/// Turns densities into probabilities, or values into weighted ones.
-pub(super) fn weigh(grid: &Grid, values: &mut [Nodes]) {
-    for (values, panel) in values.iter_mut().zip(&grid.panels) {
-        values.iter_mut().zip(panel.weights).for_each(|(value, weight)| *value *= weight);
-    }
-}
-
 /// Moves the nodes of a grid by the dividend at the end of `step`.
 pub(super) fn pay_dividend(step: &Step, grid: &mut Grid) {
     if step.dividend > 0.0 {
@@ -91,36 +80,36 @@ pub(super) struct Pass<'a> {
     /// The last even width.
     width: f64,
     floor: Option<f64>,
+    horizon: f64,
+    /// The parts in which a lattice splits its panels and its stages.
+    fineness: usize,
 }
 
 impl<'a> Pass<'a> {
-    pub(super) fn new(resolution: Resolution, outputs: usize, spend: &'a dyn Fn(usize) -> Result<()>) -> Self {
+    pub(super) fn new(
+        resolution: Resolution,
+        outputs: usize,
+        fineness: usize,
+        spend: &'a dyn Fn(usize) -> Result<()>,
+    ) -> Self {
         let outcome = Outcome { values: vec![0.0; outputs], ..Outcome::default() };
-        Self { resolution, outcome, spend, width: f64::INFINITY, floor: None }
+        Self { resolution, outcome, spend, width: f64::INFINITY, floor: None, horizon: 0.0, fineness }
     }
 
     /// Prepares for `steps`, on a contract whose lowest level is at the position `lowest`.
     pub(super) fn begin(&mut self, steps: &[Step], lowest: f64) {
         let least = steps.iter().map(|step| step.dividend).filter(|&dividend| dividend > 0.0).reduce(f64::min);
         self.floor = least.map(|least| least.ln().min(lowest).min(0.0) - FLOOR_DEPTH * self.resolution.depth);
+        self.horizon = steps.iter().map(|step| step.to).fold(0.0, f64::max);
         self.outcome.steps += steps.len();
-    }
-
-    pub(super) fn kernel<'b>(
-        &self,
-        step: &'b Step,
-        source: &'b Grid,
-        log_masses: &[f64],
-        levels: &'b [Level],
-    ) -> Kernel<'b> {
-        Kernel::new(step, source, log_masses, levels, self.resolution.depth)
     }
 
     /// The grid over `reach` at the end of the first of `steps`, just before its dividend. It breaks at the positions
     /// `before` the dividend and `after` it.
     pub(super) fn grid(&mut self, steps: &[Step], reach: (f64, f64), before: &[f64], after: &[f64]) -> Result<Grid> {
         let (step, next, deviations) = (&steps[0], steps.get(1).unwrap_or(&steps[0]), self.resolution.width);
-        let width = |x: f64| deviations * step.scale(x).min(next.scale(x));
+        let horizon = self.horizon;
+        let width = |x: f64| deviations * step.scale(x, horizon).min(next.scale(x, horizon));
         let mut breaks = [before, after].concat();
         if let Some(floor) = self.floor.filter(|_| step.dividend > 0.0) {
             // The grid must be as fine in the price after the dividend, down to where that is nothing.
@@ -137,32 +126,26 @@ impl<'a> Pass<'a> {
         if !(KEPT_WIDTH * most..=most * (1.0 + 1e-9)).contains(&self.width) {
             self.width = most;
         }
-        let width = if step.is_local() || next.is_local() { Width::At(&width) } else { Width::Even(self.width) };
+        let width = if step.is_local() { Width::Cells(&width, self.fineness) } else { Width::Even(self.width) };
         let grid = Grid::new(reach, self.floor, &breaks, width)?;
         self.outcome.nodes = self.outcome.nodes.max(ORDER * grid.panels.len());
         Ok(grid)
     }
 
-    /// Counts a use of `kernel` on some `channels`, given what [`Kernel::blocks`] returned.
-    pub(super) fn count(&mut self, kernel: &Kernel, (work, blocks): (usize, usize), channels: usize) -> Result<()> {
-        self.outcome.loss += kernel.loss();
-        (self.spend)(work + PRODUCT_WORK * blocks * (1 + channels))
+    /// The stages in which a lattice takes `step`.
+    pub(super) fn stages(&self, step: &Step) -> usize {
+        self.fineness * (STAGES * (step.to - step.from) / self.horizon).ceil() as usize
     }
 
-    /// Carries `masses` on `source` over the first of `steps`, with no barrier, to a grid that has `breaks`.
-    pub(super) fn carry(
-        &mut self,
-        steps: &[Step],
-        source: &Grid,
-        masses: &Masses,
-        breaks: &[f64],
-    ) -> Result<(Grid, Masses)> {
-        let kernel = self.kernel(&steps[0], source, &log_masses(source, [masses].into_iter()), &[]);
-        let target = self.grid(steps, kernel.reach(), &[], breaks)?;
-        let mut next = vec![[0.0; ORDER]; target.panels.len()];
-        let work = kernel.blocks(&target, |i, j, block, _| block.push(&masses[i], &mut next[j]));
-        self.count(&kernel, work, 1)?;
-        weigh(&target, &mut next);
-        Ok((target, next))
+    /// Refuses more `panels`, over all channels, than memory should hold.
+    pub(super) fn make_room(&self, panels: usize) -> Result<()> {
+        let fits = ORDER * panels <= MAX_NODES;
+        fits.then_some(()).ok_or_else(|| Error::not_applicable("would have to follow too many claims at once"))
+    }
+
+    /// Counts `work`, and the `tails` that it left out.
+    pub(super) fn count(&mut self, work: usize, tails: usize) -> Result<()> {
+        self.outcome.loss += tails as f64 * (-self.resolution.depth).exp();
+        (self.spend)(work)
     }
 }

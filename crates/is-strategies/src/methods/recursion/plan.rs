@@ -14,6 +14,8 @@ use super::step::{Cuts, Step, Timeline};
 /// The steps over a contract's life on the first rung, where steps are not exact; and where only the time of a rebate
 /// is not.
 const FIRST_STEPS: (usize, usize) = (16, 4);
+/// The fineness of a lattice whose steps are cut.
+const CUT_FINENESS: usize = 2;
 /// The width of a grid in deviations of the price, for a forecast of the work.
 const TYPICAL_SPAN: f64 = 12.0;
 
@@ -47,8 +49,9 @@ pub(super) struct Plan<'a> {
     legs: Vec<(Leg<'a>, Vec<f64>)>,
     outputs: usize,
     is_watched: bool,
+    is_local: bool,
     pub(super) is_american: bool,
-    /// How steps are cut, unless they are exact.
+    /// How periods are cut into steps, if they must be.
     cuts: Option<Cuts>,
     /// The powers of a step's length in the two leading terms of its error, unless steps are exact.
     pub(super) orders: Option<[f64; 2]>,
@@ -67,6 +70,7 @@ impl<'a> Plan<'a> {
         let continuous = barriers.iter().find(|barrier| barrier.times.is_none());
         let (is_watched, has_rebate) =
             (continuous.is_some(), continuous.is_some_and(|only| only.watch.rebate.is_some()));
+        let is_moving = continuous.is_some_and(|only| only.levels.iter().any(|level| level.growth != 0.0));
         let rebates: f64 = barriers.iter().map(|barrier| barrier.rebate(0.0).abs()).sum();
         let (legs, size) = match (right, claims) {
             _ if problem.schedule().horizon() == 0.0 => return Err(Error::not_applicable("needs a date after today")),
@@ -80,31 +84,29 @@ impl<'a> Plan<'a> {
         };
         let is_local = model.periods.iter().any(|period| !matches!(period.variance, Variance::Constant(_)));
         let is_american = right.is_some_and(EarlyExercise::is_american);
-        let orders = match () {
-            () if is_american || (is_watched && (is_local || model.jumps.is_some())) => Some([1.0, 1.5]),
-            () if is_local => Some([1.0, 2.0]),
-            () => has_rebate.then_some([2.0, 3.0]),
+        let (orders, first_steps) = match () {
+            () if is_american || (is_watched && model.jumps.is_some()) => (Some([1.0, 1.5]), Some(FIRST_STEPS.0)),
+            () if is_local && (is_moving || has_rebate) => (Some([1.0, 2.0]), Some(FIRST_STEPS.0)),
+            () if has_rebate => (Some([2.0, 3.0]), Some(FIRST_STEPS.1)),
+            () => (is_local.then_some([2.0, 3.0]), None),
         };
-        let steps = |orders: [f64; 2]| if orders[0] == 1.0 { FIRST_STEPS.0 } else { FIRST_STEPS.1 };
-        let cuts = orders.map(|orders| Cuts {
-            steps: steps(orders),
-            splits: 1,
-            is_graded: is_local || is_watched || is_american,
-        });
+        let cuts = first_steps.map(|steps| Cuts { steps, splits: 1, is_graded: true });
         let mut from = 0.0;
         let growth: f64 =
             model.periods.iter().map(|p| p.carry.max(0.0) * (p.end - std::mem::replace(&mut from, p.end))).sum();
         let size = (size + rebates) * growth.exp();
-        Ok(Self { model, legs, outputs: problem.outputs(), is_watched, is_american, cuts, orders, size })
+        Ok(Self { model, legs, outputs: problem.outputs(), is_watched, is_local, is_american, cuts, orders, size })
     }
 
     fn steps(&self, stops: &[f64], splits: usize) -> Result<Vec<Step>> {
-        let timeline = Timeline { model: self.model, stops, is_watched: self.is_watched };
+        let timeline = Timeline { model: self.model, stops, is_watched: self.is_watched, is_local: self.is_local };
         timeline.steps(self.cuts.map(|cuts| Cuts { splits, ..cuts }))
     }
 
     pub(super) fn pass(&self, resolution: Resolution, spend: &dyn Fn(usize) -> Result<()>) -> Result<Outcome> {
-        let mut pass = Pass::new(resolution, self.outputs, spend);
+        // Shorter steps make a lattice finer by themselves.
+        let fineness = if self.cuts.is_some() { CUT_FINENESS } else { resolution.splits };
+        let mut pass = Pass::new(resolution, self.outputs, fineness, spend);
         for (leg, stops) in &self.legs {
             let steps = self.steps(stops, resolution.splits)?;
             match leg {
@@ -124,11 +126,12 @@ impl<'a> Plan<'a> {
             let is_average = matches!(leg, Leg::Running(running) if running.is_average());
             let (steps, mut variance) = (self.steps(stops, splits)?, jumps);
             for step in &steps {
-                variance += step.variance(0.0) / if is_average { 3.0 } else { 1.0 };
-                let panels = |variance: f64| 1.0 + TYPICAL_SPAN * variance.sqrt() / (width * step.scale(0.0));
-                let is_shared = !is_average && !step.is_local();
-                let block = 3 * PRODUCT_WORK + if is_shared { 0 } else { DENSITY_WORK };
-                work += panels(variance) * panels(step.variance(0.0) + jumps) * block as f64;
+                let own = step.coefficients(step.to, 0.0).1 * (step.to - step.from);
+                variance += own / if is_average { 3.0 } else { 1.0 };
+                let scale = step.scale(0.0, stops[stops.len() - 1]);
+                let panels = |variance: f64| 1.0 + TYPICAL_SPAN * variance.sqrt() / (width * scale);
+                let block = 3 * PRODUCT_WORK + if is_average { DENSITY_WORK } else { 0 };
+                work += panels(variance) * panels(own + jumps) * block as f64;
             }
             count += steps.len();
         }

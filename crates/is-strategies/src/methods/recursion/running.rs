@@ -11,6 +11,7 @@ use is_math::{lane, vectorized};
 use super::grid::{Grid, Nodes};
 use super::pass::Pass;
 use super::step::Step;
+use super::transfer::push_one;
 
 /// One event on such a gauge, whose payments depend on nothing else.
 pub(super) struct Running<'a> {
@@ -61,7 +62,7 @@ impl<'a> Running<'a> {
                 let ends = self.event.cases.iter().flat_map(|case| [case.from, case.to]);
                 breaks.extend(ends.map(|end| (end / self.unit - known).ln()).filter(|x| x.is_finite()));
             }
-            (grid, masses) = pass.carry(&steps[index..], &grid, &masses, &breaks)?;
+            (grid, masses) = push_one(pass, &steps[index..], &grid, &masses, &breaks)?;
             weight.inspect(|&weight| grid.map(|nodes| self.include(weight, nodes)));
         }
         for (panel, masses) in grid.panels.iter().zip(&masses) {

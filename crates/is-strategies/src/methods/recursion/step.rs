@@ -5,12 +5,12 @@ use std::sync::Arc;
 use is_core::capability::{Jumps, Markov, Period, Variance};
 use is_core::{Error, Result};
 
-use super::grid::{Nodes, ORDER};
-
 /// The most jumps that a step may expect; each likely count is a normal of its own.
 const MAX_JUMPS: f64 = 500.0;
 /// However wide a step is, panels are laid out as if for this deviation: eˣ must be smooth on one too.
-const WIDEST: f64 = 0.6;
+const WIDEST: f64 = 0.5;
+/// A lattice must follow the local variance too, so it is laid out as if for a step of at most this share of the life.
+const LATTICE_SHARE: f64 = 1.0 / 16.0;
 
 /// What a number of jumps adds to a step.
 #[derive(Clone, Copy, Debug)]
@@ -28,27 +28,28 @@ pub(super) struct Step {
     /// The cash dividend at its end, over today's price.
     pub(super) dividend: f64,
     /// The integral of the carry, less the jumps' compensator.
-    growth: f64,
+    pub(super) growth: f64,
     /// The variance of the diffusion, unless it is local.
-    variance: f64,
-    local: Option<Arc<dyn Fn(f64) -> f64 + Send + Sync>>,
+    pub(super) variance: f64,
+    /// The local variance, as a function of the time and the position.
+    local: Option<Arc<dyn Fn(f64, f64) -> f64 + Send + Sync>>,
     jumps: Option<Jumps>,
 }
 
 impl Step {
-    /// The part of `period` between two times. A local variance is taken where the step starts (Euler's scheme).
-    fn within(model: &Markov, period: &Period, from: f64, to: f64) -> Result<Self> {
+    /// The part of `period` between two times.
+    fn within(model: &Markov, is_local: bool, period: &Period, from: f64, to: f64) -> Result<Self> {
         let (duration, log_spot) = (to - from, model.log_spot);
         let growth = (period.carry - model.jumps.map_or(0.0, Jumps::compensator)) * duration;
         let dividend = if to == period.end { period.dividend / log_spot.exp() } else { 0.0 };
         let step = Self { from, to, dividend, growth, variance: 0.0, local: None, jumps: model.jumps };
         match period.variance.clone() {
-            Variance::Constant(variance) => Ok(Self { variance: variance * duration, ..step }),
-            Variance::Local(variance) => {
-                let local = move |x: f64| variance(from.midpoint(to), log_spot + x) * duration;
-                Ok(Self { local: Some(Arc::new(local)), ..step })
+            Variance::Constant(variance) if !is_local => Ok(Self { variance: variance * duration, ..step }),
+            Variance::Constant(variance) => Ok(Self { local: Some(Arc::new(move |_, _| variance)), ..step }),
+            Variance::Local(variance) if model.jumps.is_none() => {
+                Ok(Self { local: Some(Arc::new(move |time, x| variance(time, log_spot + x))), ..step })
             }
-            _ => Err(Error::not_applicable("does not know this kind of variance")),
+            _ => Err(Error::not_applicable("takes a local variance or jumps, and not both")),
         }
     }
 
@@ -56,20 +57,17 @@ impl Step {
         self.local.is_some()
     }
 
-    /// The variance of the diffusion from `position`.
-    pub(super) fn variance(&self, position: f64) -> f64 {
-        self.local.as_ref().map_or(self.variance, |local| local(position))
+    /// The drift and the variance of the diffusion in a unit of time.
+    pub(super) fn coefficients(&self, time: f64, position: f64) -> (f64, f64) {
+        let duration = self.to - self.from;
+        let variance = self.local.as_ref().map_or(self.variance / duration, |local| local(time, position));
+        (self.growth / duration - 0.5 * variance, variance)
     }
 
-    /// The distance over which the step's density changes near `position`.
-    pub(super) fn scale(&self, position: f64) -> f64 {
-        self.variance(position).sqrt().min(WIDEST)
-    }
-
-    /// The mean and the variance of where the diffusion ends, from each of `nodes`.
-    pub(super) fn diffusion(&self, nodes: &Nodes) -> (Nodes, Nodes) {
-        let variances = self.local.as_ref().map_or([self.variance; ORDER], |local| nodes.map(|x| local(x)));
-        (std::array::from_fn(|i| nodes[i] + self.growth - 0.5 * variances[i]), variances)
+    /// The distance over which the step's density changes near `position`, in a contract that runs to `horizon`.
+    pub(super) fn scale(&self, position: f64, horizon: f64) -> f64 {
+        let duration = (self.to - self.from).min(if self.is_local() { LATTICE_SHARE * horizon } else { horizon });
+        (self.coefficients(self.from.midpoint(self.to), position).1 * duration).sqrt().min(WIDEST)
     }
 
     /// The counts of jumps that weigh more than exp(−`depth`), in probability or in the mean price; no jump is first.
@@ -98,6 +96,8 @@ pub(super) struct Timeline<'a> {
     pub(super) stops: &'a [f64],
     /// Whether a barrier is watched between them, so that periods cannot be joined.
     pub(super) is_watched: bool,
+    /// Whether some period has a local variance, so that all go on a lattice.
+    pub(super) is_local: bool,
 }
 
 /// How periods are cut up when a step is not exact.
@@ -126,9 +126,10 @@ impl Timeline<'_> {
                 part => from + (period.end - from) * if is_graded { part * part } else { part },
             };
             for k in 0..count {
-                let step = Step::within(self.model, period, time(k), time(k + 1))?;
+                let step = Step::within(self.model, self.is_local, period, time(k), time(k + 1))?;
                 let is_open = |last: &&mut Step| last.dividend == 0.0 && !self.is_stop(last.to);
-                match steps.last_mut().filter(|_| cuts.is_none() && !self.is_watched).filter(is_open) {
+                match steps.last_mut().filter(|_| cuts.is_none() && !self.is_watched && !self.is_local).filter(is_open)
+                {
                     Some(last) => {
                         let (growth, variance) = (last.growth + step.growth, last.variance + step.variance);
                         *last = Step { from: last.from, growth, variance, ..step };
@@ -138,7 +139,7 @@ impl Timeline<'_> {
             }
             from = period.end;
         }
-        if !steps.iter().all(|step| step.variance(0.0) > 0.0) {
+        if !steps.iter().all(|step| step.coefficients(step.to, 0.0).1 > 0.0) {
             return Err(Error::not_applicable("needs some volatility between any two dates"));
         }
         let expected = |jumps: Jumps| (jumps.intensity + jumps.compensator().max(0.0)) * horizon;
