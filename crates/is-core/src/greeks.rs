@@ -1,12 +1,13 @@
 //! The Greeks of a run: where each derivative comes from, and its error.
 //!
 //! A value that needs no sampling is differenced at once, with bumps that shrink until it settles ([`exact`]). Any
-//! other is differenced on the run's own paths and weights, as further outputs of its simulation ([`sampled`]).
-//! Another way to differentiate is another [`Source`].
+//! other is differenced on the run's own paths and weights, as further outputs of its simulation ([`sampled`]); with
+//! several assets, a reverse pass gives their deltas and vegas at once where there is one ([`pathwise`]).
 
 mod bump;
 mod edge;
 mod exact;
+mod pathwise;
 mod sampled;
 mod stencil;
 
@@ -52,13 +53,18 @@ impl Plan {
                 }
             }
         }
+        let mut reversed = pathwise::differences(&bumper, greeks);
         for (parameter, greeks) in groups {
+            let pathwise = reversed.iter().position(|it| it.0 == parameter).map(|index| reversed.swap_remove(index).1);
             if let Some(known) = exact::derivatives(&bumper, parameter, &greeks)? {
                 let sources = known.into_iter().map(|(figure, is_settled)| Source::Known(figure, is_settled));
                 plan.sources.extend(greeks.into_iter().zip(sources));
                 continue;
             }
-            for (&greek, difference) in greeks.iter().zip(sampled::differences(&bumper, parameter, &greeks)?) {
+            for (&greek, difference) in greeks
+                .iter()
+                .zip(pathwise.map_or_else(|| sampled::differences(&bumper, parameter, &greeks), |one| Ok(vec![one]))?)
+            {
                 let first = plan.companions.len();
                 plan.companions.extend(difference.companions());
                 plan.sources.push((greek, Source::Sampled(difference, first)));

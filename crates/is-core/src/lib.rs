@@ -4,6 +4,7 @@
 //! A [`Strategy`] fits a [`Sampler`] to it, [`sample`] runs that over blocks of [`LANES`] paths, and the result is
 //! an [`Estimate`]. [`price`] does both steps.
 
+mod adjoint;
 mod aged;
 mod auxiliary;
 mod boundary;
@@ -48,6 +49,7 @@ mod strategy;
 mod stream;
 mod tally;
 
+pub use adjoint::Adjoint;
 pub use boundary::{Boundary, ExerciseRegion};
 pub use context::FitContext;
 pub use curve::{Curve, Forwards};

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use is_math::lane;
 
 use crate::auxiliary::with_auxiliary;
-use crate::capability::{Offers, Stepping};
+use crate::capability::{IndexAdjoint, Offers, Stepping};
 use crate::{
-    Branch, Contract, Error, Integrand, Layout, Market, Model, Paths, Payoff, Result, Resumable, Row, Schedule,
-    Scratch, Simulator, Stream,
+    Adjoint, Branch, Contract, Error, Integrand, Layout, Market, Model, Paths, Payoff, Result, Resumable, Row,
+    Schedule, Scratch, Simulator, Stream, Underlying,
 };
 
 /// The most normals in one path.
@@ -156,6 +156,16 @@ impl Problem {
         Paths { simulator: &*self.0.simulator, normals: &normals[..self.dimension()] }
     }
 
+    /// The log-prices of a block of paths under a model of so many `assets`: a row for each asset on the first date
+    /// of the schedule, then on the second, and so on.
+    pub fn log_prices(&self, assets: usize, normals: &[Row]) -> Scratch {
+        let mut logs = Scratch::new(self.0.schedule.dates.len() * assets);
+        self.paths(normals).walk(|frame| {
+            frame.date.inspect(|date| logs[date * assets..][..assets].copy_from_slice(&frame.state[..assets]));
+        });
+        logs
+    }
+
     /// G for a block of normals.
     pub fn values(&self, normals: &[Row]) -> Row {
         let mut values = Scratch::new(self.0.outputs);
@@ -199,6 +209,12 @@ impl Integrand for Problem {
 
     fn evaluate(&self, normals: &[Row], _noise: &mut Stream, values: &mut [Row]) {
         self.0.contract.evaluate(self.paths(normals), values);
+    }
+
+    fn adjoint(&self) -> Option<Arc<dyn Adjoint>> {
+        let Underlying::Equity(spots) = self.0.market.underlying() else { return None };
+        let of_index = || Some(Arc::new(IndexAdjoint::new(self.capability()?, spots.len())?) as Arc<dyn Adjoint>);
+        self.capability().cloned().or_else(of_index)
     }
 }
 

@@ -110,6 +110,11 @@ pub trait Integrand: Send + Sync {
         0.0
     }
 
+    /// Its reverse pass, from which delta and vega of several assets are then taken in place of differences.
+    fn adjoint(&self) -> Option<Arc<dyn crate::Adjoint>> {
+        None
+    }
+
     /// With no normals: the outputs as computed at one or more lower resolutions. The largest change from them joins
     /// the error of each output, and of each Greek; [`Self::precision`] then covers only what they share.
     fn rougher(&self) -> &[Vec<f64>] {

@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use is_core::capability::{Diffusion, LogAffine, Markov, Mixing, Offers, Stepping, Stepwise, Variance};
+use is_core::capability::{Diffusion, LogAffine, Markov, Mixing, Offers, Separable, Stepping, Stepwise, Variance};
 use is_core::{Error, Forwards, Frame, Layout, Result, Resumable, Row, Schedule, Scratch, Simulator};
 
 use crate::carry::{self, Carry};
@@ -193,6 +193,7 @@ impl Simulator for Lognormal {
         }
         if self.assets.len() > 1 && self.factors > 0 {
             offers.add(Mixing::new(self.root.loadings()));
+            offers.add(Separable::default());
         }
         self.stepping.iter().for_each(|stepping| offers.add(stepping.clone()));
         if let Some((asset, schedule)) = &self.single {

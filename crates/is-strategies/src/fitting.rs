@@ -15,6 +15,7 @@ pub(crate) mod sampler;
 pub(crate) mod search;
 pub(crate) mod shape;
 pub(crate) mod space;
+pub(crate) mod through;
 pub(crate) mod tuning;
 
 pub(crate) use is_math::vector;

@@ -82,6 +82,12 @@ pub(super) fn differences(bumper: &Bumper, parameter: Parameter, greeks: &[Greek
 }
 
 impl Difference {
+    /// The derivative that a reverse pass gives as `output`, in a parameter over `bend` of which the price bends.
+    pub(super) fn pathwise(output: Neighbour, bend: f64) -> Self {
+        let derivative = Companion { own: 0.0, others: vec![(1.0, output)] };
+        Self { derivative, check: None, truncation: SHORT.truncation, bend, crossing: bend.recip() }
+    }
+
     /// What the run must estimate; the derivative comes first.
     pub(super) fn companions(&self) -> impl Iterator<Item = Companion> {
         std::iter::once(self.derivative.clone()).chain(self.check.iter().map(|check| check.0.clone()))

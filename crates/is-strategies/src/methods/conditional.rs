@@ -7,9 +7,6 @@
 //! same holds given their paths.
 
 mod direction;
-mod integrand;
-mod lines;
-mod program;
 
 use std::sync::Arc;
 
@@ -17,8 +14,8 @@ use is_core::capability::Claims;
 use is_core::{Candidate, Error, FitContext, Integrand, Method, Problem, Result};
 use serde::{Deserialize, Serialize};
 
-use self::integrand::Conditioned;
 use crate::fitting::sampler::rotated::{Recipe, Sampled};
+use crate::fitting::through::Conditioned;
 use crate::fitting::tuning::{self, Form, Target};
 
 is_core::register!(

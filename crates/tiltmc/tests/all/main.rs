@@ -27,6 +27,7 @@ mod greeks;
 mod interruption;
 mod local_vol;
 mod models;
+mod pathwise;
 mod portfolio_files;
 mod rates;
 mod recursion;

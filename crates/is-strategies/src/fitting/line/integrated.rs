@@ -289,6 +289,10 @@ impl Integrand for Integrated {
         is_core::Smoothness::Smooth
     }
 
+    fn adjoint(&self) -> Option<std::sync::Arc<dyn is_core::Adjoint>> {
+        crate::fitting::through::adjoint(&self.problem, &self.line.direction)
+    }
+
     fn precision(&self) -> f64 {
         self.precision
     }

@@ -7,6 +7,10 @@ use is_math::vector;
 /// The rounds of the search for the direction that raises all assets alike; its error falls as their inverse.
 const ROUNDS: u32 = 200;
 
+/// The direction's drift falls by this share over the life, since an early one moves the prices of more dates. On
+/// barriers and notes, any such shape is within a factor of two of the best.
+const FADE: f64 = 0.6;
+
 /// The unit vector, if the model has normals in which log-prices are affine.
 pub(super) fn rising(problem: &Problem) -> Option<Vec<f64>> {
     let layout = problem.layout();
@@ -15,11 +19,9 @@ pub(super) fn rising(problem: &Problem) -> Option<Vec<f64>> {
         problem.capability::<Mixing>().filter(|_| *affine == LogAffine::Always).map(|mixing| &mixing.loadings);
     let factors = loadings.map_or(vec![1.0; layout.factors], |loadings| common(loadings));
     let mut direction = vec![1.0; layout.global];
-    let env = |name: &str, default: f64| std::env::var(name).ok().and_then(|x| x.parse().ok()).unwrap_or(default);
-    let (p, q) = (env("TP", 0.25), env("TQ", 0.5));
     for (step, end) in layout.times.iter().enumerate() {
         let (duration, middle) = (layout.duration(step), (end - 0.5 * layout.duration(step)) / horizon);
-        let drift = middle.powf(-p) * (1.0 - middle).powf(q);
+        let drift = 1.0 - FADE * middle;
         direction.extend(factors.iter().map(|factor| factor * drift * duration.sqrt()));
     }
     if let LogAffine::Given(mask) = affine {

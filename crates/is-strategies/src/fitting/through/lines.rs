@@ -1,7 +1,7 @@
 //! A block of paths as straight lines in t: each log-price is a + b·t, with b ≥ 0.
 
 use is_core::capability::{Fold, Gauge, Term};
-use is_core::{Problem, Row, Scratch};
+use is_core::{Row, Scratch};
 use is_math::exponentials::Exponentials;
 use is_math::{lane, rows};
 
@@ -15,15 +15,6 @@ const ROOT_STEP: f64 = 3e-5;
 /// The most prices on a path, which are all kept (16 MB for a block).
 pub(super) const MAX_PRICES: usize = 32_768;
 static NONE_NEGATIVE: [bool; MAX_PRICES] = [false; MAX_PRICES];
-
-/// A row for each date and asset.
-pub(super) fn log_prices(problem: &Problem, assets: usize, normals: &[Row]) -> Scratch {
-    let mut logs = Scratch::new(problem.schedule().dates.len() * assets);
-    problem.paths(normals).walk(|frame| {
-        frame.date.inspect(|date| logs[date * assets..][..assets].copy_from_slice(&frame.state[..assets]));
-    });
-    logs
-}
 
 /// The b of each date and asset.
 pub(super) enum Slopes<'a> {
@@ -41,7 +32,7 @@ pub(super) struct Lines<'a> {
 
 impl Lines<'_> {
     /// The a and b of one term, its weight aside.
-    fn line(&self, term: &Term) -> (Row, Row) {
+    pub(super) fn line(&self, term: &Term) -> (Row, Row) {
         let index = term.date * self.assets + term.asset;
         let slope = match self.slopes {
             Slopes::Constant(slopes) => Row::splat(slopes[index]),
@@ -86,7 +77,6 @@ impl Lines<'_> {
 
     /// The t at which `gauge` is at `level`.
     pub(super) fn threshold(&self, gauge: &Gauge, level: f64) -> Row {
-        let levels = gauge.terms.iter().map(|term| (term.date, term.asset, (level / term.weight).ln()));
         match gauge.fold {
             Fold::Product => {
                 let ((a, b), level) = (self.product(&gauge.terms), level.ln());
@@ -102,39 +92,87 @@ impl Lines<'_> {
                 Exponentials { means: &means, slopes: &slopes, negative }.crossing(level, 0.0, (-FAR, FAR), ROOT_STEP)
             }
             // The least price is above a level once all are.
-            fold => self.extreme(if fold == Fold::Max { -1.0 } else { 1.0 }, levels),
+            fold => self.extreme(if fold == Fold::Max { -1.0 } else { 1.0 }, levels(gauge, level)),
         }
     }
 
     /// ∫ `gauge`·φ from `low` to `high`.
     pub(super) fn moment(&self, gauge: &Gauge, low: Option<&Row>, high: Option<&Row>) -> Row {
-        let (low, high) = (low.copied().unwrap_or(Row::splat(-FAR)), high.copied().unwrap_or(Row::splat(FAR)));
-        if gauge.fold == Fold::Product || gauge.terms.is_empty() {
-            let (a, b) = self.product(&gauge.terms);
-            return partial_mean(1.0, &a, &b, &low, &high);
+        let mut sum = Row::ZERO;
+        self.parts(gauge, low, high, |part| sum.add_scaled(1.0, &part.mean()));
+        sum
+    }
+
+    /// Shows `gauge` from `low` to `high` as a sum of exponentials, each on an interval.
+    pub(super) fn parts(&self, gauge: &Gauge, low: Option<&Row>, high: Option<&Row>, mut visit: impl FnMut(&Part)) {
+        let terms = &gauge.terms[..];
+        if gauge.fold == Fold::Product || terms.is_empty() {
+            let (intercept, slope) = &self.product(terms);
+            return visit(&Part { terms, weight: 1.0, intercept, slope, low, high });
         }
-        let mut lines = Scratch::new(2 * if gauge.fold == Fold::Sum { 0 } else { gauge.terms.len() });
-        for (term, line) in gauge.terms.iter().zip(lines.chunks_exact_mut(2)) {
+        let mut rivals = Scratch::new(if gauge.fold == Fold::Sum || terms.len() == 1 { 0 } else { 2 * terms.len() });
+        for (term, line) in terms.iter().zip(rivals.chunks_exact_mut(2)) {
             (line[0], line[1]) = self.line(term);
             let log_weight = term.weight.ln();
             line[0].update(move |_, a| a + log_weight);
         }
-        let (mut sum, sign) = (Row::ZERO, if gauge.fold == Fold::Max { -1.0 } else { 1.0 });
-        for (k, term) in gauge.terms.iter().enumerate() {
+        let sign = if gauge.fold == Fold::Max { -1.0 } else { 1.0 };
+        for (k, term) in terms.iter().enumerate() {
+            let (intercept, slope) = &self.line(term);
+            let part = Part { terms: &terms[k..=k], weight: term.weight, intercept, slope, low, high };
+            if rivals.is_empty() {
+                visit(&part);
+                continue;
+            }
             // The term counts where it is the least, or the greatest: on one side of where it crosses each rival.
-            let (mut low, mut high) = (low, high);
-            for (j, rival) in lines.chunks_exact(2).enumerate().filter(|(j, _)| *j != k) {
-                let (own, tie) = (&lines[2 * k..][..2], if j < k { LEAST_SLOPE } else { -LEAST_SLOPE });
+            let (mut low, mut high) = (*low.unwrap_or(&Row::splat(-FAR)), *high.unwrap_or(&Row::splat(FAR)));
+            for (j, rival) in rivals.chunks_exact(2).enumerate().filter(|(j, _)| *j != k) {
+                let (own, tie) = (&rivals[2 * k..][..2], if j < k { LEAST_SLOPE } else { -LEAST_SLOPE });
                 let lead = Row::from_fn(|i| sign * (own[1][i] - rival[1][i]) + tie);
                 let crossing = Row::from_fn(|i| sign * (rival[0][i] - own[0][i]) / lead[i]);
                 high.update(|i, high| if lead[i] > 0.0 { lane::min(high, crossing[i]) } else { high });
                 low.update(|i, low| if lead[i] > 0.0 { low } else { lane::max(low, crossing[i]) });
             }
-            let (a, b) = self.line(term);
-            sum.add_scaled(1.0, &partial_mean(term.weight, &a, &b, &low, &high));
+            visit(&Part { low: Some(&low), high: Some(&high), ..part });
         }
-        sum
     }
+}
+
+/// `weight`·exp(`intercept` + `slope`·t) between two values of t.
+pub(super) struct Part<'a> {
+    /// The terms of the gauge that it comes from.
+    pub(super) terms: &'a [Term],
+    pub(super) weight: f64,
+    pub(super) intercept: &'a Row,
+    pub(super) slope: &'a Row,
+    pub(super) low: Option<&'a Row>,
+    pub(super) high: Option<&'a Row>,
+}
+
+impl Part<'_> {
+    /// Its integral against φ.
+    pub(super) fn mean(&self) -> Row {
+        let shifted = |end: &Row| rarity(&Row::from_fn(|i| end[i] - self.slope[i]));
+        let mut mean = mean_of(self.weight, self.intercept, self.slope);
+        let share = mass(self.low.map(shifted).as_ref(), self.high.map(shifted).as_ref());
+        mean.update(|i, mean| mean * share[i]);
+        mean
+    }
+}
+
+/// The date, asset and log-price at which each term of `gauge` alone is at `level`.
+pub(super) fn levels(gauge: &Gauge, level: f64) -> impl Iterator<Item = (usize, usize, f64)> {
+    gauge.terms.iter().map(move |term| (term.date, term.asset, (level / term.weight).ln()))
+}
+
+#[inline]
+pub(super) fn greater(a: &Row, b: &Row) -> Row {
+    Row::from_fn(|i| lane::max(a[i], b[i]))
+}
+
+#[inline]
+pub(super) fn lesser(a: &Row, b: &Row) -> Row {
+    Row::from_fn(|i| lane::min(a[i], b[i]))
 }
 
 /// The mean of `weight`·exp(a + bt) over a standard normal t.
@@ -142,13 +180,6 @@ fn mean_of(weight: f64, a: &Row, b: &Row) -> Row {
     let mut mean = Row::ZERO;
     rows::add_exp(&mut mean, weight, &Row::from_fn(|i| a[i] + 0.5 * b[i] * b[i]));
     mean
-}
-
-/// The part of that mean between `low` and `high`.
-fn partial_mean(weight: f64, a: &Row, b: &Row, low: &Row, high: &Row) -> Row {
-    let shifted = |end: &Row| rarity(&Row::from_fn(|i| end[i] - b[i]));
-    let (mean, share) = (mean_of(weight, a, b), mass(Some(&shifted(low)), Some(&shifted(high))));
-    Row::from_fn(|i| mean[i] * share[i])
 }
 
 /// −1/Φ(t) below 0, and 1/Φ(−t) above.

@@ -82,8 +82,8 @@ struct Builder {
 }
 
 impl Program {
-    /// `times` are those of the schedule.
-    pub(super) fn new(claims: &Claims, times: &[f64]) -> Result<Self> {
+    /// `times` are those of the schedule. Unless it `keeps_rows`, a row is written again once it is no longer needed.
+    pub(super) fn new(claims: &Claims, times: &[f64], keeps_rows: bool) -> Result<Self> {
         if claims.watches.iter().any(|watch| watch.dates.is_none()) {
             return Err(Error::not_applicable("needs barriers that are watched on dates"));
         }
@@ -105,7 +105,7 @@ impl Program {
             }
         }
         builder.watch_until(claims, times.len(), times);
-        Ok(builder.finish())
+        Ok(builder.finish(keeps_rows))
     }
 }
 
@@ -215,7 +215,7 @@ impl Builder {
     }
 
     /// Drops the nodes that no payment needs, and lets each of the others take a row that is free.
-    fn finish(mut self) -> Program {
+    fn finish(mut self, keeps_rows: bool) -> Program {
         let mut last_use: Vec<Option<usize>> =
             (0..self.nodes.len()).map(|id| self.gains.get(&id).map(|_| id)).collect();
         for id in (0..self.nodes.len()).rev() {
@@ -235,7 +235,7 @@ impl Builder {
                 free.extend(last_use[*operand].take_if(|last| *last == id).map(|_| row_of[*operand]));
                 *operand = row_of[*operand];
             }
-            row_of[id] = free.pop().unwrap_or(program.rows);
+            row_of[id] = free.pop_if(|_| !keeps_rows).unwrap_or(program.rows);
             program.rows = program.rows.max(row_of[id] + 1);
             free.extend((until == id).then_some(row_of[id]));
             program.instructions.push(Instruction {

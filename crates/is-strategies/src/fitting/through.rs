@@ -1,0 +1,9 @@
+//! A contract's claims integrated along a line in the normals, through every level; and the derivatives of that.
+
+mod integrand;
+mod lines;
+mod program;
+mod reverse;
+mod script;
+
+pub(crate) use self::integrand::{Conditioned, adjoint};

@@ -1,0 +1,72 @@
+//! A [`Program`] with the contract that it refers to, and what each of its operations computes.
+
+use std::ops::Range;
+
+use is_core::capability::{Claims, Fold};
+use is_core::{Row, Schedule};
+use is_math::lane;
+
+use super::lines::{self, Lines};
+use super::program::{Instruction, Node, Program};
+
+/// The work of an operation on thresholds, and of a normal distribution function, in steps of a lognormal asset.
+const WORK: (f64, f64) = (0.12, 1.0);
+
+pub(super) struct Script {
+    pub(super) claims: Claims,
+    pub(super) program: Program,
+    pub(super) schedule: Schedule,
+    pub(super) assets: usize,
+}
+
+impl Script {
+    /// Each date, asset and log-level on one side of a watch, over some of its dates.
+    pub(super) fn tests(
+        &self,
+        watch: usize,
+        is_upper: bool,
+        dates: Range<usize>,
+    ) -> impl Iterator<Item = (usize, usize, f64)> {
+        let (watch, times) = (&self.claims.watches[watch], &self.schedule.dates);
+        let levels = watch.levels.iter().filter(move |(_, level)| (level.side > 0.0) == is_upper);
+        let on = move |&date: &usize| levels.clone().map(move |&(asset, level)| (date, asset, level.at(times[date])));
+        watch.dates.as_deref().unwrap_or_default()[dates].iter().flat_map(on)
+    }
+
+    /// The result of `node`, whose operands are among `rows`.
+    #[inline]
+    pub(super) fn apply(&self, node: &Node, lines: &Lines, rows: &[Row]) -> Row {
+        let of = |operand: Option<usize>| operand.map(|row| &rows[row]);
+        match *node {
+            Node::Threshold { event, level } => {
+                lines.threshold(&self.claims.events[event].gauge, f64::from_bits(level))
+            }
+            Node::Touch { watch, is_upper, from, to, before } => {
+                let sign = if is_upper { -1.0 } else { 1.0 };
+                let mut end = lines.extreme(sign, self.tests(watch, is_upper, from..to));
+                of(before).inspect(|before| end.update(|i, t| sign * lane::max(sign * t, sign * before[i])));
+                end
+            }
+            Node::Rarity(t) => lines::rarity(&rows[t]),
+            Node::Max(a, b) => lines::greater(&rows[a], &rows[b]),
+            Node::Min(a, b) => lines::lesser(&rows[a], &rows[b]),
+            Node::Mass(low, high) => lines::mass(of(low), of(high)),
+            Node::Moment { event, low, high } => lines.moment(&self.claims.events[event].gauge, of(low), of(high)),
+        }
+    }
+
+    /// The work for one path, its simulation aside.
+    pub(super) fn work(&self) -> usize {
+        let Claims { events, watches, .. } = &self.claims;
+        let terms = |event: usize| events[event].gauge.terms.len() as f64;
+        let work = |instruction: &Instruction| match instruction.node {
+            Node::Threshold { event, .. } if events[event].gauge.fold == Fold::Sum => WORK.1 * terms(event),
+            Node::Threshold { event, .. } => WORK.0 * terms(event),
+            Node::Touch { watch, from, to, .. } => WORK.0 * ((to - from) * watches[watch].levels.len()) as f64,
+            Node::Moment { event, .. } => 3.0 * WORK.1 * terms(event),
+            Node::Rarity(_) => WORK.1,
+            _ => WORK.0,
+        };
+        self.program.instructions.iter().map(work).sum::<f64>() as usize
+    }
+}
