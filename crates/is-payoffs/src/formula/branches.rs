@@ -4,6 +4,9 @@
 //! "w·a + r > 0 or w·b + r > 0" if w is positive and "and" if not, an `if` becomes its two cases, and an extreme over
 //! the fixings becomes the extremes over a few spans of them. What the ranges of the nodes decide is dropped. If the
 //! result is too large the split is tried again in less detail, which leaves kinks inside the margins.
+//!
+//! A sum that always pays, such as a note, says nothing of its rare legs that way. So each leg adds the branches that
+//! it would have alone.
 
 use is_core::Branch;
 
@@ -47,11 +50,17 @@ struct Clause {
 
 /// The branches of `root`, and the node of each margin in a graph that extends `graph`; `None` if it is too intricate.
 pub(super) fn derive(graph: &Graph, root: Id) -> Option<(Vec<Branch>, Graph, Vec<Id>)> {
-    let (clauses, mut graph) = DETAILS.into_iter().find_map(|detail| {
-        let mut splitter = Splitter { graph: graph.clone(), detail, work: 0 };
-        let (gains, losses) = (splitter.sign(root, 1.0, 0)?, splitter.sign(root, -1.0, 0)?);
-        Some((splitter.either(gains, losses)?, splitter.graph))
-    })?;
+    let whole = |this: &mut Splitter| this.nonzero(root, 0);
+    let (mut clauses, graph) = attempt(graph, whole).unwrap_or_else(|| (Vec::new(), graph.clone()));
+    let (legs, mut graph) = attempt(&graph, |this| this.legs(root, true, 0)).unwrap_or((Vec::new(), graph));
+    if clauses.is_empty() && legs.is_empty() {
+        return None;
+    }
+    if clauses.is_empty() && graph.linear([(root, 1.0)]).constant != 0.0 {
+        clauses.push(Clause::default());
+    }
+    let legs: Vec<Clause> = legs.into_iter().filter(|leg| !clauses.contains(leg)).collect();
+    clauses.extend(legs);
     let (mut margins, always) = (Vec::new(), graph.number(1.0));
     let mut number = |id: Id| {
         margins.iter().position(|&known| known == id).unwrap_or_else(|| {
@@ -65,6 +74,14 @@ pub(super) fn derive(graph: &Graph, root: Id) -> Option<(Vec<Branch>, Graph, Vec
         None => Branch::step(conditions.into_iter().map(&mut number)),
     });
     Some((branches.collect(), graph, margins))
+}
+
+/// The clauses that `split` gives in the finest detail that it can, with the graph of their margins.
+fn attempt(graph: &Graph, split: impl Fn(&mut Splitter) -> Clauses) -> Option<(Vec<Clause>, Graph)> {
+    DETAILS.into_iter().find_map(|detail| {
+        let mut splitter = Splitter { graph: graph.clone(), detail, work: 0 };
+        Some((split(&mut splitter)?, splitter.graph))
+    })
 }
 
 /// Each method gives the clauses of which one must hold, or `None` if that takes too many or too long.
@@ -129,6 +146,60 @@ impl Splitter {
             conditions.extend(amount.take().filter(|&id| self.graph.facts(id).range.low <= 0.0));
         }
         clauses
+    }
+
+    /// Where `id` is not zero.
+    fn nonzero(&mut self, id: Id, depth: usize) -> Clauses {
+        self.combine(true, vec![1.0, -1.0], |this, sign| this.sign(id, sign, depth))
+    }
+
+    /// Where the legs of `id` pay: the terms of a sum, the cases of an `if`, and the excess over a floor or a cap.
+    /// A formula that `is_whole` and has one leg has no more to say than [`Self::nonzero`].
+    fn legs(&mut self, id: Id, is_whole: bool, depth: usize) -> Clauses {
+        let linear = self.graph.linear([(id, 1.0)]);
+        self.spend(1 + linear.terms.len())?;
+        let terms: Vec<Id> = linear.terms.iter().filter(|(_, weight)| **weight != 0.0).map(|(&id, _)| id).collect();
+        let is_whole = is_whole && terms.len() == 1 && linear.constant == 0.0;
+        self.combine(true, terms, |this, term| {
+            let (range, next) = (this.graph.facts(term).range, depth + 1);
+            let can_vanish = range.low <= 0.0 && range.high >= 0.0;
+            let is_level = |this: &Self, id: Id| this.graph.value(id).is_some_and(|level| level != 0.0);
+            match this.graph.node(term) {
+                _ if depth >= this.detail.depth => this.nonzero(term, depth),
+                Node::If(condition, then, otherwise) => {
+                    this.combine(true, vec![(true, then), (false, otherwise)], |this, (truth, case)| {
+                        let mut within = this.legs(case, false, next)?;
+                        within.extend((this.graph.value(case) != Some(0.0)).then(Clause::default));
+                        let holds = this.condition(condition, truth, next)?;
+                        this.both(&holds, &within)
+                    })
+                }
+                Node::Binary(fold @ (Binary::Max | Binary::Min), a, b) if is_level(this, a) || is_level(this, b) => {
+                    let sign = if (fold == Binary::Max) == is_level(this, b) { 1.0 } else { -1.0 };
+                    this.positive(this.graph.linear([(a, sign), (b, -sign)]), next)
+                }
+                // A sum with a factor, such as a knock-out on a note.
+                Node::Binary(Binary::Multiply, a, b) => {
+                    let own = if is_whole { Vec::new() } else { this.nonzero(term, next)? };
+                    let is_sum = |this: &Self, id: Id| {
+                        matches!(this.graph.node(id), Node::Binary(Binary::Add | Binary::Subtract, ..) | Node::If(..))
+                    };
+                    let sums = [(a, b), (b, a)].into_iter().filter(|&(sum, _)| is_sum(this, sum)).collect();
+                    let inner = this.combine(true, sums, |this, (sum, factor)| {
+                        let (legs, factor) = (this.legs(sum, false, next)?, this.nonzero(factor, next)?);
+                        let factor = this.as_conditions(factor);
+                        if legs.is_empty() { Some(legs) } else { this.both(&legs, &factor) }
+                    })?;
+                    this.either(own, inner)
+                }
+                Node::Binary(..) | Node::Over(..) | Node::Unary(Unary::Sqrt | Unary::Square, _)
+                    if can_vanish && !is_whole =>
+                {
+                    this.nonzero(term, next)
+                }
+                _ => Some(Vec::new()),
+            }
+        })
     }
 
     /// Where `sign` × `id` is positive.

@@ -18,6 +18,12 @@ pub(super) fn orthonormal(directions: impl IntoIterator<Item = Vec<f64>>, count:
     basis
 }
 
+/// Whether `axes` are orthonormal and each has `size` entries.
+pub(super) fn are_orthonormal(axes: &[Vec<f64>], size: usize) -> bool {
+    let is_right = |j: usize, k: usize| (vector::dot(&axes[j], &axes[k]) - f64::from(j == k)).abs() < 1e-9;
+    (0..axes.len()).all(|j| axes[j].len() == size && (0..=j).all(|k| is_right(j, k)))
+}
+
 /// The eigenvectors of a symmetric `matrix` as combinations of `vectors`, with their eigenvalues, largest first.
 pub(super) fn eigenvectors(matrix: &DMatrix<f64>, vectors: &[Vec<f64>]) -> Vec<(Vec<f64>, f64)> {
     let eigen = matrix.clone().symmetric_eigen();

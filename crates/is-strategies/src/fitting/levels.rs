@@ -38,9 +38,16 @@ pub(crate) struct Levels<'a> {
 }
 
 impl Proposal {
-    /// The proposal for `problem`: around its modes, unless those mislead. When n of many names must default, say,
-    /// there are countless modes and the mass lies near none; rising levels of the margin find it then.
+    /// The proposal for `problem`, with what its search could not give a centre.
     pub(crate) fn find(problem: &Problem, context: &FitContext) -> Result<Self> {
+        let mut proposal = Self::choose(problem, context)?;
+        proposal.finding = search::paying_regions(problem, context)?.finding_for_shifts();
+        Ok(proposal)
+    }
+
+    /// The proposal around the modes, unless those mislead. When n of many names must default, say,
+    /// there are countless modes and the mass lies near none; rising levels of the margin find it then.
+    fn choose(problem: &Problem, context: &FitContext) -> Result<Self> {
         let by_modes = Self::around(problem.layout(), &search::modes(problem, context)?);
         if problem.dimension() == 1 || problem.branches().is_empty() {
             return by_modes.ok_or_else(search::no_paying_path);

@@ -1,5 +1,6 @@
 //! Integration along one direction in closed form, and along a last one by quadrature.
 
+mod control;
 mod integrated;
 mod quadrature;
 

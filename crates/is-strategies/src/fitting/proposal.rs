@@ -33,6 +33,8 @@ pub(crate) struct Proposal {
     pub(crate) centres: Vec<Vec<f64>>,
     /// The number of modes that did not fit.
     omitted: usize,
+    /// What the search says of regions that have no centre here.
+    pub(super) finding: Option<Finding>,
     /// For each centre, the direction of its strata and its number of lanes.
     lines: Vec<(Vec<f64>, usize)>,
     density: RoundMixture,
@@ -65,7 +67,7 @@ impl Proposal {
         };
         let component = |(mean, &count): (&Vec<f64>, &usize)| Component::new(count as f64, mean.clone(), 1.0);
         let density = RoundMixture::new(centres.iter().zip(&pairs).map(component).collect());
-        Self { lines: centres.iter().zip(&pairs).map(line).collect(), centres, omitted: 0, density }
+        Self { lines: centres.iter().zip(&pairs).map(line).collect(), centres, omitted: 0, finding: None, density }
     }
 
     /// The normals and ln(q/φ) of block `index` of a sample of `blocks`.
@@ -156,6 +158,6 @@ impl Proposal {
         let is_thin = effective < 3.0 + 0.1 * pilot.batches[0].coordinates.len() as f64;
         let doubts = [(omitted > 0, Code::RegionMissed, missed), (spread * spread > HOPELESS, Code::FitFailed, failed)];
         let doubt = doubts.into_iter().chain([(is_thin, Code::NotConverged, thin)]).find(|doubt| doubt.0);
-        doubt.map(|(_, code, message)| Finding::new(code, message))
+        self.finding.clone().or(doubt.map(|(_, code, message)| Finding::new(code, message)))
     }
 }

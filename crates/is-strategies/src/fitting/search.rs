@@ -3,6 +3,7 @@
 //! A pilot under the original measure finds nothing at 1e-13, so every strategy starts here. Gradients are finite
 //! differences with a direction in each lane, and line searches try a step in each lane, so each costs a block.
 
+mod aim;
 mod annealing;
 mod ascent;
 mod centres;
@@ -10,12 +11,16 @@ mod climb;
 mod edges;
 mod modes;
 mod rays;
+mod regions;
+mod shells;
 mod survey;
 
+pub(crate) use aim::least_margin;
 pub(crate) use ascent::ascend;
 pub(crate) use centres::{Centre, Corner, Mode};
 pub(crate) use climb::{climb, fixed_point_gain};
 pub(crate) use modes::{best_mode, branch_mode, modes, neglected, no_paying_path, peaks, reach_finding};
-pub(crate) use survey::{Regions, regions};
+pub(crate) use regions::{Regions, paying_regions, regions, unresolved};
+pub(crate) use shells::LEAST_STEPS;
 
 pub(crate) use super::space::{HORIZON, Probe, Space};

@@ -6,6 +6,9 @@ use is_math::rotation::Rotation;
 use is_math::{lane, rows, vector};
 use serde::{Deserialize, Serialize};
 
+use super::directions::are_orthonormal;
+use super::stretch::Stretch;
+
 /// A normal narrower than the original has weights of infinite variance. So along an axis with a scale s below 1,
 /// the input x becomes s·sinh(TAIL·x)/TAIL, whose tails are heavier than any normal's.
 const TAIL: f64 = 0.5;
@@ -28,6 +31,9 @@ pub(crate) struct Shape {
     pub(crate) scales: Vec<f64>,
     /// Flat edges that the first axes, of scale 1, are cut off at, each given those before (the GHK construction).
     pub(crate) walls: Vec<Wall>,
+    /// A change in the width of every step, in place of axes. Such a shape takes blocks of all the coordinates.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) stretch: Option<Stretch>,
 }
 
 /// The half-space wⱼ > `offset` − Σᵢ `couplings`ᵢ·wᵢ, where w is the position along a shape's axes and i < j.
@@ -70,7 +76,7 @@ pub(crate) fn log_ratio<'a>(parts: impl ExactSizeIterator<Item = (f64, &'a Shape
 impl Shape {
     /// A unit normal at `mean`.
     pub(crate) fn at(mean: Vec<f64>) -> Self {
-        Self { mean, scale: 1.0, axes: Vec::new(), scales: Vec::new(), walls: Vec::new() }
+        Self { mean, scale: 1.0, axes: Vec::new(), scales: Vec::new(), walls: Vec::new(), stretch: None }
     }
 
     /// Wall `j`, for paths that are at `positions` from the mean along the axes up to its own.
@@ -130,7 +136,8 @@ impl Shape {
                 row.update(move |_, x| scale * x);
             }
         }
-        rotation.apply(block, &mut Scratch::new(self.axes.len()));
+        rotation.apply(&mut block[..self.mean.len()], &mut Scratch::new(self.axes.len()));
+        self.stretch.iter().for_each(|stretch| stretch.apply(block));
         block.iter_mut().zip(&self.mean).for_each(|(row, &mean)| row.update(move |_, x| x + mean));
     }
 
@@ -159,6 +166,7 @@ impl Shape {
                 ratio.update(|i, x| x + factor * y[i] * y[i]);
             }
         }
+        self.stretch.iter().for_each(|stretch| ratio.add_scaled(1.0, &stretch.log_ratio(coordinates, &self.mean)));
         if !self.walls.is_empty() {
             self.clearances(coordinates, |_, Clearance { position, floor, mut chance }| {
                 rows::ln(&mut chance);
@@ -171,14 +179,11 @@ impl Shape {
 
     /// Whether it is a law on `size` coordinates, as that of a damaged file may not be.
     pub(crate) fn is_sound(&self, size: usize) -> bool {
-        let is_orthonormal = |(j, axis): (usize, &Vec<f64>)| {
-            let deviation = |(k, other): (usize, &Vec<f64>)| (vector::dot(axis, other) - f64::from(j == k)).abs();
-            axis.len() == size && self.axes.iter().enumerate().map(deviation).all(|deviation| deviation < 1e-9)
-        };
         let is_placed = |(j, wall): (usize, &Wall)| wall.couplings.len() == j && self.scales.get(j) == Some(&1.0);
         (self.mean.len(), self.scales.len()) == (size, self.axes.len())
             && self.scales.iter().chain([&self.scale]).all(|&scale| scale > 0.0)
             && self.walls.iter().enumerate().all(is_placed)
-            && self.axes.iter().enumerate().all(is_orthonormal)
+            && are_orthonormal(&self.axes, size)
+            && self.stretch.as_ref().is_none_or(|stretch| self.axes.is_empty() && stretch.is_sound(size))
     }
 }

@@ -43,8 +43,13 @@ impl Space {
         let mut block = Scratch::new(self.dimension);
         block[..self.size].copy_from_slice(coordinates);
         block[self.size..].fill(Row::ZERO);
-        self.bridge.apply(&mut block);
+        self.unfold(&mut block);
         block
+    }
+
+    /// Turns a block of all the bridge coordinates, not only its own, into normals.
+    pub(crate) fn unfold(&self, block: &mut [Row]) {
+        self.bridge.apply(block);
     }
 
     /// The normals of one point.

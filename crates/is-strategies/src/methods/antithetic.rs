@@ -4,6 +4,7 @@ use is_core::{Budget, Candidate, Error, FitContext, LANES, Method, Points, Probl
 use is_math::vector;
 
 use crate::fitting::sampler::untilted::Untilted;
+use crate::fitting::{baseline, search};
 
 is_core::register!(Method, Pairs, "antithetic", "Samples mirrored pairs, where a fit would cost more than it saves");
 
@@ -29,16 +30,23 @@ impl Method for Pairs {
             return Err(refusal());
         }
         let (mut stream, mut block, mut pairs) = (context.stream(), Scratch::new(problem.dimension()), Vec::new());
+        let mut unseen: Vec<_> = problem.branches().iter().collect();
         for _ in 0..TRIAL.0 {
             context.spend(LANES)?;
             stream.fill_normal(&mut block);
             vector::mirror(&mut block);
             pairs.extend(problem.values(&block).chunks_exact(2).map(|pair| pair[0].midpoint(pair[1])));
+            if !unseen.is_empty() {
+                let margins = problem.margins(&block);
+                unseen.retain(|branch| search::least_margin(branch, &margins).largest() <= 0.0);
+            }
         }
         let mean = pairs.iter().sum::<f64>() / pairs.len() as f64;
         let variance = pairs.iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() / pairs.len() as f64;
         let needed = variance / context.budget().tolerance(mean).unwrap_or(0.0).powi(2);
         let is_easy = pairs.iter().filter(|&&x| x != 0.0).count() >= TRIAL.1 && needed > 0.0 && needed < PAIRS_OF_A_FIT;
+        // A way to pay that the trial has not seen, or a note's rare loss, is not in that variance.
+        let is_easy = is_easy && unseen.is_empty() && baseline::find(problem, context)?.is_none();
         let fit = Untilted::fit("auto", problem, "crude sampling in mirrored pairs").with_points(Points::Antithetic);
         (is_easy || is_named)
             .then(|| Candidate::new(fit, 2.0 * needed * problem.dimension() as f64))

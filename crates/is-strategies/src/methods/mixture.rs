@@ -23,9 +23,10 @@ impl Method for Mixture {
         if let Some(fit) = Untilted::if_certain("auto", problem) {
             return Ok(Candidate::new(fit, 0.0));
         }
-        if search::regions(problem, context)?.centres.is_empty() {
-            let plan = "crude sampling, since the search found no path that pays";
-            return Ok(Candidate::new(Untilted::fit("auto", problem, plan), f64::MAX));
+        let regions = search::regions(problem, context)?;
+        if regions.is_empty() && !regions.is_centred {
+            let fit = Untilted::fit("auto", problem, "crude sampling, since the search found no path that pays");
+            return Ok(Candidate::new(fit.with_findings(search::unresolved(regions.unresolved)), f64::MAX));
         }
         let integrand = Arc::new(problem.clone());
         let target = Target { problem, integrand, form: Form::Payoff, direction: None, context, ceiling };

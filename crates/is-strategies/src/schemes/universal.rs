@@ -86,7 +86,7 @@ fn nearest_paying_point(problem: &Problem, context: &FitContext) -> Result<Vec<f
     if payoff.at(&origin)?[0] != 0.0 {
         return Ok(origin);
     }
-    let centres = &search::regions(problem, context)?.centres;
+    let centres = &search::paying_regions(problem, context)?.centres;
     let mut candidates: Vec<Vec<f64>> = centres.iter().map(|centre| centre.mode.point.clone()).collect();
     let radius = candidates.iter().map(|point| vector::norm(point)).fold(HORIZON, f64::min);
     for peak in search::peaks(problem, radius, context)?.iter().map(|peak| space.coordinates(&peak.point)) {

@@ -35,3 +35,18 @@ fn the_saved_samplers_still_price_the_job_as_precisely() {
         assert_agrees(&under(&job, &Run::paths(1 << 14).with_start(fit)), REFERENCE.0, REFERENCE.1);
     }
 }
+
+#[test]
+fn a_saved_sampler_of_every_kind_still_gives_the_stored_result() {
+    let names = "untilted bridged width mixture controlled subsolution universal freidlin-wentzell closed-form \
+                 quadrature walls heston-line";
+    for name in names.split(' ') {
+        let file = |part: &str| fixture(&format!("samplers/{name}-{part}.json"));
+        let (job, stored) = (Job::from_path(file("job")).unwrap(), tiltmc::load_estimate(file("result")).unwrap());
+        let (fit, run) = (tiltmc::load_fit(file("sampler")).unwrap(), Run::paths(1 << 14).with_seed(2));
+        let estimate = tiltmc::engine::sample(&job.problem().unwrap(), &fit, &run).unwrap();
+        assert_agrees(&estimate, stored.value, stored.std_error);
+        assert!(estimate.paths == stored.paths && estimate.std_error < 2.0 * stored.std_error, "{name}: {estimate:?}");
+        assert_agrees(&under(&job, &run.with_start(fit)), stored.value, stored.std_error);
+    }
+}

@@ -9,6 +9,7 @@ use is_core::{FitContext, Integrand, Layout, Problem, Result, Row, Scratch, Stre
 use is_math::{lane, normal, rows, vector};
 use serde::{Deserialize, Serialize};
 
+use super::control::{Control, Sum};
 use crate::fitting::search::{self, HORIZON, Probe};
 use is_math::exponentials::{COMPRESSED_REACH, COMPRESSION_ERROR, Compression, Exponentials};
 
@@ -18,6 +19,10 @@ const SLOPES: std::ops::Range<f64> = 1e-9..1e4;
 const CROSSING_STEPS: (f64, f64) = (5e-3, 3e-5);
 /// A sum is compressed only if its pieces' likeliest points lie within this of their middle.
 const COMPRESSED_WIDTH: f64 = 4.0;
+/// What the controls leave is a cubic in lognormals, too skewed for an interval on fewer paths than this.
+const CONTROLLED_PATHS: u64 = 4096;
+/// The relative error of their known means, which come from differences of log-prices.
+const CONTROLLED_ERROR: f64 = 1e-12;
 
 /// The direction of integration.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -26,6 +31,9 @@ pub(crate) struct Line {
     pub(crate) direction: Vec<f64>,
     /// The standard deviation of the plain payoff, from a pilot.
     pub(crate) crude_deviation: f64,
+    /// Whether the [controls](super::control) are subtracted.
+    #[serde(default)]
+    pub(crate) controlled: bool,
 }
 
 impl Integrated {
@@ -36,7 +44,7 @@ impl Integrated {
             return Ok(None);
         };
         let regions = search::regions(problem, context)?;
-        let (space, top) = (&regions.space, regions.centres.first().ok_or_else(search::no_paying_path)?);
+        let (space, Some(top)) = (&regions.space, regions.centres.first()) else { return Ok(None) };
         let index = Probe::new(space, context, |normals| {
             let (logs, mut sum) = (log_prices(problem, option, normals), Row::ZERO);
             logs.iter().zip(&option.terms).for_each(|(log, term)| rows::add_exp(&mut sum, term.weight, log));
@@ -49,7 +57,8 @@ impl Integrated {
         if let LogAffine::Given(mask) = affine {
             direction.iter_mut().zip(mask).for_each(|(u, &affine)| *u = if affine { u.max(0.0) } else { 0.0 });
         }
-        let line = vector::normalize(&mut direction).map(|_| Line { direction, crude_deviation: 0.0 });
+        let line =
+            vector::normalize(&mut direction).map(|_| Line { direction, crude_deviation: 0.0, controlled: false });
         Ok(line.and_then(|line| Self::new(problem, &line)))
     }
 }
@@ -108,6 +117,7 @@ struct Constant {
     compression: Option<Compression>,
     /// The slopes after any compression.
     rows: Vec<Row>,
+    control: Option<Control>,
 }
 
 impl Integrated {
@@ -156,9 +166,19 @@ impl Integrated {
             let compression = integrated.compress(&slopes);
             let rows =
                 compression.as_ref().map_or(&slopes, |short| &short.slopes).iter().map(|&b| Row::splat(b)).collect();
-            integrated.constant = Some(Constant { slopes, compression, rows });
+            let Self { problem, option, weights, levels, bounds, line, .. } = &integrated;
+            let sum = Sum { weights, logs: &logs, slopes: &slopes, pieces: &option.pieces, levels, bounds: *bounds };
+            let control = || Control::new(&sum, problem.dimension(), |normals| log_prices(problem, option, normals));
+            let control = (line.controlled && !option.geometric).then(control).flatten();
+            integrated.precision += control.as_ref().map_or(0.0, |_| CONTROLLED_ERROR);
+            integrated.constant = Some(Constant { slopes, compression, rows, control });
         }
         Some(integrated)
+    }
+
+    /// Whether its index is a sum of lognormal prices, for which there are controls.
+    pub(crate) fn has_controls(&self) -> bool {
+        self.constant.is_some() && self.weights.len() > 1
     }
 
     /// The t at which the central path reaches `level`, which is an end of a piece.
@@ -264,11 +284,13 @@ impl Integrand for Integrated {
         let normals = if normals.is_empty() { &[Row::ZERO] } else { normals };
         let mut terms = log_prices(&self.problem, &self.option, normals);
         let here = rows::dot(&self.line.direction, normals);
-        values[0] = if let Some(Constant { slopes, compression, rows }) = &self.constant {
+        values[0] = if let Some(Constant { slopes, compression, rows, control }) = &self.constant {
             self.average(&mut terms, &here, |k| Row::splat(slopes[k]));
             let mut nodes = Scratch::new(compression.as_ref().map_or(0, |_| rows.len()));
             compression.iter().for_each(|short| short.apply(&terms, &mut nodes));
-            self.integrate(if compression.is_some() { &nodes } else { &terms }, rows)
+            let mut value = self.integrate(if compression.is_some() { &nodes } else { &terms }, rows);
+            control.iter().for_each(|control| value.add_scaled(-1.0, &control.value(&terms)));
+            value
         } else {
             let mut moved = Scratch::copy_of(normals);
             moved.iter_mut().zip(&self.line.direction).for_each(|(row, &u)| row.update(move |_, x| x + u));
@@ -295,6 +317,10 @@ impl Integrand for Integrated {
 
     fn precision(&self) -> f64 {
         self.precision
+    }
+
+    fn least_paths(&self) -> u64 {
+        self.constant.as_ref().and_then(|constant| constant.control.as_ref()).map_or(0, |_| CONTROLLED_PATHS)
     }
 
     fn crude_deviation(&self, _mean: f64) -> Option<f64> {

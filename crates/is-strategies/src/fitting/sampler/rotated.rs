@@ -11,6 +11,7 @@ use is_math::rotation::Rotation;
 use serde::{Deserialize, Serialize};
 
 use super::{are_step_times, ensure_fits, saved, stagger};
+use crate::fitting::baseline::Adjusted;
 use crate::fitting::bridge::Bridge;
 use crate::fitting::pilot::{Batch, Pilot};
 use crate::fitting::shape::{self, Shape};
@@ -71,6 +72,12 @@ pub(crate) struct Rotated {
     parts: Vec<Part>,
     /// Whether the first input is [staggered](stagger).
     staggered: bool,
+    /// Whether the integrand is sampled less its [baseline](crate::fitting::baseline).
+    #[serde(default)]
+    pub(crate) centred: bool,
+    /// The paths that it takes to see every region.
+    #[serde(default)]
+    pub(crate) least_paths: u64,
     #[serde(skip)]
     maps: OnceLock<Maps>,
 }
@@ -79,7 +86,7 @@ impl Rotated {
     /// The coefficients of `parts` must add up to 1.
     pub(crate) fn new(layout: &Layout, parts: Vec<Part>, staggered: bool) -> Self {
         let Layout { global, times, factors, .. } = layout.clone();
-        Self { global, times, factors, parts, staggered, maps: OnceLock::new() }
+        Self { global, times, factors, parts, staggered, centred: false, least_paths: 0, maps: OnceLock::new() }
     }
 
     fn inputs(&self) -> usize {
@@ -115,7 +122,8 @@ impl Rotated {
     /// Turns the leading inputs into the bridge coordinates of a block of `net`, and returns minus its log-weight.
     fn place(&self, block: &mut [Row], net: usize) -> Row {
         let Net { part, log_gain, .. } = self.maps().nets[net];
-        self.parts[part].shape.place(&mut block[..self.size()], &self.maps().rotations[part]);
+        let block = &mut block[..self.inputs()];
+        self.parts[part].shape.place(block, &self.maps().rotations[part]);
         let mut log_ratio = self.log_ratio(block);
         log_ratio.update(move |_, x| x - log_gain);
         log_ratio
@@ -188,7 +196,7 @@ impl<R: Recipe> Sampler for Sampled<R> {
 
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
         ensure_fits(self.inputs() == problem.dimension() && self.mixture.is_sound())?;
-        self.recipe.integrand(problem)
+        Ok(Adjusted::wrap(self.recipe.integrand(problem)?, self.mixture.centred, self.mixture.least_paths))
     }
 
     fn save(&self) -> Option<(&'static str, serde_json::Value)> {

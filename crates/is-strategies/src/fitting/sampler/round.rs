@@ -74,7 +74,9 @@ impl Sampler for RoundMixture {
     }
 
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
-        let is_sound = |c: &Component| c.share >= 0.0 && c.shape.axes.is_empty() && c.shape.is_sound(self.dimension());
+        let is_sound = |c: &Component| {
+            c.share >= 0.0 && c.shape.axes.is_empty() && c.shape.stretch.is_none() && c.shape.is_sound(self.dimension())
+        };
         let total: f64 = self.components.iter().map(|component| component.share).sum();
         super::ensure_fits((total - 1.0).abs() < 1e-9 && self.components.iter().all(is_sound))?;
         super::ensure_fits(problem.dimension() <= self.dimension())?;

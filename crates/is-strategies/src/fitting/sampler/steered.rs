@@ -10,6 +10,7 @@ use is_math::{lane, rows, vector, vectorized};
 use serde::{Deserialize, Serialize};
 
 use crate::fitting::basis::Basis;
+use crate::fitting::directions::are_orthonormal;
 use crate::fitting::search::Mode;
 
 is_core::register!(Sampler, Steered, "steered");
@@ -154,12 +155,8 @@ impl Sampler for Steered {
 
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
         let (axes, points) = (&self.axes, self.points());
-        let is_orthonormal =
-            |i: usize| (0..=i).all(|j| (vector::dot(&axes[i], &axes[j]) - f64::from(i == j)).abs() < 1e-9);
         super::ensure_fits((1..=MAX_STEPS).contains(&self.steps) && problem.dimension() <= self.dimension())?;
-        super::ensure_fits(
-            !axes.is_empty() && (0..axes.len()).all(|i| axes[i].len() == self.dimension() && is_orthonormal(i)),
-        )?;
+        super::ensure_fits(!axes.is_empty() && are_orthonormal(axes, self.dimension()))?;
         super::ensure_fits(!points.is_empty() && points.iter().all(|point| point.len() == axes.len()))?;
         if let Feedback::Softmax { delta, heights, .. } = &self.feedback {
             super::ensure_fits(*delta > 1e-7 && heights.len() == points.len())?;

@@ -3,9 +3,10 @@
 //! It needs neither margins nor gradients, so it finds regions behind jumps, kinks and payoffs that say nothing of
 //! themselves. It roams a few leading coordinates only, where random steps are still efficient.
 
-use is_core::{FitContext, LANES, Problem, Result, Row, Scratch};
-use is_math::{rows, vector};
+use is_core::{Branch, LANES, Result, Row, Scratch};
+use is_math::{lane, rows, vector};
 
+use super::aim::{Aim, least_margin};
 use super::centres::Mode;
 use crate::fitting::space::{HORIZON, Space};
 
@@ -19,23 +20,33 @@ const BLIND_REACH: f64 = 3.0;
 const ADAPTATION: (f64, f64) = (1.3, 0.85);
 
 /// Where the chains that pay end up, in `coordinates` bridge coordinates. They start about `reach` from the origin.
-pub(super) fn roam(
-    problem: &Problem,
-    reach: Option<f64>,
-    coordinates: usize,
-    context: &FitContext,
-) -> Result<Vec<Mode>> {
+/// Given a `branch`, nothing outside it counts as paying.
+pub(super) fn roam(aim: &Aim, branch: Option<&Branch>, reach: Option<f64>, coordinates: usize) -> Result<Vec<Mode>> {
+    let Aim { problem, context, .. } = aim;
+    let branches = branch.map_or(&aim.branches[..], std::slice::from_ref);
     let space = Space::leading(problem.layout(), SIZE);
     let size = space.size();
     let score = |block: &[Row]| -> Result<(Row, Row)> {
         context.spend(LANES)?;
         let (normals, square) = (space.lift(block), rows::squared_norm(block));
-        let mut height = problem.values(&normals);
+        let mut height = aim.values(&normals);
         height.update(|_, x| x.abs());
         rows::ln(&mut height);
         height.update(|i, x| if x < f64::INFINITY { x - 0.5 * square[i] } else { f64::NEG_INFINITY });
-        let margin = if height.contains(&f64::NEG_INFINITY) { problem.margin(&normals) } else { None };
-        Ok((height, margin.unwrap_or(Row::ZERO)))
+        let mut best = Row::splat(f64::NEG_INFINITY);
+        if !branches.is_empty() && (branch.is_some() || height.contains(&f64::NEG_INFINITY)) {
+            let margins = aim.margins(&normals);
+            for least in branches.iter().map(|branch| least_margin(branch, &margins)) {
+                best.update(|i, x| lane::max(x, least[i]));
+            }
+        }
+        if branch.is_some() {
+            // Where its legs cancel, a branch is reached and pays nothing.
+            height.update(|i, x| {
+                if best[i] > 0.0 { x.max(f64::MIN_POSITIVE.ln() - 0.5 * square[i]) } else { f64::NEG_INFINITY }
+            });
+        }
+        Ok((height, best))
     };
 
     let mut stream = context.stream();
@@ -45,7 +56,7 @@ pub(super) fn roam(
     chains.iter_mut().for_each(|row| row.update(|i, x| x * spread * (0.6 + 0.025 * i as f64)));
     let (mut heights, mut margins) = score(&chains)?;
     // In many dimensions a short walk finds nothing that the rays did not, unless it must first find what pays.
-    let is_blind = problem.branches().is_empty() && heights.contains(&f64::NEG_INFINITY);
+    let is_blind = (branches.is_empty() || branch.is_some()) && heights.contains(&f64::NEG_INFINITY);
     let rounds = if is_blind { 40 + 15 * size.min(20) } else { 12 + 3 * size.min(SIZE) };
     let mut strides = Row::splat(0.5 * spread);
     for round in 0..rounds {

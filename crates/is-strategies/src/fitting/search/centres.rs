@@ -36,6 +36,10 @@ impl Mode {
 pub(crate) struct Corner {
     pub(crate) shape: Shape,
     pub(crate) volume: f64,
+    /// If the region is a thin slab, as a narrow leg's is: its width.
+    pub(crate) width: Option<f64>,
+    /// Whether the shape misses much of that slab, which is then found only by the paths of a unit normal.
+    pub(crate) is_loose: bool,
 }
 
 /// Where a region is, and its shape if edges confine it.
@@ -43,6 +47,22 @@ pub(crate) struct Corner {
 pub(crate) struct Centre {
     pub(crate) mode: Mode,
     pub(crate) corner: Option<Corner>,
+}
+
+impl Centre {
+    pub(super) fn width(&self) -> Option<f64> {
+        self.corner.as_ref()?.width
+    }
+
+    /// Whether `other` serves it. Nothing serves a slab but the same slab.
+    fn is_served_by(&self, other: &Self) -> bool {
+        let distance = vector::distance(&self.mode.point, &other.mode.point);
+        match (self.width(), other.width()) {
+            (None, None) => distance < if self.corner.is_none() { SAME } else { 0.25 * SAME },
+            (Some(own), Some(other)) => distance < 0.5 * own.min(other),
+            _ => false,
+        }
+    }
 }
 
 impl From<Mode> for Centre {
@@ -57,11 +77,9 @@ pub(super) fn is_near(centres: &[Centre], point: &[f64], radius: f64) -> bool {
 
 /// Adds `centre` in order of height, keeping the higher of two that are the same.
 pub(super) fn insert(centres: &mut Vec<Centre>, centre: Centre) {
-    let Mode { point, log_height } = &centre.mode;
-    let radius = if centre.corner.is_none() { SAME } else { 0.25 * SAME };
-    let place = centres.partition_point(|other| other.mode.log_height >= *log_height);
-    if log_height.is_finite() && !is_near(&centres[..place], point, radius) {
-        centres.retain(|other| vector::distance(&other.mode.point, point) >= radius);
+    let place = centres.partition_point(|other| other.mode.log_height >= centre.mode.log_height);
+    if centre.mode.log_height.is_finite() && !centres[..place].iter().any(|other| centre.is_served_by(other)) {
+        centres.retain(|other| !centre.is_served_by(other));
         centres.insert(place, centre);
         let floor = centres[0].mode.log_height - NEGLIGIBLE;
         centres.truncate(centres.partition_point(|other| other.mode.log_height > floor).min(MAX_CENTRES));

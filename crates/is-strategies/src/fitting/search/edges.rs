@@ -2,12 +2,13 @@
 //!
 //! The target falls off within a distance δ of each tight edge, so a unit normal wastes a factor of about 1/δ on
 //! each. Flat edges become walls that no path is drawn behind. Curved ones get Laplace's approximation at the centre,
-//! with precision I + Σ n·nᵀ/δ².
+//! with precision I + Σ n·nᵀ/δ², and so does a thin slab between two edges.
 
-use is_core::{Branch, LANES, Result, Scratch, Stream};
+use is_core::{Branch, LANES, Result, Row, Scratch, Stream};
 use is_math::{rows, vector};
 use nalgebra::DMatrix;
 
+use super::aim::least_margin;
 use super::centres::Corner;
 use crate::fitting::directions::{eigenvectors, orthonormal};
 use crate::fitting::shape::{Shape, Wall};
@@ -25,6 +26,12 @@ const WIDENING: f64 = 1.25;
 const FLATNESS: f64 = 1e-4;
 /// The share of its edge's push on the centre that a wall takes over; the rest aims at the later walls.
 const WALL_PUSH: f64 = 0.8;
+/// A region is a slab if it is thinner than this, and has at most so many tight edges; a corridor has more.
+const SLAB: (f64, usize) = (0.5, 4);
+/// The ratio of the distances at which a slab's sides are sought, from its greatest width down to 1e-7.
+const SLAB_STEPS: f64 = 0.6;
+/// Two edges whose normals have a product below minus this are the sides of one slab.
+const OPPOSED: f64 = 0.9;
 
 /// One condition, linearised at the centre.
 struct Edge {
@@ -34,8 +41,15 @@ struct Edge {
     distance: f64,
 }
 
-/// The shape of `branch` at `centre`, if its edges confine it.
-pub(super) fn corner(margins: &Probe, branch: &Branch, centre: &[f64]) -> Result<Option<Corner>> {
+/// The shape of `branch` at `centre`, if its edges confine it. Only a slab gets one unless the edges are `fixed`, and
+/// `walled` allows it.
+pub(super) fn corner(
+    margins: &Probe,
+    branch: &Branch,
+    centre: &[f64],
+    fixed: bool,
+    walled: bool,
+) -> Result<Option<Corner>> {
     let mut edges = Vec::new();
     for (&margin, (value, mut normal)) in branch.conditions.iter().zip(margins.linearize(centre, &branch.conditions)?) {
         if let Some(slope) = vector::normalize(&mut normal).filter(|slope| (1e-9..TIGHT.1).contains(&(value / slope))) {
@@ -45,13 +59,49 @@ pub(super) fn corner(margins: &Probe, branch: &Branch, centre: &[f64]) -> Result
     edges.sort_by(|a, b| a.distance.total_cmp(&b.distance));
     edges.truncate(MAX_EDGES);
     let tight = edges.partition_point(|edge| edge.distance < TIGHT.0);
+    if let Some(slab) = slab(margins, branch, &edges[..tight], centre)? {
+        return Ok(Some(Corner { is_loose: slab.is_loose || !fixed, ..slab }));
+    }
+    if !fixed || !walled {
+        return Ok(None);
+    }
     let volume = edges[..tight].iter().map(|edge| edge.distance).product();
     // Many loose edges confine as much as one tight one.
     let is_confined = edges.iter().map(|edge| edge.distance.powi(-2)).sum::<f64>() > TIGHT.0.powi(-2);
     let depths =
         if is_confined && vector::norm(centre) < FURTHEST_WALL { depths(margins, &edges, centre)? } else { None };
-    let shape = depths.map(|depths| walled(&edges, &depths, centre));
-    Ok(shape.or_else(|| (tight > 1).then(|| narrowed(&edges[..tight], centre))).map(|shape| Corner { shape, volume }))
+    let shape = depths.map(|depths| with_walls(&edges, &depths, centre));
+    Ok(shape.or_else(|| (tight > 1).then(|| narrowed(&edges[..tight], centre))).map(|shape| Corner {
+        shape,
+        volume,
+        width: None,
+        is_loose: false,
+    }))
+}
+
+/// The corner of a branch that ends soon on both sides of the first of its `tight` edges.
+fn slab(margins: &Probe, branch: &Branch, tight: &[Edge], centre: &[f64]) -> Result<Option<Corner>> {
+    let Some(first) = tight.first().filter(|first| first.distance < 0.5 * SLAB.0 && tight.len() <= SLAB.1) else {
+        return Ok(None);
+    };
+    let steps = Row::from_fn(|i| [SLAB.0, -SLAB.0][i % 2] * SLAB_STEPS.powi(i as i32 / 2));
+    let least = least_margin(branch, &margins.along(centre, &first.normal, &steps)?.0);
+    let side = |sign: usize| (sign..LANES).step_by(2).rfind(|&i| least[i] <= 0.0).map_or(SLAB.0, |i| steps[i].abs());
+    // Each side lies between that step and the next shorter one.
+    let width = (side(0) + side(1)) * SLAB_STEPS.sqrt();
+    if width >= SLAB.0 * SLAB_STEPS.sqrt() {
+        return Ok(None);
+    }
+    let (opposed, others): (Vec<&Edge>, _) =
+        tight[1..].iter().partition(|it| vector::dot(&it.normal, &first.normal) < -OPPOSED);
+    let (shape, mut block) = (narrowed(tight, centre), Scratch::new(centre.len()));
+    Stream::new(0, "slab", 0).fill_normal(&mut block);
+    shape.place(&mut block, &shape.rotation());
+    let hits = least_margin(branch, &margins.block(&block, LANES)?).iter().filter(|&&margin| margin > 0.0).count();
+    // A slab under one margin is one of several, as when any of some dates may fall in a range.
+    let is_loose = opposed.is_empty() || hits < LANES / 4;
+    let volume = width * others.iter().map(|edge| edge.distance).product::<f64>();
+    Ok(Some(Corner { shape, volume, width: Some(width), is_loose }))
 }
 
 fn narrowed(edges: &[Edge], centre: &[f64]) -> Shape {
@@ -96,7 +146,7 @@ fn depths(margins: &Probe, edges: &[Edge], centre: &[f64]) -> Result<Option<Vec<
     Ok(Some(walks.into_iter().map(|(depth, _)| depth).collect()))
 }
 
-fn walled(edges: &[Edge], depths: &[f64], centre: &[f64]) -> Shape {
+fn with_walls(edges: &[Edge], depths: &[f64], centre: &[f64]) -> Shape {
     let mut shape = Shape::at(centre.to_vec());
     for (edge, depth) in edges.iter().zip(depths) {
         let Some(axis) =

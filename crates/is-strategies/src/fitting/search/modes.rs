@@ -3,11 +3,13 @@
 use is_core::{Branch, Budget, Code, Error, Finding, FitContext, LANES, Problem, Result, Scratch};
 use is_math::vector;
 
+use super::aim::likeliest_branch;
 use super::ascent::ascend;
 use super::centres::Mode;
 use super::climb::climb;
 use super::rays;
-use super::survey::{RIDGE, is_plain, likeliest_branch, regions};
+use super::regions::paying_regions;
+use super::survey::{RIDGE, is_plain};
 use crate::fitting::space::{Probe, Space};
 
 /// The powers that walk a margin's maximum to the edge of its region.
@@ -33,7 +35,9 @@ pub(crate) fn branch_mode(margins: &Probe, branch: &Branch, start: &[f64], toler
     for &power in stages {
         let powers = (0..).map(|k| if k == 0 && branch.ramp { 1.0 } else { power });
         let conditions: Vec<(usize, f64)> = branch.conditions.iter().copied().zip(powers).collect();
-        match climb(margins, &conditions, reached.as_deref().unwrap_or(start).to_vec(), tolerance, &|_| false)? {
+        match climb(margins, &conditions, reached.as_deref().unwrap_or(start).to_vec(), tolerance, &|_| false)?
+            .reached()
+        {
             None => break,
             point => reached = point,
         }
@@ -45,10 +49,10 @@ pub(crate) fn branch_mode(margins: &Probe, branch: &Branch, start: &[f64], toler
 pub(crate) fn best_mode(problem: &Problem, space: &Space, context: &FitContext, tolerance: f64) -> Result<Mode> {
     let (margins, payoff) = (Probe::margins(problem, space, context), Probe::payoff(problem, space, context));
     let mut found = Vec::new();
-    for centre in regions(problem, context)?.centres.iter().take(CONTENDERS) {
+    for centre in paying_regions(problem, context)?.centres.iter().take(CONTENDERS) {
         let mut point = centre.mode.point.clone();
         point.resize(space.size(), 0.0);
-        if let Some(branch) = likeliest_branch(problem, &margins.at(&point)?) {
+        if let Some(branch) = likeliest_branch(problem.branches(), &margins.at(&point)?) {
             let edge = branch_mode(&margins, branch, &point, tolerance)?;
             let mode = edge.map(|edge| ascend(&payoff, edge, tolerance)).transpose()?.flatten();
             if let Some(mode) = mode.filter(|mode| mode.log_height > centre.mode.log_height - tolerance) {
@@ -63,7 +67,7 @@ pub(crate) fn best_mode(problem: &Problem, space: &Space, context: &FitContext, 
 
 /// The centres that matter, and points along their ridges, as normals and highest first. It may be empty.
 pub(crate) fn modes(problem: &Problem, context: &FitContext) -> Result<Vec<Mode>> {
-    let found = regions(problem, context)?;
+    let found = paying_regions(problem, context)?;
     let lift = |mode: &Mode| Mode { point: found.space.normals(&mode.point), ..*mode };
     let mut modes: Vec<Mode> = found.centres.iter().map(|centre| lift(&centre.mode)).collect();
     if let Some(top) = modes.first().cloned() {
@@ -118,7 +122,7 @@ pub(crate) fn reach_finding(
         Budget::Target { relative, .. } => relative.powf(-1.0 / order).max(SHORTEST_RUN).min(limit),
         _ => limit,
     };
-    let (found, mut places) = (regions(problem, context)?, peaks(problem, vector::norm(shift), context)?);
+    let (found, mut places) = (paying_regions(problem, context)?, peaks(problem, vector::norm(shift), context)?);
     places.extend(found.centres.iter().map(|it| Mode { point: found.space.normals(&it.mode.point), ..it.mode }));
     places.push(Mode::new(shift.to_vec(), problem.values(&Scratch::splat(shift))[0]));
     let top = places.iter().map(|place| place.log_height).fold(f64::NEG_INFINITY, f64::max);
@@ -128,5 +132,5 @@ pub(crate) fn reach_finding(
     });
     let message = "the interval cannot be trusted: the payoff also pays in a region that the shift all but never \
                    reaches; use `auto`";
-    Ok(is_missed.then(|| Finding::new(Code::RegionMissed, message)))
+    Ok(is_missed.then(|| Finding::new(Code::RegionMissed, message)).or_else(|| found.finding_for_shifts()))
 }

@@ -1,19 +1,18 @@
-//! Every region that matters: a centre for each branch of the payoff, then a search for what those leave out.
+//! A centre for each branch of the payoff, then a search for what those leave out.
 //!
 //! A missed region is the worst failure of importance sampling, since nothing in the run betrays it. So besides the
 //! branches, rays are cast along every asset's own direction, and annealed chains roam the leading coordinates.
 
-use std::sync::Arc;
-
 use is_core::capability::{IndexOption, JumpCounts, Landmarks, LogAffine, Mixing};
-use is_core::{Branch, FitContext, LANES, Problem, Result};
+use is_core::{Branch, LANES, Problem, Result, Scratch};
 use is_math::vector;
 
+use super::aim::{Aim, drop_seen, likeliest_branch};
 use super::ascent::ascend;
 use super::centres::{Centre, Mode, NEGLIGIBLE, SAME, insert, is_near};
-use super::climb::climb;
+use super::climb::{Climb, climb};
 use super::rays::{self, RAY_LOSS};
-use super::{annealing, edges};
+use super::{annealing, edges, shells};
 use crate::fitting::space::{HORIZON, Probe, Space};
 
 /// Climbs stop at this step, and ascents at five times it: a pilot moves the centres further anyway.
@@ -24,30 +23,17 @@ pub(super) const RIDGE: f64 = 9.0;
 const EXPLAINED: f64 = 1.5;
 /// The sum of the powers of a branch's margins. Many at full power would push the centre deep inside.
 const TOTAL_POWER: f64 = 10.0;
-/// With more branches than this, each gets a ray and no climb.
-const MAX_CLIMBS: usize = 64;
+/// With more branches than the first of these, each gets a ray, and only those that no ray meets get a climb: at
+/// most the second.
+const MAX_CLIMBS: (usize, usize) = (64, 512);
 /// The most points that are followed uphill in vain.
-const MAX_STRAYS: usize = 16;
-
-/// What the search finds.
-pub(crate) struct Regions {
-    /// The coordinates of the centres.
-    pub(crate) space: Space,
-    /// The highest first; none if nothing pays.
-    pub(crate) centres: Vec<Centre>,
-}
-
-/// The regions of `problem`. They are searched for once in a fit, however many ask.
-pub(crate) fn regions(problem: &Problem, context: &FitContext) -> Result<Arc<Regions>> {
-    context.once(problem, || {
-        // One block holds a gradient in 63 coordinates.
-        let space = Space::leading(problem.layout(), if problem.layout().factors > 3 { 2 * LANES } else { LANES } - 1);
-        let (margins, payoff) = (Probe::margins(problem, &space, context), Probe::payoff(problem, &space, context));
-        let is_index = problem.capability::<IndexOption>().is_some();
-        let centres = Search { problem, margins, payoff, is_index, centres: Vec::new() }.run(&space, context)?;
-        Ok(Regions { space, centres })
-    })
-}
+pub(super) const MAX_STRAYS: usize = 16;
+/// The most branches that chains look for, after their climbs have failed.
+const MAX_SECOND_TRIES: usize = 6;
+/// An option on a lognormal index whose mode is nearer than this has no route but those of its branches and rays.
+const NEAR: f64 = 2.5;
+/// A jump in the payoff this far from the mode that it leads up to is too rare to be left to that mode's paths.
+const RARE_JUMP: f64 = 2.0;
 
 /// Whether it is an option on one lognormal asset's index. Each piece is then a branch, and there is no other region.
 pub(super) fn is_plain(problem: &Problem) -> bool {
@@ -55,51 +41,43 @@ pub(super) fn is_plain(problem: &Problem) -> bool {
     is_lognormal && problem.capability::<IndexOption>().is_some()
 }
 
-impl Regions {
-    /// The centres that remain for the function `probe`, which does not vary along the coordinates `along`.
-    pub(crate) fn moved_to(&self, probe: &Probe, along: &[f64]) -> Result<Vec<Centre>> {
-        let mut centres = Vec::new();
-        for Centre { mode, .. } in &self.centres {
-            let mut point = mode.point.clone();
-            vector::add_scaled(&mut point, -vector::dot(&mode.point, along), along);
-            if !is_near(&centres, &point, SAME) {
-                // With many regions, the pilot moves their centres more cheaply than gradients can.
-                let tolerance = if centres.len() < MAX_STRAYS { 0.1 * TOLERANCE } else { f64::INFINITY };
-                let fallback = Mode { point: point.clone(), log_height: mode.log_height };
-                insert(&mut centres, ascend(probe, point, tolerance)?.unwrap_or(fallback).into());
-            }
-        }
-        Ok(centres)
-    }
-}
-
-struct Search<'a> {
-    problem: &'a Problem,
+/// A search in progress.
+pub(super) struct Survey<'a> {
+    aim: &'a Aim<'a>,
     margins: Probe<'a>,
     payoff: Probe<'a>,
     is_index: bool,
     centres: Vec<Centre>,
+    shells: Vec<Branch>,
+    /// The branches whose climbs were lost, and those whose climbs stalled.
+    failures: [Vec<&'a Branch>; 2],
 }
 
-impl Search<'_> {
-    fn run(mut self, space: &Space, context: &FitContext) -> Result<Vec<Centre>> {
-        let (problem, branches) = (self.problem, self.problem.branches().len());
+impl<'a> Survey<'a> {
+    /// The centres, the branches that are shells, and the number of branches that stay unresolved.
+    pub(super) fn run(aim: &'a Aim<'a>, space: &'a Space) -> Result<(Vec<Centre>, Vec<Branch>, usize)> {
+        let (Aim { problem, context, .. }, (payoff, margins)) = (aim, aim.probes(space));
+        let (is_index, branches) = (problem.capability::<IndexOption>().is_some(), aim.branches.len());
+        let (centres, shells, failures) = Default::default();
+        let mut this = Self { aim, margins, payoff, is_index, centres, shells, failures };
         let saved: Vec<Vec<f64>> = context.starts(problem.dimension()).iter().map(|x| space.coordinates(x)).collect();
-        self.climb_branches(saved.first().filter(|_| branches <= 1).cloned().unwrap_or(vec![0.0; space.size()]), 1)?;
+        this.climb_all(saved.first().filter(|_| branches <= 1).cloned().unwrap_or(vec![0.0; space.size()]))?;
         let landmarks = problem.capability::<Landmarks>().map_or(&[][..], |landmarks| &landmarks.points);
         for landmark in landmarks {
             // An even selection of the branches keeps the work in bounds.
-            self.climb_branches(space.coordinates(landmark), (landmarks.len() * branches).div_ceil(MAX_STRAYS).max(1))?;
+            this.climb_some(space.coordinates(landmark), (landmarks.len() * branches).div_ceil(MAX_STRAYS).max(1))?;
         }
-        self.follow(saved.into_iter().map(|point| Mode { point, log_height: f64::MAX }).collect())?;
+        this.follow(saved.into_iter().map(|point| Mode { point, log_height: f64::MAX }).collect())?;
         // One asset alone can carry a basket, in either direction of its own shock.
         let loadings = problem.capability::<Mixing>().into_iter().flat_map(|mixing| &mixing.loadings);
         let ray = |sign: f64, loading| [vec![0.0; problem.layout().global], vector::scaled(sign, loading)].concat();
-        self.follow(self.best_on(loadings.flat_map(|loading| [ray(1.0, loading), ray(-1.0, loading)]).collect())?)?;
-        if self.centres.is_empty() || !is_plain(problem) {
-            self.follow(annealing::roam(problem, self.radius(), space.size(), context)?)?;
+        this.follow(this.best_on(loadings.flat_map(|loading| [ray(1.0, loading), ray(-1.0, loading)]).collect())?)?;
+        let is_lognormal_index = is_index && problem.capability() == Some(&LogAffine::Always);
+        if !this.radius().is_some_and(|radius| is_plain(problem) || is_lognormal_index && radius < NEAR) {
+            this.follow(annealing::roam(aim, None, this.radius(), space.size())?)?;
         }
-        Ok(self.centres)
+        let unresolved = this.try_again(space)?;
+        Ok((this.centres, this.shells, unresolved))
     }
 
     /// The distance to the highest centre.
@@ -112,34 +90,110 @@ impl Search<'_> {
         rays::best_on(&self.payoff, rays, radius, count)
     }
 
-    /// Climbs every `stride`th branch from `start`.
-    fn climb_branches(&mut self, start: Vec<f64>, stride: usize) -> Result<()> {
-        let branches = self.problem.branches();
+    /// Gives every branch a centre from `start`, or records it as a shell or a failure.
+    fn climb_all(&mut self, start: Vec<f64>) -> Result<()> {
+        let (aim, own) = (self.aim, self.aim.problem.branches());
+        let mut branches: Vec<&Branch> = aim.branches.iter().collect();
         if branches.is_empty() {
             return self.settle(start, None);
         }
-        if branches.len() > MAX_CLIMBS {
+        if branches.len() > MAX_CLIMBS.0 {
             let firsts: Vec<usize> = branches.iter().map(|branch| branch.conditions[0]).collect();
-            let gradients = self.margins.linearize(&start, &firsts)?.into_iter().map(|(_, gradient)| gradient);
-            self.best_on(gradients.collect())?.into_iter().for_each(|mode| insert(&mut self.centres, mode.into()));
-            return Ok(());
+            let (values, gradients): (Vec<_>, Vec<_>) = self.margins.linearize(&start, &firsts)?.into_iter().unzip();
+            let mut planes = values.iter().zip(&gradients).map(|(value, gradient)| -value / vector::norm(gradient));
+            // A lone margin needs no climb if its ray shows all of it, or it is out of reach.
+            branches.retain(|branch| {
+                let is_out_of_reach = planes.next().is_some_and(|distance| (HORIZON..f64::MAX).contains(&distance));
+                branch.conditions.len() > 1 || !branch.ramp && !is_out_of_reach
+            });
+            let best = self.best_on(gradients)?;
+            drop_seen(&mut branches, &self.margins, &best.iter().map(|mode| &*mode.point).collect::<Vec<_>>())?;
+            best.into_iter().for_each(|mode| insert(&mut self.centres, mode.into()));
+            self.failures[0] = branches.split_off(branches.len().min(MAX_CLIMBS.1));
+        }
+        let may_have_shells = !self.is_index && aim.problem.layout().times.len() >= shells::LEAST_STEPS;
+        let looks =
+            if may_have_shells && aim.problem.layout().factors > 0 { shells::look(aim, own)? } else { Vec::new() };
+        for branch in branches {
+            let climbed = self.centre(branch, start.clone(), 0.0)?;
+            let look =
+                own.iter().zip(&looks).find(|(own, _)| *own == branch).map(|(_, look)| *look).unwrap_or_default();
+            let distance = if let Climb::Reached(centre) = &climbed { vector::norm(centre) } else { f64::INFINITY };
+            // Chains are the better guide to a flat margin, such as a count of dates, than wider steps are.
+            let is_shell = !matches!(climbed, Climb::Lost) && look.is_shell(distance);
+            if is_shell || own.len() > 1 && branch.conditions.len() == 1 && look.is_inside_shell(distance) {
+                self.shells.push(branch.clone());
+            }
+            match climbed {
+                Climb::Reached(centre) => self.settle(centre, Some(branch))?,
+                Climb::Lost => self.failures[0].push(branch),
+                Climb::Stalled if !is_shell => self.failures[1].push(branch),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Climbs every `stride`th branch from another `start`.
+    fn climb_some(&mut self, start: Vec<f64>, stride: usize) -> Result<()> {
+        let branches = &self.aim.branches;
+        if branches.is_empty() {
+            return self.settle(start, None);
         }
         for branch in branches.iter().skip(stride.min(branches.len()) / 2).step_by(stride) {
-            if let Some(centre) = self.centre(branch, start.clone())? {
+            if let Some(centre) = self.new_centre(branch, start.clone())? {
                 self.settle(centre, Some(branch))?;
             }
         }
         Ok(())
     }
 
-    /// The maximum of φ times the product of a branch's margins: a call's mode, and about the mean of a digital's
-    /// paying paths. `None` if it does not pay or is known already.
-    fn centre(&self, branch: &Branch, start: Vec<f64>) -> Result<Option<Vec<f64>>> {
+    /// Sends chains after the branches whose climbs failed, and counts the lost ones that stay so.
+    fn try_again(&mut self, space: &Space) -> Result<usize> {
+        let [mut lost, mut stalled] = std::mem::take(&mut self.failures);
+        let points: Vec<&[f64]> = self.centres.iter().map(|centre| &*centre.mode.point).collect();
+        drop_seen(&mut lost, &self.margins, &points)?;
+        drop_seen(&mut stalled, &self.margins, &points)?;
+        if !lost.is_empty() {
+            // A condition that fails by the same amount on the wildest paths, as one on today's price does, always fails.
+            let mut block = Scratch::new(space.size());
+            self.aim.context.stream().fill_normal(&mut block);
+            let spread = |j: usize, i: usize| HORIZON * i as f64 / (LANES * (2 + j)) as f64;
+            block.iter_mut().enumerate().for_each(|(j, row)| row.update(|i, x| x * spread(j, i)));
+            let margins = self.margins.block(&block, LANES)?;
+            let never_holds = |c: &usize| margins[*c][0] <= 0.0 && margins[*c].iter().all(|&x| x == margins[*c][0]);
+            lost.retain(|branch| !branch.conditions.iter().any(never_holds));
+        }
+        for _ in 0..MAX_SECOND_TRIES {
+            let Some(branch) = lost.iter().chain(&stalled).find(|it| !self.failures[0].contains(it)).copied() else {
+                break;
+            };
+            self.failures[0].push(branch);
+            let ends = annealing::roam(self.aim, Some(branch), None, space.size())?;
+            let points: Vec<&[f64]> = ends.iter().map(|mode| &*mode.point).collect();
+            drop_seen(&mut lost, &self.margins, &points)?;
+            drop_seen(&mut stalled, &self.margins, &points)?;
+            if let Some(best) = ends.iter().max_by(|a, b| a.log_height.total_cmp(&b.log_height)) {
+                let centre = self.centre(branch, best.point.clone(), 0.0)?.reached();
+                self.settle(centre.unwrap_or(best.point.clone()), Some(branch))?;
+            }
+            self.follow(ends)?;
+        }
+        Ok(lost.len())
+    }
+
+    /// The climb to the maximum of φ times the product of a branch's margins: a call's mode, and about the mean of a
+    /// digital's paying paths. It stops within `radius` of a known centre.
+    fn centre(&self, branch: &Branch, start: Vec<f64>, radius: f64) -> Result<Climb> {
         let power = (TOTAL_POWER / branch.conditions.len() as f64).min(1.0);
         let conditions: Vec<(usize, f64)> = branch.conditions.iter().map(|&margin| (margin, power)).collect();
-        let radius = if conditions.len() > 1 { 0.25 } else { 0.5 } * SAME;
-        let is_known = |point: &[f64]| is_near(&self.centres, point, radius);
-        Ok(climb(&self.margins, &conditions, start, TOLERANCE, &is_known)?.filter(|point| !is_known(point)))
+        climb(&self.margins, &conditions, start, TOLERANCE, &|point| is_near(&self.centres, point, radius))
+    }
+
+    /// That maximum, unless it does not pay or is known already.
+    fn new_centre(&self, branch: &Branch, start: Vec<f64>) -> Result<Option<Vec<f64>>> {
+        let radius = if branch.conditions.len() > 1 { 0.25 } else { 0.5 } * SAME;
+        Ok(self.centre(branch, start, radius)?.reached().filter(|point| !is_near(&self.centres, point, radius)))
     }
 
     /// Records `point`, after an ascent if the payoff there is not what `branch` describes.
@@ -151,7 +205,7 @@ impl Search<'_> {
             None => None,
         };
         let is_described = match ratio {
-            Some(ratio) if self.problem.branches().len() > 1 => ratio > 0.9,
+            Some(ratio) if self.aim.branches.len() > 1 => ratio > 0.9,
             _ => gradient.iter().all(|&slope| slope == 0.0),
         };
         let slope = vector::distance(&vector::scaled(value.recip(), &gradient), &point);
@@ -159,14 +213,22 @@ impl Search<'_> {
         let is_whole = ratio.is_some_and(|ratio| (ratio - 1.0).abs() < 1e-6);
         let ends_at_edge = |branch: &&Branch| !branch.ramp || branch.conditions.len() > 1 || is_whole;
         // An edge moves with every jump, so a shape fitted to one pattern of jumps suits no other.
-        let has_shape = value.is_normal() && !self.is_index && self.problem.capability::<JumpCounts>().is_none();
-        let corner = match branch.filter(ends_at_edge).filter(|_| has_shape) {
-            Some(branch) => edges::corner(&self.margins, branch, &point)?,
-            None => None,
+        let is_fixed = self.aim.problem.capability::<JumpCounts>().is_none();
+        let corner = match branch.filter(ends_at_edge).filter(|_| value.is_normal()) {
+            // An index option has one edge, which a rotation serves better than a wall does.
+            Some(branch) if !self.is_index || branch.conditions.len() > 1 => {
+                edges::corner(&self.margins, branch, &point, is_fixed, !self.is_index)?
+            }
+            _ => None,
         };
+        let here = Mode::new(point, value);
         if corner.is_some() || is_described || slope < 5.0 * TOLERANCE {
-            insert(&mut self.centres, Centre { mode: Mode::new(point, value), corner });
-        } else if let Some(mode) = ascend(&self.payoff, point, 5.0 * TOLERANCE)? {
+            insert(&mut self.centres, Centre { mode: here, corner });
+        } else if let Some(mode) = ascend(&self.payoff, here.point.clone(), 5.0 * TOLERANCE)? {
+            let jumps = branch.is_some_and(|branch| !branch.ramp || branch.conditions.len() > 1);
+            if jumps && self.aim.branches.len() > 1 && vector::distance(&here.point, &mode.point) > RARE_JUMP {
+                insert(&mut self.centres, here.into());
+            }
             insert(&mut self.centres, mode.into());
         }
         Ok(())
@@ -203,17 +265,19 @@ impl Search<'_> {
 
     /// Whether a unit normal at some centre is about as high at `stray` as the target is.
     fn explains(&self, stray: &Mode) -> bool {
-        is_near(&self.centres, &stray.point, SAME)
-            || self.centres.iter().any(|known| stray.log_height < known.mode.bound(&stray.point) + EXPLAINED)
+        self.centres.iter().filter(|known| known.width().is_none()).any(|Centre { mode, .. }| {
+            vector::distance(&mode.point, &stray.point) < SAME
+                || stray.log_height < mode.bound(&stray.point) + EXPLAINED
+        })
     }
 
     fn go_uphill(&mut self, point: Vec<f64>) -> Result<()> {
         let (value, gradient) = self.payoff.gradient(&point)?;
         let is_level = value == 0.0 || gradient.iter().all(|&slope| slope == 0.0);
-        if let Some(branch) = likeliest_branch(self.problem, &self.margins.at(&point)?)
+        if let Some(branch) = likeliest_branch(&self.aim.branches, &self.margins.at(&point)?)
             && (is_level || branch.conditions.len() > 1)
         {
-            match self.centre(branch, point.clone())? {
+            match self.new_centre(branch, point.clone())? {
                 Some(centre) if is_level => return self.settle(centre, Some(branch)),
                 // An ascent would only reach the tip of a corner that has its centre already.
                 None if self.has_corners() => return Ok(()),
@@ -222,10 +286,4 @@ impl Search<'_> {
         }
         self.settle(point, None)
     }
-}
-
-/// The branch that pays most surely, given the margins at a point.
-pub(super) fn likeliest_branch<'a>(problem: &'a Problem, margins: &[f64]) -> Option<&'a Branch> {
-    let least = |branch: &Branch| branch.conditions.iter().map(|&c| margins[c]).fold(f64::INFINITY, f64::min);
-    problem.branches().get(vector::argmax(&problem.branches().iter().map(least).collect::<Vec<_>>()))
 }

@@ -9,6 +9,7 @@ use rand::Rng;
 use serde::Serialize;
 
 use super::target::{Form, Target};
+use crate::fitting::pilot::Pilot;
 use crate::fitting::sampler::rotated::{Recipe, Rotated, Sampled};
 
 /// Under a budget of paths, methods are compared by their work to reach this relative error.
@@ -30,13 +31,23 @@ pub(crate) fn is_worth_comparing(cost: f64, problem: &Problem, budget: Budget) -
 #[derive(Clone, Copy, Default)]
 pub(super) struct Forecast {
     pub(super) value: f64,
+    /// The mean of |f|.
+    pub(super) size: f64,
     /// The standard deviation of a term.
     pub(super) deviation: f64,
 }
 
 impl Forecast {
-    fn tolerance(self, target: &Target) -> f64 {
-        target.context.budget().tolerance(self.value).unwrap_or(COMMON_ERROR * self.value.abs())
+    /// That of `pilot`, for a mixture under which the sizes of the terms have the relative variance `misfit`.
+    pub(super) fn new(pilot: &Pilot, misfit: f64) -> Self {
+        let (sign, size) = (pilot.sign(), pilot.log_scale.exp());
+        Self { value: sign * size, size, deviation: size * (misfit + 1.0 - sign * sign).max(0.0).sqrt() }
+    }
+
+    /// The standard error that the run is to reach.
+    pub(super) fn tolerance(self, target: &Target) -> f64 {
+        let value = self.value + target.integrand.offset();
+        target.context.budget().tolerance(value).unwrap_or(COMMON_ERROR * value.abs())
     }
 
     /// The paths to meet the tolerance. Sobol' points gain about the square root of their number on the variance.
@@ -63,7 +74,10 @@ impl Forecast {
         if ceiling < f64::MAX
             || may_have_rival && is_worth_comparing(needed * target.path_cost(), problem, context.budget())
         {
-            let sampler = Sampled { mixture: mixture.clone(), recipe: Trial { integrand: target.integrand.clone() } };
+            let mut sampler =
+                Sampled { mixture: mixture.clone(), recipe: Trial { integrand: target.integrand.clone() } };
+            // The target's integrand is less its baseline already.
+            sampler.mixture.centred = false;
             let (fit, mut paths) = (Fit::new("auto", sampler, "").with_points(Points::Sobol), TRIAL_PATHS.0);
             // The smoother the integrand, the faster the error of Sobol' points falls.
             let power =
@@ -80,7 +94,7 @@ impl Forecast {
                 paths = 1 << longer.ilog2();
             }
         }
-        Ok((needed * target.path_cost()).min(f64::MAX.sqrt()))
+        Ok((needed.max(mixture.least_paths as f64) * target.path_cost()).min(f64::MAX.sqrt()))
     }
 }
 

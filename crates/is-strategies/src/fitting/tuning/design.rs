@@ -31,13 +31,15 @@ pub(super) struct Region {
     pub(super) edges: Vec<Vec<f64>>,
     /// Where its paths are, which behind walls is not at the shape's mean.
     pub(super) centre: Vec<f64>,
+    /// Whether its edges confine it on both sides, so that it stays narrow along them.
+    pub(super) is_narrow: bool,
 }
 
 impl Region {
     /// A unit normal at `point`, whose edge is taken to face the origin.
     pub(super) fn at(point: Vec<f64>, mass: f64) -> Self {
         let edges = Vec::from_iter((vector::norm(&point) > 0.05).then(|| point.clone()));
-        Self { shape: Shape::at(point.clone()), mass, edges, centre: point }
+        Self { shape: Shape::at(point.clone()), mass, edges, centre: point, is_narrow: false }
     }
 }
 
@@ -52,22 +54,27 @@ pub(super) struct Design {
 impl Design {
     /// Unit normals at the centres, narrowed in corners and weighted by their heights.
     pub(super) fn around(centres: &[Centre]) -> Self {
+        let top = centres.iter().map(|centre| centre.mode.log_height).fold(f64::NEG_INFINITY, f64::max);
         let region = |Centre { mode, corner }: &Centre| {
-            let mut region = Region::at(mode.point.clone(), (mode.log_height - centres[0].mode.log_height).exp());
-            if let Some(Corner { shape, volume }) = corner {
-                region =
-                    Region { shape: shape.clone(), mass: region.mass * volume, edges: shape.axes.clone(), ..region };
+            let mut region = Region::at(mode.point.clone(), (mode.log_height - top).exp());
+            if let Some(Corner { shape, volume, width, .. }) = corner {
+                let (edges, is_narrow) = (shape.axes.clone(), shape.axes.len() > 1 || width.is_some());
+                region = Region { shape: shape.clone(), mass: region.mass * volume, edges, is_narrow, ..region };
             }
             region
         };
         let mut design = Self { regions: centres.iter().map(region).collect(), wide: None, staggered: false };
-        if centres.len() > 1 {
-            let corners =
-                design.regions.iter().filter(|region| region.edges.len() > 1 && region.shape.walls.is_empty());
-            let twins: Vec<Region> =
-                corners.map(|region| Region::at(region.shape.mean.clone(), TWIN * region.mass)).collect();
-            design.regions.extend(twins);
+        let mut twins = Vec::new();
+        for (region, centre) in design.regions.iter().zip(centres) {
+            let mass = match &centre.corner {
+                // The best share goes as the root of the second moment, which for rare hits is far above their mean.
+                Some(Corner { width: Some(width), is_loose: true, .. }) => region.mass / width.sqrt(),
+                _ if centres.len() > 1 && region.edges.len() > 1 && region.shape.walls.is_empty() => TWIN * region.mass,
+                _ => continue,
+            };
+            twins.push(Region::at(region.shape.mean.clone(), mass));
         }
+        design.regions.extend(twins);
         design.normalize();
         design
     }
@@ -158,6 +165,9 @@ impl Design {
     /// The design in words.
     pub(super) fn describe(&self) -> String {
         let centres = match self.regions.len() {
+            _ if self.regions.iter().any(|it| it.shape.stretch.is_some()) => {
+                "a mixture with wider or narrower steps".to_owned()
+            }
             1 => format!("a shift of {:.2} standard deviations", vector::norm(&self.regions[0].centre)),
             count => format!("a mixture of {count} shifts"),
         };

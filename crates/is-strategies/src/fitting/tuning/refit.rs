@@ -91,7 +91,7 @@ pub(super) fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count
         let effective = weight * weight / shares.iter().map(|share| dot(&share.target, &share.target)).sum::<f64>();
         let (old, edges) = (region.shape.clone(), region.edges.len());
         region.shape.axes = orthonormal(region.edges.iter().chain(axes).cloned(), count.max(edges + 2));
-        let kept = |j: usize| if edges > 1 && j < edges { old.scales[j] } else { 1.0 };
+        let kept = |j: usize| if region.is_narrow && j < edges { old.scales[j] } else { 1.0 };
         region.shape.scales = (0..region.shape.axes.len()).map(kept).collect();
         if effective >= LEAST_PATHS {
             region.mass = weight / pilot.paths();

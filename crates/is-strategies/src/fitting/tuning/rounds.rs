@@ -25,7 +25,7 @@ const EFFORTS: [(u64, usize, usize); 3] = [(0, 8, 5), (512, 24, 8), (8192, 48, 1
 /// The relative variance of the terms below which the fit is as good as flat.
 const FLAT: f64 = 0.1;
 /// The one above which walls are still badly tilted, one above which any fit goes on, and one at which it has failed.
-const MISFITS: [f64; 3] = [0.5, 10.0, 50.0];
+pub(super) const MISFITS: [f64; 3] = [0.5, 10.0, 50.0];
 /// A target with less variance than this along an axis gets a narrow law there: while Sobol' points can
 /// cope with its shape, and once the error is mostly noise.
 const NARROW: (f64, f64) = (0.03, 0.5);
@@ -52,8 +52,8 @@ pub(super) fn tune(target: &Target, space: &Space, centres: &[Centre]) -> Result
         if !pilot.log_scale.is_finite() {
             break;
         }
-        let (before, sign, scale) = (misfit(&design, &pilot), pilot.sign(), pilot.log_scale.exp());
-        forecast = Forecast { value: sign * scale, deviation: scale * (before + 1.0 - sign * sign).max(0.0).sqrt() };
+        let before = misfit(&design, &pilot);
+        forecast = Forecast::new(&pilot, before);
         if forecast.is_hopeless(target) {
             return Err(Error::not_applicable("expects far more work than another method"));
         }

@@ -43,8 +43,9 @@ pub(super) fn solve(problem: &Problem, space: &Space, context: &FitContext) -> R
     let (probe, mut start) = setting(problem, space, context)?;
     if probe.at(&start)?[0] <= 0.0 {
         // The objective is infinite there, so first step inside.
-        start =
-            search::climb(&probe, &[(0, 1.0)], start, f64::INFINITY, &|_| true)?.ok_or_else(search::no_paying_path)?;
+        start = search::climb(&probe, &[(0, 1.0)], start, f64::INFINITY, &|_| true)?
+            .reached()
+            .ok_or_else(search::no_paying_path)?;
     }
     let minimise = || {
         let line_search = BacktrackingLineSearch::new(ArmijoCondition::new(1e-4)?).rho(0.4)?;

@@ -1,0 +1,89 @@
+//! Every region that matters to a problem, found once in a fit.
+
+use std::sync::Arc;
+
+use is_core::{Branch, Code, Finding, FitContext, LANES, Problem, Result};
+use is_math::vector;
+
+use super::aim::Aim;
+use super::ascent::ascend;
+use super::centres::{Centre, Mode, SAME, insert, is_near};
+use super::survey::{MAX_STRAYS, Survey, TOLERANCE};
+use crate::fitting::baseline;
+use crate::fitting::space::{Probe, Space};
+
+/// What the search finds.
+pub(crate) struct Regions {
+    /// The coordinates of the centres.
+    pub(crate) space: Space,
+    /// The highest first.
+    pub(crate) centres: Vec<Centre>,
+    /// The problem's branches that no shift reaches well.
+    pub(crate) shells: Vec<Branch>,
+    /// Whether they are the regions where the payoff departs from its [`baseline`], and not from zero.
+    pub(crate) is_centred: bool,
+    /// The number of branches that were neither reached nor shown to be out of reach.
+    pub(crate) unresolved: usize,
+}
+
+/// The regions where the payoff of `problem` departs from its baseline, if it has one, and else where it pays.
+pub(crate) fn regions(problem: &Problem, context: &FitContext) -> Result<Arc<Regions>> {
+    let departures = context.once(problem, || {
+        let found =
+            baseline::find(problem, context)?.map(|it| Regions::find(problem, Some(it), context)).transpose()?;
+        Ok(found.filter(|found| !found.is_empty() || found.unresolved > 0).map(Arc::new))
+    })?;
+    Option::clone(&departures).map_or_else(|| paying_regions(problem, context), Ok)
+}
+
+/// The regions where it pays.
+pub(crate) fn paying_regions(problem: &Problem, context: &FitContext) -> Result<Arc<Regions>> {
+    context.once(problem, || Regions::find(problem, None, context))
+}
+
+/// The finding that `count` branches, if there are any, were left unresolved.
+pub(crate) fn unresolved(count: usize) -> Option<Finding> {
+    let message = format!(
+        "the interval cannot be trusted: {count} of the payoff's ways to pay or lose could be neither reached nor ruled \
+         out, and may be missing from the value"
+    );
+    (count > 0).then(|| Finding::new(Code::SearchUnresolved, message))
+}
+
+impl Regions {
+    fn find(problem: &Problem, baseline: Option<f64>, context: &FitContext) -> Result<Self> {
+        // One block holds a gradient in 63 coordinates.
+        let space = Space::leading(problem.layout(), if problem.layout().factors > 3 { 2 * LANES } else { LANES } - 1);
+        let aim = Aim::new(problem, baseline, context);
+        let (centres, shells, unresolved) = Survey::run(&aim, &space)?;
+        Ok(Self { space, centres, shells, is_centred: baseline.is_some(), unresolved })
+    }
+
+    /// Whether nothing was found.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.centres.is_empty() && self.shells.is_empty()
+    }
+
+    /// What a scheme that only shifts the normals, to the centres, would miss.
+    pub(crate) fn finding_for_shifts(&self) -> Option<Finding> {
+        let message = "the interval cannot be trusted: the payoff pays where all steps are larger or smaller than usual, \
+                       which no shift reaches; use `auto`";
+        (!self.shells.is_empty()).then(|| Finding::new(Code::RegionMissed, message)).or(unresolved(self.unresolved))
+    }
+
+    /// The centres that remain for the function `probe`, which does not vary along the coordinates `along`.
+    pub(crate) fn moved_to(&self, probe: &Probe, along: &[f64]) -> Result<Vec<Centre>> {
+        let mut centres = Vec::new();
+        for Centre { mode, .. } in &self.centres {
+            let mut point = mode.point.clone();
+            vector::add_scaled(&mut point, -vector::dot(&mode.point, along), along);
+            if !is_near(&centres, &point, SAME) {
+                // With many regions, the pilot moves their centres more cheaply than gradients can.
+                let tolerance = if centres.len() < MAX_STRAYS { 0.1 * TOLERANCE } else { f64::INFINITY };
+                let fallback = Mode { point: point.clone(), log_height: mode.log_height };
+                insert(&mut centres, ascend(probe, point, tolerance)?.unwrap_or(fallback).into());
+            }
+        }
+        Ok(centres)
+    }
+}
