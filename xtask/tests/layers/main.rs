@@ -1,4 +1,6 @@
-//! Imports point to lower layers only.
+//! Imports point to lower layers only, and never in a circle.
+
+mod cycles;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::process::Command;
