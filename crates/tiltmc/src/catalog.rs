@@ -1,7 +1,7 @@
 //! What is registered, described for people and for editors.
 
 use is_core::registry::{Kind, schema_of};
-use is_core::{Model, Payoff, Result, Run, Strategy};
+use is_core::{Method, Model, Payoff, Result, Run, Strategy};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -63,6 +63,31 @@ pub fn entries() -> Result<Vec<Entry>> {
     }
     let (models, payoffs) = (of("model", Kind::<dyn Model>::all()?)?, of("payoff", Kind::<dyn Payoff>::all()?)?);
     Ok([models, payoffs, of("strategy", Kind::<dyn Strategy>::all()?)?].concat())
+}
+
+/// One of the methods among which `auto` chooses.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct MethodEntry {
+    /// The value of `method` that picks it.
+    pub name: &'static str,
+    /// One line on what it does.
+    pub summary: &'static str,
+    /// Its place in the list.
+    pub rank: u32,
+    /// Whether it draws paths.
+    pub samples: bool,
+}
+
+/// Every registered method, in the order in which `auto` asks them.
+pub fn methods() -> Result<Vec<MethodEntry>> {
+    let entry = |kind: &Kind<dyn Method>| {
+        let method = kind.build(&json!({}))?;
+        Ok(MethodEntry { name: kind.name(), summary: kind.summary(), rank: method.rank(), samples: method.samples() })
+    };
+    let mut methods = Kind::all()?.into_iter().map(entry).collect::<Result<Vec<_>>>()?;
+    methods.sort_by_key(|method| method.rank);
+    Ok(methods)
 }
 
 /// The schema of the options that combine with any strategy.

@@ -7,7 +7,7 @@ use is_core::math::normal::cdf;
 use is_core::{Estimate, Fit, Problem, Run};
 use is_example::{Earnings, Lookback, PilotMean};
 use is_models::BlackScholes;
-use is_payoffs::{OptionType, Vanilla};
+use is_payoffs::{Formula, OptionType, Vanilla};
 use is_strategies::Auto;
 use serde_json::Value;
 
@@ -57,10 +57,30 @@ fn the_lookback_under_the_strategy_meets_spitzers_identity_and_its_sampler_reloa
 }
 
 #[test]
+fn auto_takes_its_method_where_it_applies_and_not_when_told_to_sample() {
+    let problem = |formula| {
+        Problem::new(BlackScholes::new(100.0, 0.3, 0.05).unwrap(), Formula::new(formula, 1.0).with_fixings(100))
+    };
+    let price = |formula, auto: Auto| is_core::price(&problem(formula).unwrap(), &auto, &Run::paths(4096)).unwrap();
+    let forward: f64 = (1..=100).map(|k| (0.0005 * f64::from(k)).exp()).sum();
+    for (auto, method) in [(Auto::default(), "average-forward"), (Auto::default().with_method("sampling"), "line")] {
+        let estimate = price("mean(S) + 5", auto);
+        assert_eq!((estimate.method.as_deref(), estimate.paths > 0), (Some(method), method == "line"));
+        assert_agrees(&estimate, (-0.05_f64).exp() * (forward + 5.0));
+    }
+    assert_ne!(price("max(mean(S) - 100, 0)", Auto::default()).method.as_deref(), Some("average-forward"));
+}
+
+#[test]
 fn its_command_line_lists_and_prices_its_kinds() {
     let run = |arguments| output(env!("CARGO_BIN_EXE_is-example"), Path::new(HERE), arguments);
     let list = run("list");
-    assert!(["earnings", "lookback", "pilot-mean", "black-scholes"].iter().all(|kind| list.contains(kind)), "{list}");
+    assert!(
+        ["earnings", "lookback", "pilot-mean", "average-forward", "black-scholes"]
+            .iter()
+            .all(|kind| list.contains(kind)),
+        "{list}"
+    );
     let read = |arguments| serde_json::from_str::<Estimate>(&run(arguments)).unwrap();
     let own = read("price lookback.toml --json");
     assert_eq!(own.strategy, "pilot-mean");
@@ -92,7 +112,7 @@ fn the_program_on_the_four_engine_crates_prices_the_asian_call() {
 fn the_manual_quotes_this_crate_as_it_is() {
     let squeezed = |text: &str| text.split_whitespace().collect::<String>();
     let read = |path: &str| std::fs::read_to_string(Path::new(HERE).join(path)).unwrap();
-    let files = ["earnings", "lookback", "pilot_mean", "bin/cli", "bin/harness"];
+    let files = ["average_forward", "earnings", "lookback", "pilot_mean", "bin/cli", "bin/harness"];
     let source: String = files.iter().map(|name| squeezed(&read(&format!("src/{name}.rs")))).collect();
     let page = read("../../docs/extending.md");
     let quotes: Vec<&str> = page.split("```rust,ignore").skip(1).filter_map(|rest| rest.split("```").next()).collect();
