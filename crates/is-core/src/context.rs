@@ -5,7 +5,7 @@ use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::time::Instant;
 
-use crate::{Budget, Error, Problem, Result, Run, Stream};
+use crate::{Budget, Error, Fit, Problem, Result, Run, Stream};
 
 /// A strategy's view of the run: its own random streams, the budget, and a count of its work.
 pub struct FitContext<'a> {
@@ -44,6 +44,11 @@ impl<'a> FitContext<'a> {
     /// What the run asks for, so that the fit can be in proportion.
     pub fn budget(&self) -> Budget {
         self.budget
+    }
+
+    /// The earlier fit that the run starts from, if there is one.
+    pub fn start(&self) -> Option<&Fit> {
+        self.run.start.as_ref()
     }
 
     /// The [`Fit::centres`] of the earlier fit that the run starts from, if they have this `dimension`.

@@ -14,7 +14,7 @@ use rand::Rng;
 pub(crate) use self::coupling::carried;
 pub(crate) use self::verdict::{conclude, doubt};
 use self::witness::Witness;
-use crate::capability::Stepping;
+use crate::capability::{EarlyExercise, Stepping};
 use crate::companion::Companion;
 use crate::greeks::Plan;
 use crate::runner::{Look, sample_aside};
@@ -44,6 +44,8 @@ const SOBOL_RATES: (f64, f64) = (0.75, 0.6);
 /// A problem with inexact steps, and the sampler that follows them.
 pub(crate) struct Stepped {
     problem: Problem,
+    /// The steps that one path takes.
+    path_cost: usize,
     stepping: Stepping,
     fit: Fit,
     witness: Witness,
@@ -61,11 +63,14 @@ pub(crate) struct Probe {
 impl Stepped {
     /// `None` if the steps on which `fit` samples `problem` are exact.
     pub(crate) fn new(problem: &Problem, fit: &Fit, seed: u64) -> Result<Option<Self>> {
-        let problem = problem.refined(fit.steps)?;
+        let problem = fit.sampler.simulated(&problem.refined(fit.steps)?)?;
         let stepping = problem.capability::<Stepping>().filter(|_| fit.sampler.follows_steps());
         let Some(stepping) = stepping.cloned() else { return Ok(None) };
         let witness = Witness::find(&problem, &stepping, fit, seed)?;
-        Ok(Some(Self { problem, stepping, fit: fit.clone(), witness }))
+        // A path of early exercise looks ahead from every date, which costs many times its steps.
+        let looks_ahead = problem.capability::<EarlyExercise>().is_some();
+        let path_cost = if looks_ahead { fit.sampler.integrand(&problem)?.cost() } else { problem.dimension() };
+        Ok(Some(Self { problem, path_cost, stepping, fit: fit.clone(), witness }))
     }
 
     pub(crate) fn problem(&self) -> &Problem {
@@ -82,7 +87,7 @@ impl Stepped {
     }
 
     fn first_paths(&self) -> u64 {
-        let paths = FIRST_WORK / (self.work() * self.problem.dimension().max(1) as f64);
+        let paths = FIRST_WORK / (self.work() * self.path_cost.max(1) as f64);
         (paths as u64).next_power_of_two().clamp(FIRST_PATHS.0, FIRST_PATHS.1)
     }
 

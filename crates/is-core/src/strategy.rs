@@ -46,6 +46,12 @@ pub trait Sampler: Send + Sync {
         Ok(Arc::new(problem.clone()))
     }
 
+    /// The problem whose paths the integrand simulates in place of those of `problem`, such as one with dates for
+    /// American exercise. The bias of the time steps is measured on it, so [`Self::integrand`] must accept it too.
+    fn simulated(&self, problem: &Problem) -> Result<Problem> {
+        Ok(problem.clone())
+    }
+
     /// Whether the integrand follows the model's time steps. One that values the model in continuous time has no
     /// bias from them, so none is measured and the steps are not refined.
     fn follows_steps(&self) -> bool {

@@ -8,3 +8,4 @@ mod line;
 mod mixture;
 mod quadrature;
 mod recursion;
+mod regression;

@@ -67,6 +67,10 @@ impl Sampler for Bridged {
         self.inner.integrand(problem)
     }
 
+    fn simulated(&self, problem: &Problem) -> Result<Problem> {
+        self.inner.simulated(problem)
+    }
+
     fn save(&self) -> Option<(&'static str, serde_json::Value)> {
         super::saved("bridged", self)
     }

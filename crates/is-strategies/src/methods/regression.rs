@@ -1,0 +1,147 @@
+//! Early exercise by regression, with a lower and an upper bound.
+//!
+//! 1. Lead the paths to where the amount pays, if they would not go there by themselves ([`tilt`]).
+//! 2. From the last date backwards, fit the value of waiting ([`backward`]) as a small [`network`] of a few [`inputs`].
+//! 3. Try the policy on a few paths, and fit a larger one if that would pay ([`effort`]).
+//! 4. Price it on fresh paths. Its fitted values give a martingale, which is the control of the lower bound and the
+//!    dual of the upper ([`duality`]).
+//!
+//! Both bounds hold however poor the fit is.
+
+mod backward;
+mod boundary;
+mod duality;
+mod effort;
+mod equations;
+mod frozen;
+mod inputs;
+mod lookahead;
+mod network;
+mod periods;
+mod policy;
+mod tilt;
+mod training;
+mod trial;
+
+use is_core::{Candidate, Error, Finding, Fit, FitContext, Method, Problem, Result};
+
+use self::duality::Duality;
+use self::effort::{Effort, Plan, TRIAL_PAIRS};
+use self::frozen::Frozen;
+use self::inputs::Inputs;
+use self::periods::Periods;
+use self::policy::Policy;
+use self::tilt::Tilt;
+use self::trial::Trial;
+
+/// A saved policy is kept while a path's variance is within this factor of what it was on its own contract.
+const STILL_GOOD: f64 = 3.0;
+
+is_core::register!(
+    Method,
+    Regression,
+    "regression",
+    "Fits a policy of early exercise, and bounds the value from both sides"
+);
+
+#[derive(Debug, Default)]
+struct Regression;
+
+impl Method for Regression {
+    fn rank(&self) -> u32 {
+        550
+    }
+
+    fn exercises(&self) -> bool {
+        true
+    }
+
+    fn fit(&self, problem: &Problem, context: &FitContext, ceiling: f64) -> Result<Candidate> {
+        let budget = context.budget();
+        let periods = Periods::new(problem, effort::american_dates(budget))?;
+        let mut tried = match Tried::saved(&periods, context)? {
+            Some(tried) => tried,
+            None => Tried::first(&periods, context, ceiling)?,
+        };
+        let mut plan = Plan::best(&periods, &tried.trial, budget);
+        let mut effort = tried.effort;
+        while let Some(larger) = plan.larger_fit(&periods, tried.policy.inputs.len(), effort, &tried.trial, budget) {
+            let Policy { inputs, tilt, .. } = tried.policy.clone();
+            match Tried::new(&periods, inputs, tilt, larger, context) {
+                Ok(next) if next.trial.residual < tried.trial.residual || next.trial.gap < tried.trial.gap => {
+                    tried = Tried { findings: tried.findings, ..next };
+                }
+                // The policy in hand is still good when the time has run out.
+                Err(Error::Cancelled) => break,
+                other => drop(other?),
+            }
+            (plan, effort) = (Plan::best(&periods, &tried.trial, budget), larger);
+        }
+        Ok(Candidate::new(tried.into_fit(&periods, plan.pairs, context), plan.work))
+    }
+}
+
+/// A policy, and how it did.
+struct Tried {
+    policy: Policy,
+    effort: Effort,
+    trial: Trial,
+    findings: Vec<Finding>,
+}
+
+impl Tried {
+    fn new(periods: &Periods, inputs: Inputs, tilt: Tilt, effort: Effort, context: &FitContext) -> Result<Self> {
+        Self::of(periods, backward::fit(periods, inputs, tilt, effort, context)?, effort, context)
+    }
+
+    fn of(periods: &Periods, policy: Policy, effort: Effort, context: &FitContext) -> Result<Self> {
+        let trial = Duality::new(periods.clone(), policy.clone(), TRIAL_PAIRS, None).trial(context)?;
+        Ok(Self { policy, effort, trial, findings: Vec::new() })
+    }
+
+    /// The smallest fit.
+    fn first(periods: &Periods, context: &FitContext, ceiling: f64) -> Result<Self> {
+        let smallest = |inputs: usize| {
+            let size = format!("{} dates × {} numbers of state", periods.len(), periods.start.len());
+            Effort::new(periods, inputs, 0).ok_or_else(|| Error::not_applicable(format!("has no room for {size}")))
+        };
+        if smallest(1)?.work(periods) > ceiling {
+            return Err(Error::not_applicable("would take longer to fit than another method takes in all"));
+        }
+        let (tilt, finding) = Tilt::find(periods, context)?;
+        let last = backward::states(periods, &tilt, &mut context.stream()).pop().unwrap_or_default();
+        let inputs = Inputs::choose(periods, &last);
+        let effort = smallest(inputs.len())?;
+        Ok(Self { findings: Vec::from_iter(finding), ..Self::new(periods, inputs, tilt, effort, context)? })
+    }
+
+    /// The policy of the sampler that the run starts from, if it suits this contract too.
+    fn saved(periods: &Periods, context: &FitContext) -> Result<Option<Self>> {
+        let found = context.start().and_then(|fit| Some((Frozen::inside(fit)?, fit.findings())));
+        let Some((frozen, findings)) = found.filter(|(frozen, _)| frozen.policy.fits(periods)) else { return Ok(None) };
+        let Some(effort) = Effort::new(periods, frozen.policy.inputs.len(), frozen.level) else { return Ok(None) };
+        let tried = Self { findings, ..Self::of(periods, frozen.policy, effort, context)? };
+        Ok((tried.trial.value > 0.0 && tried.trial.variance() <= STILL_GOOD * frozen.variance).then_some(tried))
+    }
+
+    fn into_fit(self, periods: &Periods, pairs: usize, context: &FitContext) -> Fit {
+        let Self { policy, effort, trial, findings } = self;
+        let states = backward::states(periods, &policy.tilt, &mut context.stream());
+        let (boundary, drifts) = (boundary::trace(periods, &policy, &states), policy.tilt.drifts.clone());
+        let measure = match drifts.len() {
+            0 => String::new(),
+            1 => " under a drift".to_owned(),
+            count => format!(" under a mixture of {count} drifts"),
+        };
+        let plan = format!(
+            "a policy on {} dates fitted by regression{measure}; its martingale, from {} points a date, as control \
+             and as dual bound",
+            periods.len(),
+            2 * pairs
+        );
+        // The dates that stand for American exercise have normals that the problem does not.
+        let centres = if periods.is_american { Vec::new() } else { drifts };
+        let frozen = Frozen::new(periods, policy, pairs, effort.level, &trial);
+        Fit::new("auto", frozen, plan).with_centres(centres).with_boundary(boundary).with_findings(findings)
+    }
+}
