@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod axis;
+mod boundary;
 mod calibration;
 mod chart;
 mod compare;

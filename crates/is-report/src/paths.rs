@@ -1,5 +1,6 @@
 //! Sample paths before and after tilting, on the same axes.
 
+use tiltmc::engine::capability::EarlyExercise;
 use tiltmc::engine::{LANES, Row, Scratch, Underlying};
 use tiltmc::{Fit, Problem, Result};
 
@@ -91,8 +92,20 @@ fn trace(problem: &Problem, underlying: &Underlying, normals: &[Row], asset: usi
             }
         }
     });
-    let values = problem.values(normals);
+    let values = amounts(problem, normals);
     curves.into_iter().zip(*values).map(|(curve, value)| (thinned(curve), value != 0.0)).collect()
+}
+
+/// What the paths pay; with early exercise, the sum of what they offer on its dates.
+fn amounts(problem: &Problem, normals: &[Row]) -> Row {
+    let Some(exercise) = problem.capability::<EarlyExercise>() else { return problem.values(normals) };
+    let mut offered = Row::ZERO;
+    problem.paths(normals).walk(|frame| {
+        if frame.date.is_some_and(|date| exercise.dates.binary_search(&date).is_ok()) {
+            offered.add_scaled(1.0, &exercise.amount(frame.state));
+        }
+    });
+    offered
 }
 
 /// The count of defaults over time, as a staircase.

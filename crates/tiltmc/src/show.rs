@@ -53,6 +53,9 @@ pub fn summary(estimate: &Estimate) -> Vec<[String; 2]> {
     line("value", to_error(value, std_error));
     let relative = (value != 0.0 && std_error > 0.0).then(|| format!(" ({:.1e} relative)", std_error / value.abs()));
     line("standard error", significant(std_error, 2) + &relative.unwrap_or_default());
+    if let Some(bounds) = estimate.bounds.filter(|bounds| bounds.lower != bounds.upper) {
+        line("upper bound", with_error(bounds.upper.value, bounds.upper.std_error));
+    }
     line("95% interval", format!("{} to {}", to_error(low, std_error), to_error(high, std_error)));
     if !estimate.trusted {
         let doubts = estimate.findings.iter().filter(|finding| finding.code.casts_doubt());
@@ -60,7 +63,11 @@ pub fn summary(estimate: &Estimate) -> Vec<[String; 2]> {
         line("trusted", format!("no ({})", codes.join(", ")));
     }
     if let Some(bias) = estimate.bias {
-        line("time-step bias", format!("{} ({} steps)", with_error(bias.value, bias.std_error), bias.steps));
+        let is_of_dates = estimate.bounds.is_some_and(|bounds| bounds.bias.is_some());
+        line(
+            if is_of_dates { "bias of the dates" } else { "time-step bias" },
+            format!("{} ({} steps)", with_error(bias.value, bias.std_error), bias.steps),
+        );
     }
     for (name, figure) in &estimate.extras {
         line(&name.replace('_', " "), with_error(figure.value, figure.std_error));

@@ -26,7 +26,7 @@ mod trial;
 use is_core::{Candidate, Error, Finding, Fit, FitContext, Method, Problem, Result};
 
 use self::duality::Duality;
-use self::effort::{Effort, Plan, TRIAL_PAIRS};
+use self::effort::{Effort, Plan};
 use self::frozen::Frozen;
 use self::inputs::Inputs;
 use self::periods::Periods;
@@ -34,7 +34,8 @@ use self::policy::Policy;
 use self::tilt::Tilt;
 use self::trial::Trial;
 
-/// A saved policy is kept while a path's variance is within this factor of what it was on its own contract.
+/// Two trials differ by up to this factor in a path's variance by chance. Within it a saved policy is as good as on its
+/// own contract, and a larger fit is taken to be the better.
 const STILL_GOOD: f64 = 3.0;
 
 is_core::register!(
@@ -68,7 +69,7 @@ impl Method for Regression {
         while let Some(larger) = plan.larger_fit(&periods, tried.policy.inputs.len(), effort, &tried.trial, budget) {
             let Policy { inputs, tilt, .. } = tried.policy.clone();
             match Tried::new(&periods, inputs, tilt, larger, context) {
-                Ok(next) if next.trial.residual < tried.trial.residual || next.trial.gap < tried.trial.gap => {
+                Ok(next) if next.trial.residual < STILL_GOOD * tried.trial.residual => {
                     tried = Tried { findings: tried.findings, ..next };
                 }
                 // The policy in hand is still good when the time has run out.
@@ -95,7 +96,7 @@ impl Tried {
     }
 
     fn of(periods: &Periods, policy: Policy, effort: Effort, context: &FitContext) -> Result<Self> {
-        let trial = Duality::new(periods.clone(), policy.clone(), TRIAL_PAIRS, None).trial(context)?;
+        let trial = Duality::new(periods.clone(), policy.clone(), effort.trial_pairs, None).trial(context)?;
         Ok(Self { policy, effort, trial, findings: Vec::new() })
     }
 

@@ -44,7 +44,7 @@ pub(super) fn fit(
         paths.push(simulate(periods, &tilt, periods.len() - 1, &mut stream));
     }
     let knee = if tilt.drifts.is_empty() { KNEES.0 } else { KNEES.1 };
-    let mut trainer = Trainer { units: effort.units, leading: inputs.ranks(), stream: context.stream() };
+    let mut trainer = Trainer::new(effort.units, inputs.ranks(), context.stream());
     let mut policy = Policy { inputs, networks: Vec::new(), today: 0.0, tilt };
     let lookahead = Lookahead::new(periods, effort.pairs);
     let mut waiting = |policy: &Policy, period: usize, block: Block| {

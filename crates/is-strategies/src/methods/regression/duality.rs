@@ -61,7 +61,7 @@ impl Duality {
                 Outcome { lower: values[0], upper: values[1], square }
             }));
         }
-        Ok(Trial::of(&blocks, unit))
+        Ok(Trial::of(&blocks, unit, self.pairs))
     }
 
     /// The normals of a block of paths under the tilt.

@@ -8,9 +8,9 @@ use is_core::{Budget, LANES};
 use super::periods::Periods;
 use super::trial::Trial;
 
-/// The sizes of fit, as multiples of the smallest one's units and paths, and the pairs of points in their lookahead.
-/// Each costs about [`GROWTH`] times the one before, and leaves about 1/[`GAIN`] of its A.
-const LEVELS: [(f64, f64, usize); 3] = [(1.0, 1.0, 7), (1.5, 2.5, 13), (2.25, 5.0, 31)];
+/// The sizes of fit, as multiples of the smallest one's units and paths, and the pairs of points in the lookahead of
+/// the fit and of its trial. Each costs about [`GROWTH`] times the one before, and leaves about 1/[`GAIN`] of its A.
+const LEVELS: [(f64, f64, usize, usize); 3] = [(1.0, 1.0, 7, 13), (1.5, 2.5, 13, 31), (2.25, 5.0, 31, 61)];
 const GROWTH: f64 = 5.0;
 const GAIN: f64 = 3.0;
 /// The fewest blocks of paths in a fit, and the coefficients of the network for which there is one block.
@@ -24,8 +24,8 @@ const MAX_WORK: f64 = 1.2e9;
 const POINT_COST: usize = 8;
 /// The pairs of points that a run's lookahead may have. They are primes.
 const PAIRS: [usize; 5] = [7, 13, 31, 61, 127];
-/// The pairs of a trial, and of a run of a fixed number of paths on few factors.
-pub(super) const TRIAL_PAIRS: usize = 13;
+/// With more factors than this, a lattice needs more points.
+const FEW_FACTORS: usize = 2;
 /// No run to a target takes fewer paths.
 const LEAST_PATHS: f64 = 1024.0;
 /// The gap between the bounds that is aimed at, in units of the error target; and that at which a run ends anyway.
@@ -59,23 +59,25 @@ pub(super) struct Effort {
     pub(super) units: usize,
     pub(super) blocks: usize,
     pub(super) pairs: usize,
+    pub(super) trial_pairs: usize,
 }
 
 impl Effort {
     /// The fit of this `level` for a network of so many `inputs`; `None` if there is none, or its paths would not fit
     /// in memory.
     pub(super) fn new(periods: &Periods, inputs: usize, level: usize) -> Option<Self> {
-        let &(more_units, more_blocks, pairs) = LEVELS.get(level)?;
+        let &(more_units, more_blocks, pairs, trial_pairs) = LEVELS.get(level)?;
         let units = 6 + inputs / 4;
         let blocks = (units * (inputs + 2) / COEFFICIENTS_A_BLOCK).max(LEAST_BLOCKS);
         let room = MAX_ROWS / (periods.len() * (periods.start.len() + 1));
         let blocks = ((blocks as f64 * more_blocks) as usize).min(room);
-        let pairs = if periods.problem.layout().factors > 2 { pairs.max(TRIAL_PAIRS) } else { pairs };
+        let pairs = if periods.problem.layout().factors > FEW_FACTORS { pairs.max(PAIRS[1]) } else { pairs };
         (blocks >= LEAST_BLOCKS << level).then_some(Self {
             level,
             units: (units as f64 * more_units) as usize,
             blocks,
             pairs,
+            trial_pairs,
         })
     }
 
@@ -102,7 +104,7 @@ impl Plan {
         let factors = periods.problem.layout().factors;
         // A lattice's variance falls fastest in few dimensions.
         let noise =
-            |pairs: usize| trial.noise * (TRIAL_PAIRS as f64 / pairs as f64).powf(1.0 + 1.5 / factors.max(1) as f64);
+            |pairs: usize| trial.noise * (trial.pairs as f64 / pairs as f64).powf(1.0 + 1.5 / factors.max(1) as f64);
         let plan = |pairs: usize| {
             let (cost, variance) = (path_cost(periods, pairs), trial.residual + noise(pairs));
             let gap = trial.gap * variance / (trial.residual + trial.noise).max(f64::MIN_POSITIVE);
@@ -117,7 +119,7 @@ impl Plan {
             Self { pairs, work: paths * cost as f64, is_tight: gap <= AIMED_GAP * error }
         };
         if budget.tolerance(0.0).is_none() {
-            return plan(if factors > 2 { PAIRS[2] } else { TRIAL_PAIRS });
+            return plan(if factors > FEW_FACTORS { PAIRS[2] } else { PAIRS[1] });
         }
         let tight = PAIRS.into_iter().map(plan).filter(|plan| plan.is_tight).min_by(|a, b| a.work.total_cmp(&b.work));
         let ample = PAIRS.into_iter().find(|&pairs| noise(pairs) <= 0.5 * trial.residual);

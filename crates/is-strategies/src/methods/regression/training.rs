@@ -9,8 +9,8 @@ use is_math::{lane, rows, vector};
 use super::equations::NormalEquations;
 use super::network::{Network, Standard};
 
-/// The damping at the start, its factors after a step that succeeds or fails, and where the search gives up.
-const DAMPING: f64 = 1e-6;
+/// The damping of a new network's first step, its factors after a step that succeeds or fails, and where the search gives up.
+const DAMPING: f64 = 1e-3;
 const EASE: f64 = 0.25;
 const STIFFEN: f64 = 5.0;
 const MAX_DAMPING: f64 = 1e4;
@@ -22,8 +22,8 @@ const RIDGE: f64 = 1e-5;
 const LEAST_GAIN: f64 = 0.05;
 /// The idle steps in a row that end a fit from the next date's network, and from a new one. Each allows for
 /// [`STEPS`] in all.
-const PATIENCE: (usize, usize) = (1, 3);
-const STEPS: usize = 12;
+const PATIENCE: (usize, usize) = (2, 3);
+const STEPS: usize = 10;
 /// Relative errors this small are far below the noise of any run.
 const GOOD_ENOUGH: f64 = 2e-4;
 /// A start whose mean square error is above this has lost the shape, and a new one may do better.
@@ -58,13 +58,19 @@ impl Points {
 
 /// Fits the networks of successive dates.
 pub(super) struct Trainer {
-    pub(super) units: usize,
+    units: usize,
     /// The inputs that come from the amount, along which most kinks lie.
-    pub(super) leading: usize,
-    pub(super) stream: Stream,
+    leading: usize,
+    stream: Stream,
+    /// The damping at which the last date ended.
+    damping: f64,
 }
 
 impl Trainer {
+    pub(super) fn new(units: usize, leading: usize, stream: Stream) -> Self {
+        Self { units, leading, stream, damping: DAMPING }
+    }
+
     /// The network for `points`, starting from that of the date after if there is one.
     pub(super) fn fit(&mut self, points: &mut [Points], later: Option<&Network>) -> Network {
         let standards = standards(points);
@@ -86,7 +92,8 @@ impl Trainer {
                 (loss, network, false)
             }
         };
-        descend(points, network, loss, if is_warm { PATIENCE.0 } else { PATIENCE.1 })
+        self.damping = if is_warm { (STIFFEN * self.damping).min(DAMPING) } else { DAMPING };
+        descend(points, network, loss, if is_warm { PATIENCE.0 } else { PATIENCE.1 }, &mut self.damping)
     }
 
     /// A network with a kink through each of some points, and the output that fits a to first order.
@@ -102,7 +109,7 @@ impl Trainer {
             self.stream.fill_normal(&mut random);
             let mut direction = vector::scaled(SLOPES.1, &vector::lane_of(&random, 0));
             direction[0] = 0.0;
-            direction[1 + if unit % 2 == 0 { 0 } else { unit % self.leading }] += SLOPES.0;
+            direction[1 + unit % self.leading] += SLOPES.0;
             direction[0] = -vector::dot(&direction, &vector::lane_of(&terms, unit % LANES));
             hidden.extend(direction);
         }
@@ -123,19 +130,19 @@ impl Trainer {
 }
 
 /// Steps until `patience` of them in a row gain too little.
-fn descend(points: &[Points], mut network: Network, mut loss: f64, patience: usize) -> Network {
-    let (mut damping, mut idle) = (DAMPING, 0);
+fn descend(points: &[Points], mut network: Network, mut loss: f64, patience: usize, damping: &mut f64) -> Network {
+    let mut idle = 0;
     for _ in 0..patience * STEPS {
         let equations = linearize(&network, points);
         let before = loss;
-        while loss == before && damping < MAX_DAMPING {
-            let trial = equations.solve(damping).map(|step| network.moved(&step));
+        while loss == before && *damping < MAX_DAMPING {
+            let trial = equations.solve(*damping).map(|step| network.moved(&step));
             match trial.map(|trial| (squares(&trial, points), trial)) {
                 Some(better) if better.0 < loss && better.1.scale.is_normal() => {
                     (loss, network) = better;
-                    damping = (damping * EASE).max(MIN_DAMPING);
+                    *damping = (*damping * EASE).max(MIN_DAMPING);
                 }
-                _ => damping *= STIFFEN,
+                _ => *damping *= STIFFEN,
             }
         }
         idle = if loss < (1.0 - LEAST_GAIN) * before { 0 } else { idle + 1 };

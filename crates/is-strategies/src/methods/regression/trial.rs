@@ -2,9 +2,11 @@
 
 use is_core::{LANES, Row};
 
-/// All but the value are relative to the value, or to its square.
+/// The variances and the gap are relative to the value, or to its square.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Trial {
+    /// The pairs of points in its lookahead.
+    pub(super) pairs: usize,
     pub(super) value: f64,
     /// A path's variance from the errors of the policy's fitted values, and from the noise of the lookahead.
     pub(super) residual: f64,
@@ -25,7 +27,7 @@ pub(super) struct Outcome {
 
 impl Trial {
     /// The trial of some blocks, each evaluated twice with other points in the lookahead.
-    pub(super) fn of(blocks: &[[Outcome; 2]], unit: f64) -> Self {
+    pub(super) fn of(blocks: &[[Outcome; 2]], unit: f64, pairs: usize) -> Self {
         let mean = |term: &dyn Fn(&Outcome, &Outcome, usize) -> f64| {
             let sum = |[a, b]: &[Outcome; 2]| (0..LANES).map(|i| term(a, b, i)).sum::<f64>();
             blocks.iter().map(sum).sum::<f64>() / (blocks.len() * LANES) as f64
@@ -35,6 +37,7 @@ impl Trial {
         let noise = mean(&|a, b, i| 0.5 * ((a.lower[i] - b.lower[i]) / size).powi(2));
         let shared = mean(&|a, b, i| (a.lower[i] - value) / size * ((b.lower[i] - value) / size));
         Self {
+            pairs,
             value,
             // So few paths cannot tell a residual far below the noise from none.
             residual: shared.max(noise / (blocks.len() * LANES) as f64),
