@@ -8,6 +8,7 @@ mod defaults;
 mod europeans;
 mod legs;
 mod market;
+mod notes;
 mod rates;
 
 use super::case::Case;
@@ -37,6 +38,9 @@ pub(super) const KINDS: &[Kind] = &[
     ("basket-parity", baskets::parity),
     ("best-plus-worst", baskets::best_plus_worst),
     ("shape-as-formula", baskets::as_formula),
+    ("autocallable", notes::on_one_asset),
+    ("autocallable-never-called", notes::never_called),
+    ("worst-of-touch", notes::worst_of_touch),
     ("curves", market::curves),
     ("cash-dividend", market::cash_dividend),
     ("seasoned-parity", market::seasoned_parity),
