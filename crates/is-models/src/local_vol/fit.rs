@@ -7,6 +7,8 @@
 //! The smoothing is set in proportion to the errors that are left. So smooth quotes are matched to their last digits,
 //! and noisy ones to about a tenth of a point, by a volatility that is no rougher than that needs.
 
+use std::collections::BTreeMap;
+
 use is_core::{Error, Result};
 
 use super::dupire::Mesh;
@@ -38,6 +40,8 @@ const REFIT: Effort = Effort { tolerance: 1e-10, evaluations: 60 };
 pub(super) struct Expiry {
     /// The positions of the quotes in the surface.
     quotes: Vec<usize>,
+    /// Those of the later quotes that bound its prices from above.
+    ceilings: Vec<usize>,
     pub(super) design: Design,
     pub(super) coefficients: Vec<f64>,
 }
@@ -48,7 +52,19 @@ impl Expiry {
     }
 
     fn points(&self, quotes: &[Quote], forward: &Forward) -> Vec<Point> {
-        self.quotes.iter().map(|&index| point(&quotes[index], forward)).collect()
+        self.quotes.iter().chain(&self.ceilings).map(|&index| point(&quotes[index], forward)).collect()
+    }
+
+    /// Of the quotes of `later` expiries, the one with the least total variance between each two knots.
+    fn lowest(&self, later: &[Self], quotes: &[Quote], moneynesses: &[f64]) -> Vec<usize> {
+        let (variance, mut lowest) = (|index: usize| quotes[index].volatility.powi(2) * quotes[index].time, BTreeMap::new());
+        for &index in later.iter().flat_map(|expiry| &expiry.quotes) {
+            let kept = lowest.entry(self.design.knots.interval(moneynesses[index])).or_insert(index);
+            if variance(index) < variance(*kept) {
+                *kept = index;
+            }
+        }
+        lowest.into_values().collect()
     }
 
     /// The expiry of the quotes from position `first` on, at a level volatility; `None` if none can be fitted.
@@ -64,12 +80,13 @@ impl Expiry {
         let (quotes, places): (Vec<usize>, Vec<f64>) = fitted.map(|(k, point)| (first + k, point.moneyness)).unzip();
         let knots = (!quotes.is_empty()).then(|| Knots::new(scale, &places))?;
         let coefficients = vec![volatility.ln(); knots.count];
-        Some(Self { quotes, design: Design { knots, level: volatility.ln(), smoothing: SMOOTHING.0 }, coefficients })
+        let design = Design { knots, level: volatility.ln(), smoothing: SMOOTHING.0 };
+        Some(Self { quotes, ceilings: Vec::new(), design, coefficients })
     }
 }
 
 fn point(quote: &Quote, forward: &Forward) -> Point {
-    Point { moneyness: forward.moneyness(quote), volatility: quote.volatility }
+    Point { time: quote.time, moneyness: forward.moneyness(quote), volatility: quote.volatility }
 }
 
 /// A local volatility, and how it reprices its quotes.
@@ -92,6 +109,10 @@ impl Fit {
                 format!("has no strike near the spot of {}; strikes are prices, not percentages", quoted.spot);
             return Err(Error::invalid("surface", message));
         }
+        let moneynesses: Vec<f64> = quotes.iter().map(|quote| forward.moneyness(quote)).collect();
+        for k in 0..expiries.len() {
+            expiries[k].ceilings = expiries[k].lowest(&expiries[k + 1..], quotes, &moneynesses);
+        }
         let mesh = mesh(&expiries, quotes, forward);
         let (mut values, mut from, mut fitted) = (mesh.today(), 0.0, vec![None; quotes.len()]);
         let mut before: Option<&Expiry> = None;
@@ -99,7 +120,7 @@ impl Fit {
             let (to, points) = (expiry.time(quotes), expiry.points(quotes, forward));
             let span = Span { from, to, dividends: &forward.dividends, shift: 0.0 };
             let mut smile = Smile::new(&mesh, &values, &span, &points, expiry.design.clone());
-            expiry.coefficients = settle(&mut smile, first_guess(expiry, &points, before));
+            expiry.coefficients = settle(&mut smile, first_guess(expiry, &points[..expiry.quotes.len()], before));
             let prices = smile.solve(&expiry.coefficients, false);
             for ((&index, point), error) in expiry.quotes.iter().zip(&points).zip(smile.errors(&prices)) {
                 let price = mesh.stencil(point.moneyness).value(&prices) * (0.5 * point.moneyness).exp();

@@ -150,3 +150,19 @@ fn moved(quoted: &Quoted, direction: Direction, size: f64) -> Option<Quoted> {
     }
     Some(market)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::surface::{Quote, Surface};
+
+    #[test]
+    fn a_market_is_fitted_once_and_another_apart() {
+        let market = |spot: f64| {
+            let surface = Surface::new(vec![Quote::new(1.0, 90.0, 0.25), Quote::new(1.0, 110.0, 0.22)]).unwrap();
+            Quoted { spot, rate: 0.03.into(), dividend: 0.0.into(), cash: Vec::new(), surface }
+        };
+        let [first, other, again] = [100.0, 101.0, 100.0].map(|spot| Fitted::of(&market(spot)).unwrap());
+        assert!(Arc::ptr_eq(&first, &again) && !Arc::ptr_eq(&first, &other));
+    }
+}

@@ -18,12 +18,10 @@ use crate::lognormal::{check_size, finish_step};
 use crate::quoted::Forward;
 
 /// The steps that a level volatility takes unasked, those for each unit of roughness × time, and the most.
-const STEPS: (f64, f64, f64) = (16.0, 8.0, 512.0);
+const STEPS: (f64, f64, f64) = (16.0, 16.0, 512.0);
 /// A barrier's bridge takes the volatility as constant over a step, which is right only to first order: it takes this
 /// many times the steps.
 const BRIDGED: f64 = 2.0;
-/// The order that the bias is taken to have: 2 once the steps resolve the volatility, and nearer 1 until then.
-const ORDER: f64 = 1.5;
 
 /// One asset's forward and local volatility.
 #[derive(Clone)]
@@ -159,7 +157,9 @@ impl LocalPaths {
         check_size(&grid, assets.len())?;
         let course = Arc::new(Course::new(assets, root.clone(), grid.clone()));
         let on = |grid| -> Arc<dyn Simulator> { Arc::new(Course::new(assets, root.clone(), grid)) };
-        let order = if schedule.continuous { 1.0 } else { ORDER };
+        // The bias of a rough volatility falls as of first order, until the steps are shorter than anybody asks for.
+        let roughness = assets.iter().map(|asset| asset.roughness(grid.end())).fold(0.0, f64::max);
+        let order = if schedule.continuous { 1.0 } else { 1.0 + 1.0 / (1.0 + roughness) };
         let stepping =
             (!grid.steps.is_empty()).then(|| coupled::stepping(course.clone(), &grid, on, order, steps.is_some()));
         let single = (assets.len() == 1 && !grid.steps.is_empty()).then(|| (assets[0].clone(), schedule.clone()));

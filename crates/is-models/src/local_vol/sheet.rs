@@ -143,8 +143,8 @@ impl Table {
             }
             for i in 0..LANES {
                 let entry = &self.entries[(index[i] as usize).min(last)];
-                let [own, change, skew] = [0, 1, 2].map(|j| entry[j + 4].mul_add(within[i], entry[j]));
-                (linear[i], square[i]) = (change.mul_add(duration, own), skew);
+                let (own, change) = (entry[4].mul_add(within[i], entry[0]), entry[5].mul_add(within[i], entry[1]));
+                (linear[i], square[i]) = (change.mul_add(duration, own), entry[6].mul_add(within[i], entry[2]));
             }
             for i in 0..LANES {
                 let c1 = root * linear[i];

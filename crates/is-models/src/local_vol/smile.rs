@@ -1,6 +1,7 @@
 //! The fit of one expiry: the local volatility since the expiry before that brings the prices to the quotes.
 //!
 //! It minimises Σ e² + λ²·roughness, where each e is an error in ln(price), scaled to read as one in volatility.
+//! The quotes of later expiries are ceilings, since no local volatility could bring a price down to them again.
 
 use is_core::Row;
 use nalgebra::DMatrix;
@@ -18,19 +19,17 @@ const STEPS: (f64, f64, f64) = (10.0, 3.0, 20.0);
 /// The weights in the roughness of the slope among the quotes, the slope beyond them, and the distance from the quoted
 /// level; that of the curvature is 1. They decide only what the quotes leave open.
 const ROUGHNESS: (f64, f64, f64) = (0.3, 3.0, 0.05);
+/// The weight of a price above a ceiling. It steers a wing that has no quotes, and hardly moves one that has.
+const CEILING: f64 = 0.3;
+/// A ceiling leaves the time after it this fraction of the later quote's variance.
+const LEAST_FORWARD_VARIANCE: f64 = 0.05;
 
 /// A quote as the equation sees it.
 #[derive(Clone, Copy)]
 pub(super) struct Point {
+    pub(super) time: f64,
     pub(super) moneyness: f64,
     pub(super) volatility: f64,
-}
-
-impl Point {
-    /// The u of its price.
-    pub(super) fn price(self, time: f64) -> f64 {
-        black::price(self.moneyness, self.volatility, time) * (-0.5 * self.moneyness).exp()
-    }
 }
 
 /// What stays fixed of one expiry's fit when the market is bumped.
@@ -54,6 +53,8 @@ struct Target {
     goal: f64,
     /// The price over its vega.
     weight: f64,
+    /// Whether a lower price is no error.
+    is_ceiling: bool,
 }
 
 /// One expiry's least-squares problem.
@@ -95,12 +96,14 @@ impl Span<'_> {
 }
 
 impl<'a> Smile<'a> {
+    /// The fit to `points`, of which those after the `span` are ceilings and come last.
     pub(super) fn new(mesh: &'a Mesh, start: &'a [f64], span: &Span, points: &[Point], design: Design) -> Self {
-        let target = |&point: &Point| {
-            let Point { moneyness, volatility } = point;
-            let weight = black::price(moneyness, volatility, span.to) / black::vega(moneyness, volatility, span.to);
-            let goal = (point.price(span.to) / (SMALLEST_PRICE * design.knots.scale)).asinh();
-            Target { stencil: mesh.stencil(moneyness), goal, weight }
+        let target = |&Point { time, moneyness, volatility }: &Point| {
+            let volatility = volatility * (1.0 - LEAST_FORWARD_VARIANCE * (1.0 - span.to / time)).sqrt();
+            let (price, is_ceiling) = (black::price(moneyness, volatility, time), time > span.to);
+            let weight = if is_ceiling { CEILING } else { 1.0 } * price / black::vega(moneyness, volatility, time);
+            let goal = (price * (-0.5 * moneyness).exp() / (SMALLEST_PRICE * design.knots.scale)).asinh();
+            Target { stencil: mesh.stencil(moneyness), goal, weight, is_ceiling }
         };
         let basis = mesh.nodes.iter().map(|node| design.knots.basis(node + span.shift)).collect();
         Self { mesh, start, events: span.events(), basis, targets: points.iter().map(target).collect(), design }
@@ -127,10 +130,15 @@ impl<'a> Smile<'a> {
         SMALLEST_PRICE * self.design.knots.scale
     }
 
-    /// Each quote's e.
+    /// A target's e; `None` below a ceiling.
+    fn error(&self, target: &Target, prices: &Prices) -> Option<f64> {
+        let error = (target.stencil.value(prices) / self.smallest()).asinh() - target.goal;
+        (error > 0.0 || !target.is_ceiling).then_some(target.weight * error)
+    }
+
+    /// The e of each of the expiry's own quotes.
     pub(super) fn errors(&self, prices: &Prices) -> Vec<f64> {
-        let error = |target: &Target| (target.stencil.value(prices) / self.smallest()).asinh() - target.goal;
-        self.targets.iter().map(|target| target.weight * error(target)).collect()
+        self.targets.iter().filter(|target| !target.is_ceiling).filter_map(|target| self.error(target, prices)).collect()
     }
 
     /// The terms whose squares add up to λ²·roughness, each as three coefficients with their weights.
@@ -149,7 +157,8 @@ impl<'a> Smile<'a> {
 
 impl Residuals for Smile<'_> {
     fn residuals(&self, coefficients: &[f64]) -> Vec<f64> {
-        let mut residuals = self.errors(&self.solve(coefficients, false));
+        let prices = self.solve(coefficients, false);
+        let mut residuals: Vec<f64> = self.targets.iter().map(|target| self.error(target, &prices).unwrap_or(0.0)).collect();
         let part = |(index, weight): (usize, f64)| weight * (coefficients[index] - self.design.level);
         residuals.extend(self.penalties().map(|terms| terms.map(part).iter().sum::<f64>()));
         residuals
@@ -158,7 +167,7 @@ impl Residuals for Smile<'_> {
     fn jacobian(&self, coefficients: &[f64]) -> DMatrix<f64> {
         let (prices, quotes) = (self.solve(coefficients, true), self.targets.len());
         let mut jacobian = DMatrix::zeros(quotes + self.penalties().count(), coefficients.len());
-        for (row, target) in self.targets.iter().enumerate() {
+        for (row, target) in self.targets.iter().enumerate().filter(|(_, target)| self.error(target, &prices).is_some()) {
             let scale = target.weight / target.stencil.value(&prices).hypot(self.smallest());
             let tangent = target.stencil.tangent(&prices);
             for column in (0..coefficients.len()).filter(|&k| spline::LOG_VOLATILITIES.contains(&coefficients[k])) {

@@ -48,6 +48,11 @@ impl Knots {
         self.scale * (self.first + knot * self.spacing).sinh()
     }
 
+    /// The interval between knots that holds `x`, where the knots go on for ever.
+    pub(super) fn interval(&self, x: f64) -> i64 {
+        (((x / self.scale).asinh() - self.first) / self.spacing).floor() as i64
+    }
+
     /// The four coefficients that count at `x`, each with its weight.
     #[inline]
     fn weights(&self, x: f64) -> [(usize, f64); 4] {

@@ -165,6 +165,16 @@ fn a_small_arbitrage_is_moved_and_named_and_a_large_one_refused() {
     assert!(Job::from_value(json!({"model": allowed, "payoff": butterfly})).unwrap().problem().is_ok());
 }
 
+/// The first smile is so steep that its own wing would be dearer than the later quote at 70.
+#[test]
+fn a_wing_with_no_quotes_leaves_room_for_later_ones() {
+    let surface = json!({"times": [0.5, 0.6], "strikes": [[90, 100, 110], [70, 100]],
+                         "volatilities": [[0.27, 0.2, 0.17], [0.3, 0.2]]});
+    let job = Job::from_value(json!({"model": {"kind": "local-vol", "spot": 100, "rate": 0, "surface": surface}}));
+    let fit = job.unwrap().calibrate().unwrap();
+    assert!(fit.max_error < 0.05, "{fit:?}");
+}
+
 #[test]
 fn a_bad_surface_is_refused_with_its_cause() {
     let cases = [
