@@ -57,7 +57,8 @@ impl Expiry {
 
     /// Of the quotes of `later` expiries, the one with the least total variance between each two knots.
     fn lowest(&self, later: &[Self], quotes: &[Quote], moneynesses: &[f64]) -> Vec<usize> {
-        let (variance, mut lowest) = (|index: usize| quotes[index].volatility.powi(2) * quotes[index].time, BTreeMap::new());
+        let (variance, mut lowest) =
+            (|index: usize| quotes[index].volatility.powi(2) * quotes[index].time, BTreeMap::new());
         for &index in later.iter().flat_map(|expiry| &expiry.quotes) {
             let kept = lowest.entry(self.design.knots.interval(moneynesses[index])).or_insert(index);
             if variance(index) < variance(*kept) {

@@ -138,7 +138,11 @@ impl<'a> Smile<'a> {
 
     /// The e of each of the expiry's own quotes.
     pub(super) fn errors(&self, prices: &Prices) -> Vec<f64> {
-        self.targets.iter().filter(|target| !target.is_ceiling).filter_map(|target| self.error(target, prices)).collect()
+        self.targets
+            .iter()
+            .filter(|target| !target.is_ceiling)
+            .filter_map(|target| self.error(target, prices))
+            .collect()
     }
 
     /// The terms whose squares add up to λ²·roughness, each as three coefficients with their weights.
@@ -158,7 +162,8 @@ impl<'a> Smile<'a> {
 impl Residuals for Smile<'_> {
     fn residuals(&self, coefficients: &[f64]) -> Vec<f64> {
         let prices = self.solve(coefficients, false);
-        let mut residuals: Vec<f64> = self.targets.iter().map(|target| self.error(target, &prices).unwrap_or(0.0)).collect();
+        let mut residuals: Vec<f64> =
+            self.targets.iter().map(|target| self.error(target, &prices).unwrap_or(0.0)).collect();
         let part = |(index, weight): (usize, f64)| weight * (coefficients[index] - self.design.level);
         residuals.extend(self.penalties().map(|terms| terms.map(part).iter().sum::<f64>()));
         residuals
@@ -167,7 +172,8 @@ impl Residuals for Smile<'_> {
     fn jacobian(&self, coefficients: &[f64]) -> DMatrix<f64> {
         let (prices, quotes) = (self.solve(coefficients, true), self.targets.len());
         let mut jacobian = DMatrix::zeros(quotes + self.penalties().count(), coefficients.len());
-        for (row, target) in self.targets.iter().enumerate().filter(|(_, target)| self.error(target, &prices).is_some()) {
+        for (row, target) in self.targets.iter().enumerate().filter(|(_, target)| self.error(target, &prices).is_some())
+        {
             let scale = target.weight / target.stencil.value(&prices).hypot(self.smallest());
             let tangent = target.stencil.tangent(&prices);
             for column in (0..coefficients.len()).filter(|&k| spline::LOG_VOLATILITIES.contains(&coefficients[k])) {

@@ -3,6 +3,7 @@
 use is_math::normal::{cdf, pdf};
 use is_math::root::brent;
 use serde_json::{Value, json};
+use tiltmc::calibration::Calibration;
 use tiltmc::{Code, Estimate, Greek, Job, Run};
 
 use crate::support::{black, job_of, price, strategy, try_price, under};
@@ -222,4 +223,16 @@ fn calibration_finds_the_parameters_that_made_the_quotes() {
         let wanted = price(&model, &european("call", 110.0, 2.0), &strategy("auto"), 100).value;
         assert!(fit.max_error < 1e-4 && (job.price().unwrap().value / wanted - 1.0).abs() < 1e-5);
     }
+}
+
+/// Half of the average is known, so the stored job is half of the quoted call at 100, paid 73 days late.
+#[test]
+fn the_stored_job_and_calibration_of_format_1_still_open() {
+    let job = Job::parse(include_str!("../fixtures/format-1/market.toml")).unwrap();
+    let truth = 0.5 * (-0.0485_f64).exp() * black(1.0, 100.0 * 0.04_f64.exp(), 100.0, 0.22);
+    assert!((job.price().unwrap().value / truth - 1.0).abs() < 5e-4);
+    let stored: Calibration = serde_json::from_str(include_str!("../fixtures/format-1/calibration.json")).unwrap();
+    let fitted = Job::parse(&(stored.to_toml() + "[payoff]\nkind = 'vanilla'\nstrike = 100\nmaturity = '1Y'")).unwrap();
+    let truth = (-0.04_f64).exp() * black(1.0, 100.0 * 0.04_f64.exp(), 100.0, stored.quotes[2].fitted.unwrap());
+    assert!((fitted.price().unwrap().value / truth - 1.0).abs() < 1e-8);
 }
