@@ -12,7 +12,6 @@ mod index_adjoint;
 mod markov;
 mod steering;
 
-use std::any::Any;
 use std::sync::Arc;
 
 pub use self::characteristic::{Characteristic, Law};
@@ -23,21 +22,7 @@ pub(crate) use self::index_adjoint::IndexAdjoint;
 pub use self::markov::{Jumps, Markov, Period, Variance};
 pub use self::steering::{Diffusion, KnockIn, Level, Stepwise};
 use crate::Simulator;
-
-/// The capabilities of one problem.
-#[derive(Default)]
-pub struct Offers(Vec<Box<dyn Any + Send + Sync>>);
-
-impl Offers {
-    /// Offers `capability`.
-    pub fn add(&mut self, capability: impl Any + Send + Sync) {
-        self.0.push(Box::new(capability));
-    }
-
-    pub(crate) fn get<T: Any>(&self) -> Option<&T> {
-        self.0.iter().find_map(|offer| offer.downcast_ref())
-    }
-}
+pub use crate::offers::Offers;
 
 /// From an equity model: log-prices are affine in the normals.
 #[derive(Clone, Debug, PartialEq)]

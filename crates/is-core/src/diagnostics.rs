@@ -88,8 +88,10 @@ impl Tally {
         };
         let mean = departures.absolute / paths;
         let spread = (departures.squared - departures.absolute * mean).max(1e-12 * departures.squared);
+        // With weights, a term that departs toward 0 is as harmless as a path that does not pay.
+        let usual = if self.sums.weight == paths { mean } else { terms.absolute / paths };
         // A steep tail among terms that hardly differ does no harm, so the largest must also dominate.
-        let dominates = (furthest - mean).powi(2) > DOMINANT.0 * spread && furthest > DOMINANT.1 * paths.sqrt() * mean;
+        let dominates = (furthest - mean).powi(2) > DOMINANT.0 * spread && furthest > DOMINANT.1 * paths.sqrt() * usual;
         let (effective, departing) = (terms.effective_size(), departures.effective_size());
         let doubt = if paying == 0 {
             Some((

@@ -1,15 +1,11 @@
 //! What a strategy returns, and its saved form.
 
 use std::collections::BTreeMap;
-use std::fmt;
-use std::ops::Deref;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::registry::SamplerKind;
-use crate::{Boundary, Error, Finding, Points, Result, Sampler, check};
+use crate::{AnySampler, Boundary, Error, Finding, Points, Result, Sampler, check};
 
 /// The version of the saved form of a [`Fit`].
 const FORMAT: u32 = 1;
@@ -141,50 +137,5 @@ impl Fit {
         let fit: Self = serde_json::from_value(saved.fit).map_err(malformed)?;
         fit.steps.map(|steps| check::count("steps", steps, 1..=check::MAX_DATES)).transpose()?;
         Ok(fit)
-    }
-}
-
-/// A shared sampler of any type, serialised through the registry; dereferences to [`Sampler`].
-#[derive(Clone)]
-pub struct AnySampler(Arc<dyn Sampler>);
-
-#[derive(Serialize, Deserialize)]
-struct Saved {
-    kind: String,
-    state: Value,
-}
-
-impl AnySampler {
-    /// Wraps `sampler`.
-    pub fn new(sampler: impl Sampler + 'static) -> Self {
-        Self(Arc::new(sampler))
-    }
-}
-
-impl Deref for AnySampler {
-    type Target = dyn Sampler;
-
-    fn deref(&self) -> &Self::Target {
-        &*self.0
-    }
-}
-
-impl fmt::Debug for AnySampler {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.debug_struct("AnySampler").field("inputs", &self.inputs()).finish_non_exhaustive()
-    }
-}
-
-impl Serialize for AnySampler {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (kind, state) = self.save().ok_or_else(|| serde::ser::Error::custom("it has no saved form"))?;
-        Saved { kind: kind.to_owned(), state }.serialize(serializer)
-    }
-}
-
-impl<'de> Deserialize<'de> for AnySampler {
-    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let saved = Saved::deserialize(deserializer)?;
-        SamplerKind::restore(&saved.kind, &saved.state).map(Self).map_err(serde::de::Error::custom)
     }
 }

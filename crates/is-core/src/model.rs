@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::capability::Offers;
+use crate::offers::Offers;
 use crate::{Code, Finding, Forwards, Result, Row};
 
 /// A model's parameters.

@@ -14,6 +14,10 @@ const EMPTY: i32 = i32::MIN / 4;
 /// Terms may grow to 2^this in the current unit before the unit changes.
 const HEADROOM: i32 = 64;
 
+/// The degrees of freedom of the replicates' variance. The mean of a net is skewed and heavy-tailed, since a few cells
+/// carry its error, so 32 of them tell as little as 11 normal ones: with 31 degrees, 93% of the intervals hold.
+const REPLICATE_FREEDOM: f64 = 10.0;
+
 /// x·2ⁿ, for any n.
 pub(crate) fn scale(x: f64, n: i32) -> f64 {
     let power = |n: i32| f64::from_bits(((n + 1023) as u64) << 52);
@@ -98,7 +102,7 @@ impl Moments {
         let mut across = Cell::default();
         self.cells.iter().for_each(|cell| across.merge(Cell::one(cell.mean)));
         let (variance, freedom) = if self.grouping == Grouping::Replicates {
-            (across.variance_of_mean(), count - 1.0)
+            (across.variance_of_mean(), REPLICATE_FREEDOM)
         } else {
             // Satterthwaite's degrees of freedom: one stratum often has most of the variance.
             let total: f64 = self.cells.iter().map(Cell::variance_of_mean).sum();

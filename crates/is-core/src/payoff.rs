@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use crate::capability::Offers;
+use crate::offers::Offers;
 use crate::{Figure, Finding, Frame, Market, Result, Row, Schedule, Simulator};
 
 /// A contract's terms.

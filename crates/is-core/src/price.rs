@@ -98,7 +98,7 @@ impl Pricing<'_> {
             self.remember(&probe, &fit);
             let mut finer = self.refit(&stepped, &probe, &fit);
             if finer.is_none() {
-                probe = stepped.revised(&probe, &sample(self.problem, &fit, &self.within(1.0))?);
+                probe = stepped.revised(&probe, sample(self.problem, &fit, &self.within(1.0))?, self.budget);
                 if stepping::doubt(&probe.estimate, probe.bias, self.budget, false).is_some() {
                     finer = self.refit(&stepped, &probe, &fit);
                 }

@@ -9,10 +9,11 @@ use std::sync::Arc;
 pub use inventory::submit;
 use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
-use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::{Error, Method, Model, Payoff, Result, Sampler, Strategy, params};
+#[doc(hidden)]
+pub use crate::sampler::SamplerKind;
+use crate::{Error, Method, Model, Payoff, Result, Strategy, params};
 
 /// Registers a kind.
 ///
@@ -60,7 +61,6 @@ inventory::collect!(Kind<dyn Model>);
 inventory::collect!(Kind<dyn Payoff>);
 inventory::collect!(Kind<dyn Strategy>);
 inventory::collect!(Kind<dyn Method>);
-inventory::collect!(SamplerKind);
 
 impl<T: ?Sized> Kind<T> {
     #[doc(hidden)]
@@ -132,23 +132,4 @@ pub fn schema_of<T: JsonSchema>() -> Value {
         settings.meta_schema = None;
     });
     settings.into_generator().into_root_schema_for::<T>().to_value()
-}
-
-/// A sampler that can be read back from a saved [`Fit`](crate::Fit).
-#[doc(hidden)]
-pub struct SamplerKind {
-    name: &'static str,
-    restore: fn(&Value) -> serde_json::Result<Arc<dyn Sampler>>,
-}
-
-impl SamplerKind {
-    pub const fn new<S: Sampler + DeserializeOwned + 'static>(name: &'static str) -> Self {
-        Self { name, restore: |state| Ok(Arc::new(S::deserialize(state)?)) }
-    }
-
-    pub(crate) fn restore(name: &str, state: &Value) -> Result<Arc<dyn Sampler>, String> {
-        let kind = inventory::iter::<Self>.into_iter().find(|kind| kind.name == name);
-        let kind = kind.ok_or_else(|| format!("no sampler {name:?} is registered in this program"))?;
-        (kind.restore)(state).map_err(|error| error.to_string())
-    }
 }

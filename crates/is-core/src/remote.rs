@@ -7,41 +7,19 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::executor::AnyExecutor;
 use crate::greeks::Plan;
 use crate::simulation::{Simulation, overflow, subtrees};
 use crate::tally::Tally;
-use crate::{Error, Figure, Fit, Problem, Result, Run};
+use crate::{Error, Executor, Figure, Fit, Problem, Result, Run};
 
 /// The chunks in a task, each about a millisecond. Less than the least is not worth a message.
 const TASK_CHUNKS: Range<u64> = 16..256;
 /// The tasks for each slot in a round, so that a slow worker holds up little.
 const TASKS_PER_SLOT: u64 = 4;
-
-/// A way to run tasks elsewhere, such as on a cluster; see [`Run::with_executor`].
-///
-/// The texts are opaque, and valid only between equal versions of tiltmc.
-pub trait Executor: Send + Sync {
-    /// How many tasks can run at once.
-    fn slots(&self) -> usize;
-
-    /// Gives each of `tasks` to a [`Worker`] made from `setup`, and returns the replies in order.
-    ///
-    /// `setup` changes rarely and can be large. [`Error::Cancelled`] ends the run with its estimate so far.
-    fn execute(&self, setup: &str, tasks: &[String]) -> Result<Vec<String>>;
-}
-
-#[derive(Clone)]
-pub(crate) struct AnyExecutor(pub(crate) Arc<dyn Executor>);
-
-impl fmt::Debug for AnyExecutor {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("Executor")
-    }
-}
 
 /// All that shapes a simulation, besides the model and the payoff.
 #[derive(Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use std::time::Instant;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::remote::AnyExecutor;
+use crate::executor::AnyExecutor;
 use crate::{Error, Executor, Fit, Greek, Result, check};
 
 /// The most paths in one run; the Sobol' sequence has this many points over its replicates.

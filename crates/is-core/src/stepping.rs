@@ -29,17 +29,23 @@ const FIRST_PATHS: (u64, u64) = (256, 2048);
 const FREE_SHARE: f64 = 0.125;
 /// In units of the run's error: the noise at which a bias is well known, and the most at which it is known at all.
 const PRECISE: f64 = 0.5;
-const KNOWN: f64 = 1.25;
+const KNOWN: f64 = 1.5;
+/// A bias that is clearly too large is measured to this fraction of itself.
+const LARGE_PRECISION: f64 = 0.1;
 /// The share of the run's error that refinement leaves for the bias.
 const AIM: f64 = 0.6;
 /// The least and the greatest factor of one refinement.
 const GROWTH: (f64, f64) = (1.5, 16.0);
+/// The factor for a bias that is only not known to be small.
+const BLIND_GROWTH: f64 = 2.0;
 /// A bias is extrapolated to shorter steps as if its order might be only this fraction of the scheme's.
 const SLOW_ORDER: f64 = 0.75;
 /// Two measures of one bias contradict each other when they are this many standard errors apart.
 const CONTRADICTION: f64 = 3.0;
-/// The error of Sobol' points falls at most about as this power of the paths, and typically as that.
-const SOBOL_RATES: (f64, f64) = (0.75, 0.6);
+/// The error of Sobol' points falls at most about as this power of the paths, and on stepped paths typically as that.
+const SOBOL_RATES: (f64, f64) = (1.0, 0.55);
+/// The short run may always take this many first looks to know the bias, which is less than a second fit takes.
+const CHEAP_LOOKS: f64 = 8.0;
 
 /// A problem with inexact steps, and the sampler that follows them.
 pub(crate) struct Stepped {
@@ -58,6 +64,14 @@ pub(crate) struct Probe {
     pub(crate) estimate: Estimate,
     /// The error that the run will have.
     goal: f64,
+}
+
+/// What the short run foresees of the run.
+struct Outlook {
+    /// The error that it will have, which is its target unless its paths run out; and the least that this may be.
+    error: f64,
+    least_error: f64,
+    paths: f64,
 }
 
 impl Stepped {
@@ -111,33 +125,33 @@ impl Stepped {
             combined(combined(expected, Some(measured)), self.witness.direct(look.outputs[0])).unwrap_or(measured)
         };
         let is_enough = |look: &Look| {
-            let (Figure { value, std_error }, (goal, paths)) = (bias_at(look), self.outlook(look, budget, limit));
-            if std_error <= PRECISE * goal || value.abs() - CONTRADICTION * std_error > goal {
+            let (Figure { value, std_error }, outlook) = (bias_at(look), self.outlook(look, budget, limit));
+            let is_large = value.abs() - CONTRADICTION * std_error > outlook.error;
+            if std_error <= PRECISE * outlook.least_error || (is_large && std_error <= LARGE_PRECISION * value.abs()) {
                 return true;
             }
-            let spent = work * look.paths as f64;
-            // Up to the work of the run, or of a few first looks, more paths are cheaper than shorter steps.
-            let is_worth_knowing = spent * (std_error / (KNOWN * goal)).powi(2) <= paths.max(8.0 * work * first as f64);
-            let must_know = std_error > KNOWN * goal && !self.witness.is_direct();
-            2.0 * spent > FREE_SHARE * paths && !(must_know && is_worth_knowing)
+            let (spent, ignorance) = (work * look.paths as f64, std_error / (KNOWN * outlook.error));
+            // Up to the work of the run, more paths are cheaper than shorter steps.
+            let is_worth_knowing =
+                spent * ignorance * ignorance <= outlook.paths.max(CHEAP_LOOKS * work * first as f64);
+            let must_know = ignorance > 1.0 && !is_large && !self.witness.is_direct();
+            2.0 * spent > FREE_SHARE * outlook.paths && !(must_know && is_worth_knowing)
         };
         let aside = self.aside(run, "bias", ((limit as f64 / work) as u64).max(4 * first));
         let (estimate, look) = sample_aside(&self.problem, &self.fit, &aside, &companions, first, &is_enough)?;
-        Ok(Probe { bias: self.bias(bias_at(&look)), estimate, goal: self.outlook(&look, budget, limit).0 })
+        Ok(Probe { bias: self.bias(bias_at(&look)), estimate, goal: self.outlook(&look, budget, limit).error })
     }
 
     fn bias(&self, Figure { value, std_error }: Figure) -> Bias {
         Bias { value, std_error, steps: self.steps() }
     }
 
-    /// The error that the run will have, and about the paths that it will take.
-    fn outlook(&self, look: &Look, budget: Budget, limit: u64) -> (f64, f64) {
+    fn outlook(&self, look: &Look, budget: Budget, limit: u64) -> Outlook {
         let (best, usual) = if self.fit.points == Points::Sobol { SOBOL_RATES } else { (0.5, 0.5) };
         let (Figure { value, std_error }, paths, limit) = (look.outputs[0], look.paths.max(1) as f64, limit as f64);
-        let Some(tolerance) = budget.tolerance(value) else { return (std_error * (paths / limit).powf(usual), limit) };
-        // Shorter steps are wasted on a bias below the least error that the cap allows.
-        let goal = tolerance.max(std_error * (paths / limit).powf(best));
-        (goal, (paths * (std_error / goal).powf(1.0 / usual)).min(limit))
+        let at_rate = |rate: f64| (std_error * (paths / limit).powf(rate)).max(budget.tolerance(value).unwrap_or(0.0));
+        let needed = paths * (std_error / at_rate(usual)).powf(1.0 / usual);
+        Outlook { error: at_rate(usual), least_error: at_rate(best), paths: needed.min(limit) }
     }
 
     /// What a `bias` on longer steps says of these.
@@ -157,7 +171,7 @@ impl Stepped {
             // A bias that only just stands out from its noise is more likely too high than too low.
             ((size - noise) / (AIM * goal)).powf(1.0 / order)
         } else if noise > KNOWN * goal && !self.witness.is_direct() {
-            (noise / goal).powf(1.0 / (SLOW_ORDER * order)).min(GROWTH.1.sqrt())
+            BLIND_GROWTH
         } else {
             return None;
         };
@@ -167,11 +181,11 @@ impl Stepped {
     }
 
     /// `probe` with what the run's own `estimate` says of the bias, which is something if the true value is known.
-    pub(crate) fn revised(&self, probe: &Probe, estimate: &Estimate) -> Probe {
+    pub(crate) fn revised(&self, probe: &Probe, estimate: Estimate, budget: Budget) -> Probe {
         let before = Figure::new(probe.bias.value, probe.bias.std_error);
         let direct = self.witness.direct(Figure::new(estimate.value, estimate.std_error));
         let bias = self.bias(combined(Some(before), direct).unwrap_or(before));
-        Probe { bias, estimate: estimate.clone(), goal: probe.goal }
+        Probe { bias, goal: estimate.std_error.max(budget.tolerance(estimate.value).unwrap_or(0.0)), estimate }
     }
 
     /// Gives the Greeks of `estimate` their biases, and returns the paths that took.

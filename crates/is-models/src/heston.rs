@@ -20,6 +20,8 @@ use crate::stepper::{Dynamics, State, Stepper};
 
 /// The default steps within the time that the log-price's peak takes to form. The coupled steps have half as many.
 const STEPS_IN_A_PEAK: f64 = 2.5;
+/// The order on steps that resolve that peak, however far Feller's condition fails.
+const LEAST_ORDER: f64 = 1.5;
 /// With less of the price's own noise the peak is an edge, which no number of steps resolves.
 const LEAST_OWN_SHARE: f64 = 0.3;
 
@@ -143,7 +145,8 @@ impl Model for Heston {
         let least = self.resolving_steps(schedule.horizon());
         // A barrier's bridge takes the variance as constant over a step, which is right only to first order.
         let first_order = self.scheme == Scheme::Euler || schedule.continuous;
-        let (wanted, order) = if first_order { (3.0 * wanted, 1.0) } else { (wanted, self.process().order()) };
+        let (wanted, order) =
+            if first_order { (3.0 * wanted, 1.0) } else { (wanted, self.process().order().max(LEAST_ORDER)) };
         let grid = scheme::grid_through(
             schedule,
             &self.carry().breaks(false).collect::<Vec<_>>(),

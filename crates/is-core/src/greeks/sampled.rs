@@ -75,6 +75,8 @@ pub(super) fn differences(bumper: &Bumper, parameter: Parameter, greeks: &[Greek
             stencil.nodes.iter().zip(&weights).filter(|(node, _)| *node > cut).map(|pair| pair.1).sum::<f64>()
         };
         let crossing = stencil.nodes.iter().map(|cut| beyond(cut).abs()).fold(0.0, f64::max);
+        // With one normal, an edge that is followed stays between the same paths.
+        let crossing = if edge.is_some() && problem.dimension() == 1 { 0.0 } else { crossing };
         let (truncation, bend) = (rule.truncation, bend.powi(order as i32));
         Difference { derivative: companion(&weights), check, truncation, bend, crossing }
     };

@@ -18,9 +18,11 @@ use super::sampler::saved;
 const LEAST_PATHS: f64 = 131_072.0;
 /// Each side of the trial takes this share of the run's paths, within these bounds.
 const TRIAL_SHARE: f64 = 1.0 / 128.0;
-const TRIAL_PATHS: (u64, u64) = (2048, 32_768);
+const TRIAL_PATHS: (u64, u64) = (4096, 32_768);
 /// The control is kept if it saves this factor of work, which is about the noise of the trial.
 const LEAST_GAIN: f64 = 1.3;
+/// Likewise if few paths of the trial carry what the control leaves, so that its error is less sure.
+const LEAST_DOUBTFUL_GAIN: f64 = 4.0;
 
 is_core::register!(Sampler, Controlled, "european-control");
 
@@ -53,8 +55,9 @@ pub(crate) fn controlled(problem: &Problem, candidate: Candidate, context: &FitC
     let mut other = fit.clone();
     other.sampler = AnySampler::new(Controlled { inner: fit.sampler.clone(), proxy, crude_deviation });
     other.plan += "; the nearest European as a control";
+    let gain = |estimate: &Estimate| if estimate.trusted { LEAST_GAIN } else { LEAST_DOUBTFUL_GAIN };
     match trial(&other) {
-        Ok((estimate, deviation)) if estimate.trusted && LEAST_GAIN.sqrt() * deviation < plain_deviation => Ok(other),
+        Ok((estimate, deviation)) if gain(&estimate).sqrt() * deviation < plain_deviation => Ok(other),
         Ok(_) | Err(Error::NotApplicable(_) | Error::Invalid { .. }) => Ok(fit),
         Err(error) => Err(error),
     }

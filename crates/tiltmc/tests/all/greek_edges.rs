@@ -107,17 +107,18 @@ fn heston_s_vega_does_not_differentiate_the_switch_of_branch() {
 
 #[test]
 fn a_greek_reports_the_bias_of_its_steps() {
-    let model = with(&with(&heston(), "variance", 0.04), "steps", 4);
-    let estimate = under(&job_of(&model, &option("call", 100.0, 1.0), "auto"), &Run::paths(1 << 17).with_greeks(ALL));
-    let truth = slope(|spot| heston_call(&with(&model, "spot", spot), 100.0, 1.0), 100.0, 0.1);
-    let (delta, bias) = (greek(&estimate, Greek::Delta), estimate.greeks[&Greek::Delta].biases()[0]);
-    let (actual, noise) = (delta.value - truth, delta.std_error.hypot(bias.std_error));
+    let model = with(&heston(), "steps", 8);
+    let estimate =
+        under(&job_of(&model, &option("call", 100.0, 1.0), "auto"), &Run::paths(1 << 14).with_greeks([Greek::Vega]));
+    let truth = heston_vega(&model, 100.0, 1.0);
+    let (vega, bias) = (greek(&estimate, Greek::Vega), estimate.greeks[&Greek::Vega].biases()[0]);
+    let (actual, noise) = (vega.value - truth, vega.std_error.hypot(bias.std_error));
     assert!(
-        actual.abs() > 4.0 * noise && (bias.value - actual).abs() < 3.0 * noise + 0.5 * actual.abs(),
+        actual.abs() > 4.0 * noise && (bias.value - actual).abs() < 3.0 * noise + 0.2 * actual.abs(),
         "{actual}: {bias:?}"
     );
     let stored = serde_json::to_value(&estimate).unwrap();
-    assert_eq!(stored["greeks"]["delta"]["bias"]["steps"], 4);
+    assert_eq!(stored["greeks"]["vega"]["bias"]["steps"], 8);
     assert_eq!(serde_json::from_value::<Estimate>(stored).unwrap(), estimate);
 }
 

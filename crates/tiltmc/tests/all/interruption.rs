@@ -55,7 +55,7 @@ fn a_stop_during_refinement_returns_the_paths_that_measured_the_bias() {
         (job_of(&model, &option("call", 100.0, 1.0), "crude").problem().unwrap(), StoppedAtRefit::default());
     let estimate = price(&problem, &strategy, &Run::rel_error(5e-4).with_cancel(strategy.cancel.clone())).unwrap();
     assert_eq!((estimate.stopped, strategy.fits.into_inner()), (Stopped::Cancelled, 2));
-    // The run itself stops after two chunks.
-    assert!(estimate.paths > 8192 && estimate.bias.is_some(), "{estimate:?}");
+    // The run itself stops after its first 1,024 paths.
+    assert!(estimate.paths > 2048 && estimate.bias.is_some(), "{estimate:?}");
     assert!(estimate.findings.iter().any(|finding| finding.code == Code::TargetMissed), "{estimate:?}");
 }
