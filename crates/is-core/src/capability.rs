@@ -19,7 +19,7 @@ pub use self::claims::{Case, Claims, Event, Fold, Gauge, Payment, Watch};
 pub use self::exercise::{EarlyExercise, KnockOut, Passage};
 pub use self::index::{IndexOption, Piece, Term};
 pub(crate) use self::index_adjoint::IndexAdjoint;
-pub use self::markov::{Jumps, Markov, Period, Variance};
+pub use self::markov::{Jumps, Markov, Period, Separable, Variance};
 pub use self::steering::{Diffusion, KnockIn, Level, Stepwise};
 use crate::Simulator;
 pub use crate::offers::Offers;
@@ -33,11 +33,6 @@ pub enum LogAffine {
     /// In those marked `true`, given the others; and no log-price falls as a marked normal rises.
     Given(Vec<bool>),
 }
-
-/// From a model of several assets: each one's path depends on its own spot and volatility alone, and on no other's.
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct Separable {}
 
 /// From a model: each step is driven by correlated normals X = A·Z, where Z is that step's independent normals.
 #[derive(Clone, Debug, PartialEq)]

@@ -115,8 +115,8 @@ pub(crate) struct Lognormal {
     root: CorrelationRoot,
     /// 0 if no asset has any volatility.
     factors: usize,
-    /// The asset, if there is only one, and the schedule.
-    single: Option<(Asset, Schedule)>,
+    /// The assets before they were put on the grid, and the schedule.
+    terms: Arc<(Vec<Asset>, Schedule)>,
     stepping: Option<Stepping>,
 }
 
@@ -146,10 +146,10 @@ impl Lognormal {
         check_size(&grid, assets.len())?;
         let is_certain = assets.iter().all(|asset| asset.variance.mean(0.0, schedule.horizon()) == 0.0);
         let factors = if is_certain { 0 } else { root.factors() };
-        let single = (assets.len() == 1 && factors == 1).then(|| (assets[0].clone(), schedule.clone()));
+        let terms = Arc::new((assets.to_vec(), schedule.clone()));
         let assets: Vec<Stepped> = assets.iter().map(|asset| asset.stepped(&grid)).collect();
         let payers = (0..assets.len()).filter(|&asset| !assets[asset].drops.is_empty()).collect();
-        Ok(Self { grid, assets, payers, root, factors, single, stepping: None })
+        Ok(Self { grid, assets, payers, root, factors, terms, stepping: None })
     }
 
     /// The one asset step by step. The variance in its state is the mean over the time that is left.
@@ -193,10 +193,11 @@ impl Simulator for Lognormal {
         }
         if self.assets.len() > 1 && self.factors > 0 {
             offers.add(Mixing::new(self.root.loadings()));
-            offers.add(Separable::default());
+            let terms = self.terms.clone();
+            offers.add(Separable::new(move |asset| Some(terms.0.get(asset)?.markov(&terms.1))));
         }
         self.stepping.iter().for_each(|stepping| offers.add(stepping.clone()));
-        if let Some((asset, schedule)) = &self.single {
+        if let ([asset], schedule, 1) = (&self.terms.0[..], &self.terms.1, self.factors) {
             offers.add(asset.markov(schedule));
             offers.add(self.stepwise(asset));
         }

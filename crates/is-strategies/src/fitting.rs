@@ -12,6 +12,7 @@ pub(crate) mod levels;
 pub(crate) mod line;
 pub(crate) mod pilot;
 pub(crate) mod proposal;
+pub(crate) mod recursion;
 pub(crate) mod sampler;
 pub(crate) mod search;
 pub(crate) mod shape;

@@ -24,6 +24,22 @@ impl Markov {
     }
 }
 
+/// From a model of several assets: each one's path depends on its own spot and volatility alone, and on no other's.
+#[derive(Clone)]
+pub struct Separable(Arc<dyn Fn(usize) -> Option<Markov> + Send + Sync>);
+
+impl Separable {
+    /// The capability in which `alone` does what [`Self::alone`] says.
+    pub fn new(alone: impl Fn(usize) -> Option<Markov> + Send + Sync + 'static) -> Self {
+        Self(Arc::new(alone))
+    }
+
+    /// One asset as a model of its own, if it can be described so.
+    pub fn alone(&self, asset: usize) -> Option<Markov> {
+        (self.0)(asset)
+    }
+}
+
 /// A stretch of time over which the carry is constant.
 #[derive(Clone)]
 #[non_exhaustive]

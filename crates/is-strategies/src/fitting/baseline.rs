@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use is_core::capability::{EarlyExercise, IndexOption};
-use is_core::{FitContext, Integrand, LANES, Problem, Result, Row, Scratch, Smoothness, Stream};
+use is_core::{Adjoint, FitContext, Integrand, LANES, Problem, Result, Row, Scratch, Smoothness, Stream};
 use is_math::rows;
 
 use super::space::Space;
@@ -117,6 +117,10 @@ impl Integrand for Adjusted {
 
     fn smoothness(&self) -> Smoothness {
         self.inner.smoothness()
+    }
+
+    fn adjoint(&self) -> Option<Arc<dyn Adjoint>> {
+        self.inner.adjoint()
     }
 
     fn precision(&self) -> f64 {

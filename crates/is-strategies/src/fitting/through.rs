@@ -5,5 +5,6 @@ mod lines;
 mod program;
 mod reverse;
 mod script;
+mod twins;
 
 pub(crate) use self::integrand::{Conditioned, adjoint};

@@ -11,12 +11,15 @@ mod direction;
 use std::sync::Arc;
 
 use is_core::capability::Claims;
-use is_core::{Candidate, Error, FitContext, Integrand, Method, Problem, Result};
+use is_core::{Budget, Candidate, Error, FitContext, Integrand, Method, Problem, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::fitting::sampler::rotated::{Recipe, Sampled};
 use crate::fitting::through::Conditioned;
 use crate::fitting::tuning::{self, Form, Target};
+
+/// A run pays for the recursions of its controls below this relative error, or from this many paths.
+const LONG_RUN: (f64, u64) = (5e-4, 1 << 18);
 
 is_core::register!(
     Method,
@@ -44,12 +47,18 @@ impl Method for Conditional {
         let direction = direction::rising(problem);
         let direction =
             direction.ok_or_else(|| Error::not_applicable("needs log-prices that are affine in some normals"))?;
-        let integrand = Arc::new(Conditioned::new(problem, direction.clone())?);
-        let target =
-            Target { problem, integrand, form: Form::Continuous, direction: Some(&direction), context, ceiling };
-        let fitted = tuning::fit(&target)?;
-        let recipe = Through { direction, crude_deviation: fitted.crude_deviation };
-        Ok(fitted.candidate(recipe, "one direction integrated through every level; "))
+        let mut integrand = Conditioned::new(problem, direction.clone())?;
+        let is_long = match context.budget() {
+            Budget::Target { relative, .. } => relative < LONG_RUN.0,
+            budget => budget.limit(problem.dimension()) >= LONG_RUN.1,
+        };
+        let controls = if is_long { integrand.fit_controls(context)? } else { Vec::new() };
+        integrand.control(&controls)?;
+        let controlled = if integrand.is_controlled() { ", less the same contract on each asset alone" } else { "" };
+        let (integrand, form) = (Arc::new(integrand), Form::Continuous);
+        let fitted = tuning::fit(&Target { problem, integrand, form, direction: Some(&direction), context, ceiling })?;
+        let recipe = Through { direction, controls, crude_deviation: fitted.crude_deviation };
+        Ok(fitted.candidate(recipe, &format!("one direction integrated through every level{controlled}; ")))
     }
 }
 
@@ -57,6 +66,8 @@ impl Method for Conditional {
 #[derive(Serialize, Deserialize)]
 struct Through {
     direction: Vec<f64>,
+    /// The multiple of the contract on each asset alone that is subtracted, if any is.
+    controls: Vec<f64>,
     /// The standard deviation of the plain payoff, from a pilot.
     crude_deviation: f64,
 }
@@ -69,6 +80,7 @@ impl Recipe for Through {
         let Ok(mut integrand) = Conditioned::new(problem, self.direction.clone()) else {
             return Ok(Arc::new(problem.clone()));
         };
+        integrand.control(&self.controls)?;
         integrand.crude_deviation = self.crude_deviation;
         Ok(Arc::new(integrand))
     }

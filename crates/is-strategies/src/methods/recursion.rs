@@ -1,21 +1,4 @@
 //! A recursion over the dates, wherever one state variable carries the contract. Nothing is sampled.
-//!
-//! Each step ([`transfer`]) is an integral against the model's transition density, taken on panels ([`grid`]). Three recursions share that step: [`backward`] for early exercise, [`forward`] for claims on levels of
-//! the price, and [`running`] for an average or an extreme. Passes at two resolutions or more give the error
-//! ([`ladder`]).
-
-mod backward;
-mod barriers;
-mod forward;
-mod grid;
-mod kernel;
-mod ladder;
-mod lattice;
-mod pass;
-mod plan;
-mod running;
-mod step;
-mod transfer;
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -24,10 +7,8 @@ use is_core::capability::{LogAffine, Stepping};
 use is_core::{Boundary, Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler};
 use serde::{Deserialize, Serialize};
 
-use self::ladder::{MAX_DEPTH, MAX_SPLITS, Solution};
-use self::pass::Resolution;
-use self::plan::Plan;
-use crate::fitting::sampler::{ensure_fits, saved};
+use crate::fitting::recursion::{self, Plan, Resolution, Solution};
+use crate::fitting::sampler::saved;
 
 /// The most work, whatever sampling would take: about a minute.
 const MAX_WORK: f64 = 2e10;
@@ -62,9 +43,9 @@ impl Method for Recursion {
         if ceiling.is_finite() && problem.capability::<Stepping>().is_some_and(|stepping| stepping.fixed) {
             return Err(Error::not_applicable("values the model in continuous time, and its `steps` are set"));
         }
-        let watches = plan::watches_of(problem);
+        let watches = recursion::watches_of(problem);
         let plan = Plan::new(problem, &watches)?;
-        let (first, work) = ladder::forecast(&plan)?;
+        let (first, work) = recursion::forecast(&plan)?;
         let ceiling = match context.budget() {
             _ if !plan.has_average() || problem.capability() != Some(&LogAffine::Always) || ceiling.is_infinite() => {
                 ceiling
@@ -84,7 +65,7 @@ impl Method for Recursion {
             spent.set(spent.get() + work as f64);
             if spent.get() > MAX_WORK.min(OVERRUN * ceiling) { Err(slow()) } else { context.spend(0) }
         };
-        let solution = Arc::new(ladder::climb(&plan, first, context.budget(), &spend)?);
+        let solution = Arc::new(recursion::climb(&plan, first, context.budget(), &spend)?);
         let (steps, nodes) = (solution.last.steps, solution.last.nodes);
         let limit = if plan.orders.is_some() { ", extrapolated to continuous time" } else { "" };
         let text = format!("a recursion on {}, over {steps} steps and up to {nodes} nodes{limit}", plan.describe());
@@ -116,18 +97,8 @@ impl Sampler for Rungs {
         {
             return Ok(solution.clone());
         }
-        let is_sound = |rung: &Resolution| {
-            (0.1..10.0).contains(&rung.width)
-                && (1.0..=MAX_DEPTH).contains(&rung.depth)
-                && (1..=MAX_SPLITS).contains(&rung.splits)
-        };
-        let watches = plan::watches_of(problem);
-        let plan = Plan::new(problem, &watches)?;
-        // Only rungs that halve the steps can be extrapolated.
-        let growth = if plan.orders.is_some() { 2 } else { 1 };
-        let climbs = self.rungs.array_windows().all(|[a, b]| b.splits == growth * a.splits.min(MAX_SPLITS));
-        ensure_fits((2..=4).contains(&self.rungs.len()) && self.rungs.iter().all(is_sound) && climbs)?;
-        Ok(Arc::new(Solution::on(&plan, &self.rungs)?))
+        let watches = recursion::watches_of(problem);
+        Ok(Arc::new(Solution::on(&Plan::new(problem, &watches)?, &self.rungs)?))
     }
 
     fn follows_steps(&self) -> bool {

@@ -61,6 +61,19 @@ fn it_agrees_with_crude_sampling_and_beats_it_where_no_recursion_applies() {
 }
 
 #[test]
+fn each_asset_alone_controls_a_long_run_on_the_worst_of_them() {
+    // Independent assets are all clear with the product of their own probabilities.
+    let clear = |spot: f64, volatility| {
+        under(&job_of(&lognormal(spot, volatility, 0.03), &formula("min(S) > 65", 16), "auto"), &Run::default()).value
+    };
+    let discount = (-0.03_f64).exp();
+    let truth = discount - clear(100.0, 0.2) * clear(90.0, 0.25) * clear(110.0, 0.3) / (discount * discount);
+    let estimate = price(&three(json!(0)), &formula("min(min(S1, S2, S3)) < 65", 16), &strategy(CONDITIONAL), 1 << 18);
+    assert_agrees(&estimate, truth, 1e-9);
+    assert!(estimate.plan.contains("each asset alone") && estimate.std_error < 2e-4 * truth, "{estimate:?}");
+}
+
+#[test]
 fn it_declines_a_continuous_barrier_and_assets_that_move_apart() {
     let continuous = with(&vanilla("call", 100.0, 4), "barrier", json!({"knock": "out", "upper": 130}));
     let opposed = json!({"kind": "black-scholes", "spot": [100, 100], "volatility": 0.2, "rate": 0, "correlation": -1});

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use is_core::capability::{Claims, Fold};
-use is_core::{Row, Schedule};
+use is_core::{Row, Schedule, Scratch};
 use is_math::lane;
 
 use super::lines::{self, Lines};
@@ -31,6 +31,26 @@ impl Script {
         let levels = watch.levels.iter().filter(move |(_, level)| (level.side > 0.0) == is_upper);
         let on = move |&date: &usize| levels.clone().map(move |&(asset, level)| (date, asset, level.at(times[date])));
         watch.dates.as_deref().unwrap_or_default()[dates].iter().flat_map(on)
+    }
+
+    /// Writes the outputs.
+    pub(super) fn run(&self, lines: &Lines, values: &mut [Row]) {
+        let (mut rows, outputs) = (Scratch::new(self.program.rows), values.len());
+        values.fill(Row::ZERO);
+        for Instruction { node, row, gains } in &self.program.instructions {
+            rows[*row] = self.apply(node, lines, &rows);
+            gains
+                .iter()
+                .filter(|gain| gain.0 < outputs)
+                .for_each(|&(output, factor)| values[output].add_scaled(factor, &rows[*row]));
+        }
+    }
+
+    /// The first output.
+    pub(super) fn value(&self, lines: &Lines) -> Row {
+        let mut value = [Row::ZERO];
+        self.run(lines, &mut value);
+        value[0]
     }
 
     /// The result of `node`, whose operands are among `rows`.

@@ -25,7 +25,7 @@ const ROUNDING_STEPS: f64 = 8.0;
 
 /// How finely a pass works.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Resolution {
+pub(crate) struct Resolution {
     /// The width of a panel, in standard deviations of a step.
     pub(super) width: f64,
     /// Paths rarer than exp(−`depth`) are left out.
@@ -36,18 +36,18 @@ pub(super) struct Resolution {
 
 /// What a pass finds.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Outcome {
+pub(crate) struct Outcome {
     /// The value, then the contract's extras.
     pub(super) values: Vec<f64>,
     /// The value with every constant and every multiple of a price taken as positive.
     pub(super) gross: f64,
     /// A bound on the probability that was left out.
     pub(super) loss: f64,
-    pub(super) steps: usize,
+    pub(crate) steps: usize,
     /// The most nodes in a grid.
-    pub(super) nodes: usize,
+    pub(crate) nodes: usize,
     /// Where the holder exercises, if there is a right to.
-    pub(super) regions: Option<Vec<ExerciseRegion>>,
+    pub(crate) regions: Option<Vec<ExerciseRegion>>,
 }
 
 impl Outcome {

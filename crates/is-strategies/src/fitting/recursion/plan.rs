@@ -1,7 +1,7 @@
 //! Whether one state variable carries a problem, and the recursions that value it if so.
 
 use is_core::capability::{Case, Claims, EarlyExercise, Event, Fold, KnockOut, Markov, Period, Variance, Watch};
-use is_core::{Error, Integrand, Problem, Result};
+use is_core::{Error, Integrand, Problem, Result, Schedule};
 
 use super::backward::Holder;
 use super::barriers::Barrier;
@@ -20,7 +20,7 @@ const CUT_FINENESS: usize = 2;
 const TYPICAL_SPAN: f64 = 12.0;
 
 /// The barrier of a right to exercise as a watch, so that it is read as any other.
-pub(super) fn watches_of(problem: &Problem) -> Vec<Watch> {
+pub(crate) fn watches_of(problem: &Problem) -> Vec<Watch> {
     let Some(right) = problem.capability::<EarlyExercise>() else { return Vec::new() };
     let watch = |barrier: &KnockOut| {
         let dates =
@@ -35,6 +35,13 @@ pub(super) fn watches_of(problem: &Problem) -> Vec<Watch> {
     right.knock_out.iter().map(watch).collect()
 }
 
+/// What a contract offers.
+#[derive(Clone, Copy)]
+enum Terms<'a> {
+    Claims(&'a Claims),
+    Exercise(&'a EarlyExercise),
+}
+
 /// A part of a contract that one recursion values.
 enum Leg<'a> {
     Claims(Ledger<'a>),
@@ -43,7 +50,7 @@ enum Leg<'a> {
 }
 
 /// The recursions of one problem.
-pub(super) struct Plan<'a> {
+pub(crate) struct Plan<'a> {
     model: &'a Markov,
     /// Each leg, with the times at which something happens to it.
     legs: Vec<(Leg<'a>, Vec<f64>)>,
@@ -54,36 +61,59 @@ pub(super) struct Plan<'a> {
     /// How periods are cut into steps, if they must be.
     cuts: Option<Cuts>,
     /// The powers of a step's length in the two leading terms of its error, unless steps are exact.
-    pub(super) orders: Option<[f64; 2]>,
+    pub(crate) orders: Option<[f64; 2]>,
     /// About the most that the contract can pay.
     pub(super) size: f64,
 }
 
 impl<'a> Plan<'a> {
     /// `watches` are those of a right to exercise.
-    pub(super) fn new(problem: &'a Problem, watches: &'a [Watch]) -> Result<Self> {
+    pub(crate) fn new(problem: &'a Problem, watches: &'a [Watch]) -> Result<Self> {
         let model = problem.capability::<Markov>();
         let model = model.ok_or_else(|| Error::not_applicable("needs a model whose one price is all of its state"))?;
-        let (right, claims) = (problem.capability::<EarlyExercise>(), problem.capability::<Claims>());
-        let watches = claims.filter(|_| right.is_none()).map_or(watches, |claims| &claims.watches);
-        let mut barriers = Barrier::all(watches, problem.schedule(), model.log_spot)?;
+        match (problem.capability::<EarlyExercise>(), problem.capability()) {
+            (Some(right), _) => {
+                Self::build(model, Terms::Exercise(right), watches, problem.schedule(), problem.outputs())
+            }
+            (_, Some(claims)) => Self::of_claims(model, claims, problem.schedule(), problem.outputs()),
+            _ => Err(Error::not_applicable("needs a payoff that is decided by levels of the price")),
+        }
+    }
+
+    /// The plan for `claims` on the asset of `model`, which have so many `outputs`.
+    pub(crate) fn of_claims(
+        model: &'a Markov,
+        claims: &'a Claims,
+        schedule: &Schedule,
+        outputs: usize,
+    ) -> Result<Self> {
+        Self::build(model, Terms::Claims(claims), &claims.watches, schedule, outputs)
+    }
+
+    fn build(
+        model: &'a Markov,
+        terms: Terms<'a>,
+        watches: &'a [Watch],
+        schedule: &Schedule,
+        outputs: usize,
+    ) -> Result<Self> {
+        let mut barriers = Barrier::all(watches, schedule, model.log_spot)?;
         let continuous = barriers.iter().find(|barrier| barrier.times.is_none());
         let (is_watched, has_rebate) =
             (continuous.is_some(), continuous.is_some_and(|only| only.watch.rebate.is_some()));
         let is_moving = continuous.is_some_and(|only| only.levels.iter().any(|level| level.growth != 0.0));
         let rebates: f64 = barriers.iter().map(|barrier| barrier.rebate(0.0).abs()).sum();
-        let (legs, size) = match (right, claims) {
-            _ if problem.schedule().horizon() == 0.0 => return Err(Error::not_applicable("needs a date after today")),
-            (Some(right), _) => {
+        let (legs, size) = match terms {
+            _ if schedule.horizon() == 0.0 => return Err(Error::not_applicable("needs a date after today")),
+            Terms::Exercise(right) => {
                 let holder = Holder { right, barrier: barriers.pop(), log_spot: model.log_spot };
                 let (stops, size) = (holder.stops(), holder.size());
                 (vec![(Leg::Exercise(holder), stops)], size)
             }
-            (_, Some(claims)) => (legs(claims, barriers, model, problem)?, size(claims, model.log_spot.exp())),
-            _ => return Err(Error::not_applicable("needs a payoff that is decided by levels of the price")),
+            Terms::Claims(claims) => (legs(claims, barriers, model, schedule)?, size(claims, model.log_spot.exp())),
         };
         let is_local = model.periods.iter().any(|period| !matches!(period.variance, Variance::Constant(_)));
-        let is_american = right.is_some_and(EarlyExercise::is_american);
+        let is_american = matches!(terms, Terms::Exercise(right) if right.is_american());
         let (orders, first_steps) = match () {
             () if is_american || (is_watched && model.jumps.is_some()) => (Some([1.0, 1.5]), Some(FIRST_STEPS.0)),
             () if is_local && (is_moving || has_rebate) => (Some([1.0, 2.0]), Some(FIRST_STEPS.0)),
@@ -95,7 +125,7 @@ impl<'a> Plan<'a> {
         let growth: f64 =
             model.periods.iter().map(|p| p.carry.max(0.0) * (p.end - std::mem::replace(&mut from, p.end))).sum();
         let size = (size + rebates) * growth.exp();
-        Ok(Self { model, legs, outputs: problem.outputs(), is_watched, is_local, is_american, cuts, orders, size })
+        Ok(Self { model, legs, outputs, is_watched, is_local, is_american, cuts, orders, size })
     }
 
     fn steps(&self, stops: &[f64], splits: usize) -> Result<Vec<Step>> {
@@ -139,12 +169,12 @@ impl<'a> Plan<'a> {
     }
 
     /// Whether some leg is on an average over several dates.
-    pub(super) fn has_average(&self) -> bool {
+    pub(crate) fn has_average(&self) -> bool {
         self.legs.iter().any(|(leg, _)| matches!(leg, Leg::Running(running) if running.is_average()))
     }
 
     /// The recursion's state variables, in words.
-    pub(super) fn describe(&self) -> String {
+    pub(crate) fn describe(&self) -> String {
         let name = |(leg, _): &(Leg, _)| match leg {
             Leg::Running(running) if running.is_average() => "the average to come",
             Leg::Running(_) => "the extreme to come",
@@ -162,9 +192,9 @@ fn legs<'a>(
     claims: &'a Claims,
     barriers: Vec<Barrier<'a>>,
     model: &Markov,
-    problem: &Problem,
+    schedule: &Schedule,
 ) -> Result<Vec<(Leg<'a>, Vec<f64>)>> {
-    let (dates, spot) = (&problem.schedule().dates, model.log_spot.exp());
+    let (dates, spot) = (&schedule.dates, model.log_spot.exp());
     let (mut legs, mut events) = (Vec::new(), Vec::new());
     for event in &claims.events {
         let terms = &event.gauge.terms;
@@ -189,7 +219,7 @@ fn legs<'a>(
     }
     if !events.is_empty() || barriers.iter().any(|barrier| barrier.watch.rebate.is_some()) {
         let ledger = Ledger::new(events, claims.count(), barriers, spot);
-        let stops = ledger.stops(problem.schedule().horizon());
+        let stops = ledger.stops(schedule.horizon());
         legs.push((Leg::Claims(ledger), stops));
     }
     Ok(legs)

@@ -8,15 +8,16 @@ use is_core::{Bias, Bounds, Budget, Error, Figure, Integrand, Result, Row, Strea
 
 use super::pass::{Outcome, Resolution};
 use super::plan::Plan;
+use crate::fitting::sampler::ensure_fits;
 
 /// A panel's width on the first rung, which gives about eight digits.
 const FIRST_WIDTH: f64 = 7.5;
 /// Each rung with exact steps divides the width by the next of these; the first gains about two digits.
 const NARROWING: [f64; 6] = [1.2, 1.3, 1.4, 1.5, 1.5, 1.5];
 /// The most parts in which steps are split.
-pub(super) const MAX_SPLITS: usize = 256;
+const MAX_SPLITS: usize = 256;
 /// Probabilities below exp(−this) are near underflow.
-pub(super) const MAX_DEPTH: f64 = 660.0;
+const MAX_DEPTH: f64 = 660.0;
 /// What may be left out, as a fraction of the value. It hardly costs, and Greeks magnify it.
 const TRUNCATION: f64 = 1e-10;
 /// The first pass presumes that the panels of a grid, times the largest payment over the value, come to this.
@@ -31,22 +32,31 @@ const DEFAULT_TARGET: f64 = 1e-5;
 const NOISE: f64 = 4.0;
 
 /// The outputs of a problem, from the last few passes.
-pub(super) struct Solution {
+pub(crate) struct Solution {
     values: Vec<f64>,
     rougher: Vec<Vec<f64>>,
     /// The error that the passes share: what they leave out, and rounding.
     shared_error: f64,
     rounding: f64,
     /// The passes that it rests on.
-    pub(super) rungs: Vec<Resolution>,
+    pub(crate) rungs: Vec<Resolution>,
     /// The finest of them.
-    pub(super) last: Outcome,
+    pub(crate) last: Outcome,
     is_american: bool,
 }
 
 impl Solution {
     /// The solution on resolutions that were chosen before.
-    pub(super) fn on(plan: &Plan, rungs: &[Resolution]) -> Result<Self> {
+    pub(crate) fn on(plan: &Plan, rungs: &[Resolution]) -> Result<Self> {
+        let is_sound = |rung: &Resolution| {
+            (0.1..10.0).contains(&rung.width)
+                && (1.0..=MAX_DEPTH).contains(&rung.depth)
+                && (1..=MAX_SPLITS).contains(&rung.splits)
+        };
+        // Only rungs that halve the steps can be extrapolated.
+        let growth = if plan.orders.is_some() { 2 } else { 1 };
+        let climbs = || rungs.array_windows().all(|[a, b]| b.splits == growth * a.splits);
+        ensure_fits((2..=4).contains(&rungs.len()) && rungs.iter().all(is_sound) && climbs())?;
         let passes = rungs.iter().map(|&rung| Ok((rung, plan.pass(rung, &|_| Ok(()))?)));
         Ok(Self::of(plan, &passes.collect::<Result<Vec<_>>>()?))
     }
@@ -71,11 +81,11 @@ impl Solution {
         Self { values, rougher, shared_error, rounding, rungs, last, is_american: plan.is_american }
     }
 
-    pub(super) fn value(&self) -> f64 {
+    pub(crate) fn value(&self) -> f64 {
         self.values[0]
     }
 
-    fn error(&self) -> f64 {
+    pub(crate) fn error(&self) -> f64 {
         self.rougher.iter().map(|rough| (rough[0] - self.value()).abs()).fold(0.0, f64::max) + self.shared_error
     }
 }
@@ -113,7 +123,7 @@ impl Integrand for Solution {
 }
 
 /// The first rung, and about the work of a whole ladder from it.
-pub(super) fn forecast(plan: &Plan) -> Result<(Resolution, f64)> {
+pub(crate) fn forecast(plan: &Plan) -> Result<(Resolution, f64)> {
     let first = Resolution { width: FIRST_WIDTH, depth: 0.0, splits: 1 };
     let (work, steps) = plan.forecast(first)?;
     // Twice the steps take about 2.8 times the work.
@@ -122,7 +132,7 @@ pub(super) fn forecast(plan: &Plan) -> Result<(Resolution, f64)> {
 }
 
 /// Climbs from `rung` until the error meets `budget`, or `spend` declines more work once there is a fair answer.
-pub(super) fn climb(
+pub(crate) fn climb(
     plan: &Plan,
     mut rung: Resolution,
     budget: Budget,
