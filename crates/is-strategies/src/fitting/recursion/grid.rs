@@ -152,9 +152,17 @@ impl Grid {
             edges.push(here);
         }
         edges.sort_by(f64::total_cmp);
+        let first = self.panels.len();
         for &[from, to] in edges.array_windows() {
             let edge = |k: usize| from + (to - from) * k as f64 / parts as f64;
             self.panels.extend((0..parts).map(|k| Panel::of_cells(edge(k), edge(k + 1))));
+        }
+        // A node of a lattice stands for the prices nearest to it, so a break must lie midway between two.
+        if let Some([below, above]) = self.panels[first.saturating_sub(1)..].first_chunk_mut().filter(|_| first > 0)
+            && below.last() > RUIN
+        {
+            let gap = (from - below.last()).min(above.first() - from);
+            (below.nodes[ORDER - 1], above.nodes[0]) = (from - gap, from + gap);
         }
         Ok(())
     }
