@@ -34,10 +34,10 @@ impl Payoff for Aged {
         let contract = self.payoff.contract(&market.on_clock(self.elapsed))?;
         let mut schedule = contract.schedule();
         let clock = Clock { elapsed: self.elapsed, dates: schedule.dates.as_slice().into() };
-        if schedule.dates.iter().any(|&date| date > 0.0 && date <= self.elapsed) {
+        if schedule.dates.iter().chain(&schedule.stops).any(|&date| date > 0.0 && date <= self.elapsed) {
             return Err(Error::failed("a date of the contract would pass"));
         }
-        schedule.dates = clock.model_times(&schedule.dates);
+        (schedule.dates, schedule.stops) = (clock.model_times(&schedule.dates), clock.model_times(&schedule.stops));
         if let Some((steps, ends)) = &self.steps {
             (schedule.steps, schedule.ends) = (*steps, ends.clone());
         }

@@ -144,12 +144,12 @@ impl Curve {
         Self { times: self.times.clone(), values: self.values.iter().map(|value| level + (value - lowest)).collect() }
     }
 
-    /// The same values on the same dates, seen `elapsed` years later. Nodes that have passed are dropped.
-    #[must_use]
-    pub fn aged(&self, elapsed: f64) -> Self {
-        let passed = self.times.partition_point(|&time| time <= elapsed.max(0.0));
-        let values = self.values[passed.min(self.values.len() - 1)..].to_vec();
-        Self { times: self.times[passed..].iter().map(|time| time - elapsed).collect(), values }
+    /// The same values on the same dates, seen `elapsed` years later; `None` if a node would pass meanwhile.
+    pub fn aged(&self, elapsed: f64) -> Option<Self> {
+        let today = self.times.partition_point(|&time| time <= 0.0);
+        let times: Vec<f64> = self.times[today..].iter().map(|time| time - elapsed).collect();
+        let values = self.values[today.min(self.values.len() - 1)..].to_vec();
+        times.first().is_none_or(|&first| first > 0.0).then_some(Self { times, values })
     }
 }
 

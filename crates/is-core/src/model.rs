@@ -157,6 +157,9 @@ pub struct Schedule {
     pub continuous: bool,
     /// The number of time steps, where the engine or a strategy overrides the model's own choice.
     pub steps: Option<usize>,
+    /// On a continuous schedule, times other than the dates at which a step should end. Nothing is decided on them, but
+    /// the payoff is more accurate for seeing them.
+    pub stops: Vec<f64>,
     /// Unless it is empty, where the steps of a neighbouring problem end. A model should take as many between its dates.
     pub ends: Vec<f64>,
     /// Whether the payoff makes choices along the path, so that no normal should tell of later steps than its own.

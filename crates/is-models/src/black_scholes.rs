@@ -173,9 +173,9 @@ impl Model for BlackScholes {
             }
             Parameter::Rate => model.rate = self.rate.with_level(value),
             Parameter::Elapsed => {
-                let aged = |curve: &Curve| curve.aged(value);
-                (model.volatility, model.dividend) = (self.volatility.map(aged), self.dividend.map(aged));
-                (model.rate, model.cash_dividends) = (aged(&self.rate), carry::aged(&self.cash_dividends, value)?);
+                (model.volatility, model.dividend) = (self.volatility.aged(value)?, self.dividend.aged(value)?);
+                (model.rate, model.cash_dividends) =
+                    (self.rate.aged(value)?, carry::aged(&self.cash_dividends, value)?);
             }
             _ => return None,
         }

@@ -168,7 +168,9 @@ impl Carry {
         breaks: &[f64],
         variance: impl Fn(&Step) -> Variance,
     ) -> Vec<Period> {
-        let grid = Grid::through(schedule, self.breaks(true).chain(breaks.iter().copied()), 1);
+        // What a schedule asks of time steps is nothing to the model in continuous time.
+        let dates = Schedule::new(schedule.dates.clone());
+        let grid = Grid::through(&dates, self.breaks(true).chain(breaks.iter().copied()), 1);
         let drops = self.drops(&grid);
         let period = |(index, step): (usize, &Step)| {
             let period = Period::new(step.time, self.mean(step.start, step.time), variance(step));
@@ -244,7 +246,7 @@ macro_rules! funding_setters {
                 is_core::Parameter::Rate => self.rate = self.rate.with_level(value),
                 is_core::Parameter::Elapsed => {
                     self.cash_dividends = $crate::carry::aged(&self.cash_dividends, value)?;
-                    (self.rate, self.dividend) = (self.rate.aged(value), self.dividend.aged(value));
+                    (self.rate, self.dividend) = (self.rate.aged(value)?, self.dividend.aged(value)?);
                 }
                 _ => return None,
             }

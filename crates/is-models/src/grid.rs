@@ -18,7 +18,7 @@ pub(crate) struct Step {
     pub(crate) anchored: bool,
 }
 
-/// Steps that end on every date of a schedule, and on the model's own breaks before the last date.
+/// Steps that end on every date and stop of a schedule, and on the model's own breaks before the last date.
 #[derive(Clone, Debug)]
 pub(crate) struct Grid {
     /// `Some(0)` if today is a date of the schedule.
@@ -55,7 +55,7 @@ impl Grid {
         let ended = |time: f64| schedule.ends.partition_point(|&end| time > 0.0 && Self::reaches(time, end));
         let count =
             |from, to| if schedule.ends.is_empty() { count(from, to) } else { (ended(to) - ended(from)).max(1) };
-        let mut breaks: Vec<f64> = breaks.into_iter().collect();
+        let mut breaks: Vec<f64> = breaks.into_iter().chain(schedule.stops.iter().copied()).collect();
         breaks.sort_by(f64::total_cmp);
         let mut breaks = breaks.into_iter().peekable();
         let mut grid = Self { today: None, steps: Vec::new(), continuous: schedule.continuous };

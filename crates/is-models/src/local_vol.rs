@@ -253,7 +253,7 @@ impl Model for LocalVol {
                 (Direction::Rate, 0..self.assets(), value - before)
             }
             Parameter::Elapsed if fits.iter().all(|fitted| value.abs() < 0.5 * fitted.first_expiry()) => {
-                (model.rate, model.dividend) = (self.rate.aged(value), self.dividend.map(|curve| curve.aged(value)));
+                (model.rate, model.dividend) = (self.rate.aged(value)?, self.dividend.aged(value)?);
                 model.cash_dividends = carry::aged(&self.cash_dividends, value)?;
                 (Direction::Elapsed, 0..self.assets(), value)
             }

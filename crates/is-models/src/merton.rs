@@ -163,7 +163,7 @@ impl Model for Merton {
             _ => model.set_funding_parameter(parameter, value)?,
         }
         if parameter == Parameter::Elapsed {
-            model.volatility = self.volatility.aged(value);
+            model.volatility = self.volatility.aged(value)?;
         }
         Some(Arc::new(model))
     }

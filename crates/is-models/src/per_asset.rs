@@ -65,6 +65,14 @@ impl<T> PerAsset<T> {
 }
 
 impl PerAsset<Curve> {
+    /// Each curve [aged](Curve::aged).
+    pub(crate) fn aged(&self, elapsed: f64) -> Option<Self> {
+        match self {
+            Self::One(curve) => curve.aged(elapsed).map(Self::One),
+            Self::Each(curves) => curves.iter().map(|curve| curve.aged(elapsed)).collect::<Option<_>>().map(Self::Each),
+        }
+    }
+
     /// A warning for the first curve with a value above `limit`, which is more likely a percentage.
     pub(crate) fn percentage_warning(&self, field: &str, limit: f64) -> Option<String> {
         let mut curves = self.as_slice().iter().enumerate();

@@ -144,7 +144,7 @@ fn moved(quoted: &Quoted, direction: Direction, size: f64) -> Option<Quoted> {
         Direction::Volatility => market.surface = quoted.surface.moved(0.0, size),
         Direction::Rate => market.rate = quoted.rate.with_level(quoted.rate.level() + size),
         Direction::Elapsed => {
-            (market.rate, market.dividend) = (quoted.rate.aged(size), quoted.dividend.aged(size));
+            (market.rate, market.dividend) = (quoted.rate.aged(size)?, quoted.dividend.aged(size)?);
             (market.cash, market.surface) = (carry::aged(&quoted.cash, size)?, quoted.surface.moved(-size, 0.0));
         }
     }

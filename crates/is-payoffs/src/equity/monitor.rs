@@ -10,7 +10,6 @@ use is_core::{Branch, Frame, Row, Schedule};
 use is_math::bridge::{Gap, Odds};
 use is_math::lane;
 
-use super::average::snapped;
 use super::barrier::{Correction, Knock};
 use super::contract::Walk;
 use super::rebate::{Bridge, Rebate};
@@ -54,14 +53,11 @@ struct Step<'a> {
 impl Monitor {
     /// The schedule with the barrier's dates and `fixings`.
     pub(super) fn schedule(&self, fixings: &[f64]) -> Schedule {
-        let own = match &self.dates {
-            Some(dates) => dates.clone(),
-            None if self.rebate_at_hit().is_some() => snapped(Rebate::dates(self.maturity, self.levels.len()), fixings),
-            None => Vec::new(),
-        };
-        let end = [self.maturity].into_iter().filter(|_| self.dates.is_none());
-        let mut schedule = Schedule::new(fixings.iter().copied().chain(own).chain(end).collect());
+        let mut schedule = Schedule::new([fixings, self.dates.as_deref().unwrap_or(&[self.maturity])].concat());
         schedule.continuous = self.dates.is_none();
+        if schedule.continuous && self.rebate_at_hit().is_some() {
+            schedule.stops = Rebate::stops(self.maturity, self.levels.len());
+        }
         schedule
     }
 

@@ -10,8 +10,8 @@ use is_math::{lane, normal, vectorized};
 
 use super::average::evenly_spaced;
 
-/// The dates in a year that a continuous barrier adds for its rebate, and the least and the most in all.
-const DATES: (f64, f64, f64) = (12.0, 4.0, 128.0);
+/// The stops in a year that a continuous barrier adds for its rebate, and the least and the most in all.
+const STOPS: (f64, f64, f64) = (12.0, 4.0, 128.0);
 /// A narrow corridor is left early, so its first step is halved this many times.
 const HALVINGS: i32 = 8;
 /// Beyond this z, two terms of a series give z·Φ(−z)/φ(z), whose parts would underflow.
@@ -38,9 +38,9 @@ impl Rebate {
         self.amount * self.market.discount(time)
     }
 
-    /// The dates that keep the steps short for a continuous barrier with so many `levels`.
-    pub(super) fn dates(maturity: f64, levels: usize) -> Vec<f64> {
-        let even = evenly_spaced(0.0, maturity, (DATES.0 * maturity).clamp(DATES.1, DATES.2).ceil() as usize);
+    /// The times that keep the steps short for a continuous barrier with so many `levels`.
+    pub(super) fn stops(maturity: f64, levels: usize) -> Vec<f64> {
+        let even = evenly_spaced(0.0, maturity, (STOPS.0 * maturity).clamp(STOPS.1, STOPS.2).ceil() as usize);
         let early = (1..=HALVINGS).rev().filter(|_| levels > 1).map(|k| even[0] * f64::from(-k).exp2());
         early.chain(even.iter().copied()).collect()
     }

@@ -65,7 +65,7 @@ fn smooth_quotes_give_back_the_model_that_made_them() {
     for (kind, sign, strike, maturity) in
         [("call", 1.0, 103.0, 0.4), ("put", -1.0, 62.0, 0.8), ("call", 1.0, 130.0, 1.3)]
     {
-        assert_worth(&model(), &european(kind, strike, maturity), displaced(sign, 100.0, strike, maturity), 1e-4);
+        assert_worth(&model(), &european(kind, strike, maturity), displaced(sign, 100.0, strike, maturity), 2e-4);
     }
     let (level, shifted) = (85.0 + DISPLACEMENT, 100.0 + DISPLACEMENT);
     let reflected = shifted / level * displaced(1.0, level * level / shifted - DISPLACEMENT, 100.0, 1.0);

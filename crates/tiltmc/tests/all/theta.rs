@@ -45,7 +45,7 @@ fn theta_solves_the_pricing_equation() {
             let error = theta.std_error + 5.0 * delta.std_error + 312.5 * gamma.std_error + 1e-4;
             let truth = 0.05 * value - 5.0 * delta.value - 312.5 * gamma.value;
             assert!(
-                (theta.value - truth).abs() < 4.0 * error && error < 0.3,
+                (theta.value - truth).abs() < 4.0 * error && error < 0.1 * (1.0 + truth.abs()),
                 "{payoff} {spec}: {theta:?}, not {truth}"
             );
         }
