@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from . import measures, plot, report, timing, with_financepy, with_numpy, with_quantlib
+from . import exercise, measures, plot, report, timing, with_financepy, with_numpy, with_quantlib
 from .contracts import CONTRACTS, Contract
 from .text import duration
 from .with_tiltmc import Tiltmc
@@ -61,8 +61,10 @@ def main() -> None:
         for measure in measures.take(tiltmc, scale=0.03 if arguments.quick else 1):
             print(f"{measure.name}: {measure.measured}", file=sys.stderr)
             measured.append(measure)
+        early, disagreements = exercise.race(tiltmc, scale=0.03 if arguments.quick else 1)
+        faults += disagreements
 
-    sections = report.sections(machine, outcomes, references, measured)
+    sections = report.sections(machine, outcomes, references, measured) | {"exercise": early}
     notes = "† Extrapolated by the square-root law. ‡ Extrapolated as if the error fell as 1/n."
     text = "\n\n".join([*sections.values(), notes])
     print(text)

@@ -1,4 +1,4 @@
-"""The contracts, as tiltmc jobs from which every peer reads its terms. All but the note run for one year."""
+"""The contracts, as tiltmc jobs from which every peer reads its terms. All but two run for one year."""
 
 import math
 from dataclasses import dataclass
@@ -121,6 +121,12 @@ PORTFOLIO = Contract(
     "portfolio",
     {"kind": "credit-portfolio", "obligors": [obligor(i) for i in range(1000)]},
     {"kind": "loss-tail", "threshold": 22_000},
+)
+MAX_CALL = Contract(
+    "Bermudan call on the best of five",
+    "exercise",
+    lognormal([100] * 5, 0.2, dividend=0.1, correlation=0),
+    call(100, kind="best-of", maturity=3, exercise={"dates": 9}),
 )
 CONTRACTS = [NEAR_ASIAN, FAR_ASIAN, BASKET, BARRIER, DAILY_BARRIER, KNOCK_IN, NOTE, HESTON, PORTFOLIO]
 

@@ -27,9 +27,11 @@ def _quote(spot: float) -> Any:
     return ql.QuoteHandle(ql.SimpleQuote(spot))
 
 
-def _lognormal(spot: float, volatility: float, rate: float) -> Any:
+def _lognormal(spot: float, volatility: float, rate: float, dividend: float = 0) -> Any:
     flat = ql.BlackConstantVol(TODAY, ql.NullCalendar(), volatility * math.sqrt(SPEED), ql.Actual365Fixed())
-    return ql.BlackScholesMertonProcess(_quote(spot), _curve(0), _curve(rate), ql.BlackVolTermStructureHandle(flat))
+    return ql.BlackScholesMertonProcess(
+        _quote(spot), _curve(dividend), _curve(rate), ql.BlackVolTermStructureHandle(flat)
+    )
 
 
 def _knock_out(contract: Contract, shift: float) -> Any:
@@ -72,6 +74,27 @@ def pricer(contract: Contract, points: str, **settings: int) -> Pricer:
         return float(option.NPV())
 
     return price
+
+
+def regression(contract: Contract, order: int, calibration: int) -> tuple[Pricer, Callable[[], float]]:
+    """Longstaff and Schwartz's method on independent assets, in mirrored pairs, and the error of its last price."""
+    model, payoff = contract.model, contract.payoff
+    assets = [_lognormal(spot, model["volatility"], model["rate"], model["dividend"]) for spot in model["spot"]]
+    process = ql.StochasticProcessArray(assets, [[float(a is b) for a in assets] for b in assets])
+    amount = ql.MaxBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, payoff["strike"]))
+    # The engine exercises at the end of each time step, which makes these the Bermudan's dates.
+    option = ql.BasketOption(amount, ql.AmericanExercise(TODAY, TODAY + DAYS * payoff["maturity"]))
+    settings = {"timeSteps": payoff["exercise"]["dates"], "nCalibrationSamples": calibration, "polynomOrder": order}
+
+    def price(paths: int, seed: int) -> float:
+        option.setPricingEngine(
+            ql.MCAmericanBasketEngine(
+                process, "pr", antitheticVariate=True, requiredSamples=paths, seed=seed, **settings
+            )
+        )
+        return float(option.NPV())
+
+    return price, option.errorEstimate
 
 
 def methods(contract: Contract) -> list[Method]:

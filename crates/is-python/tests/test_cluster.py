@@ -186,3 +186,9 @@ def test_a_book_survives_a_killed_worker(client: Client, tmp_path: Path) -> None
     options: dict[str, Any] = {"strategy": "ghs", "paths": 1e4}
     there = with_a_worker_killed(client, tmp_path, lambda: tiltmc.book(trades, ASIAN, client=client, **options))
     assert list(map(timeless, there)) == list(map(timeless, tiltmc.book(trades, ASIAN, **options)))
+
+
+def test_workers_follow_the_policy_of_early_exercise(client: Client) -> None:
+    job, before = EXAMPLES / "bermudan.toml", sum(tasks_done(client).values())
+    assert timeless(tiltmc.price(job, paths=2**14, client=client)) == timeless(tiltmc.price(job, paths=2**14))
+    assert sum(tasks_done(client).values()) > before

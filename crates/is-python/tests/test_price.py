@@ -185,3 +185,13 @@ def test_the_stubs_name_what_the_compiled_module_has() -> None:
                 assert [arg.arg for arg in stub.args.args] == list(signature(getattr(compiled, name)).parameters)
 
     check(ast.parse(Path(_native.__file__).with_name("_native.pyi").read_text()).body, _native)
+
+
+def test_early_exercise_has_bounds_and_its_sampler_keeps_the_policy() -> None:
+    result = tiltmc.price(EXAMPLES / "bermudan.toml", paths=2048)
+    # By Gaussian quadrature on a grid of both prices.
+    assert_agrees(result, 13.901805)
+    assert result.ci95[0] < result.bounds.lower.value <= result.bounds.upper.value < result.ci95[1]
+    again = tiltmc.price(EXAMPLES / "bermudan.toml", paths=2048, start=pickle.loads(pickle.dumps(result.sampler)))
+    assert again.bounds.to_dict() == result.bounds.to_dict()
+    assert tiltmc.price(CALL).bounds is None

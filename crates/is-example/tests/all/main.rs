@@ -121,3 +121,16 @@ fn the_manual_quotes_this_crate_as_it_is() {
         assert!(source.contains(&squeezed(quote)), "docs/extending.md quotes what is not in the source:{quote}");
     }
 }
+
+#[test]
+fn early_exercise_needs_nothing_more_of_a_model() {
+    // With the announcement after maturity the model is Black and Scholes's, which the recursion values.
+    let put = Vanilla::new(OptionType::Put, 105.0, 1.0).with_exercise(is_payoffs::Exercise::dates(4));
+    let model = Earnings { spot: 100.0, volatility: 0.2, rate: 0.06, date: 2.0, jump_volatility: 0.1 };
+    let problems = [Problem::new(model, put.clone()), Problem::new(BlackScholes::new(100.0, 0.2, 0.06).unwrap(), put)];
+    let [replayed, exact] =
+        problems.map(|problem| is_core::price(&problem.unwrap(), &Auto::default(), &Run::rel_error(3e-4)).unwrap());
+    assert_eq!((replayed.method.as_deref(), exact.paths), (Some("regression"), 0));
+    assert_agrees(&replayed, exact.value);
+    assert!(replayed.bounds.unwrap().gap() < 1e-3 * exact.value);
+}

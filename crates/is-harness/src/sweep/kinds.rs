@@ -6,6 +6,7 @@ mod barriers;
 mod baskets;
 mod defaults;
 mod europeans;
+mod exercise;
 mod legs;
 mod market;
 mod notes;
@@ -41,6 +42,9 @@ pub(super) const KINDS: &[Kind] = &[
     ("autocallable", notes::on_one_asset),
     ("autocallable-never-called", notes::never_called),
     ("worst-of-touch", notes::worst_of_touch),
+    ("continuous-extreme", exercise::extreme),
+    ("bermudan", exercise::one_asset),
+    ("never-early", exercise::never_early),
     ("curves", market::curves),
     ("cash-dividend", market::cash_dividend),
     ("seasoned-parity", market::seasoned_parity),

@@ -9,7 +9,10 @@ use super::{OptionType, Shape, per_asset, strike};
 
 equity_payoff! {
     /// A call pays (max Xᵢ − K)⁺.
-    BestOf = "best-of", "A call or put on the highest asset", [r#"{"strike": 160, "maturity": 1}"#] {
+    BestOf = "best-of", "A call or put on the highest asset", [
+        r#"{"strike": 160, "maturity": 1}"#,
+        r#"{"strike": 110, "maturity": 1, "type": "put", "exercise": {"dates": 4}}"#,
+    ] {
         /// The strike K.
         strike: f64,
         /// A call (the default) or a put.

@@ -132,3 +132,14 @@ fn a_report_that_cannot_be_saved_names_the_file() {
     let error = priced(&asian(100.0)).save(folder.path().join("absent/report.html")).unwrap_err();
     assert!(error.to_string().contains("report.html"), "{error}");
 }
+
+#[test]
+fn early_exercise_shows_its_boundary_under_either_method() {
+    let put = json!({"kind": "vanilla", "type": "put", "strike": 100, "maturity": 1, "exercise": {"dates": 4}});
+    for method in ["recursion", "regression"] {
+        let report = priced(&job(put.clone()).with_strategy(&format!("auto method={method}")).unwrap());
+        let (_, figure) = report.html().split_once("Exercise boundary").unwrap();
+        let figure = figure.split_once("</figure>").unwrap().0;
+        assert!((3..=4).contains(&figure.matches("<circle").count()), "{method}: an edge for each date");
+    }
+}

@@ -1,5 +1,6 @@
 //! Formulas against the built-in kinds, their errors, and random formulas against a scalar interpreter.
 
+mod paths;
 mod random;
 
 use serde_json::{Value, json};

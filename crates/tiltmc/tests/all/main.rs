@@ -16,6 +16,7 @@ mod curves;
 mod dates;
 mod diagnostics;
 mod engine;
+mod exercise;
 mod extremes;
 mod findings;
 mod fixtures;

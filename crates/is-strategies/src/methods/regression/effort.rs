@@ -13,6 +13,8 @@ use super::trial::Trial;
 const LEVELS: [(f64, f64, usize, usize); 3] = [(1.0, 1.0, 7, 13), (1.5, 2.5, 13, 31), (2.25, 5.0, 31, 61)];
 const GROWTH: f64 = 5.0;
 const GAIN: f64 = 3.0;
+/// The units of the smallest network, which has one more for as many inputs.
+const UNITS: usize = 8;
 /// The fewest blocks of paths in a fit, and the coefficients of the network for which there is one block.
 const LEAST_BLOCKS: usize = 16;
 const COEFFICIENTS_A_BLOCK: usize = 3;
@@ -67,7 +69,7 @@ impl Effort {
     /// in memory.
     pub(super) fn new(periods: &Periods, inputs: usize, level: usize) -> Option<Self> {
         let &(more_units, more_blocks, pairs, trial_pairs) = LEVELS.get(level)?;
-        let units = 6 + inputs / 4;
+        let units = UNITS + inputs / UNITS;
         let blocks = (units * (inputs + 2) / COEFFICIENTS_A_BLOCK).max(LEAST_BLOCKS);
         let room = MAX_ROWS / (periods.len() * (periods.start.len() + 1));
         let blocks = ((blocks as f64 * more_blocks) as usize).min(room);
