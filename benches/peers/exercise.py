@@ -5,7 +5,6 @@ standard error as large as its shortfall, and tiltmc to the same total error, wi
 """
 
 import math
-import statistics
 from dataclasses import dataclass
 
 from . import with_quantlib
@@ -15,7 +14,7 @@ from .timing import TARGET, TOLERANCE, timed
 from .with_tiltmc import Tiltmc
 
 # The polynomial's order, and the paths that it is fitted on.
-SETTINGS = [(2, 4096), (3, 8192)]
+SETTINGS = [(2, 4096), (2, 16_384)]
 # The fewest pairs of paths that QuantLib prices on: its time with these is that of its fit.
 FEW = 64
 
@@ -35,10 +34,10 @@ class Peer:
 def _peer(order: int, calibration: int, samples: int) -> Peer:
     price, error = with_quantlib.regression(MAX_CALL, order, calibration)
     fit = timed(price, FEW, 1)[1]
-    values, seconds = zip(*(timed(price, samples, seed) for seed in (1, 2)), strict=True)
+    value, seconds = timed(price, samples, 1)
     settings, deviation = f"order {order}, fitted on {calibration:,} pairs", error() * math.sqrt(samples)
-    pace = max(min(seconds) - fit, 0.1 * min(seconds)) / samples
-    return Peer(settings, statistics.fmean(values), deviation / math.sqrt(2 * samples), deviation, fit, pace)
+    pace = max(seconds - fit, 0.1 * seconds) / samples
+    return Peer(settings, value, error(), deviation, fit, pace)
 
 
 def _total_error(result: Job) -> float:
@@ -58,7 +57,7 @@ def race(tiltmc: Tiltmc, scale: float) -> tuple[str, list[str]]:
     best = tiltmc.best(MAX_CALL.job(rel_error=TARGET / math.sqrt(scale)), repeats=1)
     value, upper, rows, faults = best["value"], best["bounds"]["upper"]["value"], [], []
     for order, calibration in SETTINGS:
-        peer = _peer(order, calibration, int(100_000 * scale))
+        peer = _peer(order, calibration, int(200_000 * scale))
         if peer.value - upper > TOLERANCE * math.hypot(peer.error, best["std_error"]):
             faults.append(f"{MAX_CALL.title}: QuantLib gives {peer.value} ± {peer.error}, above the bound {upper}")
         # A shortfall within the noise is taken to be as small as the noise.
