@@ -96,19 +96,20 @@ pub struct Stepping {
     pub order: f64,
     /// Whether the user chose the steps, so that they must not be refined.
     pub fixed: bool,
-    /// Whether the steps are short enough for their bias to fall steadily, so that the coupled ones show all of it.
-    pub steady: bool,
+    /// The fewest steps on which the bias falls steadily, so that the coupled ones show all of it. A run takes at
+    /// least these, unless the steps are fixed.
+    pub steady_steps: usize,
 }
 
 impl Stepping {
     /// The capability with these fields.
     pub fn new(coupled: Vec<Arc<dyn Simulator>>, ratio: f64, order: f64, fixed: bool) -> Self {
-        Self { coupled, ratio, order, fixed, steady: true }
+        Self { coupled, ratio, order, fixed, steady_steps: 0 }
     }
 
-    /// Sets [`Self::steady`], which is otherwise true.
+    /// Sets [`Self::steady_steps`], which is otherwise 0.
     #[must_use]
-    pub fn with_steady(self, steady: bool) -> Self {
-        Self { steady, ..self }
+    pub fn with_steady_steps(self, steady_steps: usize) -> Self {
+        Self { steady_steps, ..self }
     }
 }

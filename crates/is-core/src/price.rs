@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use crate::capability::Stepping;
 use crate::registry::Kind;
 use crate::stepping::{self, Probe, Stepped};
 use crate::{
@@ -59,9 +60,20 @@ impl Pricing<'_> {
         run.after(self.started)
     }
 
+    /// The fit on the steps of the model or of the saved sampler, or on as many more as make their bias steady.
     fn first_fit(&self) -> Result<Fit> {
-        let steps = self.run.start.as_ref().and_then(|start| start.steps).filter(|_| self.problem.is_refinable());
         let mut run = self.within(FIT_SHARE);
+        let mut steps = run.start.as_ref().and_then(|start| start.steps).filter(|_| self.problem.is_refinable());
+        let given = self.problem.refined(steps)?;
+        let steady = given.capability::<Stepping>().map_or(0, |stepping| stepping.steady_steps);
+        if self.problem.is_refinable() && steady > given.layout().times.len() {
+            steps = Some(steady);
+            let finer = self.problem.refined(steps)?;
+            let fits = |start: &&mut Fit| start.centres.iter().all(|centre| centre.len() == given.dimension());
+            if let Some(start) = run.start.as_mut().filter(fits) {
+                *start = stepping::carried(start, given.layout(), finer.layout());
+            }
+        }
         run.max_seconds = run.max_seconds.map(|seconds| seconds.max(LEAST_FIT_SECONDS));
         match fit(self.problem, steps, self.strategy, &run) {
             Err(Error::Cancelled) if run.max_seconds.is_some() && !run.is_cancelled() => self.unfitted(steps),

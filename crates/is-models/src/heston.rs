@@ -18,7 +18,7 @@ use crate::scheme::{self, Scheme, annuity};
 use crate::square_root::{Linear, Move, SquareRoot, Transition};
 use crate::stepper::{Dynamics, State, Stepper};
 
-/// The default steps within the time that the log-price's peak takes to form. The coupled steps have half as many.
+/// The steps that a run takes within the time that the log-price's peak takes to form. The coupled steps have half as many.
 const STEPS_IN_A_PEAK: f64 = 2.5;
 /// The order on steps that resolve that peak, however far Feller's condition fails.
 const LEAST_ORDER: f64 = 1.5;
@@ -142,17 +142,11 @@ impl Model for Heston {
         let (reverting, diffusing) = self.process().scales(self.unbumped_variance(), schedule.horizon());
         let diffusing = diffusing.min(1e3);
         let wanted = 12.0 + 3.0 * reverting + 3.5 * diffusing.sqrt() + diffusing / 8.0;
-        let least = self.resolving_steps(schedule.horizon());
         // A barrier's bridge takes the variance as constant over a step, which is right only to first order.
         let first_order = self.scheme == Scheme::Euler || schedule.continuous;
         let (wanted, order) =
             if first_order { (3.0 * wanted, 1.0) } else { (wanted, self.process().order().max(LEAST_ORDER)) };
-        let grid = scheme::grid_through(
-            schedule,
-            &self.carry().breaks(false).collect::<Vec<_>>(),
-            self.steps,
-            wanted.max(least),
-        );
+        let grid = scheme::grid_through(schedule, &self.carry().breaks(false).collect::<Vec<_>>(), self.steps, wanted);
         Ok(Stepper::approximate(self.clone(), grid, order, self.steps.is_some()))
     }
 

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use crate::grid::Grid;
 
 /// The most steps that a model takes unasked.
-const MAX_DEFAULT_STEPS: f64 = 1024.0;
+pub(crate) const MAX_DEFAULT_STEPS: f64 = 1024.0;
 
 /// A volatility above this is more likely a percentage.
 pub(crate) const ODD_VOLATILITY: f64 = 3.0;

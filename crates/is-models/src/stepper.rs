@@ -13,6 +13,7 @@ use is_core::{Frame, Layout, Resumable, Row, Scratch, Simulator};
 use crate::carry::{self, Carry};
 use crate::coupled;
 use crate::grid::{Grid, Step};
+use crate::scheme::MAX_DEFAULT_STEPS;
 
 /// What the leading rows of a state mean.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -108,8 +109,9 @@ impl<D: Dynamics> Stepper<D> {
         if !stepper.grid.steps.is_empty() {
             let plain = Self::exact(stepper.dynamics.clone(), stepper.grid.clone());
             let on = |grid| Self::exact(stepper.dynamics.clone(), grid);
-            let steady = stepper.grid.steps.len() as f64 >= stepper.dynamics.resolving_steps(stepper.grid.end());
-            stepper.stepping = Some(coupled::stepping(plain, &stepper.grid, on, order, fixed).with_steady(steady));
+            let steady = stepper.dynamics.resolving_steps(stepper.grid.end()).min(MAX_DEFAULT_STEPS).ceil() as usize;
+            stepper.stepping =
+                Some(coupled::stepping(plain, &stepper.grid, on, order, fixed).with_steady_steps(steady));
         }
         Arc::new(stepper)
     }

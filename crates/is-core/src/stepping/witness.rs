@@ -27,7 +27,7 @@ impl Witness {
         if let Some((time, pieces)) = fourier::european(problem) {
             return Ok(Expiry::new(characteristic, time).converged_mean(&pieces).map_or(Self::None, Self::Itself));
         }
-        if stepping.steady {
+        if problem.layout().times.len() >= stepping.steady_steps {
             return Ok(Self::None);
         }
         let proxy = Proxy::nearest(problem, fit, BLOCKS, &mut Stream::new(seed, "witness", 0))?;

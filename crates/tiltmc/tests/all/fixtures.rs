@@ -39,7 +39,7 @@ fn the_saved_samplers_still_price_the_job_as_precisely() {
 #[test]
 fn a_saved_sampler_of_every_kind_still_gives_the_stored_result() {
     let names = "untilted bridged width mixture controlled subsolution universal freidlin-wentzell closed-form \
-                 quadrature walls heston-line";
+                 quadrature walls heston-line heston-rough fourier";
     for name in names.split(' ') {
         let file = |part: &str| fixture(&format!("samplers/{name}-{part}.json"));
         let (job, stored) = (Job::from_path(file("job")).unwrap(), tiltmc::load_estimate(file("result")).unwrap());
@@ -49,4 +49,15 @@ fn a_saved_sampler_of_every_kind_still_gives_the_stored_result() {
         assert!(estimate.paths == stored.paths && estimate.std_error < 2.0 * stored.std_error, "{name}: {estimate:?}");
         assert_agrees(&under(&job, &run.with_start(fit)), stored.value, stored.std_error);
     }
+}
+
+/// The stored run was long enough to choose the control, and 32 times as long as this one.
+#[test]
+fn a_saved_european_control_still_gives_the_stored_result() {
+    let file = |part: &str| fixture(&format!("samplers/european-control-{part}.json"));
+    let (job, stored) = (Job::from_path(file("job")).unwrap(), tiltmc::load_estimate(file("result")).unwrap());
+    let fit = tiltmc::load_fit(file("sampler")).unwrap();
+    let estimate = tiltmc::engine::sample(&job.problem().unwrap(), &fit, &Run::paths(1 << 14)).unwrap();
+    assert_agrees(&estimate, stored.value, stored.std_error);
+    assert!(estimate.std_error < 20.0 * stored.std_error, "{estimate:?}");
 }
