@@ -17,8 +17,8 @@ use crate::sampling::Measures;
 
 /// The blocks whose sums are kept apart and then added in order, whatever the number of threads.
 const CHUNK: usize = 8;
-/// The memory for such sums.
-const MAX_BYTES: usize = 1 << 29;
+/// The memory for such sums, which keeps a million loans within a gigabyte on any number of threads.
+const MAX_BYTES: usize = 384 << 20;
 /// The parts × chunks that a thread takes between checks of the cancel switch.
 const ROUND: usize = 1 << 14;
 

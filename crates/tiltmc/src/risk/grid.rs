@@ -22,8 +22,13 @@ pub(super) struct Grid {
 }
 
 impl Grid {
-    pub(super) fn read(path: &Path, notes: &mut Vec<String>) -> TableResult<Self> {
-        let table = Table::open_grid(path, &TableOptions::default())?;
+    /// The table's own notes are left out: every row and column is checked against the other's names.
+    pub(super) fn read(path: &Path) -> TableResult<Self> {
+        // Words along the top show the delimiter even among decimal commas; without them, the header's width must.
+        let by_words = Table::open(path, &TableOptions::default(), |_| true).ok();
+        let by_words =
+            by_words.filter(|table| table.columns().iter().skip(1).any(|name| name.contains(char::is_alphabetic)));
+        let table = by_words.map_or_else(|| Table::open_grid(path, &TableOptions::default()), Ok)?;
         let (mut columns, too_large) =
             (table.columns().to_vec(), table.error("the matrix has too many rows or columns"));
         let header = table.header_row()?;
@@ -31,7 +36,6 @@ impl Grid {
         if rows.remaining().max(columns.len()) > MAX_SIZE {
             return Err(too_large);
         }
-        notes.extend_from_slice(rows.notes());
         let rows = rows.collect::<TableResult<Vec<Row>>>()?;
         // A name down the side may be a number, but then it is along the top too.
         let is_name = |row: &Row| row.number(0).is_err() || columns[1..].iter().any(|name| name == row.text(0));

@@ -97,7 +97,7 @@ fn scale(path: &Path, notes: &mut Vec<String>) -> TableResult<Value> {
 
 /// The `sectors` and their `matrix`, of which a triangle is enough.
 fn sectors(path: &Path, notes: &mut Vec<String>) -> TableResult<Value> {
-    let grid = Grid::read(path, notes)?;
+    let grid = Grid::read(path)?;
     let all: Vec<usize> = (0..grid.columns.len()).collect();
     let rows = grid.rows_of(&all, None)?;
     let unit = if all.iter().all(|&k| rows[k][k] == Some(100.0)) { 100.0 } else { 1.0 };
@@ -112,7 +112,7 @@ fn sectors(path: &Path, notes: &mut Vec<String>) -> TableResult<Value> {
 
 /// The `ratings`, withdrawn ones included, their `matrix`, and the `values` if a column has them.
 fn migration(path: &Path, notes: &mut Vec<String>) -> TableResult<Value> {
-    let grid = Grid::read(path, notes)?;
+    let grid = Grid::read(path)?;
     let is_in = |column: usize, names: &[&str]| is_among(&grid.columns[column], names);
     let (aside, states): (Vec<usize>, Vec<usize>) =
         (0..grid.columns.len()).partition(|&k| is_in(k, &ASIDE) || is_in(k, &VALUE));

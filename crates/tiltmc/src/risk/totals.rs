@@ -35,7 +35,8 @@ pub(super) struct Totals {
 
 /// The column in which `row` calls itself a total, among its first `width`.
 pub(super) fn label(row: &Row, width: usize) -> Option<usize> {
-    let is_total = |word: &str| WORDS.iter().any(|known| known.eq_ignore_ascii_case(word));
+    // Most cells are numbers, whose words are all empty.
+    let is_total = |word: &str| !word.is_empty() && WORDS.iter().any(|known| known.eq_ignore_ascii_case(word));
     (0..width).find(|&column| row.text(column).split(|c: char| !c.is_alphabetic()).any(is_total))
 }
 

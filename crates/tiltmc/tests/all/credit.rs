@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use tiltmc::asymptotics::credit::{large_loss_decay, rare_default_decay, tail_bound};
 use tiltmc::{Error, Estimate, Fit, Job, Run, Stopped};
 
-use crate::support::{assert_agrees, lognormal, price, try_price};
+use crate::support::{assert_agrees, assert_agrees_to, lognormal, price, try_price};
 
 fn kind(name: &str) -> Value {
     json!({ "kind": name })
@@ -111,8 +111,7 @@ fn any_three_bad_sectors_are_found() {
     let size: f64 = sector(0).iter().map(|obligor| obligor["exposure"].as_f64().unwrap()).sum();
     let truth = 1.0 - (1.0 - pd).powi(12) - 12.0 * pd * (1.0 - pd).powi(11) - 66.0 * pd * pd * (1.0 - pd).powi(10);
     let auto = price(&model, &tail(2.9 * size), &kind("auto"), 1 << 16);
-    assert_agrees(&auto, truth, 0.0);
-    assert!(auto.std_error < 0.1 * truth, "{auto:?}");
+    assert_agrees_to(&auto, truth, 0.0, 0.1);
 }
 
 #[test]
@@ -160,7 +159,8 @@ fn two_step_decays_at_the_large_deviation_rates() {
 fn the_papers_baskets_match_quadrature() {
     for (rho, n, truth) in [(0.0, 24, 1.682395001e-4), (0.3, 16, 0.249738056), (0.3, 56, 5.518721228e-4)] {
         for strategy in ["auto", "joshi-kainth", "chen-glasserman"] {
-            assert_agrees(&price(&copula(&[0.1; 64], json!(rho)), &nth(n), &kind(strategy), 8192), truth, 1e-9 * truth);
+            let estimate = price(&copula(&[0.1; 64], json!(rho)), &nth(n), &kind(strategy), 8192);
+            assert_agrees_to(&estimate, truth, 1e-9 * truth, if strategy == "joshi-kainth" { 0.1 } else { 0.05 });
         }
     }
 }

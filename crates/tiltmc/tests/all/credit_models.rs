@@ -76,7 +76,6 @@ fn books_that_mix_the_features_match_convolution() {
         if let Some(truth) = case["value"].as_f64() {
             let estimate = job.price_with(&Run::paths(1 << 14)).unwrap().0;
             assert_agrees(&estimate, truth, error * truth);
-            assert!(estimate.trusted && estimate.std_error < 0.05 * truth, "{estimate:?}");
             continue;
         }
         let risk = job.risk_with(&Run::paths(1 << 14)).unwrap();

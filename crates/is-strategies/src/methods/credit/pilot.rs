@@ -37,8 +37,9 @@ const ENOUGH_PATHS: f64 = 40.0;
 const MODES_SHARE: f64 = 0.75;
 /// The multiplicative updates of the shares, which settle to a few percent in this many.
 const UPDATES: usize = 20;
-/// A second moment this small, over the squared mean, leaves little to gain.
-const GOOD_ENOUGH: f64 = 6.0;
+/// A second moment this small, over the squared mean, leaves little to gain: for a Gaussian two-state book, and for
+/// one whose χ² or LGDs add variance that no refit of the factors removes.
+const GOOD_ENOUGH: [f64; 2] = [6.0, 8.0];
 /// The part of the shares that the pilot sets; the rest is the prior's.
 const TRUST: f64 = 0.8;
 
@@ -119,7 +120,7 @@ impl Goal<'_> {
 
     /// Refits the routes `between` the modes; false if the only mode does well enough without them.
     fn adapt(&self, modes: &[Saddle], between: &mut [Saddle]) -> Result<bool> {
-        let factors = modes[0].factors.len();
+        let (factors, enough) = (modes[0].factors.len(), GOOD_ENOUGH[usize::from(!self.book.is_gaussian_two_state())]);
         for round in 0..ROUNDS {
             let (routes, shares) = together(modes, between);
             let blocks = if round == 0 { BLOCKS.0 } else { BLOCKS.1 + factors };
@@ -127,7 +128,7 @@ impl Goal<'_> {
             let logs = pilot.log_terms(1.0);
             let tempered: Vec<Shares> =
                 POWERS.iter().filter_map(|&power| Shares::of(&vector::scaled(power, &logs))).collect();
-            let is_good = tempered.first().is_some_and(|all| all.effective_size() * GOOD_ENOUGH > pilot.paths());
+            let is_good = tempered.first().is_some_and(|all| all.effective_size() * enough > pilot.paths());
             let weights = tempered.iter().find(|own| own.effective_size() > ENOUGH_PATHS).or(tempered.last());
             let Some(weights) = weights.filter(|_| !(is_good && modes.len() == 1 && round == 0)) else {
                 return Ok(false);

@@ -89,7 +89,24 @@ impl<'a> Search<'a> {
         }
         saddle::descend(&self.book, &mut points, self.tolerance, self.context)?;
         let begins = std::iter::once(0).chain(ends.iter().copied());
-        Ok(begins.zip(&ends).map(|(begin, &end)| distinct(points[begin..end].to_vec())).collect())
+        Ok(begins.zip(&ends).map(|(begin, &end)| self.apart(distinct(points[begin..end].to_vec()))).collect())
+    }
+
+    /// `modes` without those that have no ridge between them and a better one. Where the edge of the loss is curved,
+    /// as a t copula's is, a search can stall on it well short of the mode.
+    fn apart(&self, mut modes: Vec<Saddle>) -> Vec<Saddle> {
+        if !self.book.is_gaussian_two_state() && modes.len() > 1 {
+            let halfway = |mode: &Saddle| {
+                let best = modes.iter().find(|other| other.cap == mode.cap).unwrap_or(mode);
+                let factors = mode.factors.iter().zip(&best.factors).map(|(a, b)| a.midpoint(*b)).collect();
+                (Saddle::new(mode.target, mode.cap, factors), best.rate < mode.rate)
+            };
+            let (mut middles, is_worse): (Vec<Saddle>, Vec<bool>) = modes.iter().map(halfway).unzip();
+            middles.chunks_mut(LANES).for_each(|middles| saddle::evaluate(&self.book, middles));
+            let mut middles = middles.iter().zip(is_worse);
+            modes.retain(|mode| middles.next().is_none_or(|(middle, is_worse)| !is_worse || middle.rate > mode.rate));
+        }
+        modes
     }
 
     /// `aim` as a cap, unless the capped book could then barely reach it.
