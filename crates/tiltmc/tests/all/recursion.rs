@@ -182,15 +182,36 @@ fn an_american_put_matches_a_binomial_tree() {
 }
 
 #[test]
-fn a_flat_surface_gives_black_scholes() {
-    let surface =
-        json!({"times": [0.5, 1], "strikes": [60, 100, 160], "volatilities": [[0.2, 0.2, 0.2], [0.2, 0.2, 0.2]]});
-    let model = json!({"kind": "local-vol", "spot": 100, "rate": 0, "surface": surface});
-    let estimate =
-        under(&job_of(&model, &json!({"kind": "vanilla", "strike": 110, "maturity": 1}), RECURSION), &Run::default());
-    // The fit of the surface has an error of its own.
-    assert_agrees(&estimate, black(1.0, 100.0, 110.0, 0.2), 1e-4 * estimate.value);
-    assert!(estimate.bias.is_none() && estimate.std_error < 1e-4 * estimate.value);
+fn an_american_digital_is_a_touch_that_pays_at_once() {
+    let model = lognormal(100.0, 0.25, 0.06);
+    let touch =
+        json!({"kind": "cash", "cash": 0, "maturity": 1, "barrier": {"knock": "out", "upper": 120, "rebate": 1}});
+    let truth = under(&job_of(&model, &touch, RECURSION), &Run::default());
+    let digital = json!({"kind": "digital", "strike": 120, "maturity": 1, "exercise": "american"});
+    let estimate = under(&job_of(&model, &digital, "auto"), &Run::rel_error(1e-3));
+    assert_agrees(&estimate, truth.value, truth.std_error);
+    assert!(estimate.std_error < 1e-3 * truth.value && estimate.paths == 0);
+}
+
+#[test]
+fn the_lattice_agrees_with_the_density_on_a_surface_that_is_all_but_flat() {
+    let row = [0.2, 0.2, 0.200_001];
+    let surface = json!({"times": [0.5, 1], "strikes": [70, 100, 140], "volatilities": [row, row]});
+    let model = json!({"kind": "local-vol", "spot": 100, "rate": 0.04, "surface": surface});
+    let digital = json!({"kind": "digital", "strike": 112, "maturity": 1});
+    let payoffs = [
+        digital.clone(),
+        with(&digital, "barrier", json!({"knock": "in", "lower": 90})),
+        with(&digital, "barrier", json!({"knock": "out", "lower": 85, "upper": 130, "monitoring": 4, "rebate": 1})),
+        put(105.0, json!({"dates": 4})),
+    ];
+    for payoff in payoffs {
+        let truth = under(&job_of(&lognormal(100.0, 0.2, 0.04), &payoff, RECURSION), &Run::default()).value;
+        let estimate = under(&job_of(&model, &payoff, RECURSION), &Run::default());
+        // The fit of the surface has an error of its own.
+        assert_agrees(&estimate, truth, 5e-5 * truth);
+        assert!(estimate.bias.is_none() && estimate.std_error < 1e-4 * truth && estimate.plan.contains("extrapolated"));
+    }
 }
 
 #[test]

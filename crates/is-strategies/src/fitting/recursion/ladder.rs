@@ -2,7 +2,7 @@
 //!
 //! With exact steps the error falls faster than any power of a panel's width, so the finer of two passes is far nearer
 //! the truth than to the other. Otherwise steps are halved from pass to pass, and Richardson's extrapolation removes
-//! the two leading terms of their error.
+//! the leading terms of their error.
 
 use is_core::{Bias, Bounds, Budget, Error, Figure, Integrand, Result, Row, Stream};
 
@@ -56,14 +56,14 @@ impl Solution {
         // Only rungs that halve the steps can be extrapolated.
         let growth = if plan.orders.is_some() { 2 } else { 1 };
         let climbs = || rungs.array_windows().all(|[a, b]| b.splits == growth * a.splits);
-        ensure_fits((2..=4).contains(&rungs.len()) && rungs.iter().all(is_sound) && climbs())?;
+        ensure_fits((2..=5).contains(&rungs.len()) && rungs.iter().all(is_sound) && climbs())?;
         let passes = rungs.iter().map(|&rung| Ok((rung, plan.pass(rung, &|_| Ok(()))?)));
         Ok(Self::of(plan, &passes.collect::<Result<Vec<_>>>()?))
     }
 
     /// From two passes or more.
     fn of(plan: &Plan, passes: &[(Resolution, Outcome)]) -> Self {
-        let passes = &passes[passes.len().saturating_sub(if plan.orders.is_some() { 4 } else { 2 })..];
+        let passes = &passes[passes.len().saturating_sub(2 + plan.orders.map_or(0, <[f64]>::len))..];
         let mut column: Vec<Vec<f64>> = passes.iter().map(|(_, outcome)| outcome.values.clone()).collect();
         let (mut rougher, mut gain) = (Vec::new(), 1.0);
         for order in plan.orders.into_iter().flatten().take(passes.len() - 1) {
@@ -131,7 +131,7 @@ pub(crate) fn forecast(plan: &Plan) -> Result<(Resolution, f64)> {
     Ok((Resolution { depth: (PRESUMED_LOSS * steps.max(1) as f64 / TRUNCATION).ln(), ..first }, passes * work))
 }
 
-/// Climbs from `rung` until the error meets `budget`, or `spend` declines more work once there is a fair answer.
+/// Climbs from `rung` until the error meets `budget`, or `spend` refuses more work or time once there is a fair answer.
 pub(crate) fn climb(
     plan: &Plan,
     mut rung: Resolution,
@@ -141,7 +141,9 @@ pub(crate) fn climb(
     let (mut passes, mut best, mut narrowing) = (Vec::new(), None, NARROWING.into_iter());
     loop {
         let outcome = match (plan.pass(rung, spend), best.take()) {
-            (Err(Error::NotApplicable(_)), Some(best)) if plan.orders.is_some() && passes.len() > 2 => return Ok(best),
+            (Err(error), Some(best)) if plan.orders.is_some() && passes.len() > 2 && error != Error::Cancelled => {
+                return Ok(best);
+            }
             (outcome, _) => outcome?,
         };
         if !outcome.values.iter().all(|value| value.is_finite()) {

@@ -1,7 +1,7 @@
 //! Whether one state variable carries a problem, and the recursions that value it if so.
 
 use is_core::capability::{Case, Claims, EarlyExercise, Event, Fold, KnockOut, Markov, Period, Variance, Watch};
-use is_core::{Error, Integrand, Problem, Result, Schedule};
+use is_core::{Error, Integrand, Problem, Result, Row, Schedule};
 
 use super::backward::Holder;
 use super::barriers::Barrier;
@@ -16,6 +16,8 @@ use super::step::{Cuts, Step, Timeline};
 const FIRST_STEPS: (usize, usize) = (16, 4);
 /// The fineness of a lattice whose steps are cut.
 const CUT_FINENESS: usize = 2;
+/// An amount jumps if it changes about as much over this distance in the log-price as over its square root.
+const NEAR: f64 = 1e-10;
 /// The width of a grid in deviations of the price, for a forecast of the work.
 const TYPICAL_SPAN: f64 = 12.0;
 
@@ -60,8 +62,8 @@ pub(crate) struct Plan<'a> {
     pub(super) is_american: bool,
     /// How periods are cut into steps, if they must be.
     cuts: Option<Cuts>,
-    /// The powers of a step's length in the two leading terms of its error, unless steps are exact.
-    pub(crate) orders: Option<[f64; 2]>,
+    /// The powers of a step's length in the leading terms of its error, unless steps are exact.
+    pub(crate) orders: Option<&'static [f64]>,
     /// About the most that the contract can pay.
     pub(super) size: f64,
 }
@@ -115,10 +117,14 @@ impl<'a> Plan<'a> {
         let is_local = model.periods.iter().any(|period| !matches!(period.variance, Variance::Constant(_)));
         let is_american = matches!(terms, Terms::Exercise(right) if right.is_american());
         let (orders, first_steps) = match () {
-            () if is_american || (is_watched && model.jumps.is_some()) => (Some([1.0, 1.5]), Some(FIRST_STEPS.0)),
-            () if is_local && (is_moving || has_rebate) => (Some([1.0, 2.0]), Some(FIRST_STEPS.0)),
-            () if has_rebate => (Some([2.0, 3.0]), Some(FIRST_STEPS.1)),
-            () => (is_local.then_some([2.0, 3.0]), None),
+            // Exercise where the amount jumps is a barrier, which dates miss by the square root of their distance.
+            () if is_american && matches!(terms, Terms::Exercise(right) if has_jump(right)) => {
+                (Some(&[0.5, 1.0, 1.5][..]), Some(FIRST_STEPS.0))
+            }
+            () if is_american || (is_watched && model.jumps.is_some()) => (Some(&[1.0, 1.5][..]), Some(FIRST_STEPS.0)),
+            () if is_local && (is_moving || has_rebate) => (Some(&[1.0, 2.0][..]), Some(FIRST_STEPS.0)),
+            () if has_rebate => (Some(&[2.0, 3.0][..]), Some(FIRST_STEPS.1)),
+            () => (is_local.then_some(&[2.0, 3.0][..]), None),
         };
         let cuts = first_steps.map(|steps| Cuts { steps, splits: 1, is_graded: true });
         let mut from = 0.0;
@@ -185,6 +191,16 @@ impl<'a> Plan<'a> {
         names.dedup();
         names.join(" and ")
     }
+}
+
+/// Whether the amount is known to jump at some price.
+fn has_jump(right: &EarlyExercise) -> bool {
+    let ends = right.pieces.iter().flatten().flat_map(|piece| [piece.from, piece.to]);
+    ends.filter(|&end| end > 0.0 && end.is_finite()).any(|end| {
+        let amounts =
+            right.amount(&[Row::from_fn(|lane| end.ln() + [-NEAR, NEAR, -NEAR.sqrt(), NEAR.sqrt()][lane % 4])]);
+        (amounts[1] - amounts[0]).abs() > 0.5 * (amounts[3] - amounts[2]).abs().max(NEAR.sqrt() * amounts[0])
+    })
 }
 
 /// The events on the price of their own date as one leg, and each other event as a leg of its own.
