@@ -63,7 +63,7 @@ impl Strategy for Auto {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
         let mut methods = self.methods()?;
         if problem.capability::<EarlyExercise>().is_some() {
-            let refusal = format!("with the method `{}` has no policy for early exercise", methods[0].0);
+            let refusal = format!("is kept to the method `{}`, which has no policy for early exercise", methods[0].0);
             methods.retain(|(_, method)| method.exercises());
             if methods.is_empty() {
                 return Err(Error::not_applicable(refusal));
@@ -85,7 +85,9 @@ impl Strategy for Auto {
                     best = Some(candidate);
                 }
                 Ok(_) => {}
-                Err(Error::NotApplicable(reason)) => refusal = format!("with the method `{name}` {reason}"),
+                Err(Error::NotApplicable(reason)) => {
+                    refusal = format!("is kept to the method `{name}`, which {reason}")
+                }
                 Err(error) => return Err(error),
             }
         }

@@ -119,12 +119,12 @@ impl Integrand for Adjusted {
         self.inner.smoothness()
     }
 
-    fn adjoint(&self) -> Option<Arc<dyn Adjoint>> {
-        self.inner.adjoint()
-    }
-
     fn precision(&self) -> f64 {
         self.inner.precision()
+    }
+
+    fn adjoint(&self) -> Option<Arc<dyn Adjoint>> {
+        self.inner.adjoint()
     }
 
     fn least_paths(&self) -> u64 {

@@ -44,7 +44,7 @@ fn a_method_that_is_unknown_or_does_not_apply_is_refused_by_name() {
             .to_string()
     };
     assert!(error("auto method=mixtur").contains("mixture"));
-    assert!(error("auto method=quadrature").contains("`quadrature` needs"));
+    assert!(error("auto method=quadrature").contains("`quadrature`, which needs"));
 }
 
 #[test]

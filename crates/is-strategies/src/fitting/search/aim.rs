@@ -5,6 +5,9 @@ use is_math::{lane, vector};
 
 use crate::fitting::space::{Probe, Space};
 
+/// A branch that this many paths of a block meet needs no centre beside the typical paths' own.
+const OFTEN: usize = 12;
+
 /// A payoff less its baseline, if it has one.
 pub(super) struct Aim<'a> {
     pub(super) problem: &'a Problem,
@@ -14,22 +17,29 @@ pub(super) struct Aim<'a> {
 }
 
 impl<'a> Aim<'a> {
-    /// With a baseline, the ways to lose are branches too: each condition that most paths meet may fail, and so
-    /// may all the branches at once.
+    /// With a baseline, the ways to lose are branches too: each condition that most paths meet may fail, and so may all
+    /// the branches at once. What typical paths often meet is left to them.
     pub(super) fn new(problem: &'a Problem, baseline: Option<f64>, context: &'a FitContext) -> Self {
-        let mut branches = problem.branches().to_vec();
-        if baseline.is_some() && !branches.is_empty() {
+        let mut aim = Self { problem, context, baseline, branches: problem.branches().to_vec() };
+        if baseline.is_some() && !aim.branches.is_empty() {
             let mut block = Scratch::new(problem.dimension());
             Stream::new(0, "baseline", 0).fill_normal(&mut block);
-            let is_usual = |margin: &Row| margin.iter().filter(|&&x| x > 0.0).count() > LANES / 2;
-            let usual: Vec<bool> = problem.margins(&block).iter().map(is_usual).collect();
-            let (count, holds) = (usual.len(), |c: &usize| usual[*c]);
-            let none = Branch::step(branches.iter().map(|branch| count + branch.conditions[0]));
-            branches.retain(|branch| branch.conditions.len() > 1 || !holds(&branch.conditions[0]));
-            branches.extend((0..count).filter(holds).map(|c| Branch::step([count + c])));
-            branches.extend((none.conditions.len() > 1).then_some(none));
+            let margins = aim.margins(&block);
+            let (count, hits) = (margins.len() / 2, |margin: &Row| margin.iter().filter(|&&x| x > 0.0).count());
+            let none = Branch::step(aim.branches.iter().map(|branch| count + branch.conditions[0]));
+            // An amount that falls to zero in steps, as a count of coupons does, has conditions that say so.
+            let is_stepped = |c: usize| {
+                let is_amount = problem.branches().iter().any(|branch| branch.ramp && branch.conditions[0] == c);
+                is_amount && (1..LANES).any(|i| margins[c][..i].contains(&margins[c][i]))
+            };
+            let failures = (0..count).filter(|&c| hits(&margins[c]) > LANES / 2 && !is_stepped(c));
+            aim.branches.extend(failures.map(|c| Branch::step([count + c])));
+            let has_none =
+                none.conditions.len() > 1 && problem.branches().iter().all(|it| !it.ramp && it.conditions.len() == 1);
+            aim.branches.extend(has_none.then_some(none));
+            aim.branches.retain(|branch| hits(&least_margin(branch, &margins)) < OFTEN);
         }
-        Self { problem, context, baseline, branches }
+        aim
     }
 
     pub(super) fn values(&self, normals: &[Row]) -> Row {

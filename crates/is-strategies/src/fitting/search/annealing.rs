@@ -56,7 +56,7 @@ pub(super) fn roam(aim: &Aim, branch: Option<&Branch>, reach: Option<f64>, coord
     chains.iter_mut().for_each(|row| row.update(|i, x| x * spread * (0.6 + 0.025 * i as f64)));
     let (mut heights, mut margins) = score(&chains)?;
     // In many dimensions a short walk finds nothing that the rays did not, unless it must first find what pays.
-    let is_blind = (branches.is_empty() || branch.is_some()) && heights.contains(&f64::NEG_INFINITY);
+    let is_blind = (problem.branches().is_empty() || branch.is_some()) && heights.contains(&f64::NEG_INFINITY);
     let rounds = if is_blind { 40 + 15 * size.min(20) } else { 12 + 3 * size.min(SIZE) };
     let mut strides = Row::splat(0.5 * spread);
     for round in 0..rounds {

@@ -16,6 +16,8 @@ const MAX_STEPS: usize = 60;
 const SWEEPS: (usize, usize) = (10, 200);
 /// The change in a gain, relative to 1 or to itself, at which they have converged.
 const CONVERGED: f64 = 1e-7;
+/// A climb goes on while its step is above this share of the distance to the nearest edge.
+const ROOM: f64 = 0.25;
 /// The most planes for Newton's method, and its most steps. A gain doubles in each while two planes close in.
 const NEWTON: (usize, usize) = (128, 60);
 /// Each plane gives way by this much for each unit of gain, so that planes with no point in common have a maximum.
@@ -86,6 +88,8 @@ pub(crate) fn climb(
                     planes.push(Plane { output, power, value, slope, normal, offset, gain: 0.0 });
                 }
                 _ if value > 0.0 => {}
+                // The payoff itself says that this point of the branch does not pay.
+                _ if value == f64::NEG_INFINITY => return Ok(Climb::Stalled),
                 _ => return Ok(if vector::norm(&point) > HORIZON { Climb::Empty } else { Climb::Lost }),
             }
         }
@@ -93,6 +97,9 @@ pub(crate) fn climb(
         let (mut direction, is_feasible) = maximise(&mut planes, point.len());
         failure = if is_feasible && vector::norm(&point) < HORIZON { Climb::Lost } else { Climb::Empty };
         vector::add_scaled(&mut direction, -1.0, &point);
+        // Between two close edges, a short step can still cross the whole region.
+        let room = planes.iter().map(|plane| plane.value / (plane.slope * plane.power)).fold(f64::INFINITY, f64::min);
+        let tolerance = if pays { tolerance.min(ROOM * room) } else { tolerance };
         if pays && vector::norm(&direction) < tolerance {
             break;
         }
@@ -104,16 +111,16 @@ pub(crate) fn climb(
             break;
         };
         vector::add_scaled(&mut point, step.factor, &step.direction);
-        pays = outputs.iter().all(|&output| step.outputs[output] > 0.0);
+        let paid = std::mem::replace(&mut pays, outputs.iter().all(|&output| step.outputs[output] > 0.0));
         let is_short = step.factor * vector::norm(&step.direction) < 0.1 * tolerance;
         if vector::norm(&point) > 4.0 * HORIZON {
             failure = Climb::Empty;
             break;
         }
-        if pays && (is_short || is_known(&point)) {
+        if pays && (paid && is_short || is_known(&point)) {
             break;
         }
-        if is_short && step.merit - here < CONVERGED * here.abs() {
+        if !pays && is_short && step.merit - here < CONVERGED * here.abs() {
             failure = if let Climb::Lost = failure { Climb::Stalled } else { failure };
             break;
         }

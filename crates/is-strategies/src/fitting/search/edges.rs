@@ -34,6 +34,7 @@ const SLAB_STEPS: f64 = 0.6;
 const OPPOSED: f64 = 0.9;
 
 /// One condition, linearised at the centre.
+#[derive(Clone)]
 struct Edge {
     margin: usize,
     normal: Vec<f64>,
@@ -94,7 +95,9 @@ fn slab(margins: &Probe, branch: &Branch, tight: &[Edge], centre: &[f64]) -> Res
     }
     let (opposed, others): (Vec<&Edge>, _) =
         tight[1..].iter().partition(|it| vector::dot(&it.normal, &first.normal) < -OPPOSED);
-    let (shape, mut block) = (narrowed(tight, centre), Scratch::new(centre.len()));
+    let inside: Vec<Edge> =
+        tight.iter().map(|it| Edge { distance: it.distance.max(0.25 * width), ..it.clone() }).collect();
+    let (shape, mut block) = (narrowed(&inside, centre), Scratch::new(centre.len()));
     Stream::new(0, "slab", 0).fill_normal(&mut block);
     shape.place(&mut block, &shape.rotation());
     let hits = least_margin(branch, &margins.block(&block, LANES)?).iter().filter(|&&margin| margin > 0.0).count();

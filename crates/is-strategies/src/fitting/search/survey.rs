@@ -121,7 +121,7 @@ impl<'a> Survey<'a> {
             let distance = if let Climb::Reached(centre) = &climbed { vector::norm(centre) } else { f64::INFINITY };
             // Chains are the better guide to a flat margin, such as a count of dates, than wider steps are.
             let is_shell = !matches!(climbed, Climb::Lost) && look.is_shell(distance);
-            if is_shell || own.len() > 1 && branch.conditions.len() == 1 && look.is_inside_shell(distance) {
+            if is_shell || own.len() > 1 && branch.conditions.len() <= 2 && look.is_inside_shell(distance) {
                 self.shells.push(branch.clone());
             }
             match climbed {
