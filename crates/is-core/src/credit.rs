@@ -6,6 +6,7 @@
 mod basket;
 mod book;
 mod copula;
+mod cost;
 mod group;
 mod ladder;
 mod lanes;
@@ -17,6 +18,7 @@ use std::sync::Arc;
 pub use self::basket::{DefaultTimes, NthDefault};
 pub use self::book::{BookBuilder, LOSS_ROUNDING, LoanBook};
 pub use self::copula::Copula;
+pub use self::cost::PathCost;
 pub use self::group::{Group, Loadings};
 pub use self::ladder::{Ladder, Severity};
 pub use self::lanes::LaneStream;
@@ -61,10 +63,6 @@ impl LossThreshold {
         Self { least: threshold - LOSS_ROUNDING * threshold.abs() }
     }
 }
-
-/// From a model: the work for one path, in steps of a lognormal asset, where it far exceeds the number of normals.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct PathCost(pub usize);
 
 type OfNormals = dyn Fn(&[Row]) -> Row + Send + Sync;
 

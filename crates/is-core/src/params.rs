@@ -4,6 +4,7 @@
 //! quotes, `"30%"`, and `1e6` for a count, and refuses unknown fields with the nearest known name. Every error
 //! carries the path to its field. `#[serde(flatten)]` and `untagged` hide the field names from it: avoid them.
 
+mod names;
 mod reader;
 
 use std::fmt;
@@ -12,35 +13,12 @@ use schemars::JsonSchema;
 use serde::de::{self, Deserialize, DeserializeOwned, Deserializer};
 use serde_json::Value;
 
+pub use self::names::{same_name, unknown};
 use crate::{Error, Result};
 
 /// Fills `T` from `value`.
 pub fn read<T: DeserializeOwned>(value: &Value) -> Result<T> {
     T::deserialize(reader::Reader(value))
-}
-
-/// Whether `written` is the name `known`, apart from case, outer spaces, and the choice of `-`, `_` or a space.
-pub fn same_name(written: &str, known: &str) -> bool {
-    let plain = |c: char| if matches!(c, '-' | ' ') { '_' } else { c.to_ascii_lowercase() };
-    written.trim().chars().map(plain).eq(known.chars().map(plain))
-}
-
-/// Says that `written` is no known `what`, with the nearest of `known` or else all of them.
-pub fn unknown(what: &str, written: &str, known: &[&str]) -> String {
-    let plain: String = written.trim().to_lowercase().chars().take(60).collect();
-    let likeness =
-        |name: &str| strsim::jaro_winkler(&plain, name) + strsim::normalized_damerau_levenshtein(&plain, name);
-    let advice = match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
-        Some(nearest) if likeness(nearest) > 1.25 => format!("did you mean `{nearest}`?"),
-        Some(_) => format!("expected one of {}", known.join(", ")),
-        None => "none is expected here".to_owned(),
-    };
-    format!("unknown {what} `{}`; {advice}", excerpt(written))
-}
-
-/// The start of a user's text, with control characters escaped.
-fn excerpt(text: &str) -> String {
-    text.chars().take(60).flat_map(char::escape_debug).collect()
 }
 
 /// One value that stands for all, or a list of them.

@@ -5,19 +5,20 @@ mod coverage;
 mod job_reference;
 mod markdown;
 mod matrix;
+mod outcome;
 mod pairing;
 mod papers;
 mod snapshot;
 mod sweep;
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
 pub use job_reference::job_reference;
+use outcome::{print, verdict, write};
 pub use snapshot::snapshots;
-use tiltmc::{Error, Result};
+use tiltmc::Error;
 
 /// Tests the registered models, payoffs and strategies against each other and against the papers.
 #[derive(Parser)]
@@ -45,23 +46,4 @@ pub fn main() -> ExitCode {
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     eprintln!("error: {error}");
     ExitCode::from(if matches!(error, Error::Invalid { .. }) { 2 } else { 1 })
-}
-
-/// Writes a file atomically, with its folder, and says so.
-fn write(path: &Path, text: &str) -> Result<()> {
-    let folder = path.parent().map_or(Ok(()), std::fs::create_dir_all);
-    let written = folder.and_then(|()| is_tables::write_atomically(path, text.as_bytes()));
-    written.map_err(|error| Error::failed(format!("cannot write {}: {error}", path.display())))?;
-    eprintln!("wrote {}", path.display());
-    Ok(())
-}
-
-/// Prints a result. A reader that has closed the pipe still gets the files and the exit status.
-fn print(text: &str) {
-    let _ = std::io::stdout().write_all(text.as_bytes());
-}
-
-/// Fails with the list of `faults`, if there are any.
-fn verdict(faults: &[String]) -> Result<()> {
-    if faults.is_empty() { Ok(()) } else { Err(Error::failed(format!("the check failed:\n  {}", faults.join("\n  ")))) }
 }

@@ -4,20 +4,18 @@
 //! be had from the square-root law, run to the target itself.
 
 mod output;
+mod row;
 
 use std::path::PathBuf;
 
 use rayon::prelude::*;
-use serde::Serialize;
-use serde_json::Value;
 use tiltmc::engine::Points;
-use tiltmc::{Agreement, Comparison, Contender, Error, Figure, Job, Result, Run};
+use tiltmc::{Agreement, Contender, Error, Figure, Job, Result, Run};
 
+use self::row::{Row, TARGET};
 use crate::closed_form;
 use crate::pairing::{self, Pairing};
 
-/// The relative standard error that times refer to.
-const TARGET: f64 = 1e-4;
 /// A run to the target is made if it is expected to take less than this many seconds.
 const QUICK: f64 = 0.1;
 /// One interruption can double a run of fewer seconds than this, so the best of three counts.
@@ -47,16 +45,6 @@ pub(crate) struct Options {
     /// The folder for matrix.md, matrix.json and matrix.html
     #[arg(long, value_name = "FOLDER", default_value = "target")]
     out: PathBuf,
-}
-
-/// One pairing's results.
-#[derive(Serialize)]
-struct Row {
-    model: String,
-    payoff: String,
-    job: Value,
-    closed_form: Option<f64>,
-    comparison: Comparison,
 }
 
 impl Options {
@@ -126,39 +114,4 @@ fn judge(one: &mut Contender, truth: Option<Figure>) {
         one.agreement = Some(Agreement::of(estimate, truth));
     }
     one.seconds_to_target.take_if(|_| one.agreement != Some(Agreement::Agrees));
-}
-
-impl Row {
-    fn find(&self, strategy: &str) -> Option<&Contender> {
-        self.comparison.strategies.iter().find(|one| one.strategy == strategy)
-    }
-
-    /// The quickest strategy to the target, and its time.
-    fn first(&self) -> Option<(&Contender, f64)> {
-        let timed = self.comparison.strategies.iter().filter_map(|one| Some((one, one.seconds_to_target?)));
-        timed.min_by(|a, b| a.1.total_cmp(&b.1))
-    }
-
-    /// The time of `auto` to the target over the quickest's; infinite if it has none.
-    fn lag_of_auto(&self) -> Option<f64> {
-        Some(self.find("auto")?.seconds_to_target.unwrap_or(f64::INFINITY) / self.first()?.1)
-    }
-
-    fn reference(&self) -> String {
-        match (self.closed_form, self.comparison.reference) {
-            (Some(value), _) => format!("{} (closed form)", tiltmc::show::significant(value, 9)),
-            (_, Some(best)) => format!("{} (other strategies)", tiltmc::show::with_error(best.value, best.std_error)),
-            _ => "none".to_owned(),
-        }
-    }
-
-    fn disagreements(&self) -> Vec<String> {
-        let wrong = self.comparison.strategies.iter().filter(|one| one.agreement == Some(Agreement::Disagrees));
-        let describe = |one: &Contender| {
-            let value =
-                one.estimate.as_ref().map(|estimate| tiltmc::show::with_error(estimate.value, estimate.std_error))?;
-            Some(format!("{} × {} × {}: {value} against {}", self.model, self.payoff, one.strategy, self.reference()))
-        };
-        wrong.filter_map(describe).collect()
-    }
 }

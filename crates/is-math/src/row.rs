@@ -72,7 +72,10 @@ impl Row {
     /// The largest lane.
     #[inline(always)]
     pub fn largest(&self) -> f64 {
-        self.reduce(crate::lane::max)
+        self.reduce(
+            #[inline(always)]
+            |a, b| if a > b { a } else { b },
+        )
     }
 }
 

@@ -2,18 +2,19 @@
 
 use std::path::PathBuf;
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::time::Duration;
 use std::{panic, process, thread};
 
 use pyo3::prelude::*;
-use tiltmc::{Cancel, Error, Job, Result, Run};
+use tiltmc::{Error, Job, Result, Run};
 
 use crate::book::{self, Book, Entry};
-use crate::cluster::Cluster;
 use crate::error::{exception, job, to_json};
+use crate::executor::Cluster;
 use crate::function::Callback;
 use crate::risk::{self, Cells};
+use crate::trap::Trap;
 
 /// How often Python's signal handlers get to run.
 const PULSE: Duration = Duration::from_millis(50);
@@ -24,25 +25,6 @@ const STACK_BYTES: usize = 8 << 20;
 static FIRST_PROCESS: LazyLock<u32> = LazyLock::new(process::id);
 
 type Table = Vec<Vec<String>>;
-
-/// Where Python code that the engine calls leaves its exception. The first one stops the run.
-#[derive(Default)]
-pub(crate) struct Trap {
-    cancel: Cancel,
-    caught: OnceLock<PyErr>,
-}
-
-impl Trap {
-    /// Runs `code` with the GIL, unless an exception is already waiting.
-    pub(crate) fn guard<T>(&self, code: impl FnOnce(Python) -> PyResult<T>) -> Result<T> {
-        if self.caught.get().is_some() {
-            return Err(Error::Cancelled);
-        }
-        // A daemon thread cannot take the GIL once the interpreter is shutting down.
-        let outcome = Python::try_attach(|py| code(py).map_err(|error| self.caught.set(error)).ok());
-        outcome.flatten().ok_or(Error::Cancelled).inspect_err(|_| self.cancel.trigger())
-    }
-}
 
 #[pyclass(frozen)]
 #[derive(Default)]

@@ -1,30 +1,10 @@
-//! Both ends of a run on a cluster. Python moves the texts between them.
-
-use std::sync::Arc;
+//! A worker's end of a run on a cluster.
 
 use pyo3::prelude::*;
-use tiltmc::Result;
-use tiltmc::engine::{self, Executor};
+use tiltmc::engine;
 
-use crate::call::{Call, Trap};
+use crate::call::Call;
 use crate::error::job;
-
-/// An executor whose `execute` is a Python function of the setup and the tasks.
-pub(crate) struct Cluster {
-    pub(crate) execute: Py<PyAny>,
-    pub(crate) slots: usize,
-    pub(crate) trap: Arc<Trap>,
-}
-
-impl Executor for Cluster {
-    fn slots(&self) -> usize {
-        self.slots
-    }
-
-    fn execute(&self, setup: &str, tasks: &[String]) -> Result<Vec<String>> {
-        self.trap.guard(|py| self.execute.bind(py).call1((setup, tasks))?.extract())
-    }
-}
 
 #[pyclass(frozen)]
 pub(crate) struct Worker {

@@ -13,7 +13,7 @@ use tiltmc::engine::math::rows;
 use tiltmc::engine::{Branch, Contract, LANES, Market, Paths, Payoff, Row, Schedule, Scratch, Underlying, check};
 use tiltmc::{Error, Result};
 
-use crate::call::Trap;
+use crate::trap::Trap;
 
 /// The most prices in one path.
 const MAX_PRICES: usize = 1_000_000;

@@ -6,9 +6,11 @@ mod book;
 mod call;
 mod cluster;
 mod error;
+mod executor;
 mod function;
 mod jobs;
 mod risk;
+mod trap;
 
 /// The compiled part of tiltmc.
 #[pyo3::pymodule]

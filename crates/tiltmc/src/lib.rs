@@ -44,9 +44,5 @@ pub use is_payoffs as payoffs;
 #[cfg(feature = "strategies")]
 pub use is_strategies as strategies;
 pub use job::Job;
+use saved::unreadable;
 pub use saved::{load_estimate, load_fit, save_fit};
-
-/// A file that cannot be read is bad input.
-fn unreadable(error: is_tables::Error) -> Error {
-    Error::invalid("", error.to_string())
-}

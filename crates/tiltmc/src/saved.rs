@@ -4,7 +4,10 @@ use std::path::Path;
 
 use is_core::{Error, Estimate, Fit, Result};
 
-use crate::unreadable;
+/// A file that cannot be read is bad input.
+pub(crate) fn unreadable(error: is_tables::Error) -> Error {
+    Error::invalid("", error.to_string())
+}
 
 const MAX_BYTES: u64 = 256 << 20;
 

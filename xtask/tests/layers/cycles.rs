@@ -1,10 +1,13 @@
 //! No file of a crate imports, through any chain, a file that imports it.
 //!
 //! An import is a path that starts with `crate`, `super`, `self` or a child module's name. It counts against the file
-//! that defines the item, through any re-exports. Declaring a module is no import, and unit tests are left out.
+//! that defines the item, through any re-exports. Declaring a module is no import, nor is a path in a macro's
+//! body; unit tests are left out.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
+
+const MACROS: [&str; 2] = ["register", "vectorized"];
 
 type Name = Vec<String>;
 
@@ -73,6 +76,7 @@ fn paths(source: &str) -> Paths {
             ("use", next) if next != "<" => read_tree(&rest[1..], Vec::new(), true, &mut paths),
             // The path in `pub(in …)` is a visibility.
             ("(", "in") => &rest[rest.iter().position(|token| token == ")").unwrap()..],
+            ("$", "crate") if rest[2] == "::" => read_tree(&rest[1..], Vec::new(), false, &mut Vec::new()),
             (_, "::") => read_tree(rest, Vec::new(), false, &mut paths),
             _ => &rest[1..],
         };
@@ -112,6 +116,8 @@ impl Files {
                     let import = self.0.get(&module)?.iter().find(|(_, binding)| binding.as_ref() == Some(word));
                     return match import.filter(|_| hops > 0) {
                         Some((source, _)) => self.resolve(&module, &[source, &path[index + 1..]].concat(), hops - 1),
+                        // An exported macro is named from the root, wherever it is defined.
+                        None if module.is_empty() && MACROS.contains(&word.as_str()) => None,
                         None => (index > 0).then_some(module),
                     };
                 }

@@ -1,6 +1,7 @@
 //! Every formula by name, for callers that hold text and numbers: the command line, Python, a JSON document.
 
 mod answer;
+mod arguments;
 mod markets;
 mod sums;
 mod topic;
@@ -9,11 +10,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Deserializer, Serialize, de};
 
+use self::arguments::{Arguments, missing};
 pub use self::{
     answer::Answer,
     topic::{Parameter, Topic},
 };
-use crate::error::{Error, Result, finite, require};
+use crate::error::{Error, Result, finite};
 
 /// The longest list that a parameter takes.
 const MAX_LIST: usize = 1000;
@@ -119,28 +121,10 @@ impl Query {
     }
 }
 
-fn missing(name: &'static str) -> Error {
-    Error::at(name, "is required")
-}
-
-/// The parameters of a checked query, defaults included.
-struct Arguments(BTreeMap<&'static str, Vec<f64>>);
-
-impl Arguments {
-    fn list(&self, name: &'static str) -> Result<&[f64]> {
-        self.0.get(name).map(Vec::as_slice).ok_or_else(|| missing(name))
-    }
-
-    fn optional(&self, name: &'static str) -> Option<f64> {
-        self.0.get(name)?.first().copied()
-    }
-
-    fn number(&self, name: &'static str) -> Result<f64> {
-        self.optional(name).ok_or_else(|| missing(name))
-    }
-
-    fn count(&self, name: &'static str) -> Result<u64> {
-        let x = self.number(name)?;
-        Ok(require(name, x, (1.0..=1e15).contains(&x) && x.fract() == 0.0, "a whole number from 1 to 1e15")? as u64)
+impl Topic {
+    /// A query on this topic that has an answer.
+    pub fn example(&self) -> Query {
+        let used = self.parameters.iter().filter(|parameter| !parameter.example.is_empty());
+        used.fold(Query::new(self.name), |query, parameter| query.with(parameter.name, parameter.example.to_vec()))
     }
 }

@@ -1,13 +1,13 @@
 //! What a topic says about itself, from which front ends build their help and their options.
 
-use super::{Answer, Arguments, Query};
+use super::{Answer, Arguments};
 use crate::error::Result;
 
 /// One kind of question.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Topic {
-    /// Its name in a [`Query`], such as `heston-smile`.
+    /// Its name in a [`Query`](super::Query), such as `heston-smile`.
     pub name: &'static str,
     /// What it computes, in one line.
     pub summary: &'static str,
@@ -16,19 +16,11 @@ pub struct Topic {
     pub(super) evaluate: fn(&Arguments) -> Result<Answer>,
 }
 
-impl Topic {
-    /// A query on this topic that has an answer.
-    pub fn example(&self) -> Query {
-        let used = self.parameters.iter().filter(|parameter| !parameter.example.is_empty());
-        used.fold(Query::new(self.name), |query, parameter| query.with(parameter.name, parameter.example.to_vec()))
-    }
-}
-
 /// A named number, or list of numbers, that a topic takes.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Parameter {
-    /// Its name in a [`Query`], such as `vol_of_variance`.
+    /// Its name in a [`Query`](super::Query), such as `vol_of_variance`.
     pub name: &'static str,
     /// What it means, in one line.
     pub help: &'static str,

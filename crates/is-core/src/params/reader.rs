@@ -3,7 +3,7 @@
 use serde::de::{self, DeserializeSeed, IntoDeserializer, Visitor};
 use serde_json::Value;
 
-use super::{excerpt, same_name, unknown};
+use super::names::{excerpt, same_name, unknown};
 use crate::{Error, Result};
 
 impl de::Error for Error {

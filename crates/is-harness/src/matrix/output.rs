@@ -6,7 +6,7 @@ use is_report::{MatrixRow, Report};
 use serde_json::json;
 use tiltmc::{Agreement, Contender, Result, show};
 
-use super::{Row, TARGET};
+use super::row::{Row, TARGET};
 use crate::markdown::{self, row};
 use crate::pairing::{Misfit, grouped};
 

@@ -9,6 +9,7 @@ use serde::Deserialize;
 use serde::de::{self, Deserializer};
 
 use super::average::{evenly_spaced, listed, snapped};
+pub use super::knock::{Correction, Knock};
 use super::monitor::Monitor;
 use super::rebate::Rebate;
 
@@ -38,32 +39,6 @@ pub struct Barrier {
     hit: Option<bool>,
     /// How continuous monitoring allows for crossings between time steps; `bridge` by default.
     correction: Option<Correction>,
-}
-
-/// What reaching a barrier does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Knock {
-    /// The contract pays only if a level is reached.
-    In,
-    /// The contract pays only if no level is reached.
-    Out,
-}
-
-/// How a continuous barrier allows for crossings between time steps.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Correction {
-    /// The probability that a Brownian bridge crosses; exact under Black–Scholes on any number of steps.
-    #[default]
-    Bridge,
-    /// The sharp large-deviation estimate of that probability, which sees only the nearer level. For comparison:
-    /// with two levels it needs the model's `steps`.
-    LargeDeviation,
-    /// No allowance: only the ends of the model's `steps` are tested. For comparison: its bias is of order √Δt.
-    None,
 }
 
 /// What a barrier comes to, given today's price.

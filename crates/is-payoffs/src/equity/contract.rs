@@ -9,9 +9,7 @@ use is_core::{Branch, Code, Contract, Error, Finding, Frame, Market, Paths, Resu
 use super::barrier::{Barrier, Status};
 use super::claims;
 use super::monitor::Monitor;
-
-/// Shows a block's frames, in order of time, to the function that it is given.
-pub(crate) type Walk<'a> = &'a mut dyn FnMut(&mut dyn FnMut(&Frame));
+pub(crate) use super::shape::Walk;
 
 /// What a contract pays at maturity, apart from any barrier. Each method walks the paths exactly once.
 pub(crate) trait Amount: Send + Sync {
