@@ -4,7 +4,7 @@ use is_math::normal::cdf;
 use serde_json::{Value, json};
 use tiltmc::{Error, Estimate, Fit, Run};
 
-use crate::support::{assert_agrees, black, job_of, lognormal, price, strategy, try_price, vanilla};
+use crate::support::{assert_agrees, assert_agrees_to, black, job_of, lognormal, price, strategy, try_price, vanilla};
 
 fn assets(spots: &[f64], volatilities: &[f64], correlation: Value) -> Value {
     json!({"kind": "black-scholes", "spot": spots, "volatility": volatilities, "rate": 0.05, "correlation": correlation})
@@ -144,8 +144,7 @@ fn separate_regions_are_covered_or_the_fit_says_that_it_failed() {
     let truth = (-0.05_f64).exp() * 2.0 * cdf(-7.0);
     for spec in ["lsis family=mixture", "cross-entropy", "subsolution", "universal"] {
         let estimate = price(&model, &payoff, &strategy(spec), 50_000);
-        assert_agrees(&estimate, truth, 0.0);
-        assert!(estimate.std_error < precision(spec) * truth, "{spec}: {estimate:?}");
+        assert_agrees_to(&estimate, truth, 0.0, precision(spec));
     }
     let many = assets(&[100.0; 20], &[0.1; 20], json!(0));
     let crowded = price(&many, &payoff, &strategy("cross-entropy"), 1000);
