@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use crate::offers::Offers;
-use crate::{Figure, Finding, Frame, Market, Result, Row, Schedule, Simulator};
+use crate::{Figure, Finding, Frame, Market, Result, Row, Schedule, Simulator, Smoothness};
 
 /// A contract's terms.
 pub trait Payoff: Debug + Send + Sync {
@@ -30,6 +30,11 @@ pub trait Contract: Send + Sync {
     /// What the user should know of the terms, such as that they are settled already.
     fn findings(&self) -> Vec<Finding> {
         Vec::new()
+    }
+
+    /// How smooth the payoff is in the path. Claiming too much makes the errors of Greeks too small.
+    fn smoothness(&self) -> Smoothness {
+        Smoothness::Jumps
     }
 
     /// The separate ways in which a path can pay. With none, strategies know only the payoff itself.

@@ -10,7 +10,7 @@ use crate::auxiliary::with_auxiliary;
 use crate::capability::{IndexAdjoint, Offers, Stepping};
 use crate::{
     Adjoint, Branch, Contract, Error, Integrand, Layout, Market, Model, Paths, Payoff, Result, Resumable, Row,
-    Schedule, Scratch, Simulator, Stream, Underlying,
+    Schedule, Scratch, Simulator, Smoothness, Stream, Underlying,
 };
 
 /// The most normals in one path.
@@ -209,6 +209,10 @@ impl Integrand for Problem {
 
     fn evaluate(&self, normals: &[Row], _noise: &mut Stream, values: &mut [Row]) {
         self.0.contract.evaluate(self.paths(normals), values);
+    }
+
+    fn smoothness(&self) -> Smoothness {
+        self.0.contract.smoothness()
     }
 
     fn adjoint(&self) -> Option<Arc<dyn Adjoint>> {

@@ -5,7 +5,9 @@
 
 use std::sync::Arc;
 
-use is_core::{Branch, Contract, Error, LANES, Market, Paths, Payoff, Result, Row, Schedule, Underlying, check};
+use is_core::{
+    Branch, Contract, Error, LANES, Market, Paths, Payoff, Result, Row, Schedule, Smoothness, Underlying, check,
+};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -109,6 +111,10 @@ struct Bond {
 }
 
 impl Contract for Bond {
+    fn smoothness(&self) -> Smoothness {
+        Smoothness::Smooth
+    }
+
     fn schedule(&self) -> Schedule {
         if let Some((period, count)) = self.fixings {
             return fixing_schedule(period, count - 1);
@@ -169,6 +175,10 @@ impl Cap {
 }
 
 impl Contract for Cap {
+    fn smoothness(&self) -> Smoothness {
+        Smoothness::Kinks
+    }
+
     fn schedule(&self) -> Schedule {
         fixing_schedule(self.period, self.caplets)
     }

@@ -43,8 +43,9 @@ pub(super) fn differences(bumper: &Bumper, parameter: Parameter, greeks: &[Greek
     let (problem, integrand, bend) = (bumper.problem, &bumper.integrand, bumper.bend(parameter));
     let smoothness = if integrand.dimension() == 0 { Smoothness::Smooth } else { integrand.smoothness() };
     let needed = if greeks.contains(&Greek::Gamma) { Smoothness::Smooth } else { Smoothness::Kinks };
-    // A scheme may change its branch with the volatility, which makes a path jump however smooth the payoff.
-    let switches = bumper.is_stepped() && matches!(parameter, Parameter::Volatility(_));
+    // A scheme may change its branch with the volatility or a short rate, which makes even a smooth payoff jump.
+    let is_asset = problem.model().parameter(Parameter::Spot(0)).is_some();
+    let switches = bumper.is_stepped() && (!is_asset || matches!(parameter, Parameter::Volatility(_)));
     let rule = if smoothness >= needed && !switches { &SHORT } else { &LONG };
     if matches!(parameter, Parameter::Spot(_) | Parameter::Volatility(_))
         && bumper.assets() * (rule.nodes - 1) > MAX_NEIGHBOURS

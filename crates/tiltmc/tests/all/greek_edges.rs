@@ -4,7 +4,7 @@ use is_math::normal::{cdf, pdf};
 use serde_json::{Value, json};
 use tiltmc::{Code, Estimate, Figure, Greek, Run, Stopped};
 
-use crate::closed_forms::{heston_call, with};
+use crate::closed_forms::{cir_bond, heston_call, with};
 use crate::fourier::far_from_feller;
 use crate::models::{heston, option};
 use crate::support::{job_of, lognormal, under};
@@ -89,6 +89,19 @@ fn a_greek_allows_for_crossings_that_no_path_made() {
             0.1,
         );
     }
+}
+
+#[test]
+fn a_bond_has_no_edge_to_allow_for() {
+    let model =
+        json!({"kind": "cir", "initial_rate": 0.03, "mean_reversion": 0.3, "long_run_rate": 0.08, "volatility": 0.1});
+    let job = job_of(&with(&model, "steps", 64), &json!({"kind": "zero-bond", "maturity": 2}), "antithetic");
+    let truth = slope(|rate| cir_bond(&with(&model, "initial_rate", rate), 2.0), 0.03, 1e-4);
+    assert_near(
+        greek(&under(&job, &Run::paths(4096).with_greeks([Greek::Rho])), Greek::Rho),
+        truth,
+        5e-3 * truth.abs(),
+    );
 }
 
 fn heston_vega(model: &Value, strike: f64, maturity: f64) -> f64 {

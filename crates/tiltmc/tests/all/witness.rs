@@ -39,11 +39,9 @@ fn a_bias_lost_in_noise_is_said_to_be_unknown() {
     let payoff = json!({"kind": "formula", "formula": "S > 105*(S(1) > 1)", "maturity": 2});
     let (model, truth) = deceptive();
     let estimate = under(&job_of(&with(&model, "steps", 40), &payoff, "auto"), &Run::paths(1 << 16));
-    assert!((estimate.value - truth).abs() > 4.0 * estimate.std_error, "the steps are too good: {estimate:?}");
-    assert!(
-        !estimate.trusted && matches!(estimate.findings[0].code, Code::StepBias | Code::StepBiasUnknown),
-        "{estimate:?}"
-    );
+    let bias = estimate.bias.unwrap();
+    assert!(!estimate.trusted && estimate.findings[0].code == Code::StepBiasUnknown, "{estimate:?}");
+    assert!((estimate.value - bias.value - truth).abs() < 3.0 * bias.std_error, "{truth}: {estimate:?}");
 }
 
 /// A put that all but surely knocks in if it pays is nearly the European put.
