@@ -90,8 +90,9 @@ const OTHERS: [(Meaning, &str); 9] = [
     (Meaning::BarrierType, "barriertype barrierstyle barrierkind knocktype"),
 ];
 
-/// Words that add nothing to a field's name.
-const FILLERS: &str = "the option opt annual annualized annualised pa p a current price level value continuous";
+/// Words that add nothing to a field's name. CBOE ends its names in the time of the quote.
+const FILLERS: &str =
+    "the option opt annual annualized annualised pa p a current price level value continuous 1545 eod";
 /// Words that add nothing to the name of the column of calls and puts.
 const TYPE_ENDINGS: &str = "flag indicator ind code type";
 
@@ -116,7 +117,7 @@ const PRICES: &str = "price close last lastprice closeprice adjclose px pxlast";
 /// Words of quotes, results and bookkeeping.
 const QUOTE_WORDS: &str = "bid ask offer last mid mark open high low close prev previous change chg net volume oi gamma \
     vega theta rho vanna volga pnl pl profit mtm npv pv fee fees commission cost proceeds margin hist historical \
-    realized realised unrealized distance unix timestamp readtime indicator theo theoretical";
+    realized realised unrealized distance unix timestamp readtime indicator theo theoretical vwap";
 /// Last words that make a column a label, as in "Strike Currency"; and those that do unless it names a term.
 const LABEL_ENDINGS: &str = "id ids currency ccy source desk trader book portfolio account counterparty client \
     customer broker entity region country sector comment comments note notes remark remarks by user exchange venue";

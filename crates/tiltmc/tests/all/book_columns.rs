@@ -35,7 +35,8 @@ fn every_vendors_spelling_prices_the_same_put() {
         "Ticker;Spot;Volatility (bp)\nXYZ US 05/30/27 P110 Equity;90;3500",
         "Description,Stock Price,Annual Volatility,Premium\nXYZ 30MAY27 110 P,90,35%,21.5",
         "Option Type,Exercise Price,S,IV,Vol,Days to Expiry\nEuropean put,110,90,0.35,1200,146",
-        "quote_date,expiration,option_type,strike,spot,volatility\n01/25/2027,06/20/2027,p,110,90,0.35",
+        "quote_date,expiration,option_type,strike,active_underlying_price_1545,implied_volatility_1545,vwap\n\
+         01/25/2027,06/20/2027,p,110,90,0.35,21",
         "[{\"putCall\": \"PUT\", \"strikePrice\": 110, \"model\": {\"spot\": 90}, \"iv\": 0.35, \"tenor\": \"146D\"}]",
         "\r{\"cp\": \"P\", \"K\": 110, \"spot\": 90, \"Volatility (%)\": \"35\", \"T\": 0.4, \"desk\": \"EQ\"}\r\r",
     ] {

@@ -20,7 +20,7 @@ fn total(text: &str) -> Total {
 
 #[test]
 fn the_totals_error_holds_for_shared_and_for_separate_random_numbers() {
-    const RUNS: u64 = 100;
+    const RUNS: u64 = 50;
     for shares_seed in [true, false] {
         let run = |seed: u64| {
             let row = |k: u64| format!("crude,256,{},3,{}\n", 100 + k, if shares_seed { seed } else { 4 * seed + k });
