@@ -88,9 +88,9 @@ impl Course {
         Self { log_spots: assets.iter().map(|asset| asset.forward.log(0.0)).collect(), grid, moves, drops, root }
     }
 
-    fn advance(&self, index: usize, asset: usize, shock: &Row, log_price: &mut Row) -> Row {
+    fn advance(&self, index: usize, asset: usize, shock: &Row, log_price: &mut Row, variance: Option<&mut Row>) {
         let Move { table, origin, drift } = &self.moves[index * self.log_spots.len() + asset];
-        table.advance((*origin, *drift, self.grid.steps[index].duration), shock, log_price)
+        table.advance((*origin, *drift, self.grid.steps[index].duration), shock, log_price, variance);
     }
 
     fn dividends(&self, index: usize) -> impl Iterator<Item = (usize, f64)> {
@@ -113,10 +113,7 @@ impl Resumable for Course {
         let (buffer, variance) = rows.split_at_mut(state.len());
         for (index, independent) in steps.zip(normals.chunks(self.root.factors())) {
             for (asset, (log_price, shock)) in state.iter_mut().zip(self.root.apply(independent, buffer)).enumerate() {
-                let accrued = self.advance(index, asset, shock, log_price);
-                if let Some(row) = variance.get_mut(asset) {
-                    *row = accrued;
-                }
+                self.advance(index, asset, shock, log_price, variance.get_mut(asset));
             }
             finish_step((&self.grid, &self.grid.steps[index]), self.dividends(index), (state, variance), visit);
         }
@@ -170,10 +167,10 @@ impl LocalPaths {
         let (course, carry) = (self.course.clone(), asset.forward.carry.mean(0.0, self.course.grid.end()));
         let start = vec![course.log_spots[0], asset.sheet.slices[0].volatility(asset.sheet.shift).powi(2)];
         Stepwise::new(start, Diffusion::new(carry), move |index, normals, state| {
-            let (accrued, duration) =
-                (course.advance(index, 0, &normals[0], &mut state[0]), course.grid.steps[index].duration);
-            state[1].update(|i, _| accrued[i] / duration);
-            course.dividends(index).for_each(|(_, amount)| carry::pay(&mut state[0], amount));
+            let ([log_price, variance], duration) = (state, course.grid.steps[index].duration) else { return };
+            course.advance(index, 0, &normals[0], log_price, Some(variance));
+            variance.update(|_, accrued| accrued / duration);
+            course.dividends(index).for_each(|(_, amount)| carry::pay(log_price, amount));
         })
     }
 }

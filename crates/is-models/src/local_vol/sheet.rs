@@ -7,7 +7,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use is_core::{LANES, Row};
-use is_math::{lane, vectorized};
+use is_math::{dispatch, lane};
 
 use super::spline::Knots;
 use crate::grid::Grid;
@@ -18,6 +18,8 @@ const ENTRIES: (f64, usize) = (4.0, 2048);
 const MAX_SKEW: f64 = 0.2;
 /// The deviations from the money within which σ's roughness decides the steps, and the points looked at in each.
 const SURVEY: (i32, i32) = (3, 20);
+/// 1.5·2⁵². Adding it to a number leaves the nearest whole number in the low bits.
+const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
 /// A local volatility: a slice up to each expiry, of which the last goes on for ever.
 pub(super) struct Sheet {
@@ -112,7 +114,8 @@ impl Table {
             let own = slice.volatility(x);
             let [down, up] = [-root, root].map(|side| slice.volatility(x + own * (side - 0.5 * own * duration)));
             let mean = (0.25 * (down + 2.0 * own + up) - 0.125 * root * (up * up - down * down)).max(0.5 * own);
-            [own, (mean - own) / duration, 0.25 * (up - down) / root]
+            let limit = MAX_SKEW * (mean * root).min(1.0);
+            [own, (mean - own) / duration, (0.25 * (up - down) * root).clamp(-limit, limit) / duration]
         };
         let values: Vec<[f64; 3]> = (0..count + 4).map(values).collect();
         // A chord lies above a convex curve by a twelfth of the second difference on average, so that is taken off.
@@ -128,40 +131,45 @@ impl Table {
         Self { first, per_unit: 1.0 / width, entries: (0..=count).map(entry).collect() }
     }
 
-    /// Moves `log_price` by `drift` and the step of x, which is the log-price less `origin`. It returns c₁².
-    #[inline]
-    pub(super) fn advance(&self, (origin, drift, duration): (f64, f64, f64), shock: &Row, log_price: &mut Row) -> Row {
-        let (start, last, root) = (origin + self.first, self.entries.len() - 1, duration.sqrt());
-        let (mut linear, mut square) = (Row::ZERO, Row::ZERO);
-        vectorized! {
-            let (mut index, mut within) = ([0_u32; LANES], Row::ZERO);
-            for i in 0..LANES {
-                let position = lane::min(lane::max((log_price[i] - start) * self.per_unit, 0.0), last as f64);
-                // The sum leaves the nearest whole number in the low bits.
-                let rounded = (position - 0.5) + ROUNDER;
-                (index[i], within[i]) = (rounded.to_bits() as u32, position - (rounded - ROUNDER));
-            }
-            for i in 0..LANES {
-                let entry = &self.entries[(index[i] as usize).min(last)];
-                let (own, change) = (entry[4].mul_add(within[i], entry[0]), entry[5].mul_add(within[i], entry[1]));
-                (linear[i], square[i]) = (change.mul_add(duration, own), entry[6].mul_add(within[i], entry[2]));
-            }
-            for i in 0..LANES {
-                let c1 = root * linear[i];
-                let limit = MAX_SKEW * lane::min(c1.abs(), 1.0);
-                let c2 = lane::min(lane::max(square[i] * duration, -limit), limit);
-                // ln E exp(c₁Z + c₂Z²) = (c₁²/(1 − t) − ln(1 − t))/2 with t = 2c₂, by series.
-                let (t, t2) = (2.0 * c2, 4.0 * c2 * c2);
-                let reciprocal = (1.0 + t) * (1.0 + t2) * t2.mul_add(t2, 1.0);
-                let logarithm = t.mul_add(0.2, 0.25).mul_add(t, 1.0 / 3.0).mul_add(t, 0.5).mul_add(t2, t);
-                linear[i] = c1 * c1;
-                let c0 = linear[i].mul_add(reciprocal, logarithm).mul_add(-0.5, drift);
-                log_price[i] += c2.mul_add(shock[i], c1).mul_add(shock[i], c0);
-            }
-        }
-        linear
+    /// Moves `log_price` by `drift` and the step of x, which is the log-price less `origin`. It writes c₁² to `variance`.
+    pub(super) fn advance(
+        &self,
+        (origin, drift, duration): (f64, f64, f64),
+        shock: &Row,
+        log_price: &mut Row,
+        variance: Option<&mut Row>,
+    ) {
+        let (start, per_unit, root) = (origin + self.first, self.per_unit, duration.sqrt());
+        let (entries, Some(last)) = (&self.entries[..], self.entries.len().checked_sub(1)) else { return };
+        // Captured by value, these stay in registers.
+        dispatch(
+            #[inline(always)]
+            move || {
+                let (mut index, mut within, mut linear, mut square) = ([0_u64; LANES], Row::ZERO, Row::ZERO, Row::ZERO);
+                for i in 0..LANES {
+                    let position = lane::min(lane::max((log_price[i] - start) * per_unit, 0.0), last as f64);
+                    let rounded = (position - 0.5) + ROUNDER;
+                    (index[i], within[i]) = (rounded.to_bits(), position - (rounded - ROUNDER));
+                }
+                for i in 0..LANES {
+                    let entry = &entries[(index[i] as u32 as usize).min(last)];
+                    let (own, change) = (entry[4].mul_add(within[i], entry[0]), entry[5].mul_add(within[i], entry[1]));
+                    (linear[i], square[i]) = (change.mul_add(duration, own), entry[6].mul_add(within[i], entry[2]));
+                }
+                for i in 0..LANES {
+                    let (c1, c2) = (root * linear[i], square[i] * duration);
+                    // ln E exp(c₁Z + c₂Z²) = c₁²/(2 − 4c₂) − ln(1 − 2c₂)/2, by series.
+                    let reciprocal = c2.mul_add(4.0, 2.0).mul_add(c2, 1.0).mul_add(c2, 0.5);
+                    let logarithm = c2.mul_add(2.0, 4.0 / 3.0).mul_add(c2, 1.0).mul_add(c2, 1.0);
+                    let excess = (c1 * c1).mul_add(reciprocal, logarithm.mul_add(c2, -drift));
+                    log_price[i] += c2.mul_add(shock[i], c1).mul_add(shock[i], -excess);
+                }
+                if let Some(variance) = variance {
+                    for i in 0..LANES {
+                        variance[i] = duration * linear[i] * linear[i];
+                    }
+                }
+            },
+        );
     }
 }
-
-/// 1.5·2⁵², whose neighbours are whole numbers.
-const ROUNDER: f64 = 6_755_399_441_055_744.0;
