@@ -28,6 +28,8 @@ const CANCELLED: f64 = 1e-4;
 const AGREEMENT: f64 = 1e-6;
 /// The relative error aimed at where the budget is a number of paths.
 const DEFAULT_TARGET: f64 = 1e-5;
+/// The cells of a lattice are uneven, so this share of its error may not follow the powers that are extrapolated.
+const UNEVEN: f64 = 0.2;
 /// Differences of up to this many rounding errors show nothing.
 const NOISE: f64 = 4.0;
 
@@ -76,6 +78,10 @@ impl Solution {
         }
         let (values, last) = (column.pop().unwrap_or_default(), passes[passes.len() - 1].1.clone());
         rougher.extend(column.pop());
+        if plan.is_local {
+            let doubted = |(value, raw): (&f64, &f64)| value + UNEVEN * (raw - value);
+            rougher.push(values.iter().zip(&last.values).map(doubted).collect());
+        }
         let (rungs, rounding) = (passes.iter().map(|pass| pass.0).collect(), gain * last.rounding());
         let shared_error = rounding + gain * plan.size * last.loss;
         Self { values, rougher, shared_error, rounding, rungs, last, is_american: plan.is_american }

@@ -15,7 +15,7 @@ use super::step::{Cuts, Step, Timeline};
 /// is not.
 const FIRST_STEPS: (usize, usize) = (16, 4);
 /// The fineness of a lattice whose steps are cut.
-const CUT_FINENESS: usize = 2;
+const CUT_FINENESS: usize = 3;
 /// An amount jumps if it changes about as much over this distance in the log-price as over its square root.
 const NEAR: f64 = 1e-10;
 /// The width of a grid in deviations of the price, for a forecast of the work.
@@ -58,7 +58,7 @@ pub(crate) struct Plan<'a> {
     legs: Vec<(Leg<'a>, Vec<f64>)>,
     outputs: usize,
     is_watched: bool,
-    is_local: bool,
+    pub(super) is_local: bool,
     pub(super) is_american: bool,
     /// How periods are cut into steps, if they must be.
     cuts: Option<Cuts>,

@@ -13,6 +13,10 @@ use super::pass::Pass;
 use super::step::Step;
 use super::transfer::push_one;
 
+/// An average has no break before its last step, so only the step's own density must be resolved, on panels this much
+/// wider.
+const SMOOTH_WIDTH: f64 = 1.35;
+
 /// One event on such a gauge, whose payments depend on nothing else.
 pub(super) struct Running<'a> {
     event: &'a Event,
@@ -50,6 +54,8 @@ impl<'a> Running<'a> {
 
     /// `steps` end on the gauge's times.
     pub(super) fn value(&self, mut steps: Vec<Step>, pass: &mut Pass) -> Result<()> {
+        let resolution = pass.resolution;
+        pass.resolution.width *= if self.is_average() { SMOOTH_WIDTH } else { 1.0 };
         steps.reverse();
         pass.begin(&steps, 0.0);
         let mut grid = Grid::point(self.weights[steps.len()].unwrap_or(1.0).ln());
@@ -71,6 +77,7 @@ impl<'a> Running<'a> {
                 self.event.case(self.unit * panel.middle().exp()).into_iter().flat_map(|case| &case.payments);
             payments.for_each(|payment| pass.outcome.pay(payment, masses, &gauges));
         }
+        pass.resolution = resolution;
         Ok(())
     }
 

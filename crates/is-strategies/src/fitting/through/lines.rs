@@ -152,9 +152,12 @@ pub(super) struct Part<'a> {
 impl Part<'_> {
     /// Its integral against φ.
     pub(super) fn mean(&self) -> Row {
-        let shifted = |end: &Row| rarity(&Row::from_fn(|i| end[i] - self.slope[i]));
+        let [mut low, mut high, mut share] = [Row::ZERO; 3];
+        let shift =
+            |end: Option<&Row>, result| end.map(|end| rarity(&Row::from_fn(|i| end[i] - self.slope[i]), result));
+        let (has_low, has_high) = (shift(self.low, &mut low), shift(self.high, &mut high));
+        mass(has_low.map(|()| &low), has_high.map(|()| &high), &mut share);
         let mut mean = mean_of(self.weight, self.intercept, self.slope);
-        let share = mass(self.low.map(shifted).as_ref(), self.high.map(shifted).as_ref());
         mean.update(|i, mean| mean * share[i]);
         mean
     }
@@ -165,14 +168,12 @@ pub(super) fn levels(gauge: &Gauge, level: f64) -> impl Iterator<Item = (usize, 
     gauge.terms.iter().map(move |term| (term.date, term.asset, (level / term.weight).ln()))
 }
 
-#[inline]
-pub(super) fn greater(a: &Row, b: &Row) -> Row {
-    Row::from_fn(|i| lane::max(a[i], b[i]))
+pub(super) fn greater(a: &Row, b: &Row, result: &mut Row) {
+    result.update(|i, _| lane::max(a[i], b[i]));
 }
 
-#[inline]
-pub(super) fn lesser(a: &Row, b: &Row) -> Row {
-    Row::from_fn(|i| lane::min(a[i], b[i]))
+pub(super) fn lesser(a: &Row, b: &Row, result: &mut Row) {
+    result.update(|i, _| lane::min(a[i], b[i]));
 }
 
 /// The mean of `weight`·exp(a + bt) over a standard normal t.
@@ -182,20 +183,20 @@ fn mean_of(weight: f64, a: &Row, b: &Row) -> Row {
     mean
 }
 
-/// −1/Φ(t) below 0, and 1/Φ(−t) above.
-pub(super) fn rarity(t: &Row) -> Row {
-    let mut tail = Row::from_fn(|i| lane::max(-FAR, -t[i].abs()));
-    rows::cdf(&mut tail);
-    tail.update(|i, tail| 1.0_f64.copysign(t[i]) / tail);
-    tail
+/// Writes −1/Φ(t) below 0, and 1/Φ(−t) above.
+pub(super) fn rarity(t: &Row, result: &mut Row) {
+    result.update(|i, _| lane::max(-FAR, -t[i].abs()));
+    rows::cdf(result);
+    result.update(|i, tail| 1.0_f64.copysign(t[i]) / tail);
 }
 
-/// The probability between two [rarities](rarity), as a difference of the tails on their own sides.
-pub(super) fn mass(low: Option<&Row>, high: Option<&Row>) -> Row {
-    const ENDS: [Row; 2] = [Row::splat(f64::NEG_INFINITY), Row::splat(f64::INFINITY)];
+/// Writes the probability between two [rarities](rarity), as a difference of the tails on their own sides.
+pub(super) fn mass(low: Option<&Row>, high: Option<&Row>, result: &mut Row) {
+    static ENDS: [Row; 2] = [Row::splat(f64::NEG_INFINITY), Row::splat(f64::INFINITY)];
     let (low, high) = (low.unwrap_or(&ENDS[0]), high.unwrap_or(&ENDS[1]));
-    Row::from_fn(|i| {
+    result.update(|i, _| {
         let whole = if (low[i] < 0.0) & (high[i] > 0.0) { 1.0 } else { 0.0 };
-        if high[i] > low[i] { whole + (1.0 / low[i] - 1.0 / high[i]) } else { 0.0 }
-    })
+        let between = whole + (1.0 / low[i] - 1.0 / high[i]);
+        if high[i] > low[i] { between } else { 0.0 }
+    });
 }

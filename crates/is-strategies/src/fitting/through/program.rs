@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use is_core::capability::{Claims, Event, Fold, Payment};
+use is_core::capability::{Case, Claims, Event, Fold, Payment};
 use is_core::{Error, Result};
 
 /// The most operations, which is a note of about 300 dates with memory.
@@ -189,29 +189,22 @@ impl Builder {
         };
         let applies =
             |from: f64, to: f64| if event.gauge.terms.is_empty() { from < 1.0 && 1.0 <= to } else { to > 0.0 };
-        // Neighbouring cases that pass on the same claim do so on one interval.
-        let mut passed: Vec<(usize, f64, f64)> = Vec::new();
-        for case in event.cases.iter().filter(|case| applies(case.from, case.to)) {
-            for payment in &case.payments {
-                let mut parts = vec![range(self, case.from, case.to)];
-                for (bit, (_, clear)) in self.watches.clone().into_iter().enumerate() {
-                    if payment.clear >> bit & 1 == 1 {
-                        parts = parts.into_iter().map(|part| self.both(part, clear)).collect();
-                    }
-                    if payment.touched >> bit & 1 == 1 {
-                        parts = parts.into_iter().take(MAX_NODES).flat_map(|part| self.outside(part, clear)).collect();
-                    }
+        let cases = || event.cases.iter().filter(|case| applies(case.from, case.to));
+        for (payment, from, to) in runs(cases(), |case| &case.payments) {
+            let mut parts = vec![range(self, from, to)];
+            for (bit, (_, clear)) in self.watches.clone().into_iter().enumerate() {
+                if payment.clear >> bit & 1 == 1 {
+                    parts = parts.into_iter().map(|part| self.both(part, clear)).collect();
                 }
-                parts.into_iter().for_each(|part| self.pay(index, part, payment));
-            }
-            for &claim in &case.next {
-                match passed.iter_mut().find(|run| run.0 == claim && run.2 == case.from) {
-                    Some(run) => run.2 = case.to,
-                    None => passed.push((claim, case.from, case.to)),
+                if payment.touched >> bit & 1 == 1 {
+                    parts = parts.into_iter().take(MAX_NODES).flat_map(|part| self.outside(part, clear)).collect();
                 }
             }
+            parts.into_iter().for_each(|part| self.pay(index, part, &payment));
         }
-        passed.into_iter().for_each(|(claim, from, to)| held[claim].push(range(self, from, to)));
+        for (claim, from, to) in runs(cases(), |case| &case.next) {
+            held[claim].push(range(self, from, to));
+        }
     }
 
     /// Drops the nodes that no payment needs, and lets each of the others take a row that is free.
@@ -231,11 +224,12 @@ impl Builder {
         let mut row_of = vec![0; self.nodes.len()];
         for (id, mut node) in self.nodes.into_iter().enumerate() {
             let Some(until) = last_use[id] else { continue };
+            // The row is chosen before its operands' are freed, so that it can be written while they are read.
+            row_of[id] = free.pop_if(|_| !keeps_rows).unwrap_or(program.rows);
             for operand in node.operands().into_iter().flatten() {
                 free.extend(last_use[*operand].take_if(|last| *last == id).map(|_| row_of[*operand]));
                 *operand = row_of[*operand];
             }
-            row_of[id] = free.pop_if(|_| !keeps_rows).unwrap_or(program.rows);
             program.rows = program.rows.max(row_of[id] + 1);
             free.extend((until == id).then_some(row_of[id]));
             program.instructions.push(Instruction {
@@ -246,4 +240,19 @@ impl Builder {
         }
         program
     }
+}
+
+/// Each of the `items` of some cases with its range. Neighbouring cases that share one give it a single range.
+fn runs<'a, T: Copy + PartialEq + 'a>(
+    cases: impl Iterator<Item = &'a Case>,
+    items: impl Fn(&'a Case) -> &'a Vec<T>,
+) -> Vec<(T, f64, f64)> {
+    let mut runs: Vec<(T, f64, f64)> = Vec::new();
+    for (case, &item) in cases.flat_map(|case| items(case).iter().map(move |item| (case, item))) {
+        match runs.iter_mut().find(|run| run.0 == item && run.2 == case.from) {
+            Some(run) => run.2 = case.to,
+            None => runs.push((item, case.from, case.to)),
+        }
+    }
+    runs
 }

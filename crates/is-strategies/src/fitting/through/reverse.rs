@@ -39,7 +39,7 @@ impl Adjoint for Reverse {
         let lines = &Lines { logs: log_prices, here, slopes: Slopes::Constant(&self.slopes), assets: *assets };
         let mut values = Scratch::new(program.rows);
         for Instruction { node, row, .. } in program.instructions.iter().filter(|it| it.gains.is_empty()) {
-            values[*row] = self.script.apply(node, lines, &values);
+            self.script.apply(node, lines, &mut values, *row);
         }
         // A rarity's entry is the derivative in the probability below its t.
         let mut bars = Scratch::zeros(program.rows);

@@ -38,7 +38,7 @@ impl Script {
         let (mut rows, outputs) = (Scratch::new(self.program.rows), values.len());
         values.fill(Row::ZERO);
         for Instruction { node, row, gains } in &self.program.instructions {
-            rows[*row] = self.apply(node, lines, &rows);
+            self.apply(node, lines, &mut rows, *row);
             gains
                 .iter()
                 .filter(|gain| gain.0 < outputs)
@@ -53,25 +53,26 @@ impl Script {
         value[0]
     }
 
-    /// The result of `node`, whose operands are among `rows`.
-    #[inline]
-    pub(super) fn apply(&self, node: &Node, lines: &Lines, rows: &[Row]) -> Row {
-        let of = |operand: Option<usize>| operand.map(|row| &rows[row]);
+    /// Writes the result of `node` to its `row` of `rows`, among the others of which are its operands.
+    pub(super) fn apply(&self, node: &Node, lines: &Lines, rows: &mut [Row], row: usize) {
+        let (before, [result, after @ ..]) = rows.split_at_mut(row) else { return };
+        let at = |other: usize| if other < row { &before[other] } else { &after[other - row - 1] };
         match *node {
             Node::Threshold { event, level } => {
-                lines.threshold(&self.claims.events[event].gauge, f64::from_bits(level))
+                *result = lines.threshold(&self.claims.events[event].gauge, f64::from_bits(level))
             }
             Node::Touch { watch, is_upper, from, to, before } => {
                 let sign = if is_upper { -1.0 } else { 1.0 };
-                let mut end = lines.extreme(sign, self.tests(watch, is_upper, from..to));
-                of(before).inspect(|before| end.update(|i, t| sign * lane::max(sign * t, sign * before[i])));
-                end
+                *result = lines.extreme(sign, self.tests(watch, is_upper, from..to));
+                before.map(at).inspect(|before| result.update(|i, t| sign * lane::max(sign * t, sign * before[i])));
             }
-            Node::Rarity(t) => lines::rarity(&rows[t]),
-            Node::Max(a, b) => lines::greater(&rows[a], &rows[b]),
-            Node::Min(a, b) => lines::lesser(&rows[a], &rows[b]),
-            Node::Mass(low, high) => lines::mass(of(low), of(high)),
-            Node::Moment { event, low, high } => lines.moment(&self.claims.events[event].gauge, of(low), of(high)),
+            Node::Rarity(t) => lines::rarity(at(t), result),
+            Node::Max(a, b) => lines::greater(at(a), at(b), result),
+            Node::Min(a, b) => lines::lesser(at(a), at(b), result),
+            Node::Mass(low, high) => lines::mass(low.map(at), high.map(at), result),
+            Node::Moment { event, low, high } => {
+                *result = lines.moment(&self.claims.events[event].gauge, low.map(at), high.map(at))
+            }
         }
     }
 
