@@ -9,8 +9,8 @@ use is_math::{lane, rows};
 const FAR: f64 = 60.0;
 /// A slope that is zero counts as this, which puts its thresholds at one end or the other.
 const LEAST_SLOPE: f64 = 1e-100;
-/// Halley's steps this short leave an error of their cube.
-const ROOT_STEP: f64 = 3e-5;
+/// Halley's steps this short leave an error of their cube, times a curvature that is small for any index.
+const ROOT_STEP: f64 = 5e-4;
 
 /// The most prices on a path, which are all kept (16 MB for a block).
 pub(super) const MAX_PRICES: usize = 32_768;

@@ -14,6 +14,8 @@ use super::script::Script;
 
 /// A price sets a threshold if its log is this near the level there.
 const AT_THE_LEVEL: f64 = 1e-9;
+/// A sum that is this small against its parts is 0, but for the error of a root.
+const CANCELLED: f64 = 1e-8;
 
 /// A script whose every operation keeps a row of its own, under constant slopes.
 pub(super) struct Reverse {
@@ -43,6 +45,8 @@ impl Adjoint for Reverse {
         }
         // A rarity's entry is the derivative in the probability below its t.
         let mut bars = Scratch::zeros(program.rows);
+        // For a threshold, the size of its entry's part that comes through probabilities.
+        let mut sizes = Scratch::zeros(program.rows);
         let mut gradient = Gradient { lines, intercepts: by_price, slopes: by_slope };
         for Instruction { node, row, gains } in program.instructions.iter().rev() {
             let (bar, value) = (bars[*row], &values[*row]);
@@ -70,7 +74,11 @@ impl Adjoint for Reverse {
                 Node::Rarity(t) => {
                     let density = weighted_density(1.0, &Row::ZERO, &Row::ZERO, &values[t]);
                     bars[t].update(|i, sum| sum + bar[i] * density[i]);
+                    sizes[t].update(|i, sum| sum + (bar[i] * density[i]).abs());
                 }
+                // At a kink of the payoff, what moving a threshold gains on one side it loses on the other.
+                Node::Threshold { .. }
+                    if bar.iter().zip(&*sizes[*row]).all(|(bar, size)| bar.abs() <= CANCELLED * size) => {}
                 Node::Threshold { event, level } => {
                     gradient.threshold(&claims.events[event].gauge, f64::from_bits(level), value, bar)
                 }
