@@ -55,7 +55,9 @@ impl Tally {
 
     /// What one path beyond an edge that none has crossed would change in the estimate: one paying term.
     fn unseen(&self, integrand: &dyn Integrand) -> f64 {
-        let Sums { paths, paying, terms, .. } = self.sums;
+        let Sums { paths, paying, terms, departures, .. } = self.sums;
+        // A policy's martingale takes the amount out of a path, so another choice changes only what is left.
+        let terms = if integrand.exercises() && departures.absolute > 0.0 { departures } else { terms };
         match paying {
             0 => 1.0 / paths as f64,
             _ if has_edges(integrand) && terms.absolute > 0.0 => {

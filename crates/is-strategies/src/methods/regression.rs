@@ -59,7 +59,7 @@ impl Method for Regression {
 
     fn fit(&self, problem: &Problem, context: &FitContext, ceiling: f64) -> Result<Candidate> {
         let budget = context.budget();
-        let periods = Periods::new(problem, effort::american_dates(budget))?;
+        let periods = Periods::new(problem, effort::american_dates(budget, problem.schedule().horizon()))?;
         let mut tried = match Tried::saved(&periods, context)? {
             Some(tried) => tried,
             None => Tried::first(&periods, context, ceiling)?,
@@ -119,7 +119,11 @@ impl Tried {
     /// The policy of the sampler that the run starts from, if it suits this contract too.
     fn saved(periods: &Periods, context: &FitContext) -> Result<Option<Self>> {
         let found = context.start().and_then(|fit| Some((Frozen::inside(fit)?, fit.findings())));
-        let Some((frozen, findings)) = found.filter(|(frozen, _)| frozen.policy.fits(periods)) else { return Ok(None) };
+        let Some((frozen, findings)) =
+            found.filter(|(frozen, _)| frozen.policy.fits(periods) && !frozen.policy.exercises_today)
+        else {
+            return Ok(None);
+        };
         let Some(effort) = Effort::new(periods, frozen.policy.inputs.len(), frozen.level) else { return Ok(None) };
         let tried = Self { findings, ..Self::of(periods, frozen.policy, effort, context)? };
         Ok((tried.trial.value > 0.0 && tried.trial.variance() <= STILL_GOOD * frozen.variance).then_some(tried))

@@ -154,8 +154,15 @@ fn the_bias_of_american_dates_is_reported_and_inside_the_interval() {
 }
 
 #[test]
+fn an_american_deep_in_the_money_is_worth_its_amount() {
+    assert_brackets(&regress(&lognormal(20.0, 0.2, 0.06), &put(40.0, 1.0, json!("american")), 2e-3), 20.0, 1e-12, 1e-3);
+}
+
+#[test]
 fn a_run_ends_where_the_gap_outweighs_its_error() {
-    let estimate = regress(&lognormal(36.0, 0.2, 0.06), &put(40.0, 1.0, json!("american")), 1e-9);
+    let mut run = Run::default();
+    run.abs_error = Some(1e-9);
+    let estimate = under(&job_of(&lognormal(36.0, 0.2, 0.06), &put(40.0, 1.0, json!("american")), REGRESSION), &run);
     let codes: Vec<&Code> = estimate.findings.iter().map(|finding| &finding.code).collect();
     assert_eq!((estimate.stopped, &codes[..]), (Stopped::Bounds, &[&Code::TargetMissed, &Code::WideBounds][..]));
     assert!(estimate.trusted && estimate.paths < 100_000, "{estimate:?}");

@@ -45,7 +45,7 @@ pub(super) fn fit(
     }
     let knee = if tilt.drifts.is_empty() { KNEES.0 } else { KNEES.1 };
     let mut trainer = Trainer::new(effort.units, inputs.ranks(), context.stream());
-    let mut policy = Policy { inputs, networks: Vec::new(), today: 0.0, tilt };
+    let mut policy = Policy { inputs, networks: Vec::new(), today: 0.0, exercises_today: false, tilt };
     let lookahead = Lookahead::new(periods, effort.pairs);
     let mut waiting = |policy: &Policy, period: usize, block: Block| {
         let value = |state: &[Row]| policy.choice(periods, period, state).value(periods.discounts[period]);
@@ -68,7 +68,8 @@ pub(super) fn fit(
     }
     let today = Block { state: &periods.today(), shares: &policy.tilt.today() };
     let today = waiting(&policy, 0, today).sum() / LANES as f64;
-    Ok(Policy { today: if today.is_finite() { today } else { 0.0 }, ..policy })
+    let exercises_today = periods.is_american && periods.amount(&periods.today())[0] > today.max(0.0);
+    Ok(Policy { today: if today.is_finite() { today } else { 0.0 }, exercises_today, ..policy })
 }
 
 /// The state on every date of a block of paths like those of the fit.

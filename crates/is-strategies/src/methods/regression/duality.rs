@@ -5,7 +5,7 @@
 //! So wh − M on the policy's date has the policy's value as its mean, with little noise; and the mean of the largest
 //! wh − M over the dates is at least the value of any policy (Rogers 2002; Haugh and Kogan 2004).
 
-use is_core::{Bias, Bounds, Figure, FitContext, Integrand, LANES, Result, Row, Scratch, Stream};
+use is_core::{Bias, Bounds, Figure, FitContext, Integrand, LANES, Result, Row, Scratch, Smoothness, Stream};
 use is_math::{lane, rows};
 
 use super::effort::path_cost;
@@ -114,7 +114,8 @@ impl Duality {
                 is_waiting.update(|i, is_waiting| is_waiting * (1.0 - stops[i]));
             }
         }
-        (values[0], values[1]) = (followers[0].value, best);
+        values[0] = if policy.exercises_today { periods.amount(&periods.today()) } else { followers[0].value };
+        values[1] = best;
         for (loss, follower) in values[2..].iter_mut().zip(&followers[1..]) {
             loss.update(|i, _| followers[0].value[i] - follower.value[i]);
         }
@@ -139,6 +140,10 @@ impl Integrand for Duality {
         path_cost(&self.periods, self.pairs)
     }
 
+    fn smoothness(&self) -> Smoothness {
+        if self.policy.exercises_today { Smoothness::Smooth } else { Smoothness::Jumps }
+    }
+
     fn exercises(&self) -> bool {
         true
     }
@@ -152,7 +157,13 @@ impl Integrand for Duality {
         // A dividend can fall just after the even dates or the odd ones.
         let loss = if even.value > odd.value { even } else { odd };
         let bias = Figure::new(-loss.value.max(0.0) / (growth - 1.0) + 0.0, loss.std_error / (growth - 1.0));
-        bounds.with_bias(Bias::new(bias, self.periods.len()))
+        let bounds = bounds.with_bias(Bias::new(bias, self.periods.len()));
+        if !self.policy.exercises_today {
+            return bounds;
+        }
+        // The upper bound so far is that of waiting.
+        let bias = Figure::new((-bounds.gap()).min(0.0), bounds.upper.std_error);
+        Bounds::new(outputs[0], outputs[0]).with_bias(Bias::new(bias, self.periods.len()))
     }
 
     fn crude_deviation(&self, _mean: f64) -> Option<f64> {

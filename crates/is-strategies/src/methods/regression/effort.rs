@@ -33,18 +33,19 @@ const LEAST_PATHS: f64 = 1024.0;
 /// The gap between the bounds that is aimed at, in units of the error target; and that at which a run ends anyway.
 const AIMED_GAP: f64 = 2.0;
 const SETTLED_GAP: f64 = 16.0;
-/// n dates in place of American exercise lose about 0.1/n of an ordinary put. They are chosen to lose this many times
-/// a relative error target, within these bounds. Without such a target there are 64.
+/// n dates in place of American exercise lose about 0.1/n of an ordinary put for each year. They are chosen to lose this
+/// many times a relative error target, within these bounds. Without such a target there are 64.
 const DATES_LOSS: f64 = 0.1;
 const DATES_AIM: f64 = 2.0;
 const DATES: (usize, usize, usize) = (32, 64, 256);
 
 /// The number of dates that stand for American exercise.
-pub(super) fn american_dates(budget: Budget) -> usize {
+pub(super) fn american_dates(budget: Budget, maturity: f64) -> usize {
     match budget {
-        Budget::Target { relative, .. } if relative > 0.0 => {
-            ((DATES_LOSS / (DATES_AIM * relative)).min(DATES.2 as f64) as usize).next_power_of_two().max(DATES.0)
-        }
+        Budget::Target { relative, .. } if relative > 0.0 => ((DATES_LOSS * maturity.max(1.0) / (DATES_AIM * relative))
+            .min(DATES.2 as f64) as usize)
+            .next_power_of_two()
+            .max(DATES.0),
         _ => DATES.1,
     }
 }

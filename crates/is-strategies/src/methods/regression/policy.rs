@@ -17,6 +17,9 @@ pub(super) struct Policy {
     pub(super) networks: Vec<Network>,
     /// The value of waiting today.
     pub(super) today: f64,
+    /// Whether an American holder takes the amount at once, as ever earlier first dates would have it.
+    #[serde(default)]
+    pub(super) exercises_today: bool,
     pub(super) tilt: Tilt,
 }
 
@@ -48,6 +51,7 @@ impl Policy {
     /// Whether it can be applied to `periods`.
     pub(super) fn fits(&self, periods: &Periods) -> bool {
         self.dates() == periods.len()
+            && (periods.is_american || !self.exercises_today)
             && self.inputs.fit(periods)
             && self.networks.iter().all(|network| network.fits(self.inputs.len()))
             && self.tilt.fits(periods.problem.dimension())
