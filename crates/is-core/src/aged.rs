@@ -18,7 +18,12 @@ pub(crate) fn problem(problem: &Problem, elapsed: f64) -> Option<Problem> {
     let model = problem.model().with_parameter(Parameter::Elapsed, elapsed)?;
     let payoff = problem.payoff().struck(&problem.model().market().ok()?).unwrap_or_else(|| problem.payoff().clone());
     let steps = Some((problem.schedule().steps, problem.layout().times.iter().map(|time| time - elapsed).collect()));
-    Problem::from_shared(model, Arc::new(Aged { payoff, elapsed, steps })).ok()
+    Problem::from_shared(model, Arc::new(Aged { payoff, elapsed, steps, is_spread: false })).ok()
+}
+
+/// Whether the dates on which an American is valued can be spread anew, since it has no other dates among them.
+pub(crate) fn is_spread(exercise: &EarlyExercise) -> bool {
+    exercise.is_american() && exercise.knock_out.as_ref().is_none_or(|knock_out| knock_out.times.is_none())
 }
 
 #[derive(Clone, Debug)]
@@ -27,14 +32,18 @@ struct Aged {
     elapsed: f64,
     /// The [`Schedule::steps`] and [`Schedule::ends`] that give the steps of the original.
     steps: Option<(Option<usize>, Vec<f64>)>,
+    /// Whether its dates only stand for all times, as an American's do, so that they spread over the life that is left.
+    is_spread: bool,
 }
 
 impl Payoff for Aged {
     fn contract(&self, market: &Market) -> Result<Arc<dyn Contract>> {
         let contract = self.payoff.contract(&market.on_clock(self.elapsed))?;
         let mut schedule = contract.schedule();
-        let clock = Clock { elapsed: self.elapsed, dates: schedule.dates.as_slice().into() };
-        if schedule.dates.iter().chain(&schedule.stops).any(|&date| date > 0.0 && date <= self.elapsed) {
+        let spread = self.is_spread.then(|| 1.0 - self.elapsed / schedule.horizon());
+        let own = |&date: &f64| spread.map_or(date, |spread| self.elapsed + spread * date);
+        let clock = Clock { elapsed: self.elapsed, spread, dates: schedule.dates.iter().map(own).collect() };
+        if clock.dates.iter().chain(&schedule.stops).any(|&date| date != 0.0 && date <= self.elapsed) {
             return Err(Error::failed("a date of the contract would pass"));
         }
         (schedule.dates, schedule.stops) = (clock.model_times(&schedule.dates), clock.model_times(&schedule.stops));
@@ -53,13 +62,16 @@ impl Payoff for Aged {
 #[derive(Clone)]
 struct Clock {
     elapsed: f64,
+    /// The factor on each time, in place of a shift, if the dates are spread over the life that is left.
+    spread: Option<f64>,
     /// Its dates, which a round trip through `elapsed` would not give back exactly.
     dates: Arc<[f64]>,
 }
 
 impl Clock {
     fn model_times(&self, times: &[f64]) -> Vec<f64> {
-        times.iter().map(|&time| if time == 0.0 { 0.0 } else { time - self.elapsed }).collect()
+        let shifted = |time: f64| if time == 0.0 { 0.0 } else { time - self.elapsed };
+        times.iter().map(|&time| self.spread.map_or_else(|| shifted(time), |spread| spread * time)).collect()
     }
 
     fn level(&self, level: &Level) -> Level {
@@ -149,7 +161,8 @@ impl Contract for Translated {
             offers.add(KnockIn::new(levels, dates.as_deref().map(|dates| clock.model_times(dates)), *bridged));
         }
         if let Some(exercise) = own.get::<EarlyExercise>() {
-            let age = move |payoff| -> Arc<dyn Payoff> { Arc::new(Aged { payoff, elapsed, steps: None }) };
+            let is_spread = is_spread(exercise);
+            let age = move |payoff| -> Arc<dyn Payoff> { Arc::new(Aged { payoff, elapsed, steps: None, is_spread }) };
             let knock_out = exercise.knock_out.as_ref().map(|knock_out| clock.knock_out(knock_out));
             offers
                 .add(exercise.retimed(clock.model_times(&exercise.times), &self.market, age).with_knock_out(knock_out));

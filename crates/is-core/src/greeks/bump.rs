@@ -16,7 +16,8 @@ const DEFAULT_SPREAD: f64 = 0.1;
 const SPREADS: (f64, f64) = (1e-4, 1.0);
 /// The time over which a contract with no date after today is taken to bend.
 const NO_DATE: f64 = 0.1;
-/// An American is valued on evenly spaced dates, of which a bump must not pass the first. It has room for thrice these.
+/// An American with barrier dates keeps the even dates that it is valued on, and a bump must not pass the first. This
+/// leaves room for thrice as many.
 const AMERICAN_DATES: f64 = 1024.0;
 /// How often a bump is quartered to fit between what it must not cross.
 const QUARTERINGS: i32 = 6;
@@ -90,8 +91,8 @@ impl<'a> Bumper<'a> {
 
     fn time_to_first_date(&self) -> f64 {
         let first = self.problem.schedule().dates.iter().copied().find(|&date| date > 0.0).unwrap_or(NO_DATE);
-        let is_american = self.problem.capability::<EarlyExercise>().is_some_and(EarlyExercise::is_american);
-        if is_american { first / AMERICAN_DATES } else { first }
+        let keeps_dates = |exercise: &EarlyExercise| exercise.is_american() && !aged::is_spread(exercise);
+        if self.problem.capability().is_some_and(keeps_dates) { first / AMERICAN_DATES } else { first }
     }
 
     /// The problem with `parameter` moved by `step`, if it is valid.

@@ -53,6 +53,17 @@ fn theta_solves_the_pricing_equation() {
 }
 
 #[test]
+fn an_american_has_the_same_theta_by_regression_as_by_recursion() {
+    let put = json!({"kind": "vanilla", "type": "put", "strike": 100, "maturity": 1, "exercise": "american"});
+    let [exact, sampled] = ["auto method=recursion", "auto method=regression"].map(|spec| {
+        let run = Run::rel_error(3e-3).with_greeks([Greek::Theta]);
+        under(&job_of(&lognormal(100.0, 0.25, 0.04), &put, spec), &run).greeks[&Greek::Theta].figures()[0]
+    });
+    assert!((sampled.value - exact.value).abs() < 4.0 * sampled.std_error + 0.02, "{sampled:?}, not {exact:?}");
+    assert!(exact.std_error < 1e-2 && sampled.std_error < 0.3, "{exact:?} {sampled:?}");
+}
+
+#[test]
 fn curves_and_dividends_stay_on_their_dates() {
     let trade = |elapsed: f64, heston: bool| {
         let curve = |values: [f64; 2]| json!({"times": [0.3 - elapsed, 2.0 - elapsed], "values": values});
