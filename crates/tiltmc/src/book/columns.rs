@@ -50,9 +50,7 @@ impl Column {
         if keys::is_key(name) {
             return column(Meaning::Field(name.to_owned()), None, Rank::Exact);
         }
-        let constants = options.template.get("payoff.constants").and_then(|constants| constants.as_object());
-        let mut constants = constants.into_iter().flat_map(|constants| constants.keys());
-        if let Some(constant) = constants.find(|constant| same_name(name, &constant.to_lowercase())) {
+        if let Some(constant) = constant(name, options) {
             return column(Meaning::Field(format!("constants.{constant}")), None, Rank::Spelling);
         }
         let (meaning, unit) = vocabulary::look_up(name);
@@ -112,6 +110,11 @@ impl Column {
     }
 }
 
+/// The constant of the template's formula that has this name.
+fn constant<'a>(name: &str, options: &'a Options) -> Option<&'a String> {
+    options.template.get("payoff.constants")?.as_object()?.keys().find(|constant| same_name(name, constant))
+}
+
 /// Whether two names, of which either may be the longer key, are of one field.
 pub(super) fn is_same_field(first: &str, second: &str) -> bool {
     first.rsplit('.').zip(second.rsplit('.')).all(|(first, second)| same_name(first, second.trim()))
@@ -119,9 +122,9 @@ pub(super) fn is_same_field(first: &str, second: &str) -> bool {
 
 /// Whether a header with this name is a sign of a book's header row.
 pub(super) fn is_known(name: &str, options: &Options) -> bool {
-    let column = Column::new(0, name, options);
-    column.target().is_some()
-        || column.meaning == Meaning::Symbol
+    keys::is_key(name)
+        || constant(name, options).is_some()
+        || vocabulary::is_known(name)
         || options.columns.iter().any(|(_, header)| name_key(header) == name_key(name))
 }
 

@@ -148,6 +148,14 @@ pub(super) fn look_up(name: &str) -> (Meaning, Option<Unit>) {
     (known.unwrap_or_else(|| unread(&words)), heading.unit().or(in_days))
 }
 
+/// Whether a column of this name would be read. Every cell near the top of a file is put to this test.
+pub(super) fn is_known(name: &str) -> bool {
+    let heading = Heading::new(name);
+    let words: Vec<&str> = heading.words().iter().map(String::as_str).collect();
+    spelling(&words, heading.unit().is_some()).is_some()
+        || words.iter().any(|word| is_among(SYMBOL_WORDS, word) || word.ends_with("symbol"))
+}
+
 /// Whether a remark lists a column's choices, as in "Type (C/P)".
 fn is_legend(meaning: &Meaning, remark: &[&str]) -> bool {
     let has_choices = matches!(meaning, Meaning::Style | Meaning::Side | Meaning::BarrierType)

@@ -3,6 +3,7 @@
 //! A new field never takes a short name away. Of the fields of a job's kinds that end in a name, those of the first
 //! version come first, and those that were added within one of them (`rate.times`, `barrier.times`) come last.
 
+use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use is_core::params::{self, same_name};
@@ -10,7 +11,7 @@ use is_core::registry::schema_of;
 use is_core::{Error, Result, Run};
 use serde_json::Value;
 
-use super::section_name;
+use super::SECTIONS;
 use crate::catalog;
 
 /// The fields of the first version, by section. The list never grows.
@@ -59,6 +60,29 @@ static KEYS: LazyLock<Vec<Key>> = LazyLock::new(|| {
     schemas.chain(common).flat_map(keys).collect()
 });
 
+/// The fields that each short name may stand for, by precedence. A book looks one up for every cell.
+static CALLED: LazyLock<HashMap<String, Vec<&Key>>> = LazyLock::new(|| {
+    let mut called = HashMap::<_, Vec<&Key>>::new();
+    KEYS.iter().for_each(|key| key.names().for_each(|name| called.entry(plain(name)).or_default().push(key)));
+    called.values_mut().for_each(|keys| keys.sort_by_key(|key| key.precedence));
+    called
+});
+
+/// Each key and short name, by its letters alone.
+static SPELT: LazyLock<HashMap<String, String>> = LazyLock::new(|| {
+    let short = KEYS.iter().flat_map(Key::names).chain(["day_count"]).map(str::to_owned);
+    KEYS.iter().map(Key::dotted).chain(short).map(|name| (name.replace(['.', '_'], ""), name)).collect()
+});
+
+/// The form in which [`same_name`] compares names.
+fn plain(name: &str) -> String {
+    name.trim().chars().map(|c| if matches!(c, '-' | ' ') { '_' } else { c.to_ascii_lowercase() }).collect()
+}
+
+fn called(name: &str) -> &'static [&'static Key] {
+    CALLED.get(&plain(name)).map_or(&[], Vec::as_slice)
+}
+
 impl Key {
     fn new(section: &'static str, kind: Option<&'static str>, field: catalog::Field) -> Self {
         let (path, is_flag) = (field.name, field.takes == "true or false");
@@ -79,10 +103,6 @@ impl Key {
             .filter(|name| *name != "kind")
     }
 
-    fn is_called(&self, name: &str) -> bool {
-        self.names().any(|own| same_name(name, own))
-    }
-
     fn is_of(&self, kind: Option<&str>) -> bool {
         self.kind.is_none_or(|own| kind.is_some_and(|kind| same_name(kind, own)))
     }
@@ -95,7 +115,7 @@ impl Key {
 /// The section that `name` starts with, and the rest of it.
 pub(super) fn split_section(name: &str) -> Option<(&'static str, Option<&str>)> {
     let (first, rest) = name.split_once('.').map_or((name, None), |(first, rest)| (first, Some(rest)));
-    Some((section_name(first).ok()?, rest))
+    Some((SECTIONS.into_iter().find(|section| same_name(first, section))?, rest))
 }
 
 /// Whether `name` starts with a section, or is short for a field of some kind or for an entry of one.
@@ -104,7 +124,7 @@ pub(crate) fn is_key(name: &str) -> bool {
 }
 
 fn is_short(name: &str) -> bool {
-    KEYS.iter().any(|key| key.is_called(name))
+    !called(name).is_empty()
 }
 
 /// The table and the entry of a name such as `constants.K`, whose last part is the user's own.
@@ -117,8 +137,7 @@ pub(super) fn expand<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) 
     if let Some((table, entry)) = entry_of(name) {
         return Ok(format!("{}.{entry}", expand(table, kind_of)?));
     }
-    let mut called: Vec<&Key> = KEYS.iter().filter(|key| key.is_called(name)).collect();
-    called.sort_by_key(|key| key.precedence);
+    let called = called(name);
     let own = called.iter().filter(|key| key.is_of(kind_of(key.section)));
     let first = own.clone().next().map(|key| key.precedence);
     let mut own: Vec<String> = own.filter(|key| Some(key.precedence) == first).map(|key| key.dotted()).collect();
@@ -134,18 +153,18 @@ pub(super) fn expand<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) 
 
 /// Whether `name` is short for a field of the kinds that `kind_of` gives.
 pub(crate) fn applies<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) -> bool {
-    KEYS.iter().any(|key| key.is_called(name) && key.is_of(kind_of(key.section)))
+    called(name).iter().any(|key| key.is_of(kind_of(key.section)))
 }
 
 /// Whether `name` is short for fields that the first version lacked, and for no others.
 pub(crate) fn is_later(name: &str) -> bool {
-    KEYS.iter().filter(|key| key.is_called(name)).map(|key| key.precedence.0).min().is_some_and(|first| first > 0)
+    called(name).first().is_some_and(|key| key.precedence.0 > 0)
 }
 
 /// Whether `name` is a key, or short for one, of a field that is true or false.
 pub(crate) fn is_flag(name: &str) -> bool {
     let name = split_section(name).and_then(|(_, rest)| rest).unwrap_or(name);
-    KEYS.iter().any(|key| key.is_flag && key.is_called(name))
+    called(name).iter().any(|key| key.is_flag)
 }
 
 /// Whether `field` belongs to some kind of `section`, but not to `kind`.
@@ -156,10 +175,7 @@ pub(super) fn is_foreign(section: &str, kind: &str, field: &str) -> bool {
 
 /// The key or short name whose letters, without `.` and `_`, are `joined`: `mean_reversion` for `meanreversion`.
 pub(crate) fn spelt(joined: &str) -> Option<String> {
-    let is_spelt = |name: &str| name.chars().filter(|c| !"._".contains(*c)).eq(joined.chars());
-    let short = KEYS.iter().flat_map(Key::names).chain(["day_count"]).find(|name| is_spelt(name)).map(str::to_owned);
-    let whole = |key: &&Key| joined.starts_with(key.section) && is_spelt(&key.dotted());
-    short.or_else(|| KEYS.iter().find(whole).map(Key::dotted))
+    SPELT.get(joined).cloned()
 }
 
 /// The field that `name`, which is no key, misspells or starts. Later fields do not count, so that no label of a

@@ -73,7 +73,7 @@ fn fill(builder: &mut PortfolioBuilder, table: Table, mapping: &Mapping) -> Tabl
     }
     let assumed = rows.notes().iter().map(|note| Finding::new(Code::InputAssumed, note));
     assumed.chain(findings).for_each(|finding| builder.note(finding));
-    let (mut reader, mut totals) = (Reader::new(columns), Totals::default());
+    let (mut reader, mut totals) = (Reader::new(columns, rows.remaining()), Totals::default());
     for row in rows {
         let row = row?;
         let label = totals::label(&row, width);

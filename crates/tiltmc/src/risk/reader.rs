@@ -9,6 +9,9 @@ use is_tables::{Row, name_key};
 use super::columns::{Columns, Fraction};
 use super::grid::TableResult;
 
+/// The most ids for which room is made at once. Growing the table hashes every id again.
+const RESERVED_IDS: usize = 1 << 22;
+
 /// How the numbers of a column of fractions were written.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Seen {
@@ -43,10 +46,10 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    pub(super) fn new(columns: Columns) -> Self {
+    pub(super) fn new(columns: Columns, rows: usize) -> Self {
         Self {
+            ids: HashMap::with_capacity(columns.id.map_or(0, |_| rows.min(RESERVED_IDS))),
             columns,
-            ids: HashMap::new(),
             sectors: HashMap::new(),
             pds: Seen::default(),
             lgds: Seen::default(),
