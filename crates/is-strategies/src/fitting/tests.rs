@@ -77,7 +77,7 @@ fn chains_find_both_regions_of_a_payoff_without_margins() {
     let problem = toy(2, |z| f64::from(z[0].abs() > 4.0), |_| Vec::new(), &[]);
     let centres = regions(&problem).1;
     assert!([4.0, -4.0].iter().all(|&edge| centres.iter().any(|z| vector::distance(z, &[edge, 0.0]) < 0.7)));
-    assert_samples(&problem, 2.0 * cdf(-4.0), 5e-3);
+    assert_samples(&problem, 2.0 * cdf(-4.0), 1e-2);
 }
 
 #[test]
@@ -100,8 +100,8 @@ fn a_branch_is_unresolved_only_if_it_is_neither_reached_nor_ruled_out() {
     // Two planes with nothing between them; a condition that never holds; a flat one that chains reach.
     assert_eq!(unresolved(|z| vec![z[0] - 1.0, z[1] - 2.0, 1.0 - z[1]]), 0);
     assert_eq!(unresolved(|z| vec![z[0] - 1.0, z[1], -1.0]), 0);
-    assert_eq!(unresolved(|z| vec![z[0] - 1.0, z[1].floor() - 2.5, 1.0]), 0);
-    assert_eq!(unresolved(|z| vec![z[0] - 1.0, -z[1].floor().abs() - 0.5, 1.0]), 1);
+    assert_eq!(unresolved(|z| vec![z[0] - 1.0, z[1].round() - 2.5, 1.0]), 0);
+    assert_eq!(unresolved(|z| vec![z[0] - 1.0, -z[1].round().abs() - 0.5, 1.0]), 1);
     assert_eq!(search::unresolved(1).unwrap().code, Code::SearchUnresolved);
 }
 

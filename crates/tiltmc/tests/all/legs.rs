@@ -76,6 +76,21 @@ fn legs_that_cancel_are_no_way_to_pay() {
 }
 
 #[test]
+fn a_smooth_loss_keeps_its_paths_beside_a_noisy_leg() {
+    let (count, loss) = ("(sum(S > 130) >= 6)", "80 * max(100 - S, 0) * (min(S) <= 47)");
+    let [count_alone, loss_alone] = [count, loss].map(|leg| sampled(&flat(), leg, 12, Run::rel_error(0.01)));
+    let payoff = json!({"kind": "formula", "formula": format!("2 - {count} - {loss}"), "maturity": 1, "fixings": 12});
+    for seed in 0..6 {
+        let both = under(&job_of(&flat(), &payoff, "auto method=mixture"), &Run::paths(1 << 16).with_seed(seed));
+        assert_agrees(
+            &both,
+            2.0 - count_alone.value - loss_alone.value,
+            count_alone.std_error.hypot(loss_alone.std_error),
+        );
+    }
+}
+
+#[test]
 fn a_constant_changes_neither_the_error_of_a_far_leg_nor_its_paths() {
     let model =
         json!({"kind": "black-scholes", "spot": [100, 100], "volatility": VOLATILITY, "rate": 0, "correlation": 0});

@@ -42,6 +42,11 @@ impl<'a> Aim<'a> {
         aim
     }
 
+    /// Whether `branch` tells the sign of a sum in one of its cases. Beside a baseline that sign is no way to lose.
+    pub(super) fn is_case_of_a_sum(&self, branch: &Branch) -> bool {
+        self.baseline.is_some() && branch.ramp && branch.conditions.len() > 2
+    }
+
     pub(super) fn values(&self, normals: &[Row]) -> Row {
         let (mut values, baseline) = (self.problem.values(normals), self.baseline.unwrap_or(0.0));
         values.update(|_, x| x - baseline);

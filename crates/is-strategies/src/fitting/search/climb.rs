@@ -24,6 +24,8 @@ const NEWTON: (usize, usize) = (128, 60);
 const SOFTNESS: f64 = 1e-9;
 /// They have none if one must give way by this much.
 const CONTRADICTION: f64 = 1e-4;
+/// Two planes with gains above this touch, as a condition and its opposite do.
+const TOUCHING: f64 = 1e4;
 
 /// How a climb ends.
 pub(crate) enum Climb {
@@ -31,7 +33,7 @@ pub(crate) enum Climb {
     Reached(Vec<f64>),
     /// The margins contradict each other, or lead beyond the horizon.
     Empty,
-    /// At a local maximum that does not pay. There may be another that does.
+    /// At a local maximum that does not pay, or among margins that leave no room. Another place may pay.
     Stalled,
     /// A margin that must rise is flat, or the steps ran out: nothing is known.
     Lost,
@@ -78,7 +80,7 @@ pub(crate) fn climb(
     is_known: &dyn Fn(&[f64]) -> bool,
 ) -> Result<Climb> {
     let outputs: Vec<usize> = conditions.iter().map(|&(output, _)| output).collect();
-    let (mut pays, mut failure) = (false, Climb::Lost);
+    let (mut pays, mut is_cramped, mut failure) = (false, false, Climb::Lost);
     for _ in 0..MAX_STEPS {
         let mut planes = Vec::new();
         for (&(output, power), (value, mut normal)) in conditions.iter().zip(probe.linearize(&point, &outputs)?) {
@@ -95,7 +97,12 @@ pub(crate) fn climb(
         }
         pays = planes.iter().all(|plane| plane.value > 0.0);
         let (mut direction, is_feasible) = maximise(&mut planes, point.len());
-        failure = if is_feasible && vector::norm(&point) < HORIZON { Climb::Lost } else { Climb::Empty };
+        is_cramped |= !is_feasible || planes.iter().filter(|plane| plane.gain > TOUCHING).count() > 1;
+        failure = match (is_feasible && vector::norm(&point) < HORIZON, is_cramped) {
+            (false, _) => Climb::Empty,
+            (true, true) => Climb::Stalled,
+            (true, false) => Climb::Lost,
+        };
         vector::add_scaled(&mut direction, -1.0, &point);
         // Between two close edges, a short step can still cross the whole region.
         let room = planes.iter().map(|plane| plane.value / (plane.slope * plane.power)).fold(f64::INFINITY, f64::min);

@@ -126,7 +126,7 @@ impl<'a> Survey<'a> {
             }
             match climbed {
                 Climb::Reached(centre) => self.settle(centre, Some(branch))?,
-                Climb::Lost => self.failures[0].push(branch),
+                Climb::Lost => self.failures[usize::from(aim.is_case_of_a_sum(branch))].push(branch),
                 Climb::Stalled if !is_shell => self.failures[1].push(branch),
                 _ => {}
             }

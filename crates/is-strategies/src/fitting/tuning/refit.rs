@@ -19,6 +19,8 @@ const SIGNIFICANT: f64 = 3.0;
 /// A scale that is too small costs far more than one too large. So a narrow law has this many times the target's
 /// variance, and a wide one that variance to this power.
 const WIDENING: f64 = 1.1;
+/// The longest step along a wall's axis. Where all the paths hug the wall, Newton's own has no bound.
+const LONGEST_TILT: f64 = 1.0;
 
 /// The terms that a batch's paths would have under the mixture with this ln(q/φ), relative to their mean.
 pub(super) fn terms(batch: &Batch, log_ratio: &Row) -> Row {
@@ -70,8 +72,9 @@ struct Share<'a> {
 }
 
 /// One EM step: each region's mass, and its mean and scale along its own edges and then `axes`, `count` in all. An
-/// axis gets a narrow law if the target's variance there is below `narrow`.
-pub(super) fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count: usize, narrow: f64) {
+/// axis gets a narrow law if the target's variance there is below `narrow`. A region keeps at least the share `kept`
+/// of its mass.
+pub(super) fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count: usize, (narrow, kept): (f64, f64)) {
     let mut shares: Vec<Vec<Share>> = design.regions.iter().map(|_| Vec::new()).collect();
     let cap = pilot.paths().sqrt();
     for batch in &pilot.batches {
@@ -91,10 +94,10 @@ pub(super) fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count
         let effective = weight * weight / shares.iter().map(|share| dot(&share.target, &share.target)).sum::<f64>();
         let (old, edges) = (region.shape.clone(), region.edges.len());
         region.shape.axes = orthonormal(region.edges.iter().chain(axes).cloned(), count.max(edges + 2));
-        let kept = |j: usize| if region.is_narrow && j < edges { old.scales[j] } else { 1.0 };
-        region.shape.scales = (0..region.shape.axes.len()).map(kept).collect();
+        let scale = |j: usize| if region.is_narrow && j < edges { old.scales[j] } else { 1.0 };
+        region.shape.scales = (0..region.shape.axes.len()).map(scale).collect();
         if effective >= LEAST_PATHS {
-            region.mass = weight / pilot.paths();
+            region.mass = (weight / pilot.paths()).max(kept * region.mass);
             tilt_walls(&mut region.shape, &old, shares);
             fit_free_axes(region, &old, shares, (weight, effective), narrow);
         } else {
@@ -120,7 +123,7 @@ fn tilt_walls(shape: &mut Shape, old: &Shape, shares: &[Share]) {
         });
     }
     for (axis, [sum, noise, information]) in old.axes.iter().zip(sums).filter(|(_, sums)| sums[2] > 0.0) {
-        vector::add_scaled(&mut shape.mean, clear(sum, noise) / information, axis);
+        vector::add_scaled(&mut shape.mean, (clear(sum, noise) / information).clamp(-LONGEST_TILT, LONGEST_TILT), axis);
     }
 }
 

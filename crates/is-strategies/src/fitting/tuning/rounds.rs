@@ -31,6 +31,8 @@ pub(super) const MISFITS: [f64; 3] = [0.5, 10.0, 50.0];
 const NARROW: (f64, f64) = (0.03, 0.5);
 /// Noise is aimed at in more than so many coordinates, for so many blocks, if it has this share of the integrand's size.
 const NOISE: (usize, u64, f64) = (8, 1024, 0.04);
+/// A region keeps this share of its mass in each step toward the noise: one that has little noise still holds value.
+const KEPT_MASS: f64 = 0.5;
 /// A path is an outlier if its term is this many times the mean, and holds this share of the second moment.
 const OUTLIER: (f64, f64) = (20.0, 0.1);
 /// The mass of a region that is added as a precaution, before any pilot has measured it.
@@ -60,7 +62,7 @@ pub(super) fn tune(target: &Target, space: &Space, centres: &[Centre]) -> Result
         let blocks = forecast.blocks(target);
         let (_, samples, count) = EFFORTS[EFFORTS.partition_point(|effort| effort.0 <= blocks) - 1];
         (axes, log_size) = (principal(target, space, &design, &pilot, (samples, count))?, pilot.log_scale);
-        refit(&mut design, &pilot, &axes, count, NARROW.0);
+        refit(&mut design, &pilot, &axes, count, (NARROW.0, 0.0));
         variance = misfit(&design, &pilot);
         let has_grown = round < ROUNDS.1 && cover_outlier(target, &mut design, &pilot, &axes);
 
@@ -109,7 +111,7 @@ fn aim_at_noise(target: &Target, design: &mut Design, axes: &[Vec<f64>], log_siz
         if pilot.log_scale < log_size + NOISE.2.ln() {
             break;
         }
-        refit(design, &pilot, axes, kept, NARROW.1);
+        refit(design, &pilot, axes, kept, (NARROW.1, KEPT_MASS));
     }
     Ok(())
 }
