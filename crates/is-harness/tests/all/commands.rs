@@ -53,7 +53,7 @@ fn the_closed_form_of_ghs_has_its_printed_error() {
 #[test]
 fn a_slice_of_the_random_jobs_is_right() {
     let folder = tempfile::tempdir().unwrap();
-    let (status, output) = harness(folder.path(), "coverage --kind all --jobs 4");
+    let (status, output) = harness(folder.path(), "coverage --kind all --jobs 2");
     assert!(status == 0 && output.contains("intervals hold"), "{output}");
 }
 

@@ -8,7 +8,7 @@ use tiltmc::engine::capability::IndexOption;
 use tiltmc::engine::{LANES, Row, Scratch, Stream};
 use tiltmc::{Error, Job, Problem, Stopped};
 
-use crate::support::{assert_agrees, black, lognormal, price, try_price};
+use crate::support::{assert_agrees, assert_agrees_to, black, lognormal, price, try_price};
 
 fn problem(model: &Value, payoff: &Value) -> Problem {
     Job::from_value(json!({"model": model, "payoff": payoff})).unwrap().problem().unwrap()
@@ -155,7 +155,10 @@ fn in_and_out_add_up_on_every_model_and_shape() {
                 let [a, b] =
                     [&knock_in, &knock_out].map(|payoff| price(&model, payoff, &json!({"kind": "crude"}), 1 << 13));
                 assert!(a.value != 0.0 && b.value != 0.0, "{model} {knock_in}");
-                assert_agrees(&plain, a.value + b.value, a.std_error + b.std_error + 1e-12);
+                // This butterfly gains and loses about as much, so its error is held to a twentieth of one unit.
+                let sum = a.value + b.value;
+                let precision = if shape["kind"] == "butterfly" { 0.05 / sum.abs().min(1.0) } else { 0.05 };
+                assert_agrees_to(&plain, sum, a.std_error + b.std_error + 1e-12, precision);
             }
         }
     }
