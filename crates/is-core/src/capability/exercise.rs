@@ -29,6 +29,8 @@ pub struct EarlyExercise {
     pub pieces: Option<Vec<Piece>>,
     market: Market,
     amount: Arc<dyn Contract>,
+    /// Whether the amount looks at no date at all.
+    is_constant: bool,
     redate: Option<Arc<Redate>>,
 }
 
@@ -37,8 +39,17 @@ impl EarlyExercise {
     /// `amount` must be undiscounted, and look at one date at most.
     pub fn new(times: Vec<f64>, schedule: &Schedule, market: &Market, amount: Arc<dyn Contract>) -> Self {
         let dates = times.iter().map(|&time| schedule.index(time)).collect();
-        let mut exercise =
-            Self { times, dates, knock_out: None, pieces: None, market: market.clone(), amount, redate: None };
+        let is_constant = amount.schedule().dates.is_empty();
+        let mut exercise = Self {
+            times,
+            dates,
+            knock_out: None,
+            pieces: None,
+            market: market.clone(),
+            amount,
+            is_constant,
+            redate: None,
+        };
         if matches!(market.underlying(), crate::Underlying::Equity(spots) if spots.len() == 1) {
             exercise.pieces = exercise.find_pieces();
         }
@@ -89,7 +100,7 @@ impl EarlyExercise {
     /// negative, since the holder need not take it.
     pub fn amount(&self, log_prices: &[Row]) -> Row {
         let mut values = [Row::ZERO];
-        self.amount.evaluate(Paths { simulator: &Given, normals: log_prices }, &mut values);
+        self.amount.evaluate(self.paths(log_prices), &mut values);
         values[0].update(|_, amount| lane::max(0.0, amount));
         values[0]
     }
@@ -108,11 +119,15 @@ impl EarlyExercise {
 
     /// Writes the margins that [`Self::branches`] refer to.
     pub fn margins(&self, log_prices: &[Row], margins: &mut [Row]) {
-        self.amount.margins(Paths { simulator: &Given, normals: log_prices }, margins);
+        self.amount.margins(self.paths(log_prices), margins);
+    }
+
+    fn paths<'a>(&self, log_prices: &'a [Row]) -> Paths<'a> {
+        Paths { simulator: &Given, normals: if self.is_constant { &[] } else { log_prices } }
     }
 
     fn find_pieces(&self) -> Option<Vec<Piece>> {
-        if self.amount.schedule().dates.is_empty() {
+        if self.is_constant {
             return Some(vec![Piece::new(f64::NEG_INFINITY, f64::INFINITY, self.amount(&[Row::ZERO])[0], 0.0)]);
         }
         let mut offers = Offers::default();
@@ -146,7 +161,7 @@ impl fmt::Debug for EarlyExercise {
     }
 }
 
-/// Shows its "normals" as the log-prices on a contract's only date.
+/// Shows its "normals" as the log-prices on a contract's only date, if there are any.
 struct Given;
 
 impl Simulator for Given {
@@ -156,7 +171,9 @@ impl Simulator for Given {
 
     fn simulate(&self, log_prices: &[Row], visit: &mut dyn FnMut(&Frame)) {
         // Any time but 0 will do, on which a contract takes the spot from its market.
-        visit(&Frame::new(1.0, Some(0), log_prices));
+        if !log_prices.is_empty() {
+            visit(&Frame::new(1.0, Some(0), log_prices));
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use crate::equity::average::{evenly_spaced, snapped};
 use crate::equity::contract::Walk;
 
 /// Extremes are drawn independently given the frames. On this many steps, the chance that one step holds both the
-/// lowest and the highest price of an asset is below 1e-12.
+/// lowest and the highest price of an asset is of the order of 1e-8.
 const JOINT_STEPS: usize = 64;
 
 /// The dates that the node `root` looks at.

@@ -67,6 +67,17 @@ fn whatever_has_no_policy_declines() {
 }
 
 #[test]
+fn a_constant_amount_is_taken_on_the_first_date() {
+    for mut payoff in [json!({"kind": "cash", "cash": 5}), json!({"kind": "formula", "formula": "5"})] {
+        (payoff["maturity"], payoff["exercise"]) = (json!(1), json!({"dates": 4}));
+        for spec in ["auto", "auto method=regression"] {
+            let estimate = job_of(&lognormal(100.0, 0.2, 0.08), &payoff, spec).price().unwrap();
+            assert!((estimate.value / (5.0 * (-0.02_f64).exp()) - 1.0).abs() < 4e-4, "{spec}: {estimate:?}");
+        }
+    }
+}
+
+#[test]
 fn a_book_gives_both_bounds() {
     let text = "type,rate,exercise.dates,strategy.method\nput,0.06,4,regression\nput,0.06,4,recursion";
     let rows = price(open(text).unwrap(), 1);
