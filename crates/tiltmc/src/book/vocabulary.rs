@@ -90,9 +90,8 @@ const OTHERS: [(Meaning, &str); 9] = [
     (Meaning::BarrierType, "barriertype barrierstyle barrierkind knocktype"),
 ];
 
-/// Words that add nothing to a field's name. CBOE ends its names in the time of the quote.
-const FILLERS: &str =
-    "the option opt annual annualized annualised pa p a current price level value continuous 1545 eod";
+/// Words that add nothing to a field's name.
+const FILLERS: &str = "the option opt annual annualized annualised pa p a current price level value continuous";
 /// Words that add nothing to the name of the column of calls and puts.
 const TYPE_ENDINGS: &str = "flag indicator ind code type";
 
@@ -164,6 +163,8 @@ fn is_legend(meaning: &Meaning, remark: &[&str]) -> bool {
 }
 
 fn spelling(words: &[&str], has_unit: bool) -> Option<Meaning> {
+    // CBOE ends its names in the time of the quote.
+    let words = words.strip_suffix(&["1545"]).or(words.strip_suffix(&["eod"])).unwrap_or(words);
     let find = |joined: &str| {
         let field = FIELDS.iter().find(|(_, names)| is_among(names, joined)).map(|(field, _)| (*field).to_owned());
         let other = || OTHERS.iter().find(|(_, names)| is_among(names, joined)).map(|(meaning, _)| meaning.clone());
