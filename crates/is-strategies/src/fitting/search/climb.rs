@@ -92,6 +92,7 @@ pub(crate) fn climb(
                 _ if value > 0.0 => {}
                 // The payoff itself says that this point of the branch does not pay.
                 _ if value == f64::NEG_INFINITY => return Ok(Climb::Stalled),
+                _ if is_cramped => return Ok(Climb::Stalled),
                 _ => return Ok(if vector::norm(&point) > HORIZON { Climb::Empty } else { Climb::Lost }),
             }
         }

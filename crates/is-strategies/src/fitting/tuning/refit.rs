@@ -21,6 +21,8 @@ const SIGNIFICANT: f64 = 3.0;
 const WIDENING: f64 = 1.1;
 /// The longest step along a wall's axis. Where all the paths hug the wall, Newton's own has no bound.
 const LONGEST_TILT: f64 = 1.0;
+/// No pilot has paths this many deviations from a region's mean, so none can show such a shift.
+const WILD: f64 = 4.0;
 
 /// The terms that a batch's paths would have under the mixture with this ln(q/φ), relative to their mean.
 pub(super) fn terms(batch: &Batch, log_ratio: &Row) -> Row {
@@ -73,7 +75,7 @@ struct Share<'a> {
 
 /// One EM step: each region's mass, and its mean and scale along its own edges and then `axes`, `count` in all. An
 /// axis gets a narrow law if the target's variance there is below `narrow`. A region keeps at least the share `kept`
-/// of its mass.
+/// of its mass, and its shape too if the pilot gives it less.
 pub(super) fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count: usize, (narrow, kept): (f64, f64)) {
     let mut shares: Vec<Vec<Share>> = design.regions.iter().map(|_| Vec::new()).collect();
     let cap = pilot.paths().sqrt();
@@ -96,8 +98,10 @@ pub(super) fn refit(design: &mut Design, pilot: &Pilot, axes: &[Vec<f64>], count
         region.shape.axes = orthonormal(region.edges.iter().chain(axes).cloned(), count.max(edges + 2));
         let scale = |j: usize| if region.is_narrow && j < edges { old.scales[j] } else { 1.0 };
         region.shape.scales = (0..region.shape.axes.len()).map(scale).collect();
-        if effective >= LEAST_PATHS {
-            region.mass = (weight / pilot.paths()).max(kept * region.mass);
+        if weight / pilot.paths() < kept * region.mass {
+            region.mass *= kept;
+        } else if effective >= LEAST_PATHS {
+            region.mass = weight / pilot.paths();
             tilt_walls(&mut region.shape, &old, shares);
             fit_free_axes(region, &old, shares, (weight, effective), narrow);
         } else {
@@ -150,7 +154,9 @@ fn fit_free_axes(region: &mut Region, old: &Shape, shares: &[Share], (weight, ef
             *scale = (trust * WIDENING * spread.max(0.0) + (1.0 - trust) * *scale * *scale).sqrt().min(1.0);
             trust * direct[0]
         } else {
-            let [first, second] = [0, 1].map(|k| clear(controlled[k], noises[k]));
+            // Where the mixture has far more mass than the target, the control is all noise and the direct moments serve.
+            let is_wild = controlled[0].abs() > WILD || controlled[1].abs() > WILD * WILD;
+            let [first, second] = if is_wild { direct } else { [0, 1].map(|k| clear(controlled[k], noises[k])) };
             *scale = (variance + second - first * first).max(1.0).powf(0.5 * WIDENING);
             first
         };
