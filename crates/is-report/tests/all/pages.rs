@@ -108,7 +108,8 @@ fn every_registered_model_has_a_report_with_paths() {
         let job = examples("payoff").map(job).find(|job| job.problem().is_ok()).unwrap();
         for strategy in ["auto", "crude"] {
             let report = priced(&job.with_strategy(strategy).unwrap());
-            assert!(report.html().contains("Before tilting") && !report.html().contains("NaN"), "{job:?}");
+            let has_paths = ["Before tilting", "Sample paths"].iter().any(|title| report.html().contains(title));
+            assert!(has_paths && !report.html().contains("NaN"), "{job:?}");
         }
     }
 }

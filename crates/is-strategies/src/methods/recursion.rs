@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use is_core::capability::{LogAffine, Stepping};
+use is_core::capability::{EarlyExercise, LogAffine, Stepping};
 use is_core::{Boundary, Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler};
 use serde::{Deserialize, Serialize};
 
@@ -47,6 +47,8 @@ impl Method for Recursion {
         let plan = Plan::new(problem, &watches)?;
         let (first, work) = recursion::forecast(&plan)?;
         let ceiling = match context.budget() {
+            // The only rival is a regression, whose bounds leave a gap that no number of paths closes.
+            _ if problem.capability::<EarlyExercise>().is_some() => MAX_WORK,
             _ if !plan.has_average() || problem.capability() != Some(&LogAffine::Always) || ceiling.is_infinite() => {
                 ceiling
             }

@@ -48,8 +48,9 @@ fn it_equals_differences_of_runs_on_the_same_paths() {
             };
             let (figure, truth) =
                 (estimate.greeks[&greek].figures()[asset], (at(1.00001) - at(0.99999)) / (2e-5 * today));
-            // The value may have controls, which the reverse pass has not.
-            let room = 1e-3 * truth.abs() + 1e-7 + if spec.ends_with("line") { 4.0 * figure.std_error } else { 0.0 };
+            // The value has controls on a line, and a baseline in a note, which the reverse pass has not.
+            let controlled = spec.ends_with("line") || payoff["kind"] == "autocallable";
+            let room = 1e-3 * truth.abs() + 1e-7 + if controlled { 4.0 * figure.std_error } else { 0.0 };
             assert!((figure.value - truth).abs() < room, "{greek:?} {asset} of {payoff}: {figure:?} against {truth}");
         }
     }
