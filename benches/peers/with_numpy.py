@@ -141,7 +141,7 @@ def _note(contract: Contract) -> Method:
         for time, worst in zip(terms["times"], _worst(contract, terms["times"], paths, seed), strict=True):
             paid, called = worst >= math.log(terms["coupon_level"]), worst >= math.log(terms["call_level"])
             owed += terms["coupon"]
-            value += math.exp(-rate * time) * (owed @ (alive & paid) + np.count_nonzero(alive & called))
+            value += math.exp(-rate * time) * float(owed @ (alive & paid) + np.count_nonzero(alive & called))
             owed *= ~paid
             alive &= ~called
         repaid = np.where(worst < math.log(terms["protection_level"]), np.exp(worst), 1) @ alive

@@ -29,7 +29,9 @@ class Risk(Report):
     warnings: list[str]
     findings: list[Finding]
 
-    def __init__(self, fields: dict[str, Any], tables: list[list[list[str]]], contributions: str, more: str = "[]") -> None:
+    def __init__(
+        self, fields: dict[str, Any], tables: list[list[list[str]]], contributions: str, more: str = "[]"
+    ) -> None:
         super().__init__(fields, tables)
         self._contributions = contributions
         self._more = more
