@@ -86,7 +86,8 @@ impl Strategy for Auto {
                 }
                 Ok(_) => {}
                 Err(Error::NotApplicable(reason)) => {
-                    refusal = format!("is kept to the method `{name}`, which {reason}")
+                    let how = if self.method.is_some() { "is kept to" } else { "is left with" };
+                    refusal = format!("{how} the method `{name}`, which {reason}");
                 }
                 Err(error) => return Err(error),
             }

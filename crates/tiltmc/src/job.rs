@@ -141,10 +141,11 @@ impl Job {
         let (problem, strategy) = (self.problem()?, self.strategy()?);
         is_core::price_and_fit(&problem, &*strategy, run).map_err(|error| match error {
             Error::NotApplicable(reason) => {
-                let kind = self.strategy_kind().map_or("the strategy", |(kind, _)| kind.name());
-                Error::NotApplicable(format!(
-                    "`{kind}` does not apply: it {reason}. Plain `auto` applies to every problem"
-                ))
+                let (kind, is_bare) = self
+                    .strategy_kind()
+                    .map_or(("the strategy", false), |(kind, fields)| (kind.name(), fields.is_empty()));
+                let cure = if kind == "auto" && is_bare { "" } else { ". Plain `auto` applies to every problem" };
+                Error::NotApplicable(format!("`{kind}` does not apply: it {reason}{cure}"))
             }
             other => other,
         })

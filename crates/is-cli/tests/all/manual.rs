@@ -8,7 +8,7 @@ use tempfile::TempDir;
 use tiltmc::Job;
 
 /// A job in the manual may ask for a long run; this much of it shows that it works.
-const BRIEFLY: &str = "--set run.max_seconds=0.2";
+const BRIEFLY: &str = "--set run.rel_error=0.02 --set run.max_seconds=3";
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
