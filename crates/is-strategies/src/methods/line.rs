@@ -14,8 +14,8 @@ is_core::register!(Method, AlongLine, "line", "Integrates one direction in close
 
 /// A budget of fewer paths than this does not pay for the controls.
 const LEAST_BUDGET: u64 = 16_384;
-/// The line alone meets a relative error above the first of these in a few thousand paths, on one asset or on fewer
-/// normals than the second, so nothing is spent on asking.
+/// On one asset the line alone meets a relative error above the first of these in a few thousand paths. On fewer
+/// normals than the second, Sobol' points gain more without the controls.
 const EASY: (f64, usize) = (3e-5, 8);
 /// It also does while a path varies by less than this many times the tolerance.
 const EASY_VARIATION: f64 = 300.0;
@@ -50,8 +50,8 @@ impl Method for AlongLine {
 /// `plain` less its controls, if it has any and they shorten the run.
 fn controlled(problem: &Problem, plain: &Integrated, context: &FitContext) -> Result<Option<Integrated>> {
     let budget = context.budget();
-    let is_small = problem.layout().factors == 1 || problem.dimension() < EASY.1;
-    let is_easy = is_small && matches!(budget, Budget::Target { relative, .. } if relative > EASY.0);
+    let is_loose = matches!(budget, Budget::Target { relative, .. } if relative > EASY.0);
+    let is_easy = problem.dimension() < EASY.1 || problem.layout().factors == 1 && is_loose;
     if is_easy || budget.limit(problem.dimension()) < LEAST_BUDGET || !plain.has_controls() {
         return Ok(None);
     }
