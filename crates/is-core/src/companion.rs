@@ -70,12 +70,15 @@ impl Neighbour {
     }
 }
 
+/// A coefficient, with its neighbour and its row.
+type Share = (f64, usize, usize);
+
 /// Companions bound to a sampler.
 pub(crate) struct Companions {
     /// Each neighbour, with its integrand and the rows that its outputs take among those of all.
     neighbours: Vec<(Neighbour, Arc<dyn Integrand>, Range<usize>)>,
-    /// For each companion, its own coefficient and the others', each with its neighbour and its row.
-    combinations: Vec<(f64, Vec<(f64, usize, usize)>)>,
+    /// For each companion, its own coefficient and the others'.
+    combinations: Vec<(f64, Vec<Share>)>,
 }
 
 impl Companions {

@@ -32,19 +32,19 @@ const FILLERS: [&str; 9] = ["st", "nd", "rd", "th", "of", "de", "年", "月", "�
 /// The order of the numbers in a date such as `05/07/27`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Order {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    Dmy,
+    Mdy,
+    Ymd,
 }
 
 impl Order {
-    pub(crate) const ALL: [Self; 3] = [Self::DayFirst, Self::MonthFirst, Self::YearFirst];
+    pub(crate) const ALL: [Self; 3] = [Self::Dmy, Self::Mdy, Self::Ymd];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
-            Self::DayFirst => "dmy",
-            Self::MonthFirst => "mdy",
-            Self::YearFirst => "ymd",
+            Self::Dmy => "dmy",
+            Self::Mdy => "mdy",
+            Self::Ymd => "ymd",
         }
     }
 }
@@ -117,9 +117,10 @@ impl WrittenDate {
     pub(crate) fn under(&self, order: Order) -> Option<Date> {
         match (self.day, order) {
             (Day::Plain(date), _) => date,
-            (Day::Numbers([day, month, year], _), Order::DayFirst)
-            | (Day::Numbers([month, day, year], _), Order::MonthFirst) => date(year, month, day),
-            (Day::Numbers([year, month, day], _), Order::YearFirst) => date(year, month, day),
+            (Day::Numbers([day, month, year], _), Order::Dmy) | (Day::Numbers([month, day, year], _), Order::Mdy) => {
+                date(year, month, day)
+            }
+            (Day::Numbers([year, month, day], _), Order::Ymd) => date(year, month, day),
         }
     }
 }

@@ -39,7 +39,7 @@ impl DateEvidence {
     fn add(&mut self, row: u64, text: &str) {
         let Some(written @ WrittenDate { day: Day::Numbers(_, mark), .. }) = WrittenDate::split(text) else { return };
         // Without the option, only dashes may have a year of two digits first.
-        let dates = Order::ALL.map(|order| written.under(order).filter(|_| order != Order::YearFirst || mark == '-'));
+        let dates = Order::ALL.map(|order| written.under(order).filter(|_| order != Order::Ymd || mark == '-'));
         // A date that is impossible in every order is a fault of its row alone.
         if dates.iter().all(Option::is_none) {
             return;
@@ -71,7 +71,7 @@ impl DateEvidence {
             Some(witness) if self.has_other_marks => {
                 refuse("nothing in the column tells whether the day or the month is first".into(), witness, SET_ORDER)
             }
-            _ => Ok(open.first().map_or(Order::DayFirst, |&order| Order::ALL[order])),
+            _ => Ok(open.first().map_or(Order::Dmy, |&order| Order::ALL[order])),
         }
     }
 }

@@ -41,9 +41,9 @@ impl TableOptions {
                 // "dd/mm/yyyy" says the same as "dmy".
                 letters.dedup();
                 self.date_order = Some(match String::from_iter(letters).as_str() {
-                    "dmy" | "dayfirst" => Order::DayFirst,
-                    "mdy" | "monthfirst" => Order::MonthFirst,
-                    "ymd" | "yearfirst" => Order::YearFirst,
+                    "dmy" | "dayfirst" => Order::Dmy,
+                    "mdy" | "monthfirst" => Order::Mdy,
+                    "ymd" | "yearfirst" => Order::Ymd,
                     _ => return Err(refuse("\"dmy\", \"mdy\" or \"ymd\"")),
                 });
             }

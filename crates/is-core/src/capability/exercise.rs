@@ -9,7 +9,8 @@ use super::{IndexOption, Level, Offers, Piece};
 use crate::{Branch, Contract, Frame, Layout, Market, Paths, Payoff, Row, Schedule, Simulator};
 
 type Redate = dyn Fn(usize) -> Arc<dyn Payoff> + Send + Sync;
-type Watch = dyn Fn(f64, &Row, &mut dyn FnMut(&mut dyn FnMut(&Frame))) -> Passage + Send + Sync;
+type Walk<'a> = &'a mut dyn FnMut(&mut dyn FnMut(&Frame));
+type Watch = dyn Fn(f64, &Row, Walk) -> Passage + Send + Sync;
 
 /// From a payoff on asset prices: on one date of the holder's choice, it pays an amount that depends on that date's
 /// prices alone.
@@ -196,13 +197,13 @@ impl KnockOut {
         levels: Vec<Level>,
         times: Option<Vec<f64>>,
         rebate: f64,
-        watch: impl Fn(f64, &Row, &mut dyn FnMut(&mut dyn FnMut(&Frame))) -> Passage + Send + Sync + 'static,
+        watch: impl Fn(f64, &Row, Walk) -> Passage + Send + Sync + 'static,
     ) -> Self {
         Self { levels, times, rebate, watch: Arc::new(watch) }
     }
 
     /// What becomes of paths that are alive at `time` with this `log_price`, over the later frames that `walk` shows.
-    pub fn watch(&self, time: f64, log_price: &Row, walk: &mut dyn FnMut(&mut dyn FnMut(&Frame))) -> Passage {
+    pub fn watch(&self, time: f64, log_price: &Row, walk: Walk) -> Passage {
         (self.watch)(time, log_price, walk)
     }
 }

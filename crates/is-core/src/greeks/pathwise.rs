@@ -25,8 +25,8 @@ pub(super) fn differences(bumper: &Bumper, wanted: &[Greek]) -> Vec<(Parameter, 
     };
     // Gamma takes differences, which give delta too.
     let is_delta = wanted.contains(&Greek::Delta) && !wanted.contains(&Greek::Gamma);
-    let families: [(bool, fn(usize) -> Parameter); 2] =
-        [(is_delta, Parameter::Spot), (wanted.contains(&Greek::Vega), Parameter::Volatility)];
+    let families =
+        [(is_delta, Parameter::Spot as fn(usize) -> Parameter), (wanted.contains(&Greek::Vega), Parameter::Volatility)];
     let families = families.into_iter().filter(|family| family.0);
     let tangents: Vec<Tangent> =
         families.filter_map(|(_, parameter)| Tangent::new(bumper, parameter, &*adjoint)).collect();

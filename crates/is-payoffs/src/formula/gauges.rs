@@ -20,6 +20,9 @@ pub(super) const DEPTH: usize = 600;
 /// A function of the gauge with this number, or a constant.
 pub(super) type OnGauge = (Option<usize>, Curve);
 
+/// What tells gauges apart: the fold, and each term's date, asset and weight.
+type Key = (u8, Vec<(usize, usize, u64)>);
+
 /// The gauges of one formula, each with a number.
 pub(super) struct Gauges<'a> {
     graph: &'a Graph,
@@ -27,7 +30,7 @@ pub(super) struct Gauges<'a> {
     pub(super) fixings: Vec<usize>,
     schedule: &'a Schedule,
     list: Vec<Gauge>,
-    numbers: HashMap<(u8, Vec<(usize, usize, u64)>), usize>,
+    numbers: HashMap<Key, usize>,
     known: HashMap<Id, Option<OnGauge>>,
     work: usize,
 }

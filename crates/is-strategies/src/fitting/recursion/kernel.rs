@@ -152,7 +152,8 @@ impl<'a> Kernel<'a> {
         mut visit: impl FnMut(usize, usize, &Block, Option<&Block>),
     ) -> (usize, usize) {
         // Between two runs of one width, a block depends only on its diagonal.
-        let mut diagonals: Vec<Option<Box<([usize; 3], Block)>>> = vec![None; self.spreads.len() + target.panels.len()];
+        type Diagonal = Box<([usize; 3], Block)>;
+        let mut diagonals: Vec<Option<Diagonal>> = vec![None; self.spreads.len() + target.panels.len()];
         let (mut work, mut count) = (0, 0);
         for (i, (source, spreads)) in self.source.panels.iter().zip(&self.spreads).enumerate() {
             let (low, high) = hull(spreads);

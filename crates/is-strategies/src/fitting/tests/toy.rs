@@ -7,12 +7,14 @@ use is_core::{Branch, Contract, Frame, LANES, Layout, Market, Model, Paths, Payo
 use is_core::{Simulator, Underlying};
 use is_math::vector;
 
+type OfNormals<T> = Arc<dyn Fn(&[f64]) -> T + Send + Sync>;
+
 /// A model whose state on each date is a quarter of that step's normal, and a payoff of all the normals.
 #[derive(Clone)]
 struct Toy {
     steps: usize,
-    value: Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>,
-    margins: Arc<dyn Fn(&[f64]) -> Vec<f64> + Send + Sync>,
+    value: OfNormals<f64>,
+    margins: OfNormals<Vec<f64>>,
     branches: Vec<Branch>,
     option: Option<IndexOption>,
 }
