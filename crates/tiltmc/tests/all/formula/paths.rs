@@ -41,6 +41,17 @@ fn a_cliquet_is_a_sum_of_forward_starts() {
     assert_agrees_to(&estimate, truth, 0.0, 2e-3);
 }
 
+#[test]
+fn a_long_run_on_a_sum_over_the_steps_takes_them_unrotated() {
+    // Each step pays a call spread on its return.
+    let spread = |strike: f64| black(1.0, (0.05_f64 / 4.0).exp(), strike, 0.15);
+    let truth = 4.0 * (-0.05_f64).exp() * (spread(1.0) - spread(1.02));
+    let job = job_of(&assets(1), &formula("sum(min(max(S/prev(S) - 1, 0), 0.02))"), "auto");
+    let estimate = under(&job, &Run::rel_error(2e-5));
+    assert!(estimate.plan.contains("the steps themselves"), "{estimate:?}");
+    assert_agrees_to(&estimate, truth, 0.0, 2e-5);
+}
+
 /// Today's value of the highest (`side` 1) or lowest (−1) price over a year from 100, by the reflection principle.
 fn extreme(side: f64, volatility: f64, rate: f64) -> f64 {
     let (d, k) = (rate / volatility + 0.5 * volatility, volatility * volatility / (2.0 * rate));
