@@ -1,5 +1,6 @@
 //! Pham (2010), §6.1, against quadrature of the binomial mixture.
 
+use gauss_quad::GaussLegendre;
 use is_asymptotics::{
     cramer::Law,
     credit::{large_loss_decay, rare_default_decay, tail_bound},
@@ -20,9 +21,11 @@ fn exact(n: f64, survivors: u32, pd: f64, loading: f64) -> f64 {
         });
         log_sum(terms.chain([n * defaults])) - 0.5 * z * z - LN_SQRT_2PI
     };
-    let rule = is_math::quadrature::Rule::legendre(8);
+    let rule = GaussLegendre::new(8.try_into().unwrap());
     let panels = (-80..600).map(|panel| 0.1 * f64::from(panel));
-    log_sum(panels.flat_map(|left| rule.points(left, left + 0.1).map(move |(x, w)| given(x) + w.ln())))
+    log_sum(panels.flat_map(|left| {
+        rule.as_node_weight_pairs().iter().map(move |&(x, w)| given(left + 0.05 * (x + 1.0)) + (0.05 * w).ln())
+    }))
 }
 
 /// The coefficient γ of y = −γs + b√s + c through three points (s, y): both limits have a correction in √s.
