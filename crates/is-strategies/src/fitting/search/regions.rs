@@ -12,6 +12,10 @@ use super::survey::{MAX_STRAYS, Survey, TOLERANCE};
 use crate::fitting::baseline;
 use crate::fitting::space::{Probe, Space};
 
+/// A centre that climbs further than this was a shoulder of a higher region, whose normal hardly reaches it. It keeps
+/// its own if it is within the second, in log-height, of the highest.
+const SHOULDER: (f64, f64) = (2.0, 12.0);
+
 /// What the search finds.
 pub(crate) struct Regions {
     /// The coordinates of the centres.
@@ -81,7 +85,14 @@ impl Regions {
                 // With many regions, the pilot moves their centres more cheaply than gradients can.
                 let tolerance = if centres.len() < MAX_STRAYS { 0.1 * TOLERANCE } else { f64::INFINITY };
                 let fallback = Mode { point: point.clone(), log_height: mode.log_height };
-                insert(&mut centres, ascend(probe, point, tolerance)?.unwrap_or(fallback).into());
+                let top = ascend(probe, point.clone(), tolerance)?.unwrap_or(fallback);
+                let has_slid = vector::distance(&top.point, &point) > SHOULDER.0;
+                insert(&mut centres, top.into());
+                if has_slid && mode.log_height > self.centres[0].mode.log_height - SHOULDER.1 {
+                    ascend(probe, point, f64::INFINITY)?
+                        .into_iter()
+                        .for_each(|start| insert(&mut centres, start.into()));
+                }
             }
         }
         Ok(centres)

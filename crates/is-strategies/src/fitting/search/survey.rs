@@ -156,12 +156,17 @@ impl<'a> Survey<'a> {
         drop_seen(&mut stalled, &self.margins, &points)?;
         if !lost.is_empty() {
             // A condition that fails by the same amount on the wildest paths, as one on today's price does, always fails.
+            // So does one that stops at exactly zero on several, as a price less its own maximum does.
             let mut block = Scratch::new(space.size());
             self.aim.context.stream().fill_normal(&mut block);
             let spread = |j: usize, i: usize| HORIZON * i as f64 / (LANES * (2 + j)) as f64;
             block.iter_mut().enumerate().for_each(|(j, row)| row.update(|i, x| x * spread(j, i)));
             let margins = self.margins.block(&block, LANES)?;
-            let never_holds = |c: &usize| margins[*c][0] <= 0.0 && margins[*c].iter().all(|&x| x == margins[*c][0]);
+            let never_holds = |&c: &usize| {
+                let top = margins[c].largest();
+                let ties = margins[c].iter().filter(|&&x| x == top).count();
+                top <= 0.0 && ties == LANES || top == 0.0 && ties > 1
+            };
             lost.retain(|branch| !branch.conditions.iter().any(never_holds));
         }
         for _ in 0..MAX_SECOND_TRIES {
