@@ -46,14 +46,10 @@ type Destination = (PathBuf, Vec<PathBuf>, bool, bool);
 #[pyclass(frozen)]
 pub(crate) struct Book {
     /// The trades to price.
-    #[pyo3(get)]
     entries: Vec<Entry>,
     /// The outcomes of those before them, from an earlier run.
-    #[pyo3(get)]
     done: Vec<String>,
-    #[pyo3(get)]
     notes: Vec<String>,
-    #[pyo3(get)]
     threads: Option<usize>,
     output: Mutex<Option<book::Output>>,
 }
@@ -95,6 +91,11 @@ impl Book {
     #[pyo3(name = "keep")]
     fn keep_line(&self, trade: &str) -> PyResult<()> {
         self.keep(&from_json(trade)?).map_err(exception)
+    }
+
+    /// The trades to price, the earlier outcomes, the notes on how it was read, and the threads that it asks for.
+    fn parts(&self) -> (Vec<Entry>, Vec<String>, Vec<String>, Option<usize>) {
+        (self.entries.clone(), self.done.clone(), self.notes.clone(), self.threads)
     }
 
     /// Writes that file.

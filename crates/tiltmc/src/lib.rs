@@ -8,7 +8,7 @@
 //!     "#,
 //! )?;
 //! let estimate = job.price()?;
-//! assert!((estimate.value - 4.02244).abs() < 4.0 * estimate.std_error);
+//! assert!((estimate.value - 4.02244).abs() < 1e-5 && estimate.trusted);
 //! # Ok::<(), tiltmc::Error>(())
 //! ```
 //!

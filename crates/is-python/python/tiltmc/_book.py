@@ -130,16 +130,17 @@ def book(
     settings = [*options.items(), *(("column", f"{field}={header}") for field, header in (column or {}).items())]
     inputs = [path for path in (source, template) if isinstance(path, str | os.PathLike)]
     read = _native.Book(source, common, ignored, settings, None if output is None else (output, inputs, restart, bom))
+    entries, done, notes, threads = read.parts()
     try:
-        warn(read.notes)
+        warn(notes)
         if client is None:
-            lines = new_call(encoder.functions).book(read.entries, read.threads, read)
+            lines = new_call(encoder.functions).book(entries, threads, read)
         else:
-            lines = _cluster.book(client, read.entries, encoder.functions, read.keep)
+            lines = _cluster.book(client, entries, encoder.functions, read.keep)
         read.finish()
     finally:
         read.close()
-    priced = Book(read.done + lines)
+    priced = Book(done + lines)
     warn(_doubts(priced))
     return priced
 

@@ -60,6 +60,9 @@ class Encoder:
             return [self.plain(entry, depth + 1) for entry in value]
         if callable(value):
             return self._handle(value)
+        # Its own text could pass for a tenor, which a duration in hours is not.
+        if isinstance(value, np.timedelta64):
+            return f"a duration of {value}"
         # As numbers, dates would be counts of nanoseconds.
         if hasattr(value, "__array__") and (array := np.asanyarray(value)).dtype.kind in "biufUOM":
             plain = np.datetime_as_string(array, "D") if array.dtype.kind == "M" else array

@@ -18,10 +18,6 @@ class Fit:
 
 @final
 class Book:
-    entries: list[_Entry]
-    done: list[str]
-    notes: list[str]
-    threads: int | None
     def __new__(
         cls,
         input: bytes | StrPath,
@@ -30,6 +26,7 @@ class Book:
         settings: Sequence[tuple[str, str]],
         destination: tuple[StrPath, Sequence[StrPath], bool, bool] | None,
     ) -> Book: ...
+    def parts(self) -> tuple[list[_Entry], list[str], list[str], int | None]: ...
     def keep(self, trade: str) -> None: ...
     def finish(self) -> None: ...
     def close(self) -> None: ...

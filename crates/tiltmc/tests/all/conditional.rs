@@ -74,6 +74,23 @@ fn each_asset_alone_controls_a_long_run_on_the_worst_of_them() {
 }
 
 #[test]
+fn an_early_touch_is_covered_where_the_line_makes_it_a_shoulder_of_a_later_one() {
+    let clear = |volatility| {
+        let job = job_of(&lognormal(100.0, volatility, -0.03), &formula("min(S) > 58", 2), "auto");
+        under(&job, &Run::default()).value
+    };
+    let discount = 0.03_f64.exp();
+    let truth = discount - clear(0.13) * clear(0.2) / discount;
+    let model = json!({"kind": "black-scholes", "spot": [100, 100], "volatility": [0.13, 0.2], "rate": -0.03, "correlation": 0});
+    let job = job_of(&model, &formula("min(min(S1, S2)) < 58", 2), CONDITIONAL);
+    let squares: f64 = (0..20)
+        .map(|seed| under(&job, &Run::paths(4096).with_seed(seed)))
+        .map(|estimate| ((estimate.value - truth) / estimate.std_error).powi(2))
+        .sum();
+    assert!(squares < 60.0, "{squares}");
+}
+
+#[test]
 fn it_declines_a_continuous_barrier_and_assets_that_move_apart() {
     let continuous = with(&vanilla("call", 100.0, 4), "barrier", json!({"knock": "out", "upper": 130}));
     let opposed = json!({"kind": "black-scholes", "spot": [100, 100], "volatility": 0.2, "rate": 0, "correlation": -1});

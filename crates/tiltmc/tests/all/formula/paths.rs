@@ -52,6 +52,15 @@ fn a_long_run_on_a_sum_over_the_steps_takes_them_unrotated() {
     assert_agrees_to(&estimate, truth, 0.0, 2e-5);
 }
 
+#[test]
+fn a_price_above_its_own_maximum_is_no_way_to_lose() {
+    let lookback = json!({"kind": "formula", "formula": "max(S) - S", "fixings": 52, "maturity": 1});
+    let exact = under(&job_of(&assets(1), &lookback, "auto method=recursion"), &Run::default());
+    let sampled = under(&job_of(&assets(1), &lookback, "auto method=sampling"), &Run::paths(4096));
+    assert!(sampled.trusted, "{sampled:?}");
+    assert_agrees_to(&sampled, exact.value, exact.std_error, 1e-2);
+}
+
 /// Today's value of the highest (`side` 1) or lowest (−1) price over a year from 100, by the reflection principle.
 fn extreme(side: f64, volatility: f64, rate: f64) -> f64 {
     let (d, k) = (rate / volatility + 0.5 * volatility, volatility * volatility / (2.0 * rate));
