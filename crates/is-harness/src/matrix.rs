@@ -18,6 +18,8 @@ use crate::pairing::{self, Pairing};
 
 /// A run to the target is made if it is expected to take less than this many seconds.
 const QUICK: f64 = 0.1;
+/// A strategy whose fit outlasts the patience gets this many times as long.
+const SLOW_FIT: f64 = 8.0;
 /// One interruption can double a run of fewer seconds than this, so the best of three counts.
 const BRIEF: f64 = 0.03;
 
@@ -87,8 +89,16 @@ impl Options {
     fn measure(&self, job: &Job, one: &mut Contender, truth: Option<Figure>) -> Result<()> {
         let mut run = Run::rel_error(TARGET).with_seed(self.seed).with_threads(1);
         (run.max_paths, run.max_seconds) = (Some(1 << 30), Some(self.patience));
-        let attempt = || Ok::<_, Error>(job.compare_with(&run, std::slice::from_ref(&one.strategy))?.strategies.pop());
-        let Some(mut longer) = attempt()? else { return Ok(()) };
+        let attempt =
+            |run: &Run| Ok::<_, Error>(job.compare_with(run, std::slice::from_ref(&one.strategy))?.strategies.pop());
+        let Some(mut longer) = attempt(&run)? else { return Ok(()) };
+        // A fit that runs out of time leaves crude paths, which say nothing of the strategy.
+        let ran = |contender: &Contender| contender.estimate.as_ref().map(|estimate| estimate.strategy.clone());
+        if ran(&longer) != ran(one) {
+            run.max_seconds = Some(SLOW_FIT * self.patience);
+            let Some(again) = attempt(&run)?.filter(|again| ran(again) == ran(one)) else { return Ok(()) };
+            longer = again;
+        }
         judge(&mut longer, truth);
         let (Some(long), Some(short)) = (&longer.estimate, &one.estimate) else { return Ok(()) };
         if longer.agreement == Some(Agreement::Disagrees) || Agreement::between(long, short) == Agreement::Disagrees {
@@ -100,7 +110,7 @@ impl Options {
                 longer.seconds_to_target.filter(|_| long.paths > short.paths).or(one.seconds_to_target);
         } else if let Some(mut seconds) = longer.seconds_to_target {
             for _ in 0..if seconds < BRIEF { 2 } else { 0 } {
-                seconds = seconds.min(attempt()?.and_then(|again| again.seconds_to_target).unwrap_or(seconds));
+                seconds = seconds.min(attempt(&run)?.and_then(|again| again.seconds_to_target).unwrap_or(seconds));
             }
             (one.seconds_to_target, one.extrapolated) = (Some(seconds), false);
         }
