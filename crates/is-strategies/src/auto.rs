@@ -4,7 +4,7 @@
 //! fit is kept unless that work is large enough to pay for asking the next method. Every choice rests on counted
 //! work, never on the clock.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use is_core::capability::EarlyExercise;
 use is_core::params::{self, same_name};
@@ -28,6 +28,8 @@ const PRESUMED_TARGET: f64 = 1e-4;
 
 is_core::register!(Strategy, Auto, "auto", "Chooses a method and fits it by itself; the default", ["{}"]);
 
+type Methods = Vec<(&'static str, Arc<dyn Method>)>;
+
 /// Chooses a method and fits it by itself. It applies to every problem.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -45,10 +47,14 @@ impl Auto {
     }
 
     /// The methods that may be used, in the order in which to ask them.
-    fn methods(&self) -> Result<Vec<(&'static str, Arc<dyn Method>)>> {
-        let build = |kind: &'static Kind<dyn Method>| Ok((kind.name(), kind.build(&serde_json::json!({}))?));
-        let mut methods = Kind::all()?.into_iter().map(build).collect::<Result<Vec<_>>>()?;
-        methods.sort_by_key(|(_, method)| method.rank());
+    fn methods(&self) -> Result<Methods> {
+        static ALL: LazyLock<Result<Methods>> = LazyLock::new(|| {
+            let build = |kind: &'static Kind<dyn Method>| Ok((kind.name(), kind.build(&serde_json::json!({}))?));
+            let mut methods = Kind::all()?.into_iter().map(build).collect::<Result<Methods>>()?;
+            methods.sort_by_key(|(_, method)| method.rank());
+            Ok(methods)
+        });
+        let mut methods = ALL.clone()?;
         let Some(wanted) = &self.method else { return Ok(methods) };
         let names: Vec<&str> = methods.iter().map(|(name, _)| *name).chain([SAMPLING]).collect();
         methods.retain(|(name, method)| same_name(wanted, name) || (same_name(wanted, SAMPLING) && method.samples()));

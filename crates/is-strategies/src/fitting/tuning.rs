@@ -62,7 +62,10 @@ pub(crate) fn fit(target: &Target) -> Result<Fitted> {
     let target = &Target { integrand: Adjusted::wrap(target.integrand.clone(), regions.is_centred, 0), ..*target };
     let (space, probe) = (&regions.space, Probe::integrand(&*target.integrand, &regions.space, context));
     let along = target.direction.map_or(Vec::new(), |direction| space.coordinates(direction));
-    let centres = if form == Form::Payoff { regions.centres.clone() } else { regions.moved_to(&probe, &along)? };
+    let centres = match form {
+        Form::Payoff => regions.centres.clone(),
+        _ => regions.moved_to(&probe, &along, form == Form::Continuous)?,
+    };
     let (mut design, forecast, missed) = design(target, &regions, with_typical(centres, &regions, &*target.integrand))?;
     if regions.is_centred && target.integrand.outputs() > 1 {
         // The other outputs have no baseline.

@@ -91,6 +91,16 @@ fn an_early_touch_is_covered_where_the_line_makes_it_a_shoulder_of_a_later_one()
 }
 
 #[test]
+fn a_continuous_touch_under_heston_is_left_to_a_drift_from_each_state() {
+    let model = json!({"kind": "heston", "spot": 100, "rate": 0.05, "variance": 0.06, "mean_reversion": 2,
+                       "long_run_variance": 0.06, "vol_of_variance": 0.4, "correlation": -0.6, "steps": 32});
+    let touch = json!({"kind": "cash", "maturity": 1, "barrier": {"knock": "in", "upper": 200}});
+    let [steered, shifted] = ["auto", "ghs"].map(|spec| price(&model, &touch, &strategy(spec), 1 << 15));
+    assert!(steered.plan.contains("a drift toward the barrier"), "{steered:?}");
+    assert_agrees(&steered, shifted.value, shifted.std_error);
+}
+
+#[test]
 fn it_declines_a_continuous_barrier_and_assets_that_move_apart() {
     let continuous = with(&vanilla("call", 100.0, 4), "barrier", json!({"knock": "out", "upper": 130}));
     let opposed = json!({"kind": "black-scholes", "spot": [100, 100], "volatility": 0.2, "rate": 0, "correlation": -1});

@@ -75,8 +75,9 @@ impl Regions {
         (!self.shells.is_empty()).then(|| Finding::new(Code::RegionMissed, message)).or(unresolved(self.unresolved))
     }
 
-    /// The centres that remain for the function `probe`, which does not vary along the coordinates `along`.
-    pub(crate) fn moved_to(&self, probe: &Probe, along: &[f64]) -> Result<Vec<Centre>> {
+    /// The centres that remain for the function `probe`, which does not vary along the coordinates `along`. One that
+    /// is a sum over separate regions `has_shoulders`.
+    pub(crate) fn moved_to(&self, probe: &Probe, along: &[f64], has_shoulders: bool) -> Result<Vec<Centre>> {
         let mut centres = Vec::new();
         for Centre { mode, .. } in &self.centres {
             let mut point = mode.point.clone();
@@ -86,7 +87,7 @@ impl Regions {
                 let tolerance = if centres.len() < MAX_STRAYS { 0.1 * TOLERANCE } else { f64::INFINITY };
                 let fallback = Mode { point: point.clone(), log_height: mode.log_height };
                 let top = ascend(probe, point.clone(), tolerance)?.unwrap_or(fallback);
-                let has_slid = vector::distance(&top.point, &point) > SHOULDER.0;
+                let has_slid = has_shoulders && vector::distance(&top.point, &point) > SHOULDER.0;
                 insert(&mut centres, top.into());
                 if has_slid && mode.log_height > self.centres[0].mode.log_height - SHOULDER.1 {
                     ascend(probe, point, f64::INFINITY)?
