@@ -50,7 +50,7 @@ impl Tally {
         let size = scale(self.sums.terms.absolute / self.sums.paths as f64, self.outputs[0].exponent());
         let value = value + integrand.offset();
         let least = size.max(value.abs()) * integrand.precision().max(ROUNDING);
-        Figure::new(value, (std_error * self.sums.widening()).max(least).max(f64::MIN_POSITIVE))
+        Figure::new(value, (std_error * self.sums.widening() * integrand.widening()).max(least).max(f64::MIN_POSITIVE))
     }
 
     /// What one path beyond an edge that none has crossed would change in the estimate: one paying term.

@@ -50,6 +50,12 @@ pub trait Integrand: Send + Sync {
         0
     }
 
+    /// The factor on its measured standard error. It is above 1 where the estimate is known to be so skewed that a
+    /// sample understates its spread.
+    fn widening(&self) -> f64 {
+        1.0
+    }
+
     /// The relative error of its arithmetic: the least that is reported, however little the paths vary.
     fn precision(&self) -> f64 {
         0.0

@@ -127,6 +127,10 @@ impl Integrand for Adjusted {
         self.inner.adjoint()
     }
 
+    fn widening(&self) -> f64 {
+        self.inner.widening()
+    }
+
     fn least_paths(&self) -> u64 {
         self.inner.least_paths().max(self.least_paths)
     }

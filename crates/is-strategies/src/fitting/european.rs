@@ -138,6 +138,10 @@ impl Integrand for Residual {
         self.contract.smoothness().min(self.control.smoothness())
     }
 
+    fn widening(&self) -> f64 {
+        self.contract.widening()
+    }
+
     fn least_paths(&self) -> u64 {
         self.contract.least_paths()
     }

@@ -19,9 +19,10 @@ const SLOPES: std::ops::Range<f64> = 1e-9..1e4;
 const CROSSING_STEPS: (f64, f64) = (5e-3, 3e-5);
 /// A sum is compressed only if its pieces' likeliest points lie within this of their middle.
 const COMPRESSED_WIDTH: f64 = 4.0;
-/// What the controls leave is a cubic in lognormals, too skewed for an interval on few paths, and the more so the fewer
-/// the normals. A run draws about this many normals, and has paths within these bounds.
-const CONTROLLED_RUN: (usize, [usize; 2]) = (1 << 17, [2048, 16_384]);
+/// What the controls leave is a cubic in lognormals, too skewed for an interval on fewer paths than this.
+const CONTROLLED_PATHS: u64 = 2048;
+/// More paths do not cure that skew: one run in 150 is five or six of its measured errors off. So they are doubled.
+const CONTROLLED_WIDENING: f64 = 2.0;
 /// The relative error of their known means, which come from differences of log-prices.
 const CONTROLLED_ERROR: f64 = 1e-12;
 
@@ -321,9 +322,11 @@ impl Integrand for Integrated {
     }
 
     fn least_paths(&self) -> u64 {
-        let (normals, [least, most]) = CONTROLLED_RUN;
-        let paths = (normals / self.dimension().max(1)).next_power_of_two().clamp(least, most);
-        self.constant.as_ref().and_then(|constant| constant.control.as_ref()).map_or(0, |_| paths as u64)
+        self.constant.as_ref().and_then(|constant| constant.control.as_ref()).map_or(0, |_| CONTROLLED_PATHS)
+    }
+
+    fn widening(&self) -> f64 {
+        if self.least_paths() > 0 { CONTROLLED_WIDENING } else { 1.0 }
     }
 
     fn crude_deviation(&self, _mean: f64) -> Option<f64> {
