@@ -1,12 +1,13 @@
 //! A progress bar on a terminal, and Ctrl-C or SIGTERM.
 
 use std::io::{IsTerminal, Write};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
+#[cfg(unix)]
+use signal_hook::consts::{SIGINT, SIGTERM};
 use tiltmc::{Cancel, Job, Run, show};
 
 /// Runs shorter than this show no bar.
@@ -15,7 +16,7 @@ const PATIENCE: Duration = Duration::from_millis(200);
 /// A switch that the first Ctrl-C or SIGTERM triggers; the second ends the process.
 pub(crate) fn interrupt() -> Cancel {
     let cancel = Cancel::default();
-    let (handle, signalled) = (cancel.clone(), Arc::new(AtomicBool::new(false)));
+    let (handle, signalled) = (cancel.clone(), AtomicBool::new(false));
     let stop = move || {
         if signalled.swap(true, Ordering::Relaxed) {
             std::process::exit(1);
@@ -25,10 +26,10 @@ pub(crate) fn interrupt() -> Cancel {
     // If a handler cannot be set, its signal keeps its usual meaning. `ctrlc` could take SIGTERM too, but only along
     // with SIGHUP, which a run under `nohup` must go on ignoring.
     #[cfg(unix)]
-    if let Ok(mut signals) = signal_hook::iterator::Signals::new([signal_hook::consts::SIGTERM]) {
-        let stop = stop.clone();
+    if let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM]) {
         let _ = std::thread::Builder::new().spawn(move || signals.forever().for_each(|_| stop()));
     }
+    #[cfg(not(unix))]
     let _ = ctrlc::set_handler(stop);
     cancel
 }

@@ -2,7 +2,7 @@
 //!
 //! What counts is how many terms depart from the usual one, so a constant added to a payoff hides nothing.
 
-use is_math::normal;
+use is_math::{normal, sort};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::moments::scale;
@@ -78,7 +78,7 @@ impl Tally {
         let Sums { terms, departures, paying, top, .. } = self.sums;
         let paths = self.sums.paths as f64;
         let mut largest = self.sums.largest.clone();
-        largest.sort_by(|a, b| b.total_cmp(a));
+        sort::descending(&mut largest, |&term| term);
         largest.truncate((0.2 * paying as f64).min(3.0 * paths.sqrt()) as usize + 1);
         let (furthest, tail_index) = (largest.first().copied().unwrap_or(0.0), tail_index(&largest));
         let diagnostics = Diagnostics {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{AnySampler, Boundary, Error, Finding, Points, Result, Sampler, check};
+use crate::{AnySampler, Boundary, Error, Finding, Points, Result, Sampler, check, json};
 
 /// The version of the saved form of a [`Fit`].
 const FORMAT: u32 = 1;
@@ -129,12 +129,12 @@ impl Fit {
     /// Reads the saved form.
     pub fn from_json(text: &str) -> Result<Self> {
         let malformed = |error| Error::invalid("", format!("not a saved sampler: {error}"));
-        let saved: Versioned<Value> = serde_json::from_str(text).map_err(malformed)?;
+        let saved: Versioned<Value> = json::parse(text).map_err(malformed)?;
         if saved.format != FORMAT {
             let message = format!("is {}, and this version of tiltmc reads format {FORMAT}", saved.format);
             return Err(Error::invalid("format", message));
         }
-        let fit: Self = serde_json::from_value(saved.fit).map_err(malformed)?;
+        let fit = Self::deserialize(&saved.fit).map_err(malformed)?;
         fit.steps.map(|steps| check::count("steps", steps, 1..=check::MAX_DATES)).transpose()?;
         Ok(fit)
     }

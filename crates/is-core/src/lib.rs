@@ -26,6 +26,7 @@ mod fit;
 pub mod fourier;
 mod greeks;
 mod integrand;
+mod json;
 mod method;
 mod model;
 mod moments;

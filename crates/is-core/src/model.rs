@@ -4,6 +4,8 @@ use std::fmt::Debug;
 use std::ops::Range;
 use std::sync::Arc;
 
+use is_math::sort;
+
 use crate::offers::Offers;
 use crate::{Code, Finding, Forwards, Result, Row};
 
@@ -171,7 +173,7 @@ pub struct Schedule {
 impl Schedule {
     /// The schedule of these dates, sorted and without repeats.
     pub fn new(mut dates: Vec<f64>) -> Self {
-        dates.sort_by(f64::total_cmp);
+        sort::numbers(&mut dates);
         dates.dedup();
         Self { dates, ..Self::default() }
     }

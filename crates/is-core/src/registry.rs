@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 #[doc(hidden)]
 pub use inventory::submit;
+use is_math::sort;
 use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde_json::Value;
@@ -108,7 +109,7 @@ where
     pub fn all() -> Result<Vec<&'static Self>> {
         // The order of registration varies from build to build.
         let mut kinds: Vec<&Self> = inventory::iter::<Self>.into_iter().collect();
-        kinds.sort_by_key(|kind| kind.name);
+        sort::by_key(&mut kinds, |kind| kind.name);
         match kinds.windows(2).find(|pair| pair[0].name == pair[1].name) {
             Some(pair) => Err(Error::failed(format!("the kind `{}` is registered twice", pair[0].name))),
             None => Ok(kinds),

@@ -14,7 +14,7 @@ use crate::executor::AnyExecutor;
 use crate::greeks::Plan;
 use crate::simulation::{Simulation, overflow, subtrees};
 use crate::tally::Tally;
-use crate::{Error, Executor, Figure, Fit, Problem, Result, Run};
+use crate::{Error, Executor, Figure, Fit, Problem, Result, Run, json};
 
 /// The chunks in a task, each about a millisecond. Less than the least is not worth a message.
 const TASK_CHUNKS: Range<u64> = 16..256;
@@ -70,7 +70,7 @@ impl<'a> Remote<'a> {
         let ranges: Vec<Range<u64>> = subtrees(chunks).into_iter().flat_map(cut).collect();
         let tasks: Vec<String> = ranges.iter().map(|range| format!("[{},{}]", range.start, range.end)).collect();
         let mut replies = self.executor.execute(&self.setup, &tasks)?.into_iter();
-        let read = |range: Range<u64>| match replies.next().map(|reply| serde_json::from_str(&reply)) {
+        let read = |range: Range<u64>| match replies.next().map(|reply| json::parse(&reply)) {
             Some(Ok::<(Range<u64>, Tally), _>(reply)) if reply.0 == range => Ok(reply),
             _ => Err(Error::failed("the executor did not return the replies to its tasks in order")),
         };
@@ -89,7 +89,7 @@ impl Worker {
         if theirs != ours {
             return Err(Error::failed(format!("a worker has tiltmc {ours}, and the run has {theirs}")));
         }
-        let Setup { run, fit, steps, probe: expected } = serde_json::from_str(setup)
+        let Setup { run, fit, steps, probe: expected } = json::parse(setup)
             .map_err(|error| Error::failed(format!("a worker cannot read the run's setup: {error}")))?;
         let problem = steps.map_or_else(|| Ok(problem.clone()), |steps| problem.with_steps(steps))?;
         let greeks = Plan::new(&problem, &fit, &run.greeks)?;
@@ -107,7 +107,7 @@ impl Worker {
     pub fn execute(&self, task: &str) -> Result<String> {
         let is_subtree =
             |chunks: &Range<u64>| chunks.end <= self.0.chunks_for(self.0.limit) && subtrees(chunks.clone()).len() == 1;
-        let chunks = serde_json::from_str(task).ok().filter(is_subtree);
+        let chunks = json::parse(task).ok().filter(is_subtree);
         let chunks = chunks.ok_or_else(|| Error::failed("the task is not one of this setup"))?;
         let tally = Some(self.0.tally(chunks.clone(), false)).filter(|tally| !tally.sums.overflowed);
         serde_json::to_string(&(chunks, tally.ok_or_else(overflow)?)).map_err(|error| Error::failed(error.to_string()))

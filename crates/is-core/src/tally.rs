@@ -2,7 +2,7 @@
 
 use std::f64::consts::{LN_2, LOG2_E};
 
-use is_math::{LANES, Row, lane, vectorized};
+use is_math::{LANES, Row, lane, sort, vectorized};
 use serde::{Deserialize, Serialize};
 
 use crate::moments::{Accumulator, Grouping, Moments, scale};
@@ -91,8 +91,9 @@ impl Sums {
         if self.largest.len() <= LARGEST {
             return 0.0;
         }
-        let bar = *self.largest.select_nth_unstable_by(LARGEST - 1, |a, b| b.total_cmp(a)).1;
-        self.largest.truncate(LARGEST);
+        let excess = self.largest.len() - LARGEST;
+        let bar = sort::select(&mut self.largest, excess);
+        self.largest.drain(..excess);
         bar
     }
 }
@@ -206,7 +207,7 @@ impl Tallier {
 fn usual_term(terms: &[f64]) -> f64 {
     let mut sorted = [0.0; LANES];
     sorted[..terms.len()].copy_from_slice(terms);
-    let median = *sorted[..terms.len()].select_nth_unstable_by(terms.len() / 2, f64::total_cmp).1;
+    let median = sort::select(&mut sorted[..terms.len()], terms.len() / 2);
     let unusual = terms.iter().filter(|&term| (term - median).abs() > 0.5 * median.abs()).count();
     if unusual as f64 <= UNUSUAL_SHARE * terms.len() as f64 { median } else { 0.0 }
 }

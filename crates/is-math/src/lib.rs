@@ -26,6 +26,8 @@ mod dispatch;
 pub mod exponentials;
 mod formulas;
 pub mod lane;
+#[doc(hidden)]
+pub mod least_squares;
 pub mod normal;
 pub mod quadrature;
 mod real;
@@ -34,7 +36,11 @@ pub mod root;
 pub mod rotation;
 mod row;
 pub mod rows;
+#[doc(hidden)]
+pub mod sort;
 mod student;
+#[doc(hidden)]
+pub mod symmetric;
 pub mod vector;
 
 pub use beta::Beta;

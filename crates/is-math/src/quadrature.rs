@@ -17,7 +17,7 @@ use std::num::NonZeroUsize;
 use gauss_quad::GaussLegendre;
 
 pub use self::trapezoid::smooth_normal_mean;
-use crate::{LANES, vector};
+use crate::{LANES, sort, vector};
 
 /// The splits after which an adaptive rule gives up, unless told otherwise. A jump takes about a dozen.
 const MAX_SPLITS: usize = 500;
@@ -31,7 +31,7 @@ impl Rule {
     pub fn legendre(nodes: usize) -> Self {
         let rule = GaussLegendre::new(NonZeroUsize::new(nodes).unwrap_or(NonZeroUsize::MIN));
         let mut pairs = rule.as_node_weight_pairs().to_vec();
-        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort::ascending(&mut pairs, |pair| pair.0);
         Self(pairs)
     }
 

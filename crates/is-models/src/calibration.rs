@@ -5,11 +5,11 @@
 
 use is_core::fourier::Expiry;
 use is_core::{Error, Model, Result};
+use is_math::least_squares::{Effort, Minimum, Residuals, minimise};
 use nalgebra::DMatrix;
 
 use crate::black;
 use crate::heston::Heston;
-use crate::least_squares::{Effort, Residuals, minimise};
 use crate::merton::Merton;
 use crate::quoted::{Quoted, Repricing};
 
@@ -199,12 +199,12 @@ impl<'a> Quotes<'a> {
         let scout = |values: Vec<f64>| {
             let start: Vec<f64> =
                 self.family.ranges.iter().zip(values).map(|(range, value)| range.coordinate(value)).collect();
-            let (found, _) = minimise(self, &start, SCOUTING);
+            let found = minimise(self, &start, SCOUTING).parameters;
             (self.residuals(&found).iter().map(|error| error * error).sum::<f64>(), found)
         };
         let scouted = (self.family.starts)(levels[0], levels[levels.len() - 1]).into_iter().map(scout);
         let (_, best) = scouted.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
-        let (coordinates, converged) = minimise(self, &best, FINISHING);
+        let Minimum { parameters: coordinates, converged, .. } = minimise(self, &best, FINISHING);
         let mut fitted = vec![None; quoted.surface.quotes().len()];
         for (point, volatility) in self.points.iter().zip(self.volatilities(&coordinates)?) {
             fitted[point.index] = Some(volatility);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use is_core::capability::{Period, Variance};
 use is_core::{Curve, Error, Forwards, Market, Result, Row, Schedule, Underlying, check};
-use is_math::lane;
+use is_math::{lane, sort};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -110,7 +110,7 @@ impl Funding<'_> {
         for paid in self.cash.iter().filter(|paid| paid.time > 0.0 && paid.amount > 0.0) {
             carries[paid.asset.map_or(0, |asset| asset - 1)].cash.push((paid.time, paid.amount));
         }
-        carries.iter_mut().for_each(|carry| carry.cash.sort_by(|a, b| a.0.total_cmp(&b.0)));
+        carries.iter_mut().for_each(|carry| sort::ascending(&mut carry.cash, |dividend| dividend.0));
         carries
     }
 }

@@ -4,7 +4,7 @@
 
 use is_core::params::OneOr;
 use is_core::{Error, LANES, Result, Row, check};
-use is_math::rows;
+use is_math::{rows, symmetric};
 use nalgebra::DMatrix;
 
 const FIELD: &str = "correlation";
@@ -141,17 +141,14 @@ fn principal_components(matrix: DMatrix<f64>) -> Result<(usize, Form)> {
     if matrix.is_identity(0.0) {
         return Ok((size, Form::Identity));
     }
-    let eigen = matrix.symmetric_eigen();
-    if eigen.eigenvalues.min() < -TOLERANCE * size as f64 {
-        return Err(indefinite(eigen.eigenvalues.min()));
+    let mut kept = symmetric::eigenpairs(matrix);
+    if kept[size - 1].0 < -TOLERANCE * size as f64 {
+        return Err(indefinite(kept[size - 1].0));
     }
-    let mut kept: Vec<usize> = (0..size).filter(|&k| eigen.eigenvalues[k] > 1e-14 * size as f64).collect();
-    kept.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+    kept.retain(|(value, _)| *value > 1e-14 * size as f64);
     // Signs are fixed so that a factor means the same from one matrix to its neighbour.
-    let scale = |k: usize| eigen.eigenvalues[k].sqrt().copysign(eigen.eigenvectors.column(k).sum());
-    let scales: Vec<f64> = kept.iter().map(|&k| scale(k)).collect();
-    let vectors = &eigen.eigenvectors;
-    let entries = (0..size).flat_map(|i| kept.iter().zip(&scales).map(move |(&k, scale)| vectors[(i, k)] * scale));
+    let scales: Vec<f64> = kept.iter().map(|(value, vector)| value.sqrt().copysign(vector.iter().sum())).collect();
+    let entries = (0..size).flat_map(|i| kept.iter().zip(&scales).map(move |((_, vector), scale)| vector[i] * scale));
     Ok((kept.len(), Form::Dense(entries.collect())))
 }
 

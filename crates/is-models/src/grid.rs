@@ -1,6 +1,7 @@
 //! The time steps that cover a schedule.
 
 use is_core::{Layout, Schedule};
+use is_math::sort;
 
 /// Two times within this fraction of each other differ by rounding, as a dividend's date and the nth of some fixings.
 const SAME_TIME: f64 = 1e-12;
@@ -56,7 +57,7 @@ impl Grid {
         let count =
             |from, to| if schedule.ends.is_empty() { count(from, to) } else { (ended(to) - ended(from)).max(1) };
         let mut breaks: Vec<f64> = breaks.into_iter().chain(schedule.stops.iter().copied()).collect();
-        breaks.sort_by(f64::total_cmp);
+        sort::numbers(&mut breaks);
         let mut breaks = breaks.into_iter().peekable();
         let mut grid = Self { today: None, steps: Vec::new(), continuous: schedule.continuous };
         for (index, &date) in schedule.dates.iter().enumerate() {

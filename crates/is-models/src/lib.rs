@@ -14,7 +14,6 @@ mod heston;
 mod hull_white_2f;
 mod hull_white_sv;
 mod laws;
-mod least_squares;
 mod local_vol;
 mod lognormal;
 mod merton;

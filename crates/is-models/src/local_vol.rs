@@ -82,6 +82,12 @@ impl fmt::Debug for Fits {
 }
 
 impl LocalVol {
+    /// Reads a job's fields, which spares the caller compiling the reader again.
+    #[doc(hidden)]
+    pub fn from_fields(fields: &serde_json::Value) -> Result<Self> {
+        is_core::params::read(fields)
+    }
+
     /// One asset. `rate` is a number or a curve of zero rates.
     pub fn new(spot: f64, rate: impl Into<Curve>, surface: Surface) -> Result<Self> {
         Self::correlated(vec![spot], rate, vec![surface], 0.0)

@@ -91,6 +91,12 @@ pub struct CreditPortfolio {
 }
 
 impl CreditPortfolio {
+    /// Reads a job's fields, which spares the caller compiling the reader again.
+    #[doc(hidden)]
+    pub fn from_fields(fields: &serde_json::Value) -> Result<Self> {
+        is_core::params::read(fields)
+    }
+
     /// Has its portfolio tell the user `notes` too, such as those on the files that its fields were read from.
     #[must_use]
     pub fn with_notes(self, notes: Vec<Finding>) -> Self {

@@ -4,6 +4,7 @@
 //! dividends, grown at the rate less the yield.
 
 use is_core::{Code, Curve, Error, Finding, Result};
+use is_math::sort;
 
 use crate::carry::{Carry, CashDividend, Funding};
 use crate::grid::Grid;
@@ -106,7 +107,7 @@ impl Repricing {
     pub fn errors(&self) -> Vec<(&Quote, f64)> {
         let mut errors: Vec<(&Quote, f64)> =
             self.quotes().filter_map(|(quote, fitted)| Some((quote, POINTS * (fitted? - quote.volatility)))).collect();
-        errors.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        sort::descending(&mut errors, |error| error.1.abs());
         errors
     }
 

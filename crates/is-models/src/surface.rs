@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use is_core::params::{self, OneOr};
 use is_core::{Curve, Error, Result, check};
+use is_math::sort;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::{self, Deserialize, Deserializer, MapAccess};
 
@@ -83,7 +84,7 @@ impl Surface {
             return Err(Error::invalid("", format!("needs 1 to {MAX_QUOTES} quotes, not {}", quotes.len())));
         }
         quotes.iter().try_for_each(Quote::check)?;
-        quotes.sort_by(|a, b| a.time.total_cmp(&b.time).then(a.strike.total_cmp(&b.strike)));
+        sort::by(&mut quotes, |a, b| a.time.total_cmp(&b.time).then(a.strike.total_cmp(&b.strike)));
         let surface = Self(quotes.into());
         match surface.smiles().count() {
             count if count > MAX_EXPIRIES => {

@@ -9,7 +9,7 @@ use std::time::Instant;
 use is_core::credit::Scenarios;
 use is_core::driver::{self, Decision, Rounds};
 use is_core::{Error, Figure, LANES, Result, Row, Run, Scratch, Stopped};
-use is_math::vectorized;
+use is_math::{sort, vectorized};
 
 use crate::distribution::Cut;
 use crate::losses::WeightedLosses;
@@ -102,7 +102,7 @@ fn figure([first, cross, square, near]: Sums, ones: Sums, paths: f64) -> Figure 
 impl Measures {
     /// The contribution of each part of the `losses` that were measured, and of the subtotals in `shares`.
     pub fn attribute(&self, losses: &dyn WeightedLosses, mut shares: Vec<Share>, run: &Run) -> Result<Attribution> {
-        shares.sort_by_key(|share| (share.part, share.subtotal));
+        sort::by_key(&mut shares, |share| (share.part, share.subtotal));
         shares.dedup_by(|later, first| {
             let is_same = (later.part, later.subtotal) == (first.part, first.subtotal);
             first.share += if is_same { later.share } else { 0.0 };

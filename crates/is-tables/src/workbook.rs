@@ -32,8 +32,7 @@ pub(crate) fn open(
         let cause = "the file is an old .xls workbook, or is protected by a password";
         return Err(Error::invalid(cause).with_fix(format!("{SAVE_AS}, with no password")));
     }
-    let mut input = BufReader::new(input);
-    let features = archive::check(&mut input)?;
+    let (mut input, features) = archive::check(BufReader::new(input))?;
     input.rewind().map_err(Error::io)?;
     let mut workbook = Workbook::new(input).map_err(damaged)?;
     let name = match wanted {

@@ -19,6 +19,7 @@ use std::time::Instant;
 
 use is_core::params::{self, same_name};
 use is_core::{Code, Error, Finding, Model, Result, Schedule};
+use is_math::sort;
 use is_models::{Calibrated, LocalVol, Quoted, Repricing};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -108,7 +109,7 @@ impl Calibration {
     /// The errors in words and digits: a summary, then the worst quotes under a header. The wording may change.
     pub fn tables(&self) -> Vec<Vec<Vec<String>>> {
         let mut fitted: Vec<(&FittedQuote, f64)> = self.quotes.iter().filter_map(|q| Some((q, q.error?))).collect();
-        fitted.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        sort::descending(&mut fitted, |entry| entry.1.abs());
         let summary = [
             ("quotes fitted", format!("{} of {}", fitted.len(), self.quotes.len())),
             ("root mean square error", format!("{} points", show::significant(self.rms_error, 3))),
@@ -199,7 +200,7 @@ fn is_among(name: &str, names: &[&str]) -> bool {
 
 /// A local volatility. One that pricing would refuse is reported all the same, since that is how to find the bad quotes.
 fn local(fields: Fields) -> Result<Outcome> {
-    let model: LocalVol = params::read(&fields.into())?;
+    let model = LocalVol::from_fields(&fields.into())?;
     let (repricings, mut findings) = (model.repricings()?, model.findings());
     if let Err(error) = model.simulator(&Schedule::default()) {
         findings.push(Finding::new(Code::QuotesMoved, format!("pricing will be refused: {}", error.within("model"))));
@@ -211,7 +212,7 @@ fn parametric(kind: &str, mut fields: Fields, fitter: Fitter) -> Result<Outcome>
     let own = crate::catalog::fields(&is_core::registry::Kind::<dyn Model>::find(kind)?.schema());
     let is_replaced = |name: &str| is_among(name, &LOCAL_ONLY) || own.iter().any(|field| same_name(name, &field.name));
     fields.retain(|name, _| is_among(name, &MARKET) || !is_replaced(name));
-    let [quoted] = &params::read::<LocalVol>(&fields.into())?.quoted()?[..] else {
+    let [quoted] = &LocalVol::from_fields(&fields.into())?.quoted()?[..] else {
         return Err(Error::invalid("spot", format!("must be one number: `{kind}` has one asset")));
     };
     let Calibrated { parameters, repricing, converged, at_an_end, .. } = fitter(quoted)?;

@@ -2,6 +2,7 @@
 
 use is_core::registry::{Kind, schema_of};
 use is_core::{Method, Model, Payoff, Result, Run, Strategy};
+use is_math::sort;
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -86,7 +87,7 @@ pub fn methods() -> Result<Vec<MethodEntry>> {
         Ok(MethodEntry { name: kind.name(), summary: kind.summary(), rank: method.rank(), samples: method.samples() })
     };
     let mut methods = Kind::all()?.into_iter().map(entry).collect::<Result<Vec<_>>>()?;
-    methods.sort_by_key(|method| method.rank);
+    sort::by_key(&mut methods, |method| method.rank);
     Ok(methods)
 }
 

@@ -8,6 +8,7 @@ mod spec;
 mod table;
 
 use is_core::{Budget, Code, Error, Estimate, Figure, Finding, Fit, Problem, Result, Run, Stopped};
+use is_math::sort;
 use serde::{Deserialize, Serialize};
 
 pub use self::agreement::Agreement;
@@ -172,7 +173,7 @@ impl Comparison {
             let is_doubtful = one.agreement != Some(Agreement::Agrees);
             (one.estimate.is_none(), is_doubtful, one.seconds_to_target.unwrap_or(f64::INFINITY))
         };
-        strategies.sort_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
+        sort::by(&mut strategies, |a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
         let reference = consensus.map(|best| Figure::new(best.value, best.std_error));
         let version = env!("CARGO_PKG_VERSION").to_owned();
         let trusted = consensus.is_some_and(|best| best.trusted) && Finding::allow_trust(&findings);

@@ -132,7 +132,7 @@ impl Job {
         match self.kind_and_fields("model", None)? {
             (kind, mut fields) if same_name(&kind, KIND) => {
                 let notes = lookups::resolve(&mut fields, self.directory())?;
-                Ok(params::read::<CreditPortfolio>(&fields.into())?.with_notes(notes))
+                Ok(CreditPortfolio::from_fields(&fields.into())?.with_notes(notes))
             }
             _ => Err(Error::invalid("kind", format!("must be `{KIND}` for risk measures"))),
         }

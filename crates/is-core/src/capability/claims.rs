@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use is_math::sort;
+
 use super::index::{IndexOption, Piece, Term};
 use super::steering::Level;
 
@@ -25,7 +27,7 @@ impl Claims {
 
     /// The contract of these events and watches. Events of one date keep their order.
     pub fn new(mut events: Vec<Event>, watches: Vec<Watch>) -> Self {
-        events.sort_by_key(|event| event.date);
+        sort::by_key(&mut events, |event| event.date);
         Self { events, watches }
     }
 
@@ -89,7 +91,7 @@ pub struct Gauge {
 impl Gauge {
     /// `terms` combined by `fold`.
     pub fn new(mut terms: Vec<Term>, fold: Fold) -> Self {
-        terms.sort_by_key(|term| (term.date, term.asset));
+        sort::by_key(&mut terms, |term| (term.date, term.asset));
         Self { terms, fold }
     }
 }

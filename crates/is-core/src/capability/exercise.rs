@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use is_math::lane;
+use is_math::{lane, sort};
 
 use super::{IndexOption, Level, Offers, Piece};
 use crate::{Branch, Contract, Frame, Layout, Market, Paths, Payoff, Row, Schedule, Simulator};
@@ -151,7 +151,7 @@ impl EarlyExercise {
             (from < to).then(|| Piece::new(from, to, constant, slope))
         };
         let mut pieces: Vec<Piece> = index.pieces.iter().filter_map(in_price).collect();
-        pieces.sort_by(|a, b| a.from.total_cmp(&b.from));
+        sort::ascending(&mut pieces, |piece| piece.from);
         Some(pieces)
     }
 }

@@ -1,5 +1,7 @@
 //! A payoff on one index of prices.
 
+use is_math::sort;
+
 /// From a payoff: it is a piecewise linear function of one index X, with X = Σ wᵢSᵢ or X = Π Sᵢ^wᵢ.
 ///
 /// Vanillas, digitals, butterflies, spreads and baskets have this form, averaged or not.
@@ -17,7 +19,7 @@ pub struct IndexOption {
 impl IndexOption {
     /// The payoff `pieces` on the index of `terms`.
     pub fn new(mut terms: Vec<Term>, geometric: bool, pieces: Vec<Piece>) -> Self {
-        terms.sort_by_key(|term| term.date);
+        sort::by_key(&mut terms, |term| term.date);
         Self { terms, geometric, pieces }
     }
 }

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use is_math::lane;
+use is_math::{lane, sort};
 
 use super::copula::Copula;
 use crate::params::OneOr;
@@ -180,8 +180,8 @@ impl NthDefault {
             work[count] = row[i];
             count += usize::from(row[i] < limit);
         }
-        let (earlier, &mut time, _) = work[..count.max(self.n)].select_nth_unstable_by(self.n - 1, f64::total_cmp);
-        let ties = earlier.iter().filter(|&&other| other == time).count();
+        let time = sort::select(&mut work[..count.max(self.n)], self.n - 1);
+        let ties = work[..self.n - 1].iter().filter(|&&other| other == time).count();
         (time, (0..times.len()).filter(|&name| times[name][i] == time).nth(ties).unwrap_or(0))
     }
 }

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use is_math::Beta;
+use is_math::{Beta, sort};
 
 use super::copula::Copula;
 use super::loan::Loan;
@@ -54,7 +54,7 @@ impl Ladder {
     pub(super) fn new(loans: &[Loan], copula: &Copula, known: &mut Known) -> (Self, f64) {
         let steps = || loans.iter().flat_map(Loan::steps);
         let mut chances: Vec<f64> = steps().map(|(chance, _)| chance).filter(|&p| p > 0.0 && p < 1.0).collect();
-        chances.sort_by(|a, b| b.total_cmp(a));
+        sort::descending(&mut chances, |&chance| chance);
         chances.dedup();
         let fresh = || chances.iter().map(|&chance| (chance, copula.quantile(chance))).collect();
         let thresholds = match chances.len() {

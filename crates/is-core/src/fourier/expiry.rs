@@ -3,6 +3,8 @@
 //! A piecewise linear payoff is its piece at the forward, plus options and digitals that are all out of the money. So
 //! nothing large is subtracted, and a value far from the money keeps its relative precision.
 
+use is_math::sort;
+
 use super::contour::{Contour, Kernel};
 use crate::capability::{Characteristic, Law, Offers, Piece};
 use crate::{Error, Figure, Model, Result, Schedule};
@@ -59,7 +61,7 @@ impl Expiry {
         let above = |level: f64| line(&|piece| piece.from <= level && level < piece.to);
         let mut levels: Vec<f64> = pieces.iter().flat_map(|piece| [piece.from, piece.to]).collect();
         levels.retain(|&level| level > 0.0 && level.is_finite());
-        levels.sort_by(f64::total_cmp);
+        sort::numbers(&mut levels);
         levels.dedup();
         let (mut kinks, mut jumps) = (Vec::new(), Vec::new());
         for level in levels {

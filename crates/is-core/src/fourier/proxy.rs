@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use is_math::sort;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
@@ -46,7 +47,7 @@ impl Proxy {
             let (prices, values) = (last_prices(problem.paths(&block)), problem.values(&block));
             paths.extend((0..LANES).map(|i| [prices[i], values[i], log_weight[i]]));
         }
-        paths.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        sort::ascending(&mut paths, |path| path[0]);
         let mut knots: Vec<f64> = (0..=SPANS).map(|k| paths[k * (paths.len() - 1) / SPANS][0]).collect();
         knots.dedup_by(|next, last| *next <= *last * (1.0 + LEAST_SPAN));
         if knots.len() < 2 {

@@ -1,4 +1,7 @@
 //! The `serde` deserializer behind [`read`](super::read).
+//!
+//! Its generic methods are compiled for every type that is read. So they leave the work to plain functions, and the
+//! large ones are never inlined: each caller would optimise them again.
 
 use serde::de::{self, DeserializeSeed, IntoDeserializer, Visitor};
 use serde_json::Value;
@@ -9,6 +12,11 @@ use crate::{Error, Result};
 impl de::Error for Error {
     fn custom<T: std::fmt::Display>(message: T) -> Self {
         Self::invalid("", message.to_string())
+    }
+
+    fn invalid_type(found: de::Unexpected, expected: &dyn de::Expected) -> Self {
+        let found = if found == de::Unexpected::Unit { de::Unexpected::Other("null") } else { found };
+        Self::invalid("", format!("invalid type: {found}, expected {expected}"))
     }
 
     fn missing_field(field: &'static str) -> Self {
@@ -38,7 +46,7 @@ pub(super) fn parse_number(text: &str) -> Result<f64> {
 #[derive(Clone, Copy)]
 pub(super) struct Reader<'a>(pub(super) &'a Value);
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
     fn mismatch(self, expected: &str) -> Error {
         let found = match self.0 {
             Value::Array(_) => "a list".to_owned(),
@@ -61,6 +69,26 @@ impl Reader<'_> {
         let whole = || self.number().ok().filter(|x| x.fract() == 0.0 && (0.0..1.8e19).contains(x)).map(|x| x as u64);
         exact.or_else(whole).ok_or_else(|| self.mismatch("a whole number from 0 to 1.8e19"))
     }
+
+    fn flag(self) -> Result<bool> {
+        let flag = self.0.as_bool().or_else(|| self.0.as_str()?.trim().to_lowercase().parse().ok());
+        flag.ok_or_else(|| self.mismatch("true or false"))
+    }
+
+    fn list(self) -> Result<List<'a>> {
+        Ok(List(self.0.as_array().ok_or_else(|| self.mismatch("a list"))?.iter().enumerate()))
+    }
+
+    fn table(self, fields: Option<&'static [&'static str]>) -> Result<Table<'a>> {
+        let entries = self.0.as_object().ok_or_else(|| self.mismatch("a table of fields"))?.iter();
+        Ok(Table { entries, fields, current: None })
+    }
+
+    fn variant(self, variants: &'static [&'static str]) -> Result<&'static str> {
+        let text = self.0.as_str().ok_or_else(|| self.mismatch(&format!("one of {}", variants.join(", "))))?;
+        let variant = variants.iter().copied().find(|variant| same_name(text, variant));
+        variant.ok_or_else(|| Error::invalid("", unknown("value", text, variants)))
+    }
 }
 
 macro_rules! forward {
@@ -74,13 +102,19 @@ macro_rules! forward {
 impl<'de> de::Deserializer<'de> for Reader<'de> {
     type Error = Error;
 
+    #[inline(never)]
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match self.0 {
             Value::Array(_) => self.deserialize_seq(visitor),
-            Value::Object(map) => {
-                visitor.visit_map(Table { entries: map.iter().map(|(k, v)| Ok((k.as_str(), v))), current: None })
-            }
-            other => other.deserialize_any(visitor).map_err(de::Error::custom),
+            Value::Object(_) => visitor.visit_map(self.table(None)?),
+            Value::String(text) => visitor.visit_borrowed_str(text),
+            Value::Bool(flag) => visitor.visit_bool(*flag),
+            Value::Null => visitor.visit_unit(),
+            Value::Number(number) => match (number.as_u64(), number.as_i64()) {
+                (Some(count), _) => visitor.visit_u64(count),
+                (_, Some(whole)) => visitor.visit_i64(whole),
+                _ => visitor.visit_f64(self.number()?),
+            },
         }
     }
 
@@ -93,8 +127,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
     }
 
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let flag = self.0.as_bool().or_else(|| self.0.as_str()?.trim().to_lowercase().parse().ok());
-        visitor.visit_bool(flag.ok_or_else(|| self.mismatch("true or false"))?)
+        visitor.visit_bool(self.flag()?)
     }
 
     fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
@@ -113,9 +146,9 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
         visitor.visit_newtype_struct(self)
     }
 
+    #[inline(never)]
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let list = self.0.as_array().ok_or_else(|| self.mismatch("a list"))?;
-        visitor.visit_seq(List(list.iter().enumerate()))
+        visitor.visit_seq(self.list()?)
     }
 
     fn deserialize_tuple<V: Visitor<'de>>(self, length: usize, visitor: V) -> Result<V::Value> {
@@ -125,23 +158,13 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
         }
     }
 
+    #[inline(never)]
     fn deserialize_struct<V: Visitor<'de>>(self, _: &str, fields: &'static [&str], visitor: V) -> Result<V::Value> {
-        let map = self.0.as_object().ok_or_else(|| self.mismatch("a table of fields"))?;
-        let entries = map.iter().map(|(key, value)| match fields.iter().find(|field| same_name(key, field)) {
-            Some(field) => Ok((*field, value)),
-            None => Err(Error::invalid(excerpt(key), unknown("field", key, fields))),
-        });
-        // A null is a field left out, as `None` is in Python.
-        let entries = entries.filter(|entry| !matches!(entry, Ok((_, Value::Null))));
-        visitor.visit_map(Table { entries, current: None })
+        visitor.visit_map(self.table(Some(fields))?)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(self, _: &str, variants: &'static [&str], visitor: V) -> Result<V::Value> {
-        let text = self.0.as_str().ok_or_else(|| self.mismatch(&format!("one of {}", variants.join(", "))))?;
-        match variants.iter().find(|variant| same_name(text, variant)) {
-            Some(variant) => visitor.visit_enum(variant.into_deserializer()),
-            None => Err(Error::invalid("", unknown("value", text, variants))),
-        }
+        visitor.visit_enum(self.variant(variants)?.into_deserializer())
     }
 
     forward!(deserialize_f64: deserialize_f32);
@@ -158,26 +181,69 @@ impl<'de> de::SeqAccess<'de> for List<'de> {
     type Error = Error;
 
     fn next_element_seed<T: DeserializeSeed<'de>>(&mut self, seed: T) -> Result<Option<T::Value>> {
-        let entry = self.0.next();
-        entry.map(|(i, value)| seed.deserialize(Reader(value)).map_err(|e| e.within(&format!("[{i}]")))).transpose()
+        let Some((index, value)) = self.0.next() else { return Ok(None) };
+        match seed.deserialize(Reader(value)) {
+            Ok(entry) => Ok(Some(entry)),
+            Err(error) => Err(in_list(error, index)),
+        }
     }
 }
 
-struct Table<'a, I> {
-    entries: I,
+#[cold]
+fn in_list(error: Error, index: usize) -> Error {
+    error.within(&format!("[{index}]"))
+}
+
+struct Table<'a> {
+    entries: serde_json::map::Iter<'a>,
+    /// The names of a struct's fields; a map takes any key.
+    fields: Option<&'static [&'static str]>,
     current: Option<(&'a str, &'a Value)>,
 }
 
-impl<'de, I: Iterator<Item = Result<(&'de str, &'de Value)>>> de::MapAccess<'de> for Table<'de, I> {
-    type Error = Error;
-
-    fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>> {
-        self.current = self.entries.next().transpose()?;
-        self.current.map(|(key, _)| seed.deserialize(key.into_deserializer())).transpose()
+impl<'a> Table<'a> {
+    /// Moves to the next entry, and gives its name as the type spells it.
+    fn advance(&mut self) -> Result<Option<&'a str>> {
+        for (key, value) in self.entries.by_ref() {
+            let name = match self.fields {
+                None => key.as_str(),
+                Some(fields) => match fields.iter().find(|field| same_name(key, field)) {
+                    None => return Err(Error::invalid(excerpt(key), unknown("field", key, fields))),
+                    // A null is a field left out, as `None` is in Python.
+                    Some(_) if value.is_null() => continue,
+                    Some(field) => field,
+                },
+            };
+            self.current = Some((name, value));
+            return Ok(Some(name));
+        }
+        Ok(None)
     }
 
+    fn value(&self) -> Result<Reader<'a>> {
+        Ok(Reader(self.current.ok_or_else(|| Error::failed("a value was read before its key"))?.1))
+    }
+
+    #[cold]
+    fn locate(&self, error: Error) -> Error {
+        error.within(&excerpt(self.current.map_or("", |entry| entry.0)))
+    }
+}
+
+impl<'de> de::MapAccess<'de> for Table<'de> {
+    type Error = Error;
+
+    #[inline(never)]
+    fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>> {
+        let Some(key) = self.advance()? else { return Ok(None) };
+        Ok(Some(seed.deserialize(de::value::StrDeserializer::<Error>::new(key))?))
+    }
+
+    #[inline(never)]
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value> {
-        let (key, value) = self.current.take().ok_or_else(|| Error::failed("a value was read before its key"))?;
-        seed.deserialize(Reader(value)).map_err(|error| error.within(&excerpt(key)))
+        match seed.deserialize(self.value()?) {
+            Err(error) => Err(self.locate(error)),
+            read => read,
+        }
     }
 }

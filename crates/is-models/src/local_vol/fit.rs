@@ -10,12 +10,12 @@
 use std::collections::BTreeMap;
 
 use is_core::{Error, Result};
+use is_math::least_squares::{Effort, minimise};
 
 use super::dupire::Mesh;
 use super::smile::{Design, Point, Smile, Span};
 use super::spline::{self, Knots};
 use crate::black;
-use crate::least_squares::{Effort, minimise};
 use crate::quoted::{Forward, Quoted, Repricing};
 use crate::surface::Quote;
 
@@ -144,7 +144,7 @@ impl Fit {
         let refit = |(expiry, start): (&Expiry, &Vec<f64>)| {
             let span = Span { from, to: expiry.time(quotes), dividends: &forward.dividends, shift };
             let smile = Smile::new(&self.mesh, &values, &span, &expiry.points(quotes, forward), expiry.design.clone());
-            let (coefficients, _) = minimise(&smile, start, REFIT);
+            let coefficients = minimise(&smile, start, REFIT).parameters;
             (values, from) = (smile.solve(&coefficients, false).values, span.to);
             coefficients
         };
@@ -177,7 +177,7 @@ fn first_guess(expiry: &Expiry, points: &[Point], before: Option<&Expiry>) -> Ve
 /// Fits `smile` with less and less smoothing while that is called for, and leaves it with the smoothing that was kept.
 fn settle(smile: &mut Smile, start: Vec<f64>) -> Vec<f64> {
     let fit = |smile: &Smile, start: &[f64]| {
-        let (coefficients, _) = minimise(smile, start, FIRST_FIT);
+        let coefficients = minimise(smile, start, FIRST_FIT).parameters;
         let errors = smile.errors(&smile.solve(&coefficients, false));
         let typical = (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt();
         (coefficients, typical, errors.iter().fold(0.0, |worst: f64, error| worst.max(error.abs())))

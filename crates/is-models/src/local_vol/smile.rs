@@ -4,13 +4,13 @@
 //! The quotes of later expiries are ceilings, since no local volatility could bring a price down to them again.
 
 use is_core::Row;
+use is_math::least_squares::Residuals;
 use nalgebra::DMatrix;
 
 use super::dupire::{Diffusivity, Mesh, Prices, Stencil};
 use super::spline::{self, Knots};
 use crate::black;
 use crate::grid::Grid;
-use crate::least_squares::Residuals;
 
 /// Below this many deviations' worth of the forward, a price's error counts in proportion and not in its logarithm.
 const SMALLEST_PRICE: f64 = 1e-9;

@@ -1,6 +1,7 @@
 //! Gathers each borrower's loans into one obligor, and equal obligors into groups.
 
 use is_core::credit::{BookBuilder, Copula, Loadings, Loan, LoanBook};
+use is_math::sort;
 
 use super::holdings::Holding;
 
@@ -24,7 +25,7 @@ pub(super) fn gather(
         let key = |&k: &usize| {
             holdings[k].borrower.map(|name| (name, !risks[k].0.pd.to_bits(), risks[k].0.exposure.to_bits()))
         };
-        order.sort_by_key(key);
+        sort::by_key(&mut order, key);
     }
     let obligors =
         order.chunk_by(|&a, &b| holdings[a].borrower.is_some() && holdings[a].borrower == holdings[b].borrower);

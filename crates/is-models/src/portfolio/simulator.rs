@@ -10,7 +10,7 @@ use std::sync::Arc;
 use is_core::capability::Offers;
 use is_core::credit::{Extended, Group, LaneStream, LoanBook, PathCost, Severity, SmoothLoss};
 use is_core::{Frame, LANES, Layout, Row, Schedule, Scratch, Simulator};
-use is_math::{normal, rows, vectorized};
+use is_math::{normal, rows, sort, vectorized};
 
 /// The most groups with a segment of their own.
 const OWN_SEGMENTS: usize = 8;
@@ -37,7 +37,7 @@ impl Losses {
         let slope = |group: &Group| (group.loss / largest * normal::pdf(score(group)).sqrt()).max(1e-100);
         let size = |index: usize| groups[index].count * slope(&groups[index]).powi(2);
         let mut risky: Vec<_> = (0..groups.len()).filter(|&g| groups[g].is_risky()).map(|g| (g, size(g))).collect();
-        risky.sort_by(|a, b| b.1.total_cmp(&a.1));
+        sort::descending(&mut risky, |entry| entry.1);
         let (own, rest) = risky.split_at(risky.len().min(OWN_SEGMENTS));
         let mut places = vec![None; groups.len()];
         let segments: Vec<_> = own.chunks(1).chain((!rest.is_empty()).then_some(rest)).collect();

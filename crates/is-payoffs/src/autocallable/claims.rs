@@ -2,6 +2,7 @@
 
 use is_core::Schedule;
 use is_core::capability::{Case, Claims, Event, Fold, Gauge, Level, Payment, Term, Watch};
+use is_math::sort;
 
 use super::terms::{FIRST_CALL, LIFE, LOSS, Protection, Terms};
 
@@ -58,7 +59,7 @@ fn cases(terms: &Terms, k: usize, claim: usize) -> Vec<Case> {
     let par = if let Protection::AtMaturity(level) = terms.protection { level.min(1.0) } else { 1.0 };
     let mut ends = vec![0.0, terms.coupon_level, date.call_level, f64::INFINITY];
     ends.extend((is_last && claim == NOTE).then_some(par));
-    ends.sort_by(f64::total_cmp);
+    sort::numbers(&mut ends);
     ends.dedup();
     let (cash, count) =
         (|amount| Payment::new(date.discount * amount, 0.0), |x, output| Payment::new(x, 0.0).with_output(output));

@@ -2,6 +2,7 @@
 
 use is_core::Schedule;
 use is_core::capability::{Case, Claims, Event, Payment, Watch};
+use is_math::sort;
 
 use super::barrier::{Correction, Knock};
 use super::monitor::Monitor;
@@ -39,12 +40,12 @@ pub(super) fn of(mut claims: Claims, monitor: Option<&Monitor>, schedule: &Sched
 
 /// Adds `payment` to every case of `event`, and to new cases that fill the gaps between them.
 fn pay_always(event: &mut Event, payment: Payment) {
-    event.cases.sort_by(|a, b| a.from.total_cmp(&b.from));
+    sort::ascending(&mut event.cases, |case| case.from);
     let starts = [f64::NEG_INFINITY].into_iter().chain(event.cases.iter().map(|case| case.to));
     let ends = event.cases.iter().map(|case| case.from).chain([f64::INFINITY]);
     let gaps = starts.zip(ends).filter(|(from, to)| from < to);
     let gaps: Vec<Case> = gaps.map(|(from, to)| Case::new(from, to, Vec::new(), Vec::new())).collect();
     event.cases.extend(gaps);
-    event.cases.sort_by(|a, b| a.from.total_cmp(&b.from));
+    sort::ascending(&mut event.cases, |case| case.from);
     event.cases.iter_mut().for_each(|case| case.payments.push(payment));
 }

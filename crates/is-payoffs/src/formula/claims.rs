@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use is_core::Schedule;
 use is_core::capability::{Case, Claims, Event, Fold, Gauge, Level, Payment, Watch};
+use is_math::sort;
 
 use super::gauges::{DEPTH, Gauges};
 use super::graph::{Graph, Id};
@@ -33,7 +34,7 @@ pub(super) fn recognise(graph: &Graph, root: Id, schedule: &Schedule) -> Option<
     let first = builder.events(&chains.iter().collect::<Vec<_>>(), 0)?;
     let mut events = builder.events;
     events.extend(first);
-    events.sort_by_key(|(turn, _)| *turn);
+    sort::by_key(&mut events, |(turn, _)| *turn);
     let watches = builder.watches.into_iter().map(|(_, watch)| watch).collect();
     Some(Claims::new(events.into_iter().map(|(_, event)| event).collect(), watches))
 }
@@ -67,7 +68,7 @@ impl Builder<'_> {
             payment = if fold == Fold::Min { payment.given(to, from) } else { payment.given(from, to) };
             watched = watched.max(Some(date));
         }
-        links.sort_by_key(|link| link.0);
+        sort::by_key(&mut links, |link| link.0);
         if links.last().is_none_or(|((date, ..), _)| watched > Some(*date)) {
             links.push(((self.last, true, NO_GAUGE), ANYWHERE));
         }
@@ -104,7 +105,7 @@ impl Builder<'_> {
         for (turn @ (date, _, number), chains) in turns {
             let ends = chains.iter().flat_map(|chain| <[f64; 2]>::from(chain.links[done].1));
             let mut ends: Vec<f64> = ends.filter(|&end| end > 0.0).chain(<[f64; 2]>::from(ANYWHERE)).collect();
-            ends.sort_by(f64::total_cmp);
+            sort::numbers(&mut ends);
             ends.dedup();
             self.gauges.spend(ends.len() * chains.len())?;
             let mut cases = Vec::new();

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use is_math::sort;
+
 use super::ops::{Binary, Range, Unary};
 
 /// A node's position in its [`Graph`].
@@ -80,7 +82,7 @@ pub(super) struct Graph {
 
 impl Graph {
     pub(super) fn new(mut fixings: Vec<f64>, spots: &[f64]) -> Self {
-        fixings.sort_by(f64::total_cmp);
+        sort::numbers(&mut fixings);
         Self { fixings, spots: spots.to_vec(), ..Self::default() }
     }
 

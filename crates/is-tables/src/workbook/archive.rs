@@ -35,7 +35,8 @@ impl Features {
 }
 
 /// Refuses other kinds of archive, and one that unpacks to more than the limit, whatever sizes it declares.
-pub(super) fn check(input: impl Read + Seek) -> Result<Features, Error> {
+/// It takes and returns the input, so that the archive has the same type as the workbook's and is compiled once.
+pub(super) fn check<R: Read + Seek>(input: R) -> Result<(R, Features), Error> {
     let mut archive = ZipArchive::new(input).map_err(damaged)?;
     for (part, format) in [("content.xml", ".ods"), ("xl/workbook.bin", ".xlsb")] {
         if archive.index_for_name(part).is_some() {
@@ -56,7 +57,7 @@ pub(super) fn check(input: impl Read + Seek) -> Result<Features, Error> {
         let size = scan(part.take(room + 1), &mut features).map_err(damaged)?;
         room = room.checked_sub(size).ok_or_else(too_large)?;
     }
-    Ok(features)
+    Ok((archive.into_inner(), features))
 }
 
 /// Reads a part to its end, and returns its size.

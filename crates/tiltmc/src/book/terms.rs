@@ -4,6 +4,7 @@
 
 use is_core::params::{self, same_name};
 use is_core::{Code, Finding, Result};
+use is_math::sort;
 use is_tables::{Unit, quoted};
 use serde_json::Value;
 
@@ -99,7 +100,7 @@ impl<'a> Row<'a> {
         let is_maturity = |claim: &Claim| is_same_field(claim.field, "maturity");
         // Without a valuation date, a count of days beside a date is the one to read.
         let is_unusable = |claim: &Claim| is_maturity(claim) && years(&claim.value).is_none();
-        claims.sort_by_key(|claim| (claim.rank, is_unusable(claim)));
+        sort::by_key(&mut claims, |claim| (claim.rank, is_unusable(claim)));
         for claim in claims {
             let Some(first) =
                 self.find(claim.field).filter(|first| claim.rank != Rank::Exact || first.field == claim.field)

@@ -5,6 +5,7 @@
 //! figure's standard errors.
 
 use is_core::{Code, Estimate, Figure};
+use is_math::sort;
 use serde::{Deserialize, Serialize};
 
 const HALF_WIDTHS: f64 = 2.5;
@@ -74,7 +75,7 @@ fn allowance(estimate: &Estimate) -> f64 {
 /// first claim, and then the others in order of precision.
 pub(super) fn consensus(estimates: &[Estimate]) -> Option<&Estimate> {
     let mut trusted: Vec<&Estimate> = estimates.iter().filter(|estimate| is_trusted(estimate)).collect();
-    trusted.sort_by(|a, b| a.std_error.total_cmp(&b.std_error));
+    sort::ascending(&mut trusted, |estimate| estimate.std_error);
     let agree = |a: &Estimate, b: &Estimate| Agreement::between(a, b) == Agreement::Agrees;
     let has_majority = |one: &Estimate| 2 * trusted.iter().filter(|other| agree(other, one)).count() > trusted.len();
     let claimants = || trusted.iter().filter(|one| one.strategy == "auto").chain(&trusted);

@@ -2,6 +2,7 @@
 
 use is_core::params::same_name;
 use is_core::{Error, Result};
+use is_math::sort;
 use serde_json::{Map, Value, json};
 
 use super::{Job, keys};
@@ -54,7 +55,9 @@ impl Job {
         }
         refuse_clashes(&settings)?;
         // A file comes before its options, since it replaces what was there.
-        settings.sort_by_key(|(key, _)| (key.matches('.').count(), !key.ends_with(".file") || key == "model.file"));
+        sort::by_key(&mut settings, |(key, _)| {
+            (key.matches('.').count(), !key.ends_with(".file") || key == "model.file")
+        });
         settings.into_iter().try_for_each(|(key, value)| job.merge(&key, value))?;
         Ok(job)
     }
@@ -92,7 +95,7 @@ impl Job {
             Value::Null if self.get(key).is_none() && parent.is_some() => Ok(()),
             Value::Object(table) if self.get(key).is_some_and(Value::is_object) => {
                 let mut fields: Vec<_> = table.iter().collect();
-                fields.sort_by_key(|(field, _)| !same_name(field, "file"));
+                sort::by_key(&mut fields, |(field, _)| !same_name(field, "file"));
                 fields.into_iter().try_for_each(|(field, value)| self.merge(&format!("{key}.{field}"), value))
             }
             _ => self.set(key, value.clone()),

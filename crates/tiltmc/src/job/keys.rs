@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 use is_core::params::{self, same_name};
 use is_core::registry::schema_of;
 use is_core::{Error, Result, Run};
+use is_math::sort;
 use serde_json::Value;
 
 use super::SECTIONS;
@@ -64,7 +65,7 @@ static KEYS: LazyLock<Vec<Key>> = LazyLock::new(|| {
 static CALLED: LazyLock<HashMap<String, Vec<&Key>>> = LazyLock::new(|| {
     let mut called = HashMap::<_, Vec<&Key>>::new();
     KEYS.iter().for_each(|key| key.names().for_each(|name| called.entry(plain(name)).or_default().push(key)));
-    called.values_mut().for_each(|keys| keys.sort_by_key(|key| key.precedence));
+    called.values_mut().for_each(|keys| sort::by_key(keys, |key| key.precedence));
     called
 });
 
@@ -193,7 +194,7 @@ pub(crate) fn misspelt(name: &str) -> Option<&'static str> {
 pub(crate) fn short_names() -> Vec<&'static str> {
     let mut names: Vec<&str> = KEYS.iter().filter_map(|key| key.names().last()).collect();
     names.extend(["model", "payoff", "strategy"]);
-    names.sort_unstable();
+    sort::by(&mut names, Ord::cmp);
     names.dedup();
     names
 }

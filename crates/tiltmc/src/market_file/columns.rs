@@ -1,5 +1,6 @@
 //! Which column of a file holds the times, the strikes and the values.
 
+use is_math::sort;
 use is_tables::{Error, Heading, Table, quoted};
 use serde::Deserialize;
 
@@ -94,7 +95,7 @@ pub(super) fn find(
     }
     let free = table.columns().iter().enumerate().filter(|(column, _)| !taken.contains(column));
     let mut ranked: Vec<(usize, usize)> = free.filter_map(|(column, name)| Some((words.rank(name)?, column))).collect();
-    ranked.sort_unstable();
+    sort::by(&mut ranked, Ord::cmp);
     match ranked[..] {
         [(rank, first), (other, second), ..] if rank == other => {
             let [first, second] = [first, second].map(|column| quoted(&table.columns()[column]));

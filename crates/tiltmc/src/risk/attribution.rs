@@ -1,6 +1,7 @@
 //! Contributions to the shortfall by entry, by sector, by borrower and by label.
 
 use is_core::Figure;
+use is_math::sort;
 use is_models::{Holding, Portfolio};
 use is_risk::{Attribution, Share};
 
@@ -90,7 +91,7 @@ impl Risk {
 
     fn add_breakdown(&mut self, by: &str, mut more: Vec<Contribution>) {
         let highest = self.highest();
-        more.sort_by(|a, b| b.es[highest].value.total_cmp(&a.es[highest].value));
+        sort::descending(&mut more, |entry| entry.es[highest].value);
         let parts = more.drain(..LISTED.min(more.len())).collect();
         let rest = (0..self.levels.len()).filter(|_| !more.is_empty());
         let rest = rest.map(|level| more.iter().map(|part| part.es[level].value).sum()).collect();

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use is_core::{Code, Error, Finding, Result, params};
+use is_math::sort;
 use is_models::{CreditPortfolio, PortfolioBuilder};
 use is_tables::{Heading, Table, name_key, printable};
 
@@ -177,7 +178,7 @@ impl Mapping {
         let mut loadings: Vec<usize> = free().filter(|&column| is_loading(split_unit(&keys[column]).0)).collect();
         loadings.extend(mapped.iter().filter(|(field, _)| is_loading(field)).map(|(_, &column)| column));
         // By name, so that the order of the columns does not change the paths.
-        loadings.sort_by_key(|&column| (keys[column].len(), &keys[column]));
+        sort::by_key(&mut loadings, |&column| (keys[column].len(), &keys[column]));
         let (id, exposure, sector, count) = (find("id")?, require("exposure")?, find("sector")?, find("count")?);
         let pd = if self.is_rated { find("pd")? } else { Some(require("pd").map_err(|error| rated(error, table))?) };
         let rating = if self.is_rated { Some(require("rating")?) } else { find("rating").unwrap_or_default() };

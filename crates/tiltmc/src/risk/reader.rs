@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use is_core::Error;
+use is_math::sort;
 use is_models::{Obligor, PortfolioBuilder};
 use is_tables::{Row, name_key};
 
@@ -76,7 +77,7 @@ impl Reader {
     fn near_sectors(&self) -> Option<String> {
         let letters = |key: &String| key.chars().filter(|&c| c.is_alphanumeric() || c == '+' || c == '-').collect();
         let mut names: Vec<(String, &String)> = self.sectors.iter().map(|(key, name)| (letters(key), name)).collect();
-        names.sort();
+        sort::by(&mut names, Ord::cmp);
         let pair = names.windows(2).find(|pair| pair[0].0 == pair[1].0)?;
         Some(format!("{:?} and {:?} are read as different sectors", pair[0].1, pair[1].1))
     }

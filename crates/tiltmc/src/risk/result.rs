@@ -1,6 +1,7 @@
 //! The result of `tiltmc risk`.
 
 use is_core::{Figure, Finding, Model, Seconds, Stopped};
+use is_math::sort;
 use is_models::Portfolio;
 use is_risk::{Level, Measures, TailPoint};
 use is_tables::name_key;
@@ -142,7 +143,7 @@ impl Risk {
 
     pub(super) fn ranked<'a>(&self, parts: &'a [Contribution]) -> Vec<&'a Contribution> {
         let (highest, mut ranked) = (self.highest(), parts.iter().collect::<Vec<_>>());
-        ranked.sort_by(|a, b| b.es[highest].value.total_cmp(&a.es[highest].value));
+        sort::descending(&mut ranked, |entry| entry.es[highest].value);
         ranked
     }
 }

@@ -5,6 +5,8 @@
 //! the fixings becomes the extremes over a few spans of them. What the ranges of the nodes decide is dropped. If the
 //! result is too large the split is tried again in less detail, which leaves kinks inside the margins.
 
+use is_math::sort;
+
 use crate::equity::ON_THE_STRIKE;
 use crate::formula::graph::{Graph, Id, Linear, Node, Span};
 use crate::formula::ops::{Binary, Range, Unary};
@@ -69,7 +71,7 @@ impl Splitter {
             let amount = if let [amount] = amounts[..] { Some(amount) } else { None };
             conditions.extend(amounts);
             conditions.retain(|&id| Some(id) != amount);
-            conditions.sort_unstable();
+            sort::by(&mut conditions, Ord::cmp);
             conditions.dedup();
             clauses.push(Clause { amount, conditions });
         }
