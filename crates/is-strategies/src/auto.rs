@@ -10,11 +10,11 @@ use is_core::capability::EarlyExercise;
 use is_core::params::{self, same_name};
 use is_core::registry::Kind;
 use is_core::{Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Strategy};
+use is_math::sort;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::fitting::european;
-
 use crate::fitting::tuning::is_worth_comparing;
 
 /// The value of `method` that stands for every method that samples.
@@ -51,7 +51,7 @@ impl Auto {
         static ALL: LazyLock<Result<Methods>> = LazyLock::new(|| {
             let build = |kind: &'static Kind<dyn Method>| Ok((kind.name(), kind.build(&serde_json::json!({}))?));
             let mut methods = Kind::all()?.into_iter().map(build).collect::<Result<Methods>>()?;
-            methods.sort_by_key(|(_, method)| method.rank());
+            sort::by_key(&mut methods, |(_, method)| method.rank());
             Ok(methods)
         });
         let mut methods = ALL.clone()?;

@@ -21,6 +21,7 @@ mod stretch;
 #[cfg(test)]
 mod tests;
 pub(crate) mod through;
+pub(crate) mod trial;
 pub(crate) mod tuning;
 
 pub(crate) use is_math::vector;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use is_core::capability::{EarlyExercise, IndexOption};
 use is_core::{Adjoint, FitContext, Integrand, LANES, Problem, Result, Row, Scratch, Smoothness, Stream};
-use is_math::rows;
+use is_math::{rows, sort};
 
 use super::space::Space;
 
@@ -33,10 +33,10 @@ impl Level {
         let mut values = Scratch::new(integrand.outputs());
         stream.fill_normal(&mut block);
         integrand.evaluate(&block, &mut stream, &mut values);
-        values[0].sort_by(f64::total_cmp);
+        sort::numbers(&mut *values[0]);
         let median = Some(values[0][LANES / 2]).filter(|median| median.is_finite()).unwrap_or(0.0);
         let mut distances = Row::from_fn(|i| (values[0][i] - median).abs());
-        distances.sort_by(f64::total_cmp);
+        sort::numbers(&mut *distances);
         Self { median, distances }
     }
 

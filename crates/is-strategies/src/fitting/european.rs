@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use is_core::capability::{Characteristic, EarlyExercise};
 use is_core::fourier::{self, Proxy};
-use is_core::{AnySampler, Candidate, Error, Estimate, Fit, FitContext, Integrand, LANES, Problem, Result, Row, Run};
+use is_core::{AnySampler, Candidate, Error, Estimate, Fit, FitContext, Integrand, LANES, Problem, Result, Row};
 use is_core::{Sampler, Scratch, Smoothness, Stream};
-use rand::Rng;
 use serde::{Deserialize, Serialize};
 
 use super::sampler::saved;
+use super::trial::trial;
 
 /// A run of fewer paths cannot pay for the trial.
 const LEAST_PATHS: f64 = 131_072.0;
@@ -23,6 +23,8 @@ const TRIAL_PATHS: (u64, u64) = (4096, 32_768);
 const LEAST_GAIN: f64 = 1.3;
 /// Likewise if few paths of the trial carry what the control leaves, so that its error is less sure.
 const LEAST_DOUBTFUL_GAIN: f64 = 4.0;
+/// Drawing and rotating a normal costs about this many steps.
+const NORMAL_COST: usize = 2;
 
 is_core::register!(Sampler, Controlled, "european-control");
 
@@ -38,25 +40,23 @@ pub(crate) fn controlled(problem: &Problem, candidate: Candidate, context: &FitC
         return Ok(fit);
     }
     let paths = ((TRIAL_SHARE * paths) as u64).next_power_of_two().clamp(TRIAL_PATHS.0, TRIAL_PATHS.1);
-    context.spend(3 * paths as usize)?;
+    context.spend(paths as usize)?;
     let Some(proxy) = Proxy::nearest(problem, &fit, paths as usize / LANES, &mut context.stream())? else {
         return Ok(fit);
     };
-    let run = Run::paths(paths).with_seed(context.stream().next_u64()).with_threads(1);
-    let trial = |fit: &Fit| -> Result<(Estimate, f64)> {
-        // Drawing and rotating a normal costs about two steps.
-        let cost = (fit.sampler.integrand(problem)?.cost() + 2 * fit.sampler.inputs()) as f64;
-        let estimate = is_core::sample(problem, fit, &run)?;
+    let tried = |fit: &Fit| -> Result<(Estimate, f64)> {
+        let cost = (fit.sampler.integrand(problem)?.cost() + NORMAL_COST * fit.sampler.inputs()) as f64;
+        let estimate = trial(problem, fit, paths, context)?;
         let deviation = estimate.std_error * (cost * estimate.paths as f64).sqrt();
         Ok((estimate, deviation))
     };
-    let (plain, plain_deviation) = trial(&fit)?;
+    let (plain, plain_deviation) = tried(&fit)?;
     let crude_deviation = plain.variance_ratio.map(|ratio| plain.std_error * (ratio * plain.paths as f64).sqrt());
     let mut other = fit.clone();
     other.sampler = AnySampler::new(Controlled { inner: fit.sampler.clone(), proxy, crude_deviation });
     other.plan += "; the nearest European as a control";
     let gain = |estimate: &Estimate| if estimate.trusted { LEAST_GAIN } else { LEAST_DOUBTFUL_GAIN };
-    match trial(&other) {
+    match tried(&other) {
         Ok((estimate, deviation)) if gain(&estimate).sqrt() * deviation < plain_deviation => Ok(other),
         Ok(_) | Err(Error::NotApplicable(_) | Error::Invalid { .. }) => Ok(fit),
         Err(error) => Err(error),

@@ -4,7 +4,7 @@
 //! margins. Once that tenth pays, the weights become |G|·φ/q, whose fit has the least cross-entropy to the ideal density.
 
 use is_core::{FitContext, Problem, Result, Row};
-use is_math::vector;
+use is_math::{sort, vector};
 
 use super::basis::Basis;
 use super::pilot::{self, Pilot, Shares};
@@ -25,6 +25,18 @@ const MAX_SIZE: usize = 1200;
 const TRIAL: (usize, f64, f64) = (512, 30.0, 6.0);
 /// A proposal misses mass if its estimate is this far below another's, in logarithms.
 const MISSED: f64 = 2.0;
+/// One proposal is better than another, beyond the noise of their trials, with this many times the effective paths.
+const CLEAR_GAIN: f64 = 1.5;
+/// The factor on the share that is refitted to, in a round whose level has not risen.
+const ELITE_FALL: f64 = 0.4;
+/// A round's paths for each coordinate of each component, so that several of the best fall to each.
+const PATHS_PER_PARAMETER: usize = 64;
+/// The least and the most paths of a round.
+const ROUND_PATHS: (usize, usize) = (2048, 8192);
+/// A component keeps this share, so that a later level can revive it.
+const LEAST_SHARE: f64 = 1e-6;
+/// Among many coordinates, one is noise unless its square is this many variances: three standard errors.
+const SIGNIFICANT: f64 = 9.0;
 
 /// The mixture, in the coordinates of `basis`.
 pub(crate) struct Levels<'a> {
@@ -67,7 +79,7 @@ impl Proposal {
                 let by_levels = Self::new(problem.layout(), vec![(1.0, levels.basis.normals(&levels.parts[0].1))]);
                 let (other_effective, other_log_mean) = trial(&by_levels)?;
                 // A poor proposal misses mass, and then its count of effective paths means nothing.
-                let is_better = effective < TRIAL.2 || other_effective > 1.5 * effective;
+                let is_better = effective < TRIAL.2 || other_effective > CLEAR_GAIN * effective;
                 if other_log_mean > log_mean + MISSED || is_better && other_log_mean >= log_mean - MISSED {
                     return Ok(by_levels);
                 }
@@ -95,8 +107,8 @@ impl<'a> Levels<'a> {
         while stalled < PATIENCE && self.rounds < MAX_LEVELS {
             let pilot = self.draw(&|normals| self.problem.margin(normals).unwrap_or(Row::ZERO))?;
             let mut margins = pilot.each(|batch| batch.values);
-            let rank = (share * margins.len() as f64) as usize;
-            let level = *margins.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1;
+            let rank = margins.len() - 1 - (share * margins.len() as f64) as usize;
+            let level = sort::select(&mut margins, rank);
             if level > 0.0 {
                 return Ok(true);
             }
@@ -105,7 +117,7 @@ impl<'a> Levels<'a> {
             (highest, stalled) = if level > highest { (level, 0) } else { (highest, stalled + 1) };
             if stalled > 0 {
                 // Even the best shift may leave fewer paths than this share paying.
-                share = (0.4 * share).max(ELITE_SHARE.1);
+                share = (ELITE_FALL * share).max(ELITE_SHARE.1);
             }
         }
         Ok(false)
@@ -121,7 +133,7 @@ impl<'a> Levels<'a> {
     fn draw(&self, function: &dyn Fn(&[Row]) -> Row) -> Result<Pilot> {
         // Flattened shares let a component that matters little at one level survive to the next.
         let parts = self.parts.iter().map(|(share, mean)| (share.sqrt(), self.basis.normals(mean))).collect();
-        let paths = (64 * self.basis.size() * self.parts.len()).clamp(2048, 8192);
+        let paths = (PATHS_PER_PARAMETER * self.basis.size() * self.parts.len()).clamp(ROUND_PATHS.0, ROUND_PATHS.1);
         Proposal::new(self.problem.layout(), parts).pilot(function, &self.basis, paths, self.context)
     }
 
@@ -139,7 +151,7 @@ impl<'a> Levels<'a> {
         for ((share, mean), tilt) in self.parts.iter_mut().zip(&tilts) {
             let own: Vec<f64> = (0..logs.len()).map(|i| logs[i] + tilt[i] - totals[i]).collect();
             if let Some(own) = Shares::of(&own) {
-                *share = (own.log_sum - all.log_sum).exp().max(1e-6);
+                *share = (own.log_sum - all.log_sum).exp().max(LEAST_SHARE);
                 *mean = denoised(mean, pilot.mean(&own.shares), own.effective_size().recip());
             }
         }
@@ -150,7 +162,7 @@ impl<'a> Levels<'a> {
 /// James and Stein do. Errors of total square ε multiply the next round's second moment by exp(ε).
 fn denoised(previous: &[f64], mut estimate: Vec<f64>, noise: f64) -> Vec<f64> {
     if estimate.len() > MANY {
-        estimate.iter_mut().filter(|x| x.powi(2) < 9.0 * noise).for_each(|x| *x = 0.0);
+        estimate.iter_mut().filter(|x| x.powi(2) < SIGNIFICANT * noise).for_each(|x| *x = 0.0);
         return estimate;
     }
     let mut along = previous.to_vec();

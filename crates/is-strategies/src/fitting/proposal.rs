@@ -26,6 +26,13 @@ pub(crate) const THIN: f64 = 12.0;
 const LEAST_EFFECTIVE: f64 = 2.5;
 /// A fit whose second moment is this many times the squared mean needs millions of paths for a usable interval.
 const HOPELESS: f64 = 1e4;
+/// A mode's share goes as its height to this power.
+const FLATTENING: f64 = 0.25;
+/// The least paths of a pilot in one dimension, where the strata make it a quadrature rule, and in more.
+const LEAST_PATHS: (usize, usize) = (512, 1024);
+/// A fit may be far from the best if it rests on fewer effective paths than the first, and the second for each
+/// coordinate.
+const SUPPORT: (f64, f64) = (3.0, 0.1);
 
 /// The mixture.
 pub(crate) struct Proposal {
@@ -45,7 +52,7 @@ impl Proposal {
     /// of the mass, since they can dominate a variance.
     pub(super) fn around(layout: &Layout, modes: &[Mode]) -> Option<Self> {
         let top = modes.first()?.log_height;
-        let centre = |mode: &Mode| ((0.25 * (mode.log_height - top)).exp(), mode.point.clone());
+        let centre = |mode: &Mode| ((FLATTENING * (mode.log_height - top)).exp(), mode.point.clone());
         let omitted = modes.len().saturating_sub(MAX_CENTRES);
         Some(Self { omitted, ..Self::new(layout, modes.iter().take(MAX_CENTRES).map(centre).collect()) })
     }
@@ -118,8 +125,7 @@ impl Proposal {
         parameters: usize,
         context: &FitContext,
     ) -> Result<(Pilot, Shares)> {
-        // In one dimension the strata make it a quadrature rule.
-        let least = if problem.dimension() == 1 { 512 } else { 1024 };
+        let least = if problem.dimension() == 1 { LEAST_PATHS.0 } else { LEAST_PATHS.1 };
         let most = (MAX_WORK / parameters.max(1).pow(2)).max(least);
         let draw = |paths: usize| self.pilot(&|z| problem.values(z), basis, paths.min(most), context);
         let pilot = draw((PATHS[0] * parameters).clamp(least, PATHS[1]))?;
@@ -155,7 +161,7 @@ impl Proposal {
         );
         let thin =
             format!("the fit rests on about {effective:.0} of its {paths} pilot paths and may be far from the best");
-        let is_thin = effective < 3.0 + 0.1 * pilot.batches[0].coordinates.len() as f64;
+        let is_thin = effective < SUPPORT.0 + SUPPORT.1 * pilot.batches[0].coordinates.len() as f64;
         let doubts = [(omitted > 0, Code::RegionMissed, missed), (spread * spread > HOPELESS, Code::FitFailed, failed)];
         let doubt = doubts.into_iter().chain([(is_thin, Code::NotConverged, thin)]).find(|doubt| doubt.0);
         self.finding.clone().or(doubt.map(|(_, code, message)| Finding::new(code, message)))

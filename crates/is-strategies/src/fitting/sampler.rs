@@ -11,6 +11,8 @@ use is_core::{Error, Result, Row};
 
 /// The shift between one Sobol' replicate and the next: wider than the gaps among their points, yet nearly free.
 const STAGGER: f64 = 0.003;
+/// The Sobol' replicates that sit side by side in a block's lanes.
+const REPLICATES: usize = 32;
 
 /// What [`Sampler::save`](is_core::Sampler::save) returns for a sampler registered as `kind`.
 pub(crate) fn saved(kind: &'static str, sampler: &impl serde::Serialize) -> Option<(&'static str, serde_json::Value)> {
@@ -32,7 +34,7 @@ pub(crate) fn are_step_times(times: &[f64]) -> bool {
 /// That moves an edge of the payoff to a different place among each one's points. Otherwise all could fall on one
 /// side of it, and agree on a wrong value.
 pub(crate) fn stagger(input: &mut Row, log_weight: &mut Row) {
-    let shift = Row::from_fn(|i| STAGGER * ((i % 32) as f64 - 15.5));
+    let shift = Row::from_fn(|i| STAGGER * ((i % REPLICATES) as f64 - 0.5 * (REPLICATES - 1) as f64));
     log_weight.update(|i, x| x - shift[i] * (input[i] + 0.5 * shift[i]));
     input.add_scaled(1.0, &shift);
 }

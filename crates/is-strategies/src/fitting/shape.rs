@@ -1,12 +1,15 @@
 //! The one kind of mixture: normals that are shifted, stretched along some axes, and rotated to put those first.
+//!
+//! `auto` gives each part whole blocks of Sobol' points. In the schemes' mixtures and in credit's, the parts are round
+//! and each path [`choose`]s its own.
 
-use is_core::{Row, Scratch};
+use is_core::{LANES, Row, Scratch};
 use is_math::normal::LN_SQRT_2PI;
 use is_math::rotation::Rotation;
 use is_math::{lane, rows, vector};
 use serde::{Deserialize, Serialize};
 
-use super::directions::are_orthonormal;
+use super::directions::{ROUNDING, are_orthonormal};
 use super::stretch::Stretch;
 
 /// A normal narrower than the original has weights of infinite variance. So along an axis with a scale s below 1,
@@ -18,6 +21,8 @@ const HIGHEST_FLOOR: f64 = 35.0;
 const NOTHING: f64 = -1e5;
 /// The variance of that law over s².
 const NARROW_VARIANCE: f64 = 1.297_442_541_400_256;
+/// A path that was drawn at a wall may be this far behind it once rotated and rounded.
+const ON_THE_WALL: f64 = 1e-10;
 
 /// A law with this mean, these scales along some orthonormal axes, and a unit normal in every other direction.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -71,6 +76,34 @@ pub(crate) fn log_ratio<'a>(parts: impl ExactSizeIterator<Item = (f64, &'a Shape
     let mut terms = Scratch::new(parts.len());
     terms.iter_mut().zip(parts).for_each(|(term, (share, shape))| *term = shape.log_ratio(coordinates, share));
     rows::log_sum_exp(&terms)
+}
+
+/// ln(`coefficient`·q(z)/φ(z)) for the normal q with this `mean`, and this `scale` in every direction.
+pub(crate) fn round_log_ratio(mean: &[f64], scale: f64, coordinates: &[Row], coefficient: f64) -> Row {
+    let (mut ratio, half) = (rows::dot(mean, coordinates), 0.5 * vector::dot(mean, mean));
+    if scale != 1.0 {
+        let (square, excess) = (rows::squared_norm(&coordinates[..mean.len()]), 1.0 - scale.powi(-2));
+        ratio.update(|i, x| x + excess * (0.5 * square[i] - x + half));
+    }
+    let constant = coefficient.ln() - half - mean.len() as f64 * scale.ln();
+    ratio.update(move |_, x| x + constant);
+    ratio
+}
+
+/// Each path's part of a mixture with these `shares`, from one normal.
+pub(crate) fn choose(shares: impl ExactSizeIterator<Item = f64>, normal: &Row) -> [usize; LANES] {
+    let (mut uniform, mut chosen, mut below, last) = (*normal, [0; LANES], 0.0, shares.len().saturating_sub(1));
+    rows::cdf(&mut uniform);
+    for share in shares.take(last) {
+        below += share;
+        (0..LANES).for_each(|i| chosen[i] += usize::from(uniform[i] > below));
+    }
+    chosen
+}
+
+/// Whether `shares` add up to 1, as those of a damaged file may not.
+pub(crate) fn are_shares(shares: impl Iterator<Item = f64>) -> bool {
+    (shares.sum::<f64>() - 1.0).abs() < ROUNDING
 }
 
 impl Shape {
@@ -143,37 +176,32 @@ impl Shape {
 
     /// ln(`coefficient`·q(z)/φ(z)) for a block of coordinates.
     pub(crate) fn log_ratio(&self, coordinates: &[Row], coefficient: f64) -> Row {
-        let mut ratio = rows::dot(&self.mean, coordinates);
-        let mut constant = coefficient.ln() - 0.5 * vector::dot(&self.mean, &self.mean);
-        if self.scale != 1.0 {
-            let (square, half) = (rows::squared_norm(&coordinates[..self.mean.len()]), coefficient.ln() - constant);
-            ratio.update(|i, x| x + (1.0 - self.scale.powi(-2)) * (0.5 * square[i] - x + half));
-            constant -= self.mean.len() as f64 * self.scale.ln();
-        }
+        let mut ratio = round_log_ratio(&self.mean, self.scale, coordinates, coefficient);
         for (axis, &scale) in self.axes.iter().zip(&self.scales).filter(|(_, scale)| **scale != 1.0) {
             let (mut y, centre) = (rows::dot(axis, coordinates), vector::dot(axis, &self.mean));
             y.update(move |_, along| along - centre);
-            constant -= scale.ln();
+            let log_scale = scale.ln();
             if scale < 1.0 {
                 let sinh = Row::from_fn(|i| TAIL / scale * y[i].abs());
                 let mut log_cosh = Row::from_fn(|i| (1.0 + sinh[i] * sinh[i]).sqrt());
                 let mut angle = Row::from_fn(|i| sinh[i] + log_cosh[i]);
                 rows::ln(&mut angle);
                 rows::ln(&mut log_cosh);
-                ratio.update(|i, x| x + 0.5 * (y[i] * y[i] - angle[i] * angle[i] / (TAIL * TAIL)) - log_cosh[i]);
+                ratio.update(|i, x| {
+                    x + 0.5 * (y[i] * y[i] - angle[i] * angle[i] / (TAIL * TAIL)) - log_cosh[i] - log_scale
+                });
             } else {
                 let factor = 0.5 * (1.0 - 1.0 / (scale * scale));
-                ratio.update(|i, x| x + factor * y[i] * y[i]);
+                ratio.update(|i, x| x + factor * y[i] * y[i] - log_scale);
             }
         }
         self.stretch.iter().for_each(|stretch| ratio.add_scaled(1.0, &stretch.log_ratio(coordinates, &self.mean)));
         if !self.walls.is_empty() {
             self.clearances(coordinates, |_, Clearance { position, floor, mut chance }| {
                 rows::ln(&mut chance);
-                ratio.update(|i, x| if position[i] > floor[i] - 1e-10 { x - chance[i] } else { NOTHING });
+                ratio.update(|i, x| if position[i] > floor[i] - ON_THE_WALL { x - chance[i] } else { NOTHING });
             });
         }
-        ratio.update(move |_, x| x + constant);
         ratio
     }
 

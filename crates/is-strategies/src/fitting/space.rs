@@ -11,6 +11,13 @@ pub(crate) const HORIZON: f64 = 40.0;
 const STEPS: (f64, i32) = (0.82, -8);
 /// The step of a finite difference: about the square root of a payoff's relative rounding error.
 const STEP: f64 = 2e-7;
+/// A search has ended once its line search takes less than this share of the tolerance.
+pub(crate) const SHORT_STEP: f64 = 0.1;
+/// The most coordinates that a space is enlarged to, for the sake of its factors.
+const MAX_FACTORS: usize = 2048;
+/// The most normals for which a paper's drift is sought in full, and otherwise its coordinates: a gradient in two
+/// blocks.
+const DRIFT_SIZES: (usize, usize) = (512, 127);
 
 /// The leading bridge coordinates of a layout. With all of them, it is the whole space of the normals.
 #[derive(Clone, Debug)]
@@ -24,13 +31,13 @@ impl Space {
     /// The first `size` coordinates, or more if that leaves out a global normal or a factor's end point.
     pub(crate) fn leading(layout: &Layout, size: usize) -> Self {
         let dimension = layout.dimension();
-        let size = size.max((layout.global + layout.factors).min(2048)).min(dimension);
+        let size = size.max((layout.global + layout.factors).min(MAX_FACTORS)).min(dimension);
         Self { bridge: Bridge::new(layout), dimension, size }
     }
 
     /// The space in which the papers' drifts are sought: all of it, unless gradients would take too long.
     pub(crate) fn for_drift(layout: &Layout) -> Self {
-        Self::leading(layout, if layout.dimension() <= 512 { 512 } else { 127 })
+        Self::leading(layout, if layout.dimension() <= DRIFT_SIZES.0 { DRIFT_SIZES.0 } else { DRIFT_SIZES.1 })
     }
 
     /// The number of coordinates.

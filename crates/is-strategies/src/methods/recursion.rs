@@ -15,9 +15,10 @@ const MAX_WORK: f64 = 2e10;
 /// Work may run this many times past the ceiling before it is given up, since that too is a guess.
 const OVERRUN: f64 = 4.0;
 /// A lognormal average is sampled along a line, so well that it sets a lower ceiling: about this work at
-/// [`LINE_DATES`] dates, rising as their number to the power ¾, and [`LINE_PATHS`] over the relative target in paths.
+/// [`LINE_DATES`] dates, rising as their number to [`LINE_POWER`], and [`LINE_PATHS`] over the relative target in paths.
 const LINE_WORK: f64 = 1e6;
 const LINE_DATES: f64 = 64.0;
+const LINE_POWER: f64 = 0.75;
 const LINE_PATHS: f64 = 0.5;
 
 is_core::register!(Method, Recursion, "recursion", "A recursion over the dates on one state variable");
@@ -54,7 +55,7 @@ impl Method for Recursion {
             }
             Budget::Target { relative, .. } => {
                 let dates = problem.dimension() as f64;
-                ceiling.min(LINE_WORK * (dates / LINE_DATES).powf(0.75) + dates * LINE_PATHS / relative)
+                ceiling.min(LINE_WORK * (dates / LINE_DATES).powf(LINE_POWER) + dates * LINE_PATHS / relative)
             }
             _ => return Err(Error::not_applicable("leaves an average to the paths that were asked for")),
         };

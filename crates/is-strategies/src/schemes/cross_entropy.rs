@@ -4,7 +4,7 @@
 //! Source: the scheme of Wang and Zhou that Setayeshgar and Wang (2026, §1) name.
 
 use is_core::{Code, Error, Finding, Fit, FitContext, Problem, Result, Row, Strategy, check};
-use is_math::vector;
+use is_math::{sort, vector};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -68,7 +68,7 @@ impl Strategy for CrossEntropy {
         // The mixture's own paths could not show a region that it has missed.
         let (pilot, _) = proposal.pilot_for(problem, &levels.basis, levels.basis.size().min(32), context)?;
 
-        levels.parts.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort::descending(&mut levels.parts, |part| part.0);
         let total: f64 = levels.parts.iter().map(|(share, _)| share + LEAST_SHARE).sum();
         levels.parts.iter_mut().for_each(|(share, _)| *share = (*share + LEAST_SHARE) / total);
         let doubt = proposal.doubt(&pilot, &pilot::log_sum(&levels.log_tilts(&pilot)));

@@ -5,6 +5,7 @@
 
 mod bisection;
 mod fixed_point;
+mod point;
 mod quasi_newton;
 
 use is_core::{Fit, FitContext, Problem, Result, Strategy};

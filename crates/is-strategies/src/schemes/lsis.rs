@@ -7,7 +7,7 @@ mod squares;
 mod trial;
 
 use is_core::{Error, Fit, FitContext, LANES, Problem, Result, Row, Scratch, Strategy, check};
-use is_math::{rows, vector};
+use is_math::{rows, sort, vector};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -143,12 +143,13 @@ impl Strategy for Lsis {
         let (pilot, masses) = proposal.pilot_for(problem, &basis, trial.parameters(), context)?;
         let starts: Vec<Vec<f64>> = centres.iter().map(|centre| basis.coordinates(centre)).collect();
         let start = trial.start(&pilot, &masses.shares, &starts);
-        let outcome = squares::minimise(&pilot, &trial, start, self.objective == LsisObjective::SecondMoment, context)?;
+        let outcome =
+            squares::minimise(&pilot, &trial, &start, self.objective == LsisObjective::SecondMoment, context)?;
         let doubt = proposal.doubt(&pilot, &trial.density(&pilot, &outcome.parameters).log_tilts);
 
         let mut parts = trial.components(&outcome.parameters);
         parts.iter_mut().for_each(|part| part.shape.mean = basis.normals(&part.shape.mean));
-        parts.sort_by(|a, b| b.share.total_cmp(&a.share));
+        sort::descending(&mut parts, |part| part.share);
         let means: Vec<Vec<f64>> = parts[..components].iter().map(|part| part.shape.mean.clone()).collect();
         let method = format!("by least squares on {name}");
         let fit = match self.family {

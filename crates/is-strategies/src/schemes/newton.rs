@@ -8,7 +8,7 @@
 //! finance", Quantitative Finance, 2016, algorithm 2, §4.2 and §5.2.
 
 use is_core::{Code, Error, Finding, Fit, FitContext, Problem, Result, Strategy};
-use is_math::vector;
+use is_math::{symmetric, vector};
 use nalgebra::{DMatrix, DVector};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -128,7 +128,7 @@ fn solve(pilot: &Pilot, theta: &mut Vec<f64>, context: &FitContext) -> Result<Op
         if g.norm_squared() < TOLERANCE {
             return Ok(Some(iteration));
         }
-        let Some(step) = jacobian(pilot, &conjugate, &mean).cholesky().map(|factor| factor.solve(&g)) else { break };
+        let Some(step) = symmetric::solve(jacobian(pilot, &conjugate, &mean), &g) else { break };
         let damped = (0..MAX_HALVINGS).find_map(|halvings| {
             let (mut next, length) = (theta.clone(), 0.5_f64.powi(halvings));
             vector::add_scaled(&mut next, -length, step.as_slice());

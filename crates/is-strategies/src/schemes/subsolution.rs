@@ -6,7 +6,7 @@
 //! Source: Setayeshgar and Wang, "Importance sampling for rainbow option pricing", Stochastic Systems 16, 2026, §4.
 
 use is_core::{Error, Fit, FitContext, Problem, Result, Strategy, check};
-use is_math::vector;
+use is_math::{sort, vector};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -99,7 +99,7 @@ fn maximisers(problem: &Problem, context: &FitContext) -> Result<Vec<Mode>> {
         let refined = if may_slope { search::ascend(&payoff, point.clone(), 1e-3)? } else { None };
         found.extend(refined.or(Some(Mode::new(point, value))).filter(|mode| mode.log_height.is_finite()));
     }
-    found.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
+    sort::descending(&mut found, |mode| mode.log_height);
     let mut modes: Vec<Mode> = Vec::new();
     for mode in &found {
         let point = space.normals(&mode.point);

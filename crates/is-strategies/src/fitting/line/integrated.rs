@@ -6,10 +6,11 @@
 
 use is_core::capability::{IndexOption, LogAffine, Piece};
 use is_core::{FitContext, Integrand, Layout, Problem, Result, Row, Scratch, Stream};
-use is_math::{lane, normal, rows, vector};
+use is_math::{lane, normal, rows, sort, vector};
 use serde::{Deserialize, Serialize};
 
 use super::control::{Control, Sum};
+use crate::fitting::directions;
 use crate::fitting::search::{self, HORIZON, Probe};
 use is_math::exponentials::{COMPRESSED_REACH, COMPRESSION_ERROR, Compression, Exponentials};
 
@@ -25,6 +26,18 @@ const CONTROLLED_PATHS: u64 = 2048;
 const CONTROLLED_WIDENING: f64 = 2.0;
 /// The relative error of their known means, which come from differences of log-prices.
 const CONTROLLED_ERROR: f64 = 1e-12;
+/// Half a stair must span about a step for a moving average to change anything.
+const LEAST_HALF_STAIR: f64 = 0.9;
+/// Slopes that vary from path to path may be this many times the central path's.
+const SLOPE_ROOM: f64 = 10.0;
+/// Exponentials of up to this are finite.
+const MAX_EXPONENT: f64 = 700.0;
+/// The central path's crossings only start each path's own search.
+const CENTRAL_TOLERANCE: f64 = 1e-3;
+/// The rounding of a term apart from that of its exponents, in units of the last place.
+const BASE_ULPS: f64 = 16.0;
+/// No value is claimed to be more precise than the inputs' own rounding leaves it.
+const BEST_PRECISION: f64 = 1e-14;
 
 /// The direction of integration.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -70,7 +83,7 @@ impl Integrated {
 fn smooth(direction: &mut [f64], layout: &Layout, size: usize) {
     let steps = layout.times.len();
     let half = 0.5 * (steps * layout.factors) as f64 / size as f64;
-    for factor in (0..layout.factors).filter(|_| half > 0.9) {
+    for factor in (0..layout.factors).filter(|_| half > LEAST_HALF_STAIR) {
         let rate = |step: usize| direction[layout.index(step, factor)] / layout.duration(step).sqrt();
         let mut sums = vec![0.0; steps + 1];
         (0..steps).for_each(|step| sums[step + 1] = sums[step] + rate(step));
@@ -126,7 +139,7 @@ impl Integrated {
     /// `None` unless the problem has the structure, and its index rises along the line.
     pub(crate) fn new(problem: &Problem, line: &Line) -> Option<Self> {
         let option = problem.capability::<IndexOption>()?.clone();
-        let is_unit = (vector::norm(&line.direction) - 1.0).abs() < 1e-9;
+        let is_unit = directions::is_unit(&line.direction);
         if line.direction.len() != problem.dimension() || !is_unit || problem.outputs() > 1 || option.terms.is_empty() {
             return None;
         }
@@ -148,18 +161,21 @@ impl Integrated {
         if !rises || !SLOPES.contains(&steepest) {
             return None;
         }
-        let reach = HORIZON + if is_constant { steepest } else { 10.0 * steepest };
+        let reach = HORIZON + if is_constant { steepest } else { SLOPE_ROOM * steepest };
         let negative: Vec<bool> = weights.iter().map(|&weight| weight < 0.0).collect();
-        let means: Vec<f64> =
-            (0..logs.len()).map(|k| weights[k] * (logs[k] + 0.5 * slopes[k] * slopes[k]).min(700.0).exp()).collect();
+        let means: Vec<f64> = (0..logs.len())
+            .map(|k| weights[k] * (logs[k] + 0.5 * slopes[k] * slopes[k]).min(MAX_EXPONENT).exp())
+            .collect();
         let central =
             Exponentials { means: &Scratch::splat(&means), slopes: &Scratch::splat(&slopes), negative: &negative };
         let mut levels: Vec<f64> = option.pieces.iter().flat_map(|piece| [piece.from, piece.to]).collect();
         levels.retain(|level| level.is_finite());
-        levels.sort_by(f64::total_cmp);
+        sort::numbers(&mut levels);
         levels.dedup();
-        let levels =
-            levels.into_iter().map(|level| (level, central.crossing(level, 0.0, (-reach, reach), 1e-3)[0])).collect();
+        let levels = levels
+            .into_iter()
+            .map(|level| (level, central.crossing(level, 0.0, (-reach, reach), CENTRAL_TOLERANCE)[0]))
+            .collect();
         let (problem, line, bounds) = (problem.clone(), line.clone(), (-reach, reach));
         let mut integrated =
             Self { problem, option, line, weights, negative, constant: None, levels, bounds, precision: 0.0 };
@@ -214,7 +230,7 @@ impl Integrated {
         let steepest = slopes.iter().fold(0.0, |steepest: f64, b| steepest.max(b.abs()));
         for piece in &self.option.pieces {
             let (from, to) = (self.central_crossing(piece.from), self.central_crossing(piece.to));
-            let ulps = 16.0 + size + steepest * steepest + 0.0_f64.clamp(from.min(to), to).powi(2);
+            let ulps = BASE_ULPS + size + steepest * steepest + 0.0_f64.clamp(from.min(to), to).powi(2);
             let terms = self
                 .weights
                 .iter()
@@ -230,7 +246,7 @@ impl Integrated {
                 error += ulps * (piece.constant + piece.slope * level).abs() * normal::pdf(t) / steepest;
             }
         }
-        Some(f64::EPSILON * error / f64::abs(net)).filter(|x| x.is_finite()).unwrap_or(0.0).clamp(1e-14, 1.0)
+        Some(f64::EPSILON * error / f64::abs(net)).filter(|x| x.is_finite()).unwrap_or(0.0).clamp(BEST_PRECISION, 1.0)
     }
 
     /// Turns log-prices at t = `here` into the terms' means over t.

@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use is_core::{Integrand, LANES, Row, Scratch, Stream};
 use is_math::normal::LN_SQRT_2PI;
 use is_math::quadrature::Adaptive;
-use is_math::rows;
+use is_math::{rows, sort};
 use serde::{Deserialize, Serialize};
 
 /// φ underflows beyond this.
@@ -37,7 +37,7 @@ impl Quadrature {
         }
         let marks = axis.marks.iter().copied().filter(|mark| mark.abs() < f64::from(REACH));
         let mut knots: Vec<f64> = (-REACH..=REACH).map(f64::from).chain(marks).collect();
-        knots.sort_by(f64::total_cmp);
+        sort::numbers(&mut knots);
         // The outputs are f·φ, f²·φ, and |f|·φ in the outermost panels, which stands for what lies beyond.
         let offsets = [0.0, f64::INFINITY, f64::INFINITY];
         let Ok(sums) = Adaptive::rough(ERRORS[0]).integrate_all(&knots, &offsets, |points, outputs| {

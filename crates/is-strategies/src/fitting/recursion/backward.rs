@@ -4,6 +4,7 @@
 
 use is_core::capability::{EarlyExercise, Level};
 use is_core::{ExerciseRegion, Result, Row};
+use is_math::sort;
 
 use super::barriers::Barrier;
 use super::grid::{Grid, Nodes, ORDER, Panel, RUIN};
@@ -18,6 +19,8 @@ const LEAST_GAIN: f64 = 1e-7;
 /// Each round narrows a boundary's bracket fifteenfold. Two and a secant are enough at a kink, whose error counts
 /// squared; an amount of unknown form may jump.
 const ROUNDS: (usize, usize) = (2, 9);
+/// The points on each side of today at which an amount is sized, and their distance in the log-price.
+const SIZE_GRID: (i32, f64) = (32, 0.25);
 
 /// Where exercise starts or stops on one date.
 struct Edges {
@@ -45,14 +48,14 @@ impl Holder<'_> {
     pub(super) fn stops(&self) -> Vec<f64> {
         let tests = self.barrier.iter().flat_map(|barrier| barrier.times.iter().flatten());
         let mut stops: Vec<f64> = self.right.times.iter().chain(tests).copied().collect();
-        stops.sort_by(f64::total_cmp);
+        sort::numbers(&mut stops);
         stops.dedup();
         stops
     }
 
     /// About the largest amount, counting one on a price above today's per unit of that price.
     pub(super) fn size(&self) -> f64 {
-        let positions = (-32..32).map(|k| f64::from(k) / 4.0).chain(self.kinks());
+        let positions = (-SIZE_GRID.0..SIZE_GRID.0).map(|k| f64::from(k) * SIZE_GRID.1).chain(self.kinks());
         positions.map(|x| self.amounts(&[x; ORDER], 1.0)[0] / x.exp().max(1.0)).fold(0.0, f64::max)
     }
 

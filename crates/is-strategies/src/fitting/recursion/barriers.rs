@@ -2,6 +2,7 @@
 
 use is_core::capability::{Level, Watch};
 use is_core::{Error, Result, Schedule};
+use is_math::sort;
 
 /// One watch on the only asset.
 pub(super) struct Barrier<'a> {
@@ -19,7 +20,7 @@ impl<'a> Barrier<'a> {
             let shifted =
                 |(_, level): &(usize, Level)| Level::new(level.log_level - log_spot, level.growth, level.side);
             let mut levels: Vec<Level> = watch.levels.iter().map(shifted).collect();
-            levels.sort_by(|a, b| a.side.total_cmp(&b.side));
+            sort::ascending(&mut levels, |level| level.side);
             let times = watch.dates.as_ref().map(|dates| dates.iter().map(|&date| schedule.dates[date]).collect());
             Self { watch, levels, times }
         };

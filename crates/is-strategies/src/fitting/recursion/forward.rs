@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 use is_core::Result;
 use is_core::capability::{Event, Payment};
+use is_math::sort;
 
 use super::barriers::Barrier;
 use super::grid::{Grid, ORDER, Panel};
@@ -65,7 +66,7 @@ impl<'a> Ledger<'a> {
     pub(super) fn stops(&self, horizon: f64) -> Vec<f64> {
         let tests = self.barriers.iter().flat_map(|barrier| barrier.times.clone().unwrap_or_else(|| vec![horizon]));
         let mut stops: Vec<f64> = self.events.iter().map(|event| event.0).chain(tests).collect();
-        stops.sort_by(f64::total_cmp);
+        sort::numbers(&mut stops);
         stops.dedup();
         stops
     }

@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 
 use is_core::{Error, Result};
 use is_math::quadrature::Rule;
+use is_math::sort;
 
 /// The nodes of a panel. Sixteen integrate a normal density over six deviations to about ten digits.
 pub(super) const ORDER: usize = 16;
@@ -100,7 +101,7 @@ impl Grid {
             matches!(width, Width::Cells(..)).then_some(0.0).filter(|_| breaks.iter().all(|&x| x <= low || x >= high));
         let mut ends: Vec<f64> =
             breaks.iter().copied().chain(anchor).filter(|&x| low < x && x < high).chain([low, high]).collect();
-        ends.sort_by(f64::total_cmp);
+        sort::numbers(&mut ends);
         ends.dedup_by(|a, b| *a - *b < SAME_BREAK);
         // A run that reaches outward has the full width, so that it repeats from step to step; but it must stop short
         // of the breaks beyond.
@@ -151,7 +152,7 @@ impl Grid {
             (here, left) = (here + sign * length, left - length);
             edges.push(here);
         }
-        edges.sort_by(f64::total_cmp);
+        sort::numbers(&mut edges);
         let first = self.panels.len();
         for &[from, to] in edges.array_windows() {
             let edge = |k: usize| from + (to - from) * k as f64 / parts as f64;

@@ -4,6 +4,8 @@
 //! the truth than to the other. Otherwise steps are halved from pass to pass, and Richardson's extrapolation removes
 //! the leading terms of their error.
 
+use std::ops::Range;
+
 use is_core::{Bias, Bounds, Budget, Error, Figure, Integrand, Result, Row, Stream};
 
 use super::pass::{Outcome, Resolution};
@@ -32,6 +34,12 @@ const DEFAULT_TARGET: f64 = 1e-5;
 const UNEVEN: f64 = 0.2;
 /// Differences of up to this many rounding errors show nothing.
 const NOISE: f64 = 4.0;
+/// The widths that a saved rung may have: all that a climb can reach.
+const SAVED_WIDTHS: Range<f64> = 0.1..10.0;
+/// A solution rests on two passes, and one more for each of up to three extrapolations.
+const MAX_RUNGS: usize = 5;
+/// Twice the steps take about this many times the work.
+const DOUBLING_WORK: f64 = 2.8;
 
 /// The outputs of a problem, from the last few passes.
 pub(crate) struct Solution {
@@ -51,14 +59,14 @@ impl Solution {
     /// The solution on resolutions that were chosen before.
     pub(crate) fn on(plan: &Plan, rungs: &[Resolution]) -> Result<Self> {
         let is_sound = |rung: &Resolution| {
-            (0.1..10.0).contains(&rung.width)
+            SAVED_WIDTHS.contains(&rung.width)
                 && (1.0..=MAX_DEPTH).contains(&rung.depth)
                 && (1..=MAX_SPLITS).contains(&rung.splits)
         };
         // Only rungs that halve the steps can be extrapolated.
         let growth = if plan.orders.is_some() { 2 } else { 1 };
         let climbs = || rungs.array_windows().all(|[a, b]| b.splits == growth * a.splits);
-        ensure_fits((2..=5).contains(&rungs.len()) && rungs.iter().all(is_sound) && climbs())?;
+        ensure_fits((2..=MAX_RUNGS).contains(&rungs.len()) && rungs.iter().all(is_sound) && climbs())?;
         let passes = rungs.iter().map(|&rung| Ok((rung, plan.pass(rung, &|_| Ok(()))?)));
         Ok(Self::of(plan, &passes.collect::<Result<Vec<_>>>()?))
     }
@@ -132,8 +140,8 @@ impl Integrand for Solution {
 pub(crate) fn forecast(plan: &Plan) -> Result<(Resolution, f64)> {
     let first = Resolution { width: FIRST_WIDTH, depth: 0.0, splits: 1 };
     let (work, steps) = plan.forecast(first)?;
-    // Twice the steps take about 2.8 times the work.
-    let passes = if plan.orders.is_some() { 1.0 + 2.8 + 8.0 } else { 1.0 + NARROWING[0].powi(2) };
+    let passes =
+        if plan.orders.is_some() { 1.0 + DOUBLING_WORK + DOUBLING_WORK.powi(2) } else { 1.0 + NARROWING[0].powi(2) };
     Ok((Resolution { depth: (PRESUMED_LOSS * steps.max(1) as f64 / TRUNCATION).ln(), ..first }, passes * work))
 }
 

@@ -22,6 +22,8 @@ const STAGES: f64 = 4.0;
 const ROUNDING: f64 = 2e-15;
 /// A value's sum loses about as much as this many steps do.
 const ROUNDING_STEPS: f64 = 8.0;
+/// Widths that differ by this fraction are the same but for rounding.
+const SAME_WIDTH: f64 = 1e-9;
 
 /// How finely a pass works.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -123,7 +125,7 @@ impl<'a> Pass<'a> {
             breaks[before.len()..].iter_mut().for_each(|x| *x = (x.exp() + step.dividend).ln());
         }
         let most = width(0.0);
-        if !(KEPT_WIDTH * most..=most * (1.0 + 1e-9)).contains(&self.width) {
+        if !(KEPT_WIDTH * most..=most * (1.0 + SAME_WIDTH)).contains(&self.width) {
             self.width = most;
         }
         let width = if step.is_local() { Width::Cells(&width, self.fineness) } else { Width::Even(self.width) };

@@ -2,6 +2,7 @@
 
 use is_core::capability::{Case, Claims, EarlyExercise, Event, Fold, KnockOut, Markov, Period, Variance, Watch};
 use is_core::{Error, Integrand, Problem, Result, Row, Schedule};
+use is_math::sort;
 
 use super::backward::Holder;
 use super::barriers::Barrier;
@@ -187,7 +188,7 @@ impl<'a> Plan<'a> {
             _ => "the price",
         };
         let mut names: Vec<&str> = self.legs.iter().map(name).collect();
-        names.sort_unstable();
+        sort::by(&mut names, Ord::cmp);
         names.dedup();
         names.join(" and ")
     }

@@ -16,6 +16,8 @@ use super::transfer::push_one;
 /// An average has no break before its last step, so only the step's own density must be resolved, on panels this much
 /// wider.
 const SMOOTH_WIDTH: f64 = 1.35;
+/// Levels and amounts that differ by this fraction are the same but for rounding.
+const SAME: f64 = 1e-12;
 
 /// One event on such a gauge, whose payments depend on nothing else.
 pub(super) struct Running<'a> {
@@ -84,9 +86,9 @@ impl<'a> Running<'a> {
     /// Whether the gauge can equal a level of the event with a positive probability, where rounding would decide.
     pub(super) fn has_tie(&self) -> bool {
         let Some(today) = self.weights[0].filter(|_| self.event.gauge.fold != Fold::Sum) else { return false };
-        let is_level = |end: f64| (end / (today * self.unit) - 1.0).abs() < 1e-12;
+        let is_level = |end: f64| (end / (today * self.unit) - 1.0).abs() < SAME;
         let pays_at = |case: &Case, end: f64| {
-            case.payments.iter().any(|p| (p.constant + p.slope * end).abs() > 1e-12 * p.constant.abs())
+            case.payments.iter().any(|p| (p.constant + p.slope * end).abs() > SAME * p.constant.abs())
         };
         self.event
             .cases

@@ -11,6 +11,8 @@ const MAX_JUMPS: f64 = 500.0;
 const WIDEST: f64 = 0.5;
 /// A lattice must follow the local variance too, so it is laid out as if for a step of at most this share of the life.
 const LATTICE_SHARE: f64 = 1.0 / 16.0;
+/// A whole number of steps may be computed as this much more, which must not add one.
+const ROUNDING: f64 = 1e-9;
 
 /// What a number of jumps adds to a step.
 #[derive(Clone, Copy, Debug)]
@@ -119,7 +121,7 @@ impl Timeline<'_> {
             let is_graded = from == 0.0 && cuts.is_some_and(|cuts| cuts.is_graded);
             let share = (period.end - from) / horizon;
             // Grading doubles the last step, so it takes twice as many.
-            let count = |cuts: Cuts| (share * cuts.steps as f64 - 1e-9).ceil().max(1.0) as usize * cuts.splits;
+            let count = |cuts: Cuts| (share * cuts.steps as f64 - ROUNDING).ceil().max(1.0) as usize * cuts.splits;
             let count = cuts.map_or(1, |cuts| count(cuts) << usize::from(is_graded));
             let time = |k: usize| match k as f64 / count as f64 {
                 _ if k == count => period.end,

@@ -16,6 +16,9 @@ use crate::fitting::bridge::Bridge;
 use crate::fitting::pilot::{Batch, Pilot};
 use crate::fitting::shape::{self, Shape};
 
+/// The most blocks of a saved part's cycle: far above what a fit gives one.
+const MAX_BLOCKS: usize = 1 << 16;
+
 is_core::register!(Sampler, Sampled<Plain>, Plain::KIND);
 
 /// How a method makes its integrand from a problem. It is saved with the mixture, and applied to neighbours too.
@@ -160,11 +163,10 @@ impl Rotated {
 
     fn is_sound(&self) -> bool {
         let is_sound = |Part { shape, coefficient, blocks }: &Part| {
-            (1..=1 << 16).contains(blocks) && *coefficient > 0.0 && shape.scale == 1.0 && shape.is_sound(self.size())
+            (1..=MAX_BLOCKS).contains(blocks) && *coefficient > 0.0 && shape.scale == 1.0 && shape.is_sound(self.size())
         };
-        let total: f64 = self.parts.iter().map(|part| part.coefficient).sum();
         let fits = are_step_times(&self.times) && (1..=self.inputs()).contains(&self.size());
-        fits && (total - 1.0).abs() < 1e-9 && self.parts.iter().all(is_sound)
+        fits && shape::are_shares(self.parts.iter().map(|part| part.coefficient)) && self.parts.iter().all(is_sound)
     }
 }
 

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use is_core::{Integrand, LANES, Problem, Result, Row, Sampler};
-use is_math::rows;
 use serde::{Deserialize, Serialize};
 
 use crate::fitting::shape::{self, Shape};
@@ -42,6 +41,10 @@ impl RoundMixture {
         self.components.first().map_or(0, |component| component.shape.mean.len())
     }
 
+    fn shares(&self) -> impl ExactSizeIterator<Item = f64> {
+        self.components.iter().map(|component| component.share)
+    }
+
     /// ln(q(z)/φ(z)) for a block of normals.
     pub(crate) fn log_ratio(&self, normals: &[Row]) -> Row {
         shape::log_ratio(self.components.iter().map(|component| (component.share, &component.shape)), normals)
@@ -54,14 +57,7 @@ impl Sampler for RoundMixture {
     }
 
     fn fill(&self, block: &mut [Row], log_weight: &mut Row, _part: usize) {
-        let mut choice = block[self.dimension()];
-        rows::cdf(&mut choice);
-        let mut chosen = [0; LANES];
-        let mut below = 0.0;
-        for component in &self.components[..self.components.len() - 1] {
-            below += component.share;
-            (0..LANES).for_each(|i| chosen[i] += usize::from(choice[i] > below));
-        }
+        let chosen = shape::choose(self.shares(), &block[self.dimension()]);
         let chosen = chosen.map(|k| &self.components[k].shape);
         for (j, row) in block[..self.dimension()].iter_mut().enumerate() {
             (0..LANES).for_each(|i| row[i] = chosen[i].mean[j] + chosen[i].scale * row[i]);
@@ -77,8 +73,7 @@ impl Sampler for RoundMixture {
         let is_sound = |c: &Component| {
             c.share >= 0.0 && c.shape.axes.is_empty() && c.shape.stretch.is_none() && c.shape.is_sound(self.dimension())
         };
-        let total: f64 = self.components.iter().map(|component| component.share).sum();
-        super::ensure_fits((total - 1.0).abs() < 1e-9 && self.components.iter().all(is_sound))?;
+        super::ensure_fits(shape::are_shares(self.shares()) && self.components.iter().all(is_sound))?;
         super::ensure_fits(problem.dimension() <= self.dimension())?;
         Ok(Arc::new(problem.clone()))
     }

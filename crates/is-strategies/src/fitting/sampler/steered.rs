@@ -16,6 +16,14 @@ use crate::fitting::search::Mode;
 is_core::register!(Sampler, Steered, "steered");
 
 const MAX_STEPS: usize = 1000;
+/// Added to a squared length, so that the origin has a direction of zero.
+const TINY_SQUARE: f64 = 1e-200;
+/// The floor of a term's logarithm, which keeps its products clear of slow subnormal numbers.
+const LEAST_LOG_TERM: f64 = -100.0;
+/// A coordinate of a point below this is rounding, and not worth a row of work.
+const NO_COORDINATE: f64 = 1e-12;
+/// The least δ of a saved sampler; the terms are divided by it.
+const LEAST_DELTA: f64 = 1e-7;
 
 /// Checks a strategy's `steps` option.
 pub(crate) fn steps(count: usize) -> Result<usize> {
@@ -75,7 +83,7 @@ impl Steered {
             }
             Feedback::Outward { nearest } => {
                 let (mut gain, speed) = (rows::squared_norm(state), vector::norm(nearest));
-                gain.update(|_, square| speed / (square + 1e-200).sqrt());
+                gain.update(|_, square| speed / (square + TINY_SQUARE).sqrt());
                 drift.iter_mut().zip(state).for_each(|(row, x)| row.update(|i, _| gain[i] * x[i]));
             }
             Feedback::Softmax { delta, heights, points } => {
@@ -89,11 +97,10 @@ impl Steered {
                 vectorized! {
                     for (term, point) in terms.iter_mut().zip(points) {
                         for i in 0..LANES {
-                            // The floor keeps the products below clear of slow subnormal numbers.
-                            term[i] = lane::exp_saturating(lane::max(term[i] - largest[i], -100.0));
+                            term[i] = lane::exp_saturating(lane::max(term[i] - largest[i], LEAST_LOG_TERM));
                             sum[i] += term[i];
                         }
-                        for (row, &z) in drift.iter_mut().zip(point).filter(|(_, z)| z.abs() > 1e-12) {
+                        for (row, &z) in drift.iter_mut().zip(point).filter(|(_, z)| z.abs() > NO_COORDINATE) {
                             for i in 0..LANES {
                                 row[i] = z.mul_add(term[i], row[i]);
                             }
@@ -159,7 +166,7 @@ impl Sampler for Steered {
         super::ensure_fits(!axes.is_empty() && are_orthonormal(axes, self.dimension()))?;
         super::ensure_fits(!points.is_empty() && points.iter().all(|point| point.len() == axes.len()))?;
         if let Feedback::Softmax { delta, heights, .. } = &self.feedback {
-            super::ensure_fits(*delta > 1e-7 && heights.len() == points.len())?;
+            super::ensure_fits(*delta > LEAST_DELTA && heights.len() == points.len())?;
         }
         Ok(Arc::new(problem.clone()))
     }

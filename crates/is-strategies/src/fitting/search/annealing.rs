@@ -18,6 +18,12 @@ const COLDEST: f64 = 0.05;
 const BLIND_REACH: f64 = 3.0;
 /// What a stride is multiplied by when it is accepted and refused, which accepts about two in five.
 const ADAPTATION: (f64, f64) = (1.3, 0.85);
+/// The first chain's start as a share of the expected distance, and each next one's increase: up to about twice it.
+const SPREADS: (f64, f64) = (0.6, 0.025);
+/// The rounds of chains that start where the payoff pays, and those added for each coordinate.
+const ROUNDS: (usize, usize) = (12, 3);
+/// Likewise if they must first find what pays, with the most coordinates that count.
+const BLIND_ROUNDS: (usize, usize, usize) = (40, 15, 20);
 
 /// Where the chains that pay end up, in `coordinates` bridge coordinates. They start about `reach` from the origin.
 /// Given a `branch`, nothing outside it counts as paying.
@@ -53,11 +59,15 @@ pub(super) fn roam(aim: &Aim, branch: Option<&Branch>, reach: Option<f64>, coord
     let (mut chains, mut moves, mut thresholds) = (Scratch::new(size), Scratch::new(size), [Row::ZERO]);
     let spread = (1.0 + reach.unwrap_or(BLIND_REACH)) / (size as f64).sqrt();
     stream.fill_normal(&mut chains);
-    chains.iter_mut().for_each(|row| row.update(|i, x| x * spread * (0.6 + 0.025 * i as f64)));
+    chains.iter_mut().for_each(|row| row.update(|i, x| x * spread * (SPREADS.0 + SPREADS.1 * i as f64)));
     let (mut heights, mut margins) = score(&chains)?;
     // In many dimensions a short walk finds nothing that the rays did not, unless it must first find what pays.
     let is_blind = (problem.branches().is_empty() || branch.is_some()) && heights.contains(&f64::NEG_INFINITY);
-    let rounds = if is_blind { 40 + 15 * size.min(20) } else { 12 + 3 * size.min(SIZE) };
+    let rounds = if is_blind {
+        BLIND_ROUNDS.0 + BLIND_ROUNDS.1 * size.min(BLIND_ROUNDS.2)
+    } else {
+        ROUNDS.0 + ROUNDS.1 * size.min(SIZE)
+    };
     let mut strides = Row::splat(0.5 * spread);
     for round in 0..rounds {
         let progress = round as f64 / (rounds - 1) as f64;

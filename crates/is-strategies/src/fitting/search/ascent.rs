@@ -4,7 +4,7 @@ use is_core::Result;
 use is_math::vector;
 
 use super::centres::Mode;
-use crate::fitting::space::Probe;
+use crate::fitting::space::{Probe, SHORT_STEP};
 
 /// A smooth maximum takes about five steps; more are spent only in creeping along an edge.
 const MAX_STEPS: usize = 40;
@@ -33,7 +33,7 @@ pub(crate) fn ascend(probe: &Probe, mut point: Vec<f64>, tolerance: f64) -> Resu
         let Some(step) = probe.line_search(&point, direction, |j| gradient[j] == 0.0, height, log_size)? else { break };
         vector::add_scaled(&mut point, step.factor, &step.direction);
         height = step.merit;
-        if step.factor * vector::norm(&step.direction) < 0.1 * tolerance {
+        if step.factor * vector::norm(&step.direction) < SHORT_STEP * tolerance {
             break;
         }
         previous = Some((slope, step.direction));

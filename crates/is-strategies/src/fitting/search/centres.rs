@@ -6,10 +6,12 @@ use crate::fitting::shape::Shape;
 
 /// A region this far below the highest, in log-height, holds about 1e-11 of the value.
 pub(super) const NEGLIGIBLE: f64 = 25.0;
-/// One unit normal serves centres nearer than this. Corners are narrow, so they can be four times nearer and apart.
+/// One unit normal serves centres nearer than this.
 pub(super) const SAME: f64 = 0.8;
 /// Each centre costs every path a density.
 const MAX_CENTRES: usize = 1000;
+/// Corners are narrow, so they can be nearer and still apart.
+pub(super) const SAME_CORNER: f64 = 0.25 * SAME;
 
 /// A point where |G|·φ is high, usually a local maximum.
 #[derive(Clone, Debug)]
@@ -58,7 +60,7 @@ impl Centre {
     fn is_served_by(&self, other: &Self) -> bool {
         let distance = vector::distance(&self.mode.point, &other.mode.point);
         match (self.width(), other.width()) {
-            (None, None) => distance < if self.corner.is_none() { SAME } else { 0.25 * SAME },
+            (None, None) => distance < if self.corner.is_none() { SAME } else { SAME_CORNER },
             (Some(own), Some(other)) => distance < 0.5 * own.min(other),
             _ => false,
         }

@@ -5,10 +5,10 @@
 //! p = 1 on a call's margin the maximum is the mode of G·φ; as p → 0 it is the nearest point where all are positive.
 
 use is_core::{Result, Row};
-use is_math::vector;
+use is_math::{symmetric, vector};
 use nalgebra::{DMatrix, DVector};
 
-use crate::fitting::space::{HORIZON, Probe};
+use crate::fitting::space::{HORIZON, Probe, SHORT_STEP};
 
 /// A far strike takes about ten steps, and a margin with kinks a few for each kink.
 const MAX_STEPS: usize = 60;
@@ -26,6 +26,8 @@ const SOFTNESS: f64 = 1e-9;
 const CONTRADICTION: f64 = 1e-4;
 /// Two planes with gains above this touch, as a condition and its opposite do.
 const TOUCHING: f64 = 1e4;
+/// A climb may overshoot the horizon and return, but not from this far.
+const ESCAPED: f64 = 4.0 * HORIZON;
 
 /// How a climb ends.
 pub(crate) enum Climb {
@@ -120,8 +122,8 @@ pub(crate) fn climb(
         };
         vector::add_scaled(&mut point, step.factor, &step.direction);
         let paid = std::mem::replace(&mut pays, outputs.iter().all(|&output| step.outputs[output] > 0.0));
-        let is_short = step.factor * vector::norm(&step.direction) < 0.1 * tolerance;
-        if vector::norm(&point) > 4.0 * HORIZON {
+        let is_short = step.factor * vector::norm(&step.direction) < SHORT_STEP * tolerance;
+        if vector::norm(&point) > ESCAPED {
             failure = Climb::Empty;
             break;
         }
@@ -174,7 +176,7 @@ fn newton(planes: &[Plane]) -> Option<DVector<f64>> {
     for _ in 0..NEWTON.1 {
         let (pull, mut hessian) = (powers.component_div(&gains), gram.clone());
         (0..n).for_each(|k| hessian[(k, k)] += pull[k] / gains[k]);
-        let (step, here) = (hessian.cholesky()?.solve(&(&gram * &gains + &offsets - pull)), dual(&gains));
+        let (step, here) = (symmetric::solve(hessian, &(&gram * &gains + &offsets - pull))?, dual(&gains));
         // A gain below zero makes the dual NaN, which is never lower.
         let shorter = (0..NEWTON.1 as i32).map(|halvings| &gains - 0.5_f64.powi(halvings) * &step);
         let is_converged = step.iter().zip(&gains).all(|(step, gain)| step.abs() < CONVERGED * gain.max(1.0));

@@ -5,7 +5,7 @@
 //! with precision I + Σ n·nᵀ/δ², and so does a thin slab between two edges.
 
 use is_core::{Branch, LANES, Result, Row, Scratch, Stream};
-use is_math::{rows, vector};
+use is_math::{rows, sort, vector};
 use nalgebra::DMatrix;
 
 use super::aim::least_margin;
@@ -22,7 +22,7 @@ const MAX_EDGES: usize = 24;
 const FURTHEST_WALL: f64 = 30.0;
 /// The target's tails are exponential, so its law is this many times as wide as Laplace's.
 const WIDENING: f64 = 1.25;
-/// An edge is flat if it leaves its tangent plane by less than this. Its wall stands back by a fifth as much.
+/// An edge is flat if it leaves its tangent plane by less than this.
 const FLATNESS: f64 = 1e-4;
 /// The share of its edge's push on the centre that a wall takes over; the rest aims at the later walls.
 const WALL_PUSH: f64 = 0.8;
@@ -32,6 +32,16 @@ const SLAB: (f64, usize) = (0.5, 4);
 const SLAB_STEPS: f64 = 0.6;
 /// Two edges whose normals have a product below minus this are the sides of one slab.
 const OPPOSED: f64 = 0.9;
+/// A wall stands back by this, since its normal is known only to the accuracy of a finite difference.
+const WALL_ROOM: f64 = 0.2 * FLATNESS;
+/// A centre nearer than this to an edge is on it, and its distance says nothing of the shape.
+const ON_THE_EDGE: f64 = 1e-9;
+/// A slab's shape takes its centre to be at least this share of the width from each side.
+const SLAB_INSET: f64 = 0.25;
+/// A shape fits its slab if this many paths of a block fall inside.
+const LEAST_HITS: usize = LANES / 4;
+/// The steps that find a flat edge to the last digits.
+const SECANT_STEPS: usize = 6;
 
 /// One condition, linearised at the centre.
 #[derive(Clone)]
@@ -53,11 +63,13 @@ pub(super) fn corner(
 ) -> Result<Option<Corner>> {
     let mut edges = Vec::new();
     for (&margin, (value, mut normal)) in branch.conditions.iter().zip(margins.linearize(centre, &branch.conditions)?) {
-        if let Some(slope) = vector::normalize(&mut normal).filter(|slope| (1e-9..TIGHT.1).contains(&(value / slope))) {
+        if let Some(slope) =
+            vector::normalize(&mut normal).filter(|slope| (ON_THE_EDGE..TIGHT.1).contains(&(value / slope)))
+        {
             edges.push(Edge { margin, normal, slope, distance: value / slope });
         }
     }
-    edges.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+    sort::ascending(&mut edges, |edge| edge.distance);
     edges.truncate(MAX_EDGES);
     let tight = edges.partition_point(|edge| edge.distance < TIGHT.0);
     if let Some(slab) = slab(margins, branch, &edges[..tight], centre)? {
@@ -96,13 +108,13 @@ fn slab(margins: &Probe, branch: &Branch, tight: &[Edge], centre: &[f64]) -> Res
     let (opposed, others): (Vec<&Edge>, _) =
         tight[1..].iter().partition(|it| vector::dot(&it.normal, &first.normal) < -OPPOSED);
     let inside: Vec<Edge> =
-        tight.iter().map(|it| Edge { distance: it.distance.max(0.25 * width), ..it.clone() }).collect();
+        tight.iter().map(|it| Edge { distance: it.distance.max(SLAB_INSET * width), ..it.clone() }).collect();
     let (shape, mut block) = (narrowed(&inside, centre), Scratch::new(centre.len()));
     Stream::new(0, "slab", 0).fill_normal(&mut block);
     shape.place(&mut block, &shape.rotation());
     let hits = least_margin(branch, &margins.block(&block, LANES)?).iter().filter(|&&margin| margin > 0.0).count();
     // A slab under one margin is one of several, as when any of some dates may fall in a range.
-    let is_loose = opposed.is_empty() || hits < LANES / 4;
+    let is_loose = opposed.is_empty() || hits < LEAST_HITS;
     let volume = width * others.iter().map(|edge| edge.distance).product::<f64>();
     Ok(Some(Corner { shape, volume, width: Some(width), is_loose }))
 }
@@ -120,7 +132,7 @@ fn narrowed(edges: &[Edge], centre: &[f64]) -> Shape {
 fn depths(margins: &Probe, edges: &[Edge], centre: &[f64]) -> Result<Option<Vec<f64>>> {
     // A margin need not be linear across its edge, so each lane walks to one edge by the secant method.
     let mut walks: Vec<_> = edges.iter().map(|edge| (edge.distance, (0.0, edge.slope * edge.distance))).collect();
-    for _ in 0..6 {
+    for _ in 0..SECANT_STEPS {
         let mut block = Scratch::splat(centre);
         for (lane, (edge, (depth, _))) in edges.iter().zip(&walks).enumerate() {
             block.iter_mut().zip(&edge.normal).for_each(|(row, n)| row[lane] -= depth * n);
@@ -159,10 +171,7 @@ fn with_walls(edges: &[Edge], depths: &[f64], centre: &[f64]) -> Shape {
         };
         let own = vector::dot(&axis, &edge.normal);
         let couplings = shape.axes.iter().map(|earlier| vector::dot(earlier, &edge.normal) / own).collect();
-        // A little room, since the normal is known only to the accuracy of a finite difference.
-        shape
-            .walls
-            .push(Wall { offset: (vector::dot(&edge.normal, centre) - depth - 0.2 * FLATNESS) / own, couplings });
+        shape.walls.push(Wall { offset: (vector::dot(&edge.normal, centre) - depth - WALL_ROOM) / own, couplings });
         vector::add_scaled(&mut shape.mean, -WALL_PUSH * own / edge.distance, &axis);
         shape.axes.push(axis);
         shape.scales.push(1.0);

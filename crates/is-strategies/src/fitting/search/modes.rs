@@ -1,7 +1,7 @@
 //! The regions as the published schemes need them: the exact mode, and the mass that unit normals would neglect.
 
 use is_core::{Branch, Budget, Code, Error, Finding, FitContext, LANES, Problem, Result, Scratch};
-use is_math::vector;
+use is_math::{sort, vector};
 
 use super::aim::likeliest_branch;
 use super::ascent::ascend;
@@ -74,7 +74,7 @@ pub(crate) fn modes(problem: &Problem, context: &FitContext) -> Result<Vec<Mode>
         let peaks = peaks(problem, vector::norm(&top.point), context)?;
         (0..MAX_PEAKS).for_each(|_| modes.extend(neglected(&peaks, &modes, -1.0)));
         modes.retain(|mode| mode.log_height > top.log_height - RIDGE);
-        modes.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
+        sort::descending(&mut modes, |mode| mode.log_height);
     }
     Ok(modes)
 }
@@ -91,7 +91,7 @@ pub(crate) fn peaks(problem: &Problem, radius: f64, context: &FitContext) -> Res
     let rays = half.flat_map(|ray| [vector::scaled(-1.0, &ray), ray]).collect();
     let mut peaks = rays::best_on(&Probe::payoff(problem, &space, context), rays, radius, LANES / 2)?;
     peaks.iter_mut().for_each(|peak| peak.point = space.normals(&peak.point));
-    peaks.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
+    sort::descending(&mut peaks, |peak| peak.log_height);
     Ok(peaks)
 }
 

@@ -15,6 +15,10 @@ use crate::fitting::space::{Probe, Space};
 /// A centre that climbs further than this was a shoulder of a higher region, whose normal hardly reaches it. It keeps
 /// its own if it is within the second, in log-height, of the highest.
 const SHOULDER: (f64, f64) = (2.0, 12.0);
+/// The step at which a centre stops moving for another integrand, which is nearly flat once it is well placed.
+const FINE_TOLERANCE: f64 = 0.1 * TOLERANCE;
+/// One block holds a gradient in 63 coordinates; with more factors than this the search takes two.
+const FEW_FACTORS: usize = 3;
 
 /// What the search finds.
 pub(crate) struct Regions {
@@ -56,8 +60,10 @@ pub(crate) fn unresolved(count: usize) -> Option<Finding> {
 
 impl Regions {
     fn find(problem: &Problem, baseline: Option<f64>, context: &FitContext) -> Result<Self> {
-        // One block holds a gradient in 63 coordinates.
-        let space = Space::leading(problem.layout(), if problem.layout().factors > 3 { 2 * LANES } else { LANES } - 1);
+        let space = Space::leading(
+            problem.layout(),
+            if problem.layout().factors > FEW_FACTORS { 2 * LANES } else { LANES } - 1,
+        );
         let aim = Aim::new(problem, baseline, context);
         let (centres, shells, unresolved) = Survey::run(&aim, &space)?;
         Ok(Self { space, centres, shells, is_centred: baseline.is_some(), unresolved })
@@ -84,7 +90,7 @@ impl Regions {
             vector::add_scaled(&mut point, -vector::dot(&mode.point, along), along);
             if !is_near(&centres, &point, SAME) {
                 // With many regions, the pilot moves their centres more cheaply than gradients can.
-                let tolerance = if centres.len() < MAX_STRAYS { 0.1 * TOLERANCE } else { f64::INFINITY };
+                let tolerance = if centres.len() < MAX_STRAYS { FINE_TOLERANCE } else { f64::INFINITY };
                 let fallback = Mode { point: point.clone(), log_height: mode.log_height };
                 let top = ascend(probe, point.clone(), tolerance)?.unwrap_or(fallback);
                 let has_slid = has_shoulders && vector::distance(&top.point, &point) > SHOULDER.0;

@@ -20,6 +20,8 @@ const NARROW_LANES: usize = LANES / 4;
 const MAX_DIRECTIONS: usize = 8;
 /// A convex region's probability is below exp(−|z|²/2) at its centre. A shell's is above it by this, in logarithms.
 const EXCESS: f64 = 3.0;
+/// The narrowest and the widest scale of a lane's steps; each is found to within the first.
+const SCALES: (f64, f64) = (1e-3, 1e2);
 
 /// What stretched paths say of one branch.
 #[derive(Clone, Copy, Default)]
@@ -56,9 +58,12 @@ pub(super) fn look(aim: &Aim, branches: &[Branch]) -> Result<Vec<Look>> {
         vector::normalize(&mut direction);
         let count = ((layout.dimension() - layout.global) / direction.len()) as f64;
         let scales = Row::from_fn(|i| {
-            let (rank, end) = if i < NARROW_LANES { ((i + 1) * 4, 1e-3) } else { ((i - NARROW_LANES) * 4 / 3, 1e2) };
+            let (rank, end) = match i.checked_sub(NARROW_LANES) {
+                None => ((i + 1) * LANES / NARROW_LANES, SCALES.0),
+                Some(wide) => (wide * LANES / (LANES - NARROW_LANES), SCALES.1),
+            };
             let depth = DEEPEST * (rank as f64 / LANES as f64).powi(2);
-            root::brent(|s| 0.5 * count * (s * s - 1.0) - count * s.ln() - depth, 1.0, end, 1e-3).unwrap_or(end)
+            root::brent(|s| 0.5 * count * (s * s - 1.0) - count * s.ln() - depth, 1.0, end, SCALES.0).unwrap_or(end)
         });
         let before = rows::squared_norm(&block);
         Stretch::along(&direction, &scales, &mut block[layout.global..]);

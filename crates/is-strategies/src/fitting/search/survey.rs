@@ -5,17 +5,17 @@
 
 use is_core::capability::{IndexOption, JumpCounts, Landmarks, LogAffine, Mixing};
 use is_core::{Branch, LANES, Problem, Result, Scratch};
-use is_math::vector;
+use is_math::{sort, vector};
 
 use super::aim::{Aim, drop_seen, likeliest_branch};
 use super::ascent::ascend;
-use super::centres::{Centre, Mode, NEGLIGIBLE, SAME, insert, is_near};
+use super::centres::{Centre, Mode, NEGLIGIBLE, SAME, SAME_CORNER, insert, is_near};
 use super::climb::{Climb, climb};
 use super::rays::{self, RAY_LOSS};
 use super::{annealing, edges, shells};
 use crate::fitting::space::{HORIZON, Probe, Space};
 
-/// Climbs stop at this step, and ascents at five times it: a pilot moves the centres further anyway.
+/// Climbs stop at this step: a pilot moves the centres further anyway.
 pub(super) const TOLERANCE: f64 = 0.02;
 /// A ridge gets centres of its own down to this far below the highest, where it holds about 1e-4 of the value.
 pub(super) const RIDGE: f64 = 9.0;
@@ -34,6 +34,14 @@ const MAX_SECOND_TRIES: usize = 6;
 const NEAR: f64 = 2.5;
 /// A jump in the payoff this far from the mode that it leads up to is too rare to be left to that mode's paths.
 const RARE_JUMP: f64 = 2.0;
+/// Ascents cost more and stop sooner.
+const ASCENT_TOLERANCE: f64 = 5.0 * TOLERANCE;
+/// The points on a ray once a centre shows how far to look; before that, a whole block.
+const RAY_POINTS: usize = LANES / 4;
+/// A branch describes the payoff where that is at least this share of what the branch pays.
+const DESCRIBED: f64 = 0.9;
+/// It is the whole payoff where the two differ by less than this fraction.
+const WHOLE: f64 = 1e-6;
 
 /// Whether it is an option on one lognormal asset's index. Each piece is then a branch, and there is no other region.
 pub(super) fn is_plain(problem: &Problem) -> bool {
@@ -86,7 +94,7 @@ impl<'a> Survey<'a> {
     }
 
     fn best_on(&self, rays: Vec<Vec<f64>>) -> Result<Vec<Mode>> {
-        let (radius, count) = self.radius().map_or((HORIZON, LANES), |radius| (radius, LANES / 4));
+        let (radius, count) = self.radius().map_or((HORIZON, LANES), |radius| (radius, RAY_POINTS));
         rays::best_on(&self.payoff, rays, radius, count)
     }
 
@@ -197,7 +205,7 @@ impl<'a> Survey<'a> {
 
     /// That maximum, unless it does not pay or is known already.
     fn new_centre(&self, branch: &Branch, start: Vec<f64>) -> Result<Option<Vec<f64>>> {
-        let radius = if branch.conditions.len() > 1 { 0.25 } else { 0.5 } * SAME;
+        let radius = if branch.conditions.len() > 1 { SAME_CORNER } else { 0.5 * SAME };
         Ok(self.centre(branch, start, radius)?.reached().filter(|point| !is_near(&self.centres, point, radius)))
     }
 
@@ -210,12 +218,12 @@ impl<'a> Survey<'a> {
             None => None,
         };
         let is_described = match ratio {
-            Some(ratio) if self.aim.branches.len() > 1 => ratio > 0.9,
+            Some(ratio) if self.aim.branches.len() > 1 => ratio > DESCRIBED,
             _ => gradient.iter().all(|&slope| slope == 0.0),
         };
         let slope = vector::distance(&vector::scaled(value.recip(), &gradient), &point);
         // Where other branches add to the payoff, as a cap's caplets do, it does not end at this one's edge.
-        let is_whole = ratio.is_some_and(|ratio| (ratio - 1.0).abs() < 1e-6);
+        let is_whole = ratio.is_some_and(|ratio| (ratio - 1.0).abs() < WHOLE);
         let ends_at_edge = |branch: &&Branch| !branch.ramp || branch.conditions.len() > 1 || is_whole;
         // An edge moves with every jump, so a shape fitted to one pattern of jumps suits no other.
         let is_fixed = self.aim.problem.capability::<JumpCounts>().is_none();
@@ -227,9 +235,9 @@ impl<'a> Survey<'a> {
             _ => None,
         };
         let here = Mode::new(point, value);
-        if corner.is_some() || is_described || slope < 5.0 * TOLERANCE {
+        if corner.is_some() || is_described || slope < ASCENT_TOLERANCE {
             insert(&mut self.centres, Centre { mode: here, corner });
-        } else if let Some(mode) = ascend(&self.payoff, here.point.clone(), 5.0 * TOLERANCE)? {
+        } else if let Some(mode) = ascend(&self.payoff, here.point.clone(), ASCENT_TOLERANCE)? {
             let jumps = branch.is_some_and(|branch| !branch.ramp || branch.conditions.len() > 1);
             if jumps && self.aim.branches.len() > 1 && vector::distance(&here.point, &mode.point) > RARE_JUMP {
                 insert(&mut self.centres, here.into());
@@ -242,7 +250,7 @@ impl<'a> Survey<'a> {
     /// Follows the paying points that no known centre explains uphill, highest first. One that is still unexplained
     /// lies on a long ridge, and becomes a centre itself.
     fn follow(&mut self, mut strays: Vec<Mode>) -> Result<()> {
-        strays.sort_by(|a, b| b.log_height.total_cmp(&a.log_height));
+        sort::descending(&mut strays, |mode| mode.log_height);
         let (mut followed, mut fruitless): (Vec<Centre>, usize) = (Vec::new(), 0);
         for stray in strays {
             let top = self.centres.first().map_or(f64::NEG_INFINITY, |top| top.mode.log_height);

@@ -6,13 +6,14 @@ use is_core::capability::{Claims, Fold, Gauge, LogAffine, Term, Watch};
 use is_core::{
     Adjoint, Error, FitContext, Integrand, LANES, Problem, Result, Row, Scratch, Smoothness, Stream, Underlying,
 };
-use is_math::{lane, rows, vector};
+use is_math::{lane, rows};
 
 use super::lines::{Lines, MAX_PRICES, Slopes};
 use super::program::Program;
 use super::reverse::Reverse;
 use super::script::Script;
 use super::twins;
+use crate::fitting::directions;
 use crate::fitting::sampler::ensure_fits;
 use crate::fitting::search;
 
@@ -56,7 +57,7 @@ impl Conditioned {
         let (claims, affine) = problem.capability::<Claims>().zip(problem.capability()).ok_or_else(refusal)?;
         let Underlying::Equity(spots) = problem.model().market()?.underlying().clone() else { return Err(refusal()) };
         let (assets, schedule) = (spots.len(), problem.schedule().clone());
-        let is_unit = direction.len() == problem.dimension() && (vector::norm(&direction) - 1.0).abs() < 1e-9;
+        let is_unit = direction.len() == problem.dimension() && directions::is_unit(&direction);
         if !is_unit || assets * schedule.dates.len() > MAX_PRICES {
             return Err(refusal());
         }

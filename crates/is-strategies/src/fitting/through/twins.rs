@@ -5,6 +5,7 @@
 
 use is_core::capability::{Claims, Fold, Separable};
 use is_core::{Budget, Error, Problem, Result, Row};
+use is_math::symmetric;
 use nalgebra::{DMatrix, DVector};
 
 use crate::fitting::recursion::{self, Plan};
@@ -59,6 +60,6 @@ pub(super) fn coefficients(changes: &[Vec<Row>]) -> Vec<f64> {
     let (count, noise) = (changes[0].len() - 1, product(0, 0));
     let gram = DMatrix::from_fn(count, count, |a, b| product(a + 1, b + 1) / noise + if a == b { RIDGE } else { 0.0 });
     let shared = DVector::from_fn(count, |a, _| product(0, a + 1) / noise);
-    let solution = gram.cholesky().map(|factor| factor.solve(&shared));
+    let solution = symmetric::solve(gram, &shared);
     solution.filter(|solution| 1.0 - solution.dot(&shared) < USEFUL).map_or(Vec::new(), |solution| solution.data.into())
 }

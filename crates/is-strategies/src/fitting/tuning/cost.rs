@@ -4,13 +4,13 @@
 
 use std::sync::Arc;
 
-use is_core::{Budget, Fit, Integrand, LANES, Points, Problem, Result, Run};
-use rand::Rng;
+use is_core::{Budget, Fit, Integrand, LANES, Points, Problem, Result};
 use serde::Serialize;
 
 use super::target::{Form, Target};
 use crate::fitting::pilot::Pilot;
 use crate::fitting::sampler::rotated::{Recipe, Rotated, Sampled};
+use crate::fitting::trial::trial;
 
 /// Under a budget of paths, methods are compared by their work to reach this relative error.
 const COMMON_ERROR: f64 = 1e-4;
@@ -18,8 +18,13 @@ const COMMON_ERROR: f64 = 1e-4;
 const WORTH_A_SECOND_FIT: u64 = 1 << 19;
 /// A guess of this many times the ceiling is above it beyond doubt.
 const HOPELESS: f64 = 30.0;
-/// The paths of the first trial and the most of the second, which takes one part in 64 of the run.
+/// The paths of the first trial and the most of a later one.
 const TRIAL_PATHS: (u64, u64) = (2048, 32_768);
+/// A later trial takes one part in this many of the run.
+const RUN_PER_TRIAL: f64 = 64.0;
+/// Before a trial, the paths are guessed to rise as the accuracy to this power: Sobol' points gain about the square
+/// root of their number on the variance.
+const GUESSED_POWER: f64 = 4.0 / 3.0;
 
 /// Whether a method that expects `cost` leaves room to gain by fitting another.
 pub(crate) fn is_worth_comparing(cost: f64, problem: &Problem, budget: Budget) -> bool {
@@ -50,9 +55,9 @@ impl Forecast {
         target.context.budget().tolerance(value).unwrap_or(COMMON_ERROR * value.abs())
     }
 
-    /// The paths to meet the tolerance. Sobol' points gain about the square root of their number on the variance.
+    /// The paths to meet the tolerance.
     fn paths(self, target: &Target) -> f64 {
-        (2.0 * (self.deviation / self.tolerance(target)).powf(4.0 / 3.0)).min(f64::MAX.sqrt())
+        (2.0 * (self.deviation / self.tolerance(target)).powf(GUESSED_POWER)).min(f64::MAX.sqrt())
     }
 
     /// The length of the run, to which the fit is kept in proportion.
@@ -74,38 +79,46 @@ impl Forecast {
         if ceiling < f64::MAX
             || may_have_rival && is_worth_comparing(needed * target.path_cost(), problem, context.budget())
         {
-            let mut sampler =
-                Sampled { mixture: mixture.clone(), recipe: Trial { integrand: target.integrand.clone() } };
-            // The target's integrand is less its baseline already.
-            sampler.mixture.centred = false;
-            let (fit, mut paths) = (Fit::new("auto", sampler, "").with_points(Points::Sobol), TRIAL_PATHS.0);
-            // The smoother the integrand, the faster the error of Sobol' points falls.
-            let power =
-                [(Form::Smooth, 1.5), (Form::Continuous, 1.7)].iter().find(|it| it.0 == form).map_or(1.8, |it| it.1);
-            loop {
-                context.spend(paths as usize)?;
-                let run = Run::paths(paths).with_seed(context.stream().next_u64()).with_threads(1);
-                let trial = is_core::sample(problem, &fit, &run)?;
-                needed = trial.paths as f64 * (trial.std_error / self.tolerance(target)).powf(power);
-                let longer = ((needed.min(ceiling / target.path_cost()) / 64.0) as u64).min(TRIAL_PATHS.1);
-                if longer < 2 * paths {
-                    break;
-                }
-                paths = 1 << longer.ilog2();
-            }
+            needed = self.tried_paths(target, mixture)?;
         }
         Ok((needed.max(mixture.least_paths as f64) * target.path_cost()).min(f64::MAX.sqrt()))
+    }
+
+    /// The paths to meet the tolerance, by trials of `mixture` that grow with what they foresee.
+    fn tried_paths(self, target: &Target, mixture: &Rotated) -> Result<f64> {
+        let mut sampler = Sampled { mixture: mixture.clone(), recipe: InHand { integrand: target.integrand.clone() } };
+        // The target's integrand is less its baseline already.
+        sampler.mixture.centred = false;
+        let (fit, mut paths) = (Fit::new("auto", sampler, "").with_points(Points::Sobol), TRIAL_PATHS.0);
+        loop {
+            let tried = trial(target.problem, &fit, paths, target.context)?;
+            let needed = tried.paths as f64 * (tried.std_error / self.tolerance(target)).powf(power(target.form));
+            let longer = ((needed.min(target.ceiling / target.path_cost()) / RUN_PER_TRIAL) as u64).min(TRIAL_PATHS.1);
+            if longer < 2 * paths {
+                return Ok(needed);
+            }
+            paths = 1 << longer.ilog2();
+        }
+    }
+}
+
+/// The paths rise as the accuracy to this power. The smoother the integrand, the faster the error of Sobol' points falls.
+fn power(form: Form) -> f64 {
+    match form {
+        Form::Smooth => 1.5,
+        Form::Continuous => 1.7,
+        _ => 1.8,
     }
 }
 
 /// The integrand in hand, whatever the problem. It is never saved.
 #[derive(Serialize)]
-struct Trial {
+struct InHand {
     #[serde(skip)]
     integrand: Arc<dyn Integrand>,
 }
 
-impl Recipe for Trial {
+impl Recipe for InHand {
     const KIND: &str = "trial";
 
     fn integrand(&self, _: &Problem) -> Result<Arc<dyn Integrand>> {

@@ -5,7 +5,7 @@
 //! see so small a λ, yet it is most of the variation that is left.
 
 use is_core::{LANES, Result, Scratch};
-use is_math::vector;
+use is_math::{sort, vector};
 use nalgebra::DMatrix;
 
 use crate::fitting::directions::eigenvectors;
@@ -47,7 +47,7 @@ pub(super) fn cancel(probe: &Probe, shape: &mut Shape) -> Result<()> {
         vector::add_scaled(&mut shape.mean, slope.clamp(-LARGEST.0, LARGEST.0), axis);
     }
     let mut turned = eigenvectors(&hessian, axes);
-    turned.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    sort::descending(&mut turned, |pair| pair.1.abs());
     for (j, (mut axis, curvature)) in turned.into_iter().enumerate() {
         vector::normalize(&mut axis);
         (shape.axes[j], shape.scales[j]) = (axis, (1.0 - curvature.clamp(0.0, LARGEST.1)).sqrt().recip());

@@ -1,7 +1,7 @@
 //! A mixture while it is being fitted, and the shares that turn it into a sampler.
 
 use is_core::Layout;
-use is_math::vector;
+use is_math::{sort, vector};
 
 use crate::fitting::directions::orthonormal;
 use crate::fitting::sampler::rotated::{Part, Rotated};
@@ -20,6 +20,20 @@ const TWIN: f64 = 0.3;
 const SHARE_POWER: f64 = 0.7;
 /// A run has at least this many cycles, so that rounding its paths to whole ones loses few.
 const LEAST_CYCLES: usize = 16;
+/// A centre nearer than this to the origin has no direction to speak of.
+const AT_THE_ORIGIN: f64 = 0.05;
+/// The defensive part is wide along the mean shift too, if that is longer than this.
+const MAIN_SHIFT: f64 = 0.5;
+/// The directions that are tried for its axes, since some depend on the others.
+const CANDIDATE_AXES: usize = 4 * WIDE.1;
+/// A region's least mass in a fit and in a run's density. Every part that draws paths must count in it.
+const LEAST_MASS: (f64, f64) = (1e-300, 1e-12);
+/// The blocks of a cycle for each part, so that shares can differ.
+const BLOCKS_PER_PART: usize = 4;
+/// The least blocks of a cycle, and those for cheap paths.
+const LEAST_CYCLE: (usize, usize) = (16, 32);
+/// The most normals of a cheap path.
+const CHEAP_PATH: usize = 16;
 
 /// The part of the value that one shape stands for.
 #[derive(Clone, Debug)]
@@ -38,7 +52,7 @@ pub(super) struct Region {
 impl Region {
     /// A unit normal at `point`, whose edge is taken to face the origin.
     pub(super) fn at(point: Vec<f64>, mass: f64) -> Self {
-        let edges = Vec::from_iter((vector::norm(&point) > 0.05).then(|| point.clone()));
+        let edges = Vec::from_iter((vector::norm(&point) > AT_THE_ORIGIN).then(|| point.clone()));
         Self { shape: Shape::at(point.clone()), mass, edges, centre: point, is_narrow: false }
     }
 }
@@ -94,8 +108,8 @@ impl Design {
     pub(super) fn widen(&mut self, axes: impl IntoIterator<Item = Vec<f64>>) {
         let mut mean = vec![0.0; self.regions[0].centre.len()];
         self.regions.iter().for_each(|region| vector::add_scaled(&mut mean, region.mass, &region.centre));
-        let main = Some(mean.clone()).filter(|mean| vector::norm(mean) > 0.5);
-        let axes = orthonormal(main.into_iter().chain(axes).take(4 * WIDE.1), WIDE.1);
+        let main = Some(mean.clone()).filter(|mean| vector::norm(mean) > MAIN_SHIFT);
+        let axes = orthonormal(main.into_iter().chain(axes).take(CANDIDATE_AXES), WIDE.1);
         let scale = |axis: &Vec<f64>| {
             let spread = |region: &Region| {
                 let offset = vector::dot(axis, &region.centre) - vector::dot(axis, &mean);
@@ -109,8 +123,8 @@ impl Design {
     /// Scales the masses to add up to 1, and sorts the regions by them.
     pub(super) fn normalize(&mut self) {
         let total: f64 = self.regions.iter().map(|region| region.mass).sum();
-        self.regions.iter_mut().for_each(|region| region.mass = (region.mass / total).max(1e-300));
-        self.regions.sort_by(|a, b| b.mass.total_cmp(&a.mass));
+        self.regions.iter_mut().for_each(|region| region.mass = (region.mass / total).max(LEAST_MASS.0));
+        sort::descending(&mut self.regions, |region| region.mass);
     }
 
     pub(super) fn has_walls(&self) -> bool {
@@ -125,10 +139,14 @@ impl Design {
     ///
     /// The defensive part has few points, so it counts for little where the regions cover the target already.
     pub(super) fn sampler(&self, layout: &Layout, blocks: usize) -> Rotated {
-        let fine = (4 * self.parts()).next_power_of_two().max(if layout.dimension() > 16 { 16 } else { 32 });
+        let fine = (BLOCKS_PER_PART * self.parts()).next_power_of_two().max(if layout.dimension() > CHEAP_PATH {
+            LEAST_CYCLE.0
+        } else {
+            LEAST_CYCLE.1
+        });
         let cycle = if self.parts() == 1 { 1 } else { fine.min((blocks / LEAST_CYCLES).next_power_of_two()) };
         let blocks = self.allot(cycle, DEFENSIVE_BLOCKS.0);
-        let masses = self.regions.iter().map(|region| region.mass.max(1e-12)).chain([DEFENCE]);
+        let masses = self.regions.iter().map(|region| region.mass.max(LEAST_MASS.1)).chain([DEFENCE]);
         self.assemble(layout, blocks.into_iter().zip(masses).collect())
     }
 

@@ -23,10 +23,12 @@ const WIDENING: f64 = 1.1;
 const LONGEST_TILT: f64 = 1.0;
 /// No pilot has paths this many deviations from a region's mean, so none can show such a shift.
 const WILD: f64 = 4.0;
+/// A term is capped here, in logarithms, so that its square is finite.
+const MAX_LOG_TERM: f64 = 300.0;
 
 /// The terms that a batch's paths would have under the mixture with this ln(q/φ), relative to their mean.
 pub(super) fn terms(batch: &Batch, log_ratio: &Row) -> Row {
-    let mut terms = Row::from_fn(|i| (batch.log_ratio[i] - log_ratio[i]).min(300.0));
+    let mut terms = Row::from_fn(|i| (batch.log_ratio[i] - log_ratio[i]).min(MAX_LOG_TERM));
     rows::exp(&mut terms);
     terms.update(|i, x| x * batch.weights[i]);
     terms

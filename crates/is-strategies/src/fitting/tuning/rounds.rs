@@ -37,6 +37,16 @@ const KEPT_MASS: f64 = 0.5;
 const OUTLIER: (f64, f64) = (20.0, 0.1);
 /// The mass of a region that is added as a precaution, before any pilot has measured it.
 const PRECAUTION: f64 = 0.05;
+/// The first pilot's blocks times the cost of a path: cheap paths allow a larger one in the same time.
+const FIRST_WORK: usize = 128;
+/// Its least blocks for one smooth factor, which can hide little; its least otherwise; and its most.
+const FIRST_BLOCKS: (usize, usize, usize) = (4, 8, 16);
+/// A fit is still moving if the relative variance before a round was over 1 plus this many times that after it.
+const PROGRESS: f64 = 1.5;
+/// The least blocks of a pilot of the noise, which is a difference of two evaluations.
+const NOISE_BLOCKS: usize = 16;
+/// An outlier's region is put at this share of its distance from the nearest centre.
+const OVERSHOOT: f64 = 0.8;
 
 /// The fitted design, and what its last pilot says of the run.
 pub(super) fn tune(target: &Target, space: &Space, centres: &[Centre]) -> Result<(Design, Forecast)> {
@@ -44,9 +54,10 @@ pub(super) fn tune(target: &Target, space: &Space, centres: &[Centre]) -> Result
     let (layout, size) = (problem.layout(), space.size());
     let mut design = Design::around(centres);
     design.widen((0..size).map(|j| vector::unit(j, size)));
-    // Cheap paths allow a larger first pilot in the same time. One smooth factor can hide little from a small one.
-    let least = if form == Form::Smooth && layout.factors == 1 && layout.global == 0 { 4 } else { 8 };
-    let mut pilot_blocks = (128 / target.integrand.cost().max(1)).clamp(least, 16).next_power_of_two();
+    let least =
+        if form == Form::Smooth && layout.factors == 1 && layout.global == 0 { FIRST_BLOCKS.0 } else { FIRST_BLOCKS.1 };
+    let mut pilot_blocks =
+        (FIRST_WORK / target.integrand.cost().max(1)).clamp(least, FIRST_BLOCKS.2).next_power_of_two();
     let (mut spent, mut variance, mut forecast) = (0, f64::INFINITY, Forecast::default());
     let (mut axes, mut log_size) = (Vec::new(), 0.0);
     for round in 1..=ROUNDS.1 {
@@ -67,7 +78,7 @@ pub(super) fn tune(target: &Target, space: &Space, centres: &[Centre]) -> Result
         let has_grown = round < ROUNDS.1 && cover_outlier(target, &mut design, &pilot, &axes);
 
         spent += (pilot.batches.len() + samples * size.div_ceil(LANES)) as u64;
-        let is_moving = has_grown || before > 1.0 + 1.5 * variance;
+        let is_moving = has_grown || before > 1.0 + PROGRESS * variance;
         let can_afford = spent + 2 * pilot_blocks as u64 <= blocks / RUN_PER_FIT;
         let goes_on = match round < ROUNDS.0 {
             true => is_moving || can_afford || design.has_walls() && variance > MISFITS[0],
@@ -79,7 +90,7 @@ pub(super) fn tune(target: &Target, space: &Space, centres: &[Centre]) -> Result
         pilot_blocks = affordable(blocks).min(PILOT_ROWS / size.next_power_of_two()).max(pilot_blocks);
     }
     if size > NOISE.0 && variance > FLAT && forecast.blocks(target) >= NOISE.1 {
-        aim_at_noise(target, &mut design, &axes, log_size, affordable(forecast.blocks(target)).max(16))?;
+        aim_at_noise(target, &mut design, &axes, log_size, affordable(forecast.blocks(target)).max(NOISE_BLOCKS))?;
     }
     if variance > MISFITS[2] {
         // Whatever was missed, paths under the original measure keep the weights bounded.
@@ -130,7 +141,7 @@ fn cover_outlier(target: &Target, design: &mut Design, pilot: &Pilot, axes: &[Ve
     vector::add_scaled(&mut point, -1.0, &nearest);
     // Off the axes the path's coordinates are only noise, and along them it has overshot its region's centre.
     let mut centre = nearest.clone();
-    axes.iter().for_each(|axis| vector::add_scaled(&mut centre, 0.8 * vector::dot(axis, &point), axis));
+    axes.iter().for_each(|axis| vector::add_scaled(&mut centre, OVERSHOOT * vector::dot(axis, &point), axis));
     let is_new = vector::distance(&centre, &nearest) >= 1.0;
     is_new.then(|| design.add(Region::at(centre, PRECAUTION))).is_some()
 }

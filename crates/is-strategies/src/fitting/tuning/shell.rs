@@ -4,7 +4,7 @@
 //! and once those pay, the moments of |f|·φ.
 
 use is_core::{Branch, Result, Row, Scratch};
-use is_math::vector;
+use is_math::{sort, vector};
 use nalgebra::DMatrix;
 
 use super::cost::Forecast;
@@ -83,8 +83,8 @@ pub(super) fn fit(target: &Target, space: &Space, branch: Option<&Branch>) -> Re
     for _ in 0..MAX_LEVELS {
         let pilot = draw(&shape, false)?;
         let mut margins = pilot.each(|batch| batch.values);
-        let rank = margins.len() / ROUND.1;
-        let level = *margins.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1;
+        let rank = margins.len() - 1 - margins.len() / ROUND.1;
+        let level = sort::select(&mut margins, rank);
         let elite =
             |batch: &Batch, i: usize| if batch.values[i] >= level { -batch.log_ratio[i] } else { f64::NEG_INFINITY };
         match Shares::of(&pilot.each(|batch| Row::from_fn(|i| elite(batch, i)))) {

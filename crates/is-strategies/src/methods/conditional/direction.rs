@@ -10,6 +10,8 @@ const ROUNDS: u32 = 200;
 /// The direction's drift falls by this share over the life, since an early one moves the prices of more dates. On
 /// barriers and notes, any such shape is within a factor of two of the best.
 const FADE: f64 = 0.6;
+/// The rounds end with a step of less than this share of the way.
+const LEAST_MOVE: f64 = 1e-3;
 
 /// The unit vector, if the model has normals in which log-prices are affine.
 pub(super) fn rising(problem: &Problem) -> Option<Vec<f64>> {
@@ -40,7 +42,7 @@ fn common(loadings: &[Vec<f64>]) -> Vec<f64> {
         let mut toward = loadings[vector::argmax(&lags)].clone();
         vector::add_scaled(&mut toward, -1.0, &point);
         let share = -vector::dot(&point, &toward) / vector::dot(&toward, &toward);
-        if share.is_nan() || share < 1e-3 {
+        if share.is_nan() || share < LEAST_MOVE {
             break;
         }
         vector::add_scaled(&mut point, share.min(1.0), &toward);

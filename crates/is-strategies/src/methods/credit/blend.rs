@@ -1,4 +1,4 @@
-//! A mixture of routes, each a normal law for the factors with a fixed tilt of the defaults.
+//! A mixture of routes, each a round [`shape`] for the factors with a fixed tilt of the defaults.
 //!
 //! A path takes one route, chosen by its first input, and is weighted by 1/Σₖ shareₖ·rₖ, where rₖ is route k's density
 //! over the original one. So a route that does not suit a path costs little, and none can inflate the variance.
@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::jump::Jump;
 use super::saddle::{SAME_TILT, Saddle};
-use crate::fitting::vector;
+use crate::fitting::{shape, vector};
 
 /// The most different tilts; each costs a few operations for every obligor.
 pub(super) const MAX_TILTS: usize = 12;
@@ -95,7 +95,7 @@ impl Blend {
     /// Adds a wide copy of the first route, for what the search missed, and the original measure with a share of
     /// `original`, which bounds the weights.
     pub(super) fn defended(mut self, original: f64) -> Self {
-        let ((share, reach, spread), total) = (WIDE, self.routes.iter().map(|route| route.share).sum::<f64>());
+        let ((share, reach, spread), total) = (WIDE, self.shares().sum::<f64>());
         self.routes.iter_mut().for_each(|route| route.share *= (1.0 - share - original) / total);
         let (Route { mean, tilt, .. }, factors) = (self.routes[0].clone(), self.factors());
         let width = (1.0 + spread / (factors.max(1) as f64).sqrt()).sqrt();
@@ -106,6 +106,10 @@ impl Blend {
 
     pub(super) fn factors(&self) -> usize {
         self.routes.first().map_or(0, |route| route.mean.len())
+    }
+
+    fn shares(&self) -> impl ExactSizeIterator<Item = f64> {
+        self.routes.iter().map(|route| route.share)
     }
 
     /// Whether it is a valid mixture for this many factors, as one from a file may not be.
@@ -119,35 +123,26 @@ impl Blend {
                 && route.tilt.is_none_or(|tilt| tilt < self.tilts.len())
         };
         self.routes.iter().all(is_valid)
-            && (self.routes.iter().map(|route| route.share).sum::<f64>() - 1.0).abs() < 1e-9
+            && shape::are_shares(self.shares())
             && self.tilts.len() <= MAX_TILTS
             && self.tilts.iter().all(|tilt| tilt.theta >= 0.0 && tilt.cap >= 0.0)
     }
 
     /// Each lane's route and factors, from one normal for the route and one for each factor.
     pub(super) fn place(&self, normals: &[Row]) -> ([usize; LANES], Scratch) {
-        let (mut z, mut pick) = (Scratch::copy_of(&normals[1..=self.factors()]), normals[0]);
-        rows::cdf(&mut pick);
-        let (mut chosen, mut below) = ([0; LANES], 0.0);
-        for (index, route) in self.routes.iter().enumerate() {
-            let above = if index + 1 == self.routes.len() { f64::INFINITY } else { below + route.share };
-            let on = Row::from_fn(|i| f64::from(pick[i] >= below && pick[i] < above));
-            below = above;
-            if on.sum() > 0.0 {
-                chosen.iter_mut().zip(on.iter()).for_each(|(chosen, &on)| *chosen += index * on as usize);
-                route.transform(&mut z, &on);
-            }
+        let (chosen, mut z) =
+            (shape::choose(self.shares(), &normals[0]), Scratch::copy_of(&normals[1..=self.factors()]));
+        for (index, route) in self.routes.iter().enumerate().filter(|(index, _)| chosen.contains(index)) {
+            route.transform(&mut z, &Row::from_fn(|i| f64::from(chosen[i] == index)));
         }
         (chosen, z)
     }
 
     /// ln rₖ for each route, given the factors and the log-ratio of each tilt.
     pub(super) fn log_ratios(&self, z: &[Row], tilts: &[Row]) -> Scratch {
-        let (mut ratios, squares) = (Scratch::new(self.routes.len()), rows::squared_norm(z));
+        let mut ratios = Scratch::new(self.routes.len());
         for (ratio, route) in ratios.iter_mut().zip(&self.routes) {
-            let (along, precision) = (rows::dot(&route.mean, z), route.width.powi(-2));
-            let constant = 0.5 * precision * vector::dot(&route.mean, &route.mean) + z.len() as f64 * route.width.ln();
-            *ratio = Row::from_fn(|i| 0.5 * (1.0 - precision) * squares[i] + precision * along[i] - constant);
+            *ratio = shape::round_log_ratio(&route.mean, route.width, z, 1.0);
             route.jumps.iter().for_each(|jump| jump.add_log_ratio(ratio, &z[jump.factor], route.mean[jump.factor]));
             route.tilt.iter().for_each(|&tilt| ratio.add_scaled(1.0, &tilts[tilt]));
         }

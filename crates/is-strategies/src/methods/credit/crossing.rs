@@ -31,6 +31,10 @@ const WIDTHS: (f64, f64) = (0.3, 1.02);
 const HALVINGS: usize = 10;
 /// The first stride from the likeliest point in search of a bracket.
 const STRIDE: f64 = 0.5;
+/// An obligor's sensitivity is taken at a score within this, so that none is zero.
+const MAX_SCORE: f64 = 8.0;
+/// The slope of an obligor that the line does not move, so that its crossing is finite.
+const LEAST_SLOPE: f64 = 1e-100;
 
 /// The fitted line.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -59,7 +63,7 @@ pub(super) struct Crossing {
 fn sensitivities(book: &LoanBook, factors: &[f64]) -> (Vec<f64>, f64) {
     let mut each = Vec::new();
     book.scores(&Scratch::splat(factors), |_, group, score| {
-        each.push(group.loss * normal::pdf(score[0].clamp(-8.0, 8.0)))
+        each.push(group.loss * normal::pdf(score[0].clamp(-MAX_SCORE, MAX_SCORE)))
     });
     let squares: f64 = book.groups().iter().zip(&each).map(|(group, x)| group.count * x * x).sum();
     (each, squares.sqrt())
@@ -132,7 +136,7 @@ impl Crossing {
                 (sensitivity / norm, group.loadings.iter().map(|&(k, a)| a * direction[1 + k]).sum::<f64>());
             let slope = Some(u * direction[0] + group.loading_scale() * systematic / group.residual)
                 .filter(|&slope| slope >= 0.0)?;
-            slopes.push((u, slope.max(1e-100).recip()));
+            slopes.push((u, slope.max(LEAST_SLOPE).recip()));
         }
         let losses =
             book.groups().iter().flat_map(|group| std::iter::repeat_n(group.loss, group.count as usize)).collect();

@@ -7,6 +7,9 @@ use is_core::credit::{Group, Ladder, Severity};
 use is_core::{LANES, Row, Scratch};
 use is_math::{lane, rows, vectorized};
 
+/// A state's gain is at least this, in logarithms beside the largest, so that none underflows.
+const LEAST_EXPONENT: f64 = -690.0;
+
 /// The share of each of a ladder's losses that counts under a `cap`.
 pub(super) fn share(group: &Group, cap: &Row) -> Row {
     Row::from_fn(|i| lane::min(cap[i] / group.loss, 1.0))
@@ -32,7 +35,7 @@ pub(super) fn of_ladder(ladder: &Ladder, chances: &[Row], theta: &Row, share: &R
     let (all, [mut total, mut mean, mut variance]) = (Row::splat(1.0), [Row::ZERO; 3]);
     for (k, ([gain, loss, _], mass)) in table.iter_mut().zip(masses.iter_mut()).enumerate() {
         let (reaches, passes) = (if k == 0 { &all } else { &chances[k - 1] }, chances.get(k).unwrap_or(&Row::ZERO));
-        gain.update(|i, x| lane::max(x - top[i], -690.0));
+        gain.update(|i, x| lane::max(x - top[i], LEAST_EXPONENT));
         rows::exp(gain);
         mass.update(|i, _| lane::max(reaches[i] - passes[i], 0.0) * gain[i]);
         total.add_scaled(1.0, mass);

@@ -7,6 +7,8 @@ use is_core::{Error, Integrand, Problem, Result, Row, Stream};
 
 /// A value this small may have lost terms to underflow.
 pub(super) const SMALLEST: f64 = 1e-250;
+/// The rounding of a weight that sums over a large book.
+const PRECISION: f64 = 1e-11;
 
 /// A payoff on the loss: its part between `from` and `to`, or if those are equal, 1 once it is reached.
 #[derive(Clone, Copy)]
@@ -106,7 +108,7 @@ impl<F: Fn(&[Row], &mut Stream) -> Row + Send + Sync> Integrand for Weighted<F> 
     }
 
     fn precision(&self) -> f64 {
-        1e-11
+        PRECISION
     }
 
     fn crude_deviation(&self, mean: f64) -> Option<f64> {

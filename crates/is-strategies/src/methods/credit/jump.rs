@@ -4,6 +4,9 @@ use is_core::Row;
 use is_math::{lane, rows};
 use serde::{Deserialize, Serialize};
 
+/// A uniform is kept within these, so that its normal is finite.
+pub(super) const UNIFORMS: (f64, f64) = (1e-300, 1.0 - f64::EPSILON);
+
 /// With probability `chance`, one factor's mean moves by `size`.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Jump {
@@ -22,7 +25,7 @@ impl Jump {
         let (Self { size, chance, .. }, mut u) = (*self, *normal);
         rows::cdf(&mut u);
         let within = |u: f64| if u < chance { u / chance } else { (u - chance) / (1.0 - chance) };
-        let mut fresh = Row::from_fn(|i| within(u[i]).clamp(1e-300, 1.0 - f64::EPSILON));
+        let mut fresh = Row::from_fn(|i| within(u[i]).clamp(UNIFORMS.0, UNIFORMS.1));
         rows::inverse_cdf(&mut fresh);
         normal.update(|i, x| if on[i] > 0.0 { fresh[i] + size * f64::from(u[i] < chance) } else { x });
     }

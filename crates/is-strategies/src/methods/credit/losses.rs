@@ -2,7 +2,7 @@
 
 use is_core::credit::{Group, LoanBook, LossSampler};
 use is_core::{LANES, Row, Scratch, Stream};
-use is_math::{lane, rows, vectorized};
+use is_math::{lane, rows, sort, vectorized};
 
 use super::blend::{Blend, MAX_LOG_ODDS, MAX_TILTS};
 use super::defaults;
@@ -10,6 +10,8 @@ use super::states::States;
 
 /// The most groups, those with the most variance, whose defaults come from inputs and not from noise.
 const LEADERS: usize = 8;
+/// A product of odds is folded into its logarithm before that can pass this, and overflow.
+const MAX_EXPONENT: f64 = 700.0;
 
 /// Is told each group's index, the group, and its draws: the number of defaults, or those of [`States::draw`].
 type Visit<'a> = &'a mut dyn FnMut(usize, &Group, &[Row]);
@@ -30,7 +32,7 @@ impl Losses {
     pub(super) fn new(book: &LoanBook, blend: Blend) -> Self {
         let variances = book.groups().iter().map(|g| g.count * g.loss * g.loss * (g.pd * (1.0 - g.pd)).sqrt());
         let mut ranked: Vec<(usize, f64)> = variances.enumerate().collect();
-        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+        sort::descending(&mut ranked, |entry| entry.1);
         let leaders = ranked.iter().take(LEADERS).map(|&(index, _)| index).collect();
         let base = book.groups().iter().map(|group| group.count * group.base_loss()).sum();
         Self { book: book.clone(), blend, leaders, base, is_pilot: false }
@@ -90,7 +92,7 @@ impl Losses {
             loss.add_scaled(group.loss, &defaults);
             visit(index, group, std::slice::from_ref(&defaults));
             pending += log_odds.into_iter().fold(0.0, lane::max);
-            if pending > 700.0 - MAX_LOG_ODDS {
+            if pending > MAX_EXPONENT - MAX_LOG_ODDS {
                 pending = 0.0;
                 settle(ratios, products);
             }

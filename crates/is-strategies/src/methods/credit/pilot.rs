@@ -5,7 +5,7 @@
 
 use is_core::credit::{LoanBook, LossSampler};
 use is_core::{FitContext, LANES, Result, Row, Scratch};
-use is_math::{lane, rows};
+use is_math::{lane, rows, sort};
 
 use super::blend::Blend;
 use super::integrands::Layer;
@@ -66,7 +66,7 @@ pub(super) fn fit(
         let shares = goal.shares(&modes, prior)?;
         routes.extend(modes.into_iter().zip(shares));
     }
-    routes.sort_by(|a, b| b.1.total_cmp(&a.1));
+    sort::descending(&mut routes, |route| route.1);
     Ok(Blend::through(routes.iter().map(|(mode, share)| (mode, *share)), tilted))
 }
 

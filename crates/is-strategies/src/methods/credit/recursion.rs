@@ -10,7 +10,7 @@ use is_core::credit::{Group, LOSS_ROUNDING, LoanBook};
 use is_core::{Row, Scratch};
 use is_math::binomial::{Law, TINY};
 use is_math::quadrature::smooth_normal_mean;
-use is_math::{lane, rows};
+use is_math::{lane, rows, sort};
 
 use super::integrands::{Known, Layer, SMALLEST};
 
@@ -26,6 +26,8 @@ const PLANE_NODES: f64 = 40_000.0;
 const LEAST_RESIDUAL: f64 = 0.03;
 /// The relative error of the quadrature, and that of the arithmetic for each obligor.
 const ERRORS: (f64, f64) = (1e-10, 1e-13);
+/// Sums of losses within this fraction of the goal are one state: well inside what the payoff counts as equal.
+const SAME_SUM: f64 = 0.1 * LOSS_ROUNDING;
 
 /// The value by quadrature over at most one factor, and the χ² of a t copula if that takes less than `ceiling`.
 pub(super) fn exact(book: &LoanBook, layer: Layer, ceiling: f64, tick: &dyn Fn() -> Option<()>) -> Option<Known> {
@@ -79,7 +81,7 @@ fn outcomes(group: &Group) -> Option<(Outcomes, Vec<f64>, usize)> {
         return Some((Outcomes::Defaults(Law::new(group.count as usize)), losses, 1));
     };
     let mut order: Vec<usize> = (0..ladder.losses().len()).collect();
-    order.sort_by(|&a, &b| ladder.losses()[a].total_cmp(&ladder.losses()[b]));
+    sort::ascending(&mut order, |&k| ladder.losses()[k]);
     let losses = order.iter().map(|&state| ladder.losses()[state]).collect();
     ladder.severities().next().is_none().then_some((Outcomes::States(order), losses, group.count as usize))
 }
@@ -103,8 +105,7 @@ impl Recursion {
                     targets.push(state as u32);
                     for loss in &losses[1..reach as usize] {
                         let sum = sums[state] + loss;
-                        let place =
-                            *index.entry((sum / goal / (0.1 * LOSS_ROUNDING)).round() as u64).or_insert(sums.len());
+                        let place = *index.entry((sum / goal / SAME_SUM).round() as u64).or_insert(sums.len());
                         sums.extend((place == sums.len()).then_some(sum));
                         targets.push(place as u32);
                     }

@@ -2,7 +2,7 @@
 
 use is_core::credit::LoanBook;
 use is_core::{FitContext, LANES, Result, Stream};
-use is_math::normal;
+use is_math::{normal, sort};
 use rand::seq::index;
 
 use super::coarse;
@@ -31,6 +31,12 @@ const WIDENING: (f64, f64, f64) = (0.7, 0.9, 0.3);
 const LADDER: (f64, f64) = (4.0, 6.0);
 /// The depths into a tranche that are tried, and the ratio of one to the next.
 const DEPTHS: (i32, f64) = (16, 2.5);
+/// The most modes that are widened, for which one block of searches is enough.
+const MAX_WIDENED: usize = LANES / 4;
+/// The rate of a loss that no search reaches: finite, so that it can be interpolated.
+const UNREACHED: f64 = 1e6;
+/// A tilt aims below the largest loss by this fraction of it, and this share of the smallest loan.
+const SHORT_OF_ALL: (f64, f64) = (1e-9, 0.25);
 
 /// The searches on one book. Targets are losses of the whole book.
 pub(crate) struct Search<'a> {
@@ -131,7 +137,7 @@ impl<'a> Search<'a> {
 
     /// `modes` and, where the tilt matters, other divisions of the work between it and the factors.
     pub(super) fn widened(&self, mut modes: Vec<Saddle>) -> Vec<Saddle> {
-        let tilted = modes.iter().filter(|mode| mode.tilt_size() > WIDENING.0).take(LANES / 4);
+        let tilted = modes.iter().filter(|mode| mode.tilt_size() > WIDENING.0).take(MAX_WIDENED);
         let moved = tilted.flat_map(|mode| {
             let length = vector::norm(&mode.factors);
             let along =
@@ -157,7 +163,7 @@ impl<'a> Search<'a> {
         let mut points: Vec<Saddle> = starts.flat_map(on_ladder).collect();
         saddle::descend(&self.book, &mut points, 2.0 * self.tolerance, self.context)?;
         Ok((0..aims.len())
-            .map(|k| points[k..].iter().step_by(aims.len()).map(|point| point.rate).fold(1e6, f64::min))
+            .map(|k| points[k..].iter().step_by(aims.len()).map(|point| point.rate).fold(UNREACHED, f64::min))
             .collect())
     }
 
@@ -204,12 +210,12 @@ impl<'a> Search<'a> {
 /// The mean to tilt to for a loss of `goal`: short of the largest loss, which no finite tilt reaches.
 pub(crate) fn reachable(book: &LoanBook, goal: f64) -> f64 {
     let least = book.groups().iter().map(|group| group.loss).fold(f64::INFINITY, f64::min);
-    goal.max(0.5 * least).min((1.0 - 1e-9) * book.range().1 - 0.25 * least)
+    goal.max(0.5 * least).min((1.0 - SHORT_OF_ALL.0) * book.range().1 - SHORT_OF_ALL.1 * least)
 }
 
 /// The points that matter, best first, without those that sample much like a better one.
 fn distinct(mut points: Vec<Saddle>) -> Vec<Saddle> {
-    points.sort_by(|a, b| a.rate.total_cmp(&b.rate));
+    sort::ascending(&mut points, |point| point.rate);
     let mut kept: Vec<Saddle> = Vec::new();
     for point in points {
         let is_like = |other: &Saddle| {
@@ -238,7 +244,7 @@ fn starts(book: &LoanBook, factors: usize) -> Vec<Vec<f64>> {
     }
     let mut sized: Vec<_> = sums.into_iter().filter_map(|mut sum| Some((vector::normalize(&mut sum)?, sum))).collect();
     if let Some(others) = sized.get_mut(1..) {
-        others.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort::descending(others, |other| other.0);
     }
     let mut starts: Vec<Vec<f64>> = Vec::new();
     for (_, direction) in sized {

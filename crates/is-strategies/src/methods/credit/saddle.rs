@@ -30,6 +30,8 @@ const LEAST_SCORE: f64 = -35.0;
 const BUMP: f64 = 1e-4;
 /// How far along its ray a start is sought, and where it is put if the mean loss is still short there.
 const RAY: (f64, f64) = (16.0, 3.0);
+/// The halvings along a ray, which place a start to a sixteenth of a standard deviation.
+const HALVINGS: u32 = 8;
 
 /// A point of a search.
 #[derive(Clone, Debug, Default)]
@@ -153,7 +155,7 @@ pub(super) fn evaluate(book: &LoanBook, points: &mut [Saddle]) {
 fn approach(book: &LoanBook, points: &mut [Saddle]) {
     let (target, cap) = (gather(points, |point| point.target), gather(points, |point| point.cap));
     let mut high = Row::splat(RAY.0);
-    for halving in 1..=8 {
+    for halving in 1..=HALVINGS {
         let middle = Row::from_fn(|i| high[i] - RAY.0 / f64::from(1 << halving));
         let mut mean = Row::ZERO;
         book.threshold_chances(&block(points, &middle), |_, group, p| {

@@ -6,6 +6,7 @@ use is_core::credit::{LoanBook, Scenarios};
 use is_core::{FitContext, Result, Run};
 
 use super::blend::Blend;
+use super::jump::UNIFORMS;
 use super::losses::Losses;
 use super::pilot;
 use super::routes::Search;
@@ -27,7 +28,7 @@ pub fn tail_losses(book: &LoanBook, levels: &[f64], run: &Run) -> Result<Scenari
     }
     let context = FitContext::new(run)?;
     let search = Search::rough(book, &context);
-    let masses: Vec<f64> = levels.iter().map(|level| AIM * (1.0 - level).clamp(1e-300, 1.0)).collect();
+    let masses: Vec<f64> = levels.iter().map(|level| AIM * (1.0 - level).clamp(UNIFORMS.0, 1.0)).collect();
     let targets = search.quantiles(&masses)?;
     let goals = search.modes(&targets, true)?.into_iter().zip(targets).collect();
     let blend = pilot::fit(book, &search, goals, true, &context)?.defended(ORIGINAL);

@@ -3,6 +3,8 @@
 //! A search finds only some of the combinations. Two laws that start from those cover the rest: one in which each
 //! factor jumps by itself, and a wide normal.
 
+use is_math::sort;
+
 use super::blend::Blend;
 use super::jump::Jump;
 use super::saddle::Saddle;
@@ -24,6 +26,10 @@ const GROWTH: (f64, f64) = (0.3, 3.0);
 const INERTIA: f64 = 0.1;
 /// A refitted width gains this, over the root of the dimension, since too narrow costs more than too wide.
 const MARGIN: f64 = 0.2;
+/// A factor's usual value is one part in this many up its sizes over the modes, since many of them may move it.
+const USUAL_RANK: usize = 4;
+/// A move is mostly kept once its square is this many variances: two standard errors.
+const SIGNIFICANT: f64 = 4.0;
 
 /// The routes that cover what lies between and beside `modes`, best first; none in so few dimensions that the modes do.
 pub(super) fn routes(modes: &[Saddle]) -> Vec<Saddle> {
@@ -41,8 +47,8 @@ pub(super) fn routes(modes: &[Saddle]) -> Vec<Saddle> {
     jumping.factors = mean;
     for factor in 0..factors {
         let mut values: Vec<f64> = modes.iter().map(|mode| mode.factors[factor]).collect();
-        values.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
-        let usual = values[values.len() / 4];
+        sort::ascending(&mut values, |value| value.abs());
+        let usual = values[values.len() / USUAL_RANK];
         let far = || modes.iter().zip(&shares).filter(|(mode, _)| (mode.factors[factor] - usual).abs() > LEAST_JUMP);
         let chance: f64 = far().map(|(_, share)| share).sum();
         if chance > 0.0 {
@@ -84,7 +90,7 @@ pub(super) fn refit(route: &mut Saddle, sample: &[(Vec<f64>, f64)], effective: f
             (side * (jump.size.abs() + beyond - beside).max(1.0), (growth * jump.chance).min(MAX_CHANCE));
     }
     // A move within the noise of the sample is mostly left out, but for what all such moves have in common.
-    let noise = 4.0 * route.width * route.width / effective;
+    let noise = SIGNIFICANT * route.width * route.width / effective;
     let kept = |x: f64| x * x * x / (x * x + noise);
     let common = moves.iter().map(|&x| x - kept(x)).sum::<f64>() / factors as f64;
     route.factors.iter_mut().zip(moves).for_each(|(mean, x)| *mean += kept(x) + common);

@@ -13,6 +13,10 @@ use super::cumulants;
 const MAX_STORED: usize = 1 << 14;
 /// Enough halvings of a bracket for full precision.
 const MAX_ITERATIONS: usize = 60;
+/// The share of the book that a target is taken to leave unlost, so that its log-odds are finite.
+const LEAST_ROOM: f64 = 1e-12;
+/// The largest θ times the target, which keeps a step of Newton's method finite.
+const MAX_TILT: f64 = 1e9;
 
 /// The tilted probability, and (1 − p + p·e^{θc})·e^{−θc}, which cannot overflow.
 #[inline(always)]
@@ -92,8 +96,8 @@ impl<'a> Conditional<'a> {
                 }
                 is_done = false;
                 *(if miss > 0.0 { &mut low[i] } else { &mut high[i] }) = theta[i];
-                let gap = (target[i] / (total - target[i]).max(1e-12 * total)).ln() - mean[i].ln() + room[i].ln();
-                let next = (theta[i] + gap * mean[i] / variance[i] * room[i] / total).clamp(0.0, 1e9 / target[i]);
+                let gap = (target[i] / (total - target[i]).max(LEAST_ROOM * total)).ln() - mean[i].ln() + room[i].ln();
+                let next = (theta[i] + gap * mean[i] / variance[i] * room[i] / total).clamp(0.0, MAX_TILT / target[i]);
                 let fallback = if high[i].is_finite() { low[i].max(0.0).midpoint(high[i]) } else { 2.0 * theta[i] };
                 theta[i] = if next > low[i] && next < high[i] { next } else { fallback };
             }

@@ -1,12 +1,12 @@
 //! Two samplers that beat the fitted mixture on some payoffs. Each must win a trial against it.
 
 use is_core::capability::{KnockIn, LogAffine};
-use is_core::{Candidate, Error, Estimate, Fit, FitContext, Integrand, Points, Problem, Result, Run, Strategy};
+use is_core::{Candidate, Error, Fit, FitContext, Integrand, Points, Problem, Result, Strategy};
 use is_math::vector;
-use rand::Rng;
 
 use crate::fitting::sampler::untilted::Untilted;
 use crate::fitting::search::{Centre, Regions};
+use crate::fitting::trial::trial;
 use crate::schemes::freidlin_wentzell::FreidlinWentzell;
 
 /// A centre within this many standard deviations of the origin is met often with no tilt.
@@ -23,11 +23,6 @@ const DRIFT_TRIAL: (u64, f64) = (2048, 32_768.0);
 const DRIFT_GAIN: f64 = 0.6;
 /// A drift whose value is more than this many standard errors from the mixture's has missed a region.
 const AGREEMENT: f64 = 3.0;
-
-fn trial(problem: &Problem, fit: &Fit, paths: u64, context: &FitContext) -> Result<Estimate> {
-    context.spend(paths as usize)?;
-    is_core::sample(problem, fit, &Run::paths(paths).with_seed(context.stream().next_u64()).with_threads(1))
-}
 
 /// The sampler that beats `mixture`, if one does.
 pub(super) fn winner(

@@ -38,6 +38,8 @@ const SETTLED_GAP: f64 = 16.0;
 const DATES_LOSS: f64 = 0.1;
 const DATES_AIM: f64 = 2.0;
 const DATES: (usize, usize, usize) = (32, 64, 256);
+/// A lattice's variance falls as its points to the power 1 + this over the factors: fastest in few dimensions.
+const LATTICE_GAIN: f64 = 1.5;
 
 /// The number of dates that stand for American exercise.
 pub(super) fn american_dates(budget: Budget, maturity: f64) -> usize {
@@ -105,9 +107,9 @@ impl Plan {
     /// points would hardly improve.
     pub(super) fn best(periods: &Periods, trial: &Trial, budget: Budget) -> Self {
         let factors = periods.problem.layout().factors;
-        // A lattice's variance falls fastest in few dimensions.
-        let noise =
-            |pairs: usize| trial.noise * (trial.pairs as f64 / pairs as f64).powf(1.0 + 1.5 / factors.max(1) as f64);
+        let noise = |pairs: usize| {
+            trial.noise * (trial.pairs as f64 / pairs as f64).powf(1.0 + LATTICE_GAIN / factors.max(1) as f64)
+        };
         let plan = |pairs: usize| {
             let (cost, variance) = (path_cost(periods, pairs), trial.residual + noise(pairs));
             let gap = trial.gap * variance / (trial.residual + trial.noise).max(f64::MIN_POSITIVE);

@@ -1,7 +1,7 @@
 //! The normal equations of a least-squares fit, summed block by block with the row kernels.
 
 use is_core::{LANES, Row, Scratch};
-use is_math::rows;
+use is_math::{rows, symmetric};
 use nalgebra::{DMatrix, DVector};
 
 /// The share of the mean diagonal entry that is damped on top of each one's own.
@@ -44,7 +44,7 @@ impl NormalEquations {
             entry if i == j => entry + damping * (entry + BLEND * mean),
             entry => entry,
         });
-        let solution = matrix.cholesky()?.solve(&DVector::from_fn(self.size, |k, _| self.entry(self.size, k)));
+        let solution = symmetric::solve(matrix, &DVector::from_fn(self.size, |k, _| self.entry(self.size, k)))?;
         solution.iter().all(|x| x.is_finite()).then(|| solution.data.into())
     }
 }

@@ -49,7 +49,7 @@ impl Frozen {
 
     /// The sampler of `fit`, if it is of this kind.
     pub(super) fn inside(fit: &Fit) -> Option<Self> {
-        fit.sampler.save().filter(|(kind, _)| *kind == KIND).and_then(|(_, state)| serde_json::from_value(state).ok())
+        fit.sampler.save().filter(|(kind, _)| *kind == KIND).and_then(|(_, state)| Self::deserialize(&state).ok())
     }
 
     fn periods(&self, problem: &Problem) -> Result<Periods> {

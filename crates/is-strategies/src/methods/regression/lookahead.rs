@@ -16,6 +16,8 @@ const MAX_COORDINATES: usize = 8;
 /// With d factors the points spread 1 + this/d^1.25 times as wide, and at most twice. In more dimensions the weights
 /// cost more than they gain.
 const WIDENING: f64 = 1.4;
+/// The widening falls as the number of factors to this power, since their weights multiply.
+const WIDENING_DECAY: f64 = 1.25;
 
 /// A block of paths on a date.
 #[derive(Clone, Copy)]
@@ -59,7 +61,7 @@ impl Lookahead {
         let range = periods.normals(period);
         let (covered, factors) = (range.len().min(MAX_COORDINATES), periods.problem.layout().factors);
         let widened = if factors <= covered { factors } else { 0 };
-        let width = 1.0 + WIDENING / (widened.max(1) as f64).powf(1.25).max(WIDENING);
+        let width = 1.0 + WIDENING / (widened.max(1) as f64).powf(WIDENING_DECAY).max(WIDENING);
         let (mut shifts, mut drawn) = (Scratch::new(covered + 1), Scratch::new(range.len()));
         let (mut normals, mut state) = (Scratch::new(range.len()), Scratch::new(block.state.len()));
         let mut shares = Scratch::new(block.shares.len());

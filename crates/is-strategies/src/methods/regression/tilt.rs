@@ -9,11 +9,12 @@ use std::sync::Arc;
 
 use is_core::capability::EarlyExercise;
 use is_core::{Branch, Code, Contract, Finding, FitContext, Market, Paths, Payoff, Result, Row, Schedule, Scratch};
-use is_math::{lane, rows, vector};
+use is_math::{lane, rows, sort, vector};
 use serde::{Deserialize, Serialize};
 
 use super::periods::Periods;
 use crate::fitting::search;
+use crate::fitting::shape::are_shares;
 
 /// Paths of the original measure reach a region whose centre is nearer than this.
 const NEAR: f64 = 2.0;
@@ -51,7 +52,7 @@ impl Tilt {
             }
         }
         centres.retain(|(height, _)| *height > top - NEGLIGIBLE);
-        centres.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort::descending(&mut centres, |centre| centre.0);
         let (near, mut far): (Vec<_>, Vec<_>) = centres.into_iter().partition(|(_, z)| vector::norm(z) < NEAR);
         if far.is_empty() {
             return Ok((Self::default(), None));
@@ -73,8 +74,7 @@ impl Tilt {
 
     /// Whether it can be that of a problem with this many normals.
     pub(super) fn fits(&self, dimension: usize) -> bool {
-        let is_law =
-            self.shares.iter().all(|&share| share > 0.0) && (self.shares.iter().sum::<f64>() - 1.0).abs() < 1e-9;
+        let is_law = self.shares.iter().all(|&share| share > 0.0) && are_shares(self.shares.iter().copied());
         (is_law || self.shares.is_empty())
             && self.shares.len() == self.drifts.len()
             && self.drifts.iter().all(|drift| drift.len() == dimension)

@@ -4,7 +4,7 @@
 //! for pricing path-dependent options", as Capriotti (2008, table V) applies it.
 
 use is_core::{Error, FitContext, Problem, Result, Scratch};
-use is_math::vector;
+use is_math::{symmetric, vector};
 use nalgebra::DMatrix;
 
 use crate::fitting::search::{Probe, Space};
@@ -37,7 +37,7 @@ pub(super) fn best(problem: &Problem, mode: &[f64], context: &FitContext) -> Res
     if !hessian.amax().is_normal() || hessian.iter().any(|x: &f64| !x.is_finite()) {
         return Err(Error::not_applicable("needs a payoff that is smooth and curved at its mode for `eigenvector`"));
     }
-    let eigen = ((&hessian + hessian.transpose()) / 2.0).symmetric_eigen();
-    let scores: Vec<f64> = eigen.eigenvalues.iter().map(|lambda| (lambda / (1.0 - lambda)).powi(2)).collect();
-    Ok(space.normals(eigen.eigenvectors.column(vector::argmax(&scores)).as_slice()))
+    let pairs = symmetric::eigenpairs(DMatrix::from_fn(size, size, |i, j| (hessian[(i, j)] + hessian[(j, i)]) / 2.0));
+    let scores: Vec<f64> = pairs.iter().map(|(lambda, _)| (lambda / (1.0 - lambda)).powi(2)).collect();
+    Ok(space.normals(&pairs[vector::argmax(&scores)].1))
 }

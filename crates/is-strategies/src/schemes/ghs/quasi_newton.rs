@@ -8,6 +8,7 @@ use is_core::{Error, FitContext, Problem, Result};
 use is_math::vector;
 
 use super::fixed_point::{TOLERANCE, setting};
+use super::point::Point;
 use crate::fitting::search::{self, Probe, Space};
 
 const MAX_ITERATIONS: u64 = 200;
@@ -16,10 +17,10 @@ const MEMORY: usize = 10;
 struct Objective<'a>(&'a Probe<'a>);
 
 impl CostFunction for Objective<'_> {
-    type Param = Vec<f64>;
+    type Param = Point;
     type Output = f64;
 
-    fn cost(&self, point: &Vec<f64>) -> Result<f64, argmin::core::Error> {
+    fn cost(&self, Point(point): &Point) -> Result<f64, argmin::core::Error> {
         if !vector::norm(point).is_finite() {
             // The line search would backtrack for ever.
             return Err(argmin::core::Error::msg("the search direction is not finite"));
@@ -30,12 +31,12 @@ impl CostFunction for Objective<'_> {
 }
 
 impl Gradient for Objective<'_> {
-    type Param = Vec<f64>;
-    type Gradient = Vec<f64>;
+    type Param = Point;
+    type Gradient = Point;
 
-    fn gradient(&self, point: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
+    fn gradient(&self, Point(point): &Point) -> Result<Point, argmin::core::Error> {
         let (value, gradient) = self.0.gradient(point)?;
-        Ok(point.iter().zip(gradient).map(|(x, g)| x - g / value).collect())
+        Ok(Point(point.iter().zip(gradient).map(|(x, g)| x - g / value).collect()))
     }
 }
 
@@ -50,7 +51,9 @@ pub(super) fn solve(problem: &Problem, space: &Space, context: &FitContext) -> R
     let minimise = || {
         let line_search = BacktrackingLineSearch::new(ArmijoCondition::new(1e-4)?).rho(0.4)?;
         let solver = LBFGS::new(line_search, MEMORY).with_tolerance_cost(TOLERANCE)?.with_tolerance_grad(1e-3)?;
-        Executor::new(Objective(&probe), solver).configure(|state| state.param(start).max_iters(MAX_ITERATIONS)).run()
+        Executor::new(Objective(&probe), solver)
+            .configure(|state| state.param(Point(start)).max_iters(MAX_ITERATIONS))
+            .run()
     };
     let outcome = minimise();
     context.spend(0)?;
@@ -59,5 +62,5 @@ pub(super) fn solve(problem: &Problem, space: &Space, context: &FitContext) -> R
         .map(|outcome| outcome.state)
         .filter(|state| state.get_termination_reason() == Some(&argmin::core::TerminationReason::SolverConverged));
     let failure = || Error::failed("L-BFGS did not converge; leave `solver` out for a solver that always does");
-    converged.and_then(|state| state.best_param).map(|point| space.normals(&point)).ok_or_else(failure)
+    converged.and_then(|state| state.best_param).map(|point| space.normals(&point.0)).ok_or_else(failure)
 }

@@ -19,6 +19,8 @@ use crate::methods::credit::routes::Search;
 
 /// The most rows in the table of P (64 MiB).
 const MAX_TABLE: usize = 1 << 17;
+/// A name's work in steps of a lognormal asset, and the defaults and factors that add one more.
+const NAME_COST: (usize, usize) = (6, 16);
 
 pub(super) fn fit(basket: &Basket, context: &FitContext) -> Result<Conditioned> {
     check_size(basket)?;
@@ -60,7 +62,7 @@ impl Forcing for Conditioned {
     }
 
     fn cost(&self) -> usize {
-        self.book.groups().len() * (6 + (self.n + self.book.factors()) / 16)
+        self.book.groups().len() * (NAME_COST.0 + (self.n + self.book.factors()) / NAME_COST.1)
     }
 
     fn draw(&self, normals: &[Row], latent: &mut [Row]) -> (Row, Row) {

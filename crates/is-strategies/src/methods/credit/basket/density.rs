@@ -8,7 +8,7 @@
 use is_core::{Row, Scratch};
 use is_math::binomial::TINY;
 use is_math::quadrature::{Adaptive, Integral, smooth_normal_mean};
-use is_math::{LANES, lane, normal, rows, vectorized};
+use is_math::{LANES, lane, normal, rows, sort, vectorized};
 
 use super::factors;
 use super::terms::Basket;
@@ -26,15 +26,23 @@ const TOLERANCE: f64 = 1e-8;
 /// The nodes of the coarser rule, and the halvings after which the density is taken not to be smooth.
 const NODES: usize = 6;
 const MAX_SPLITS: usize = 60;
+/// A name's work at one time, apart from the states of the count.
+const NAME_WORK: usize = 8;
+/// Time is the maturity times u to this power, which smooths the density at 0.
+const POWER: i32 = 4;
+/// Each early panel ends this many times sooner than the next.
+const SHRINKING: f64 = 4.0;
+/// The precision that is reported. The tolerance bounds the error of a coarser rule than the one whose value is kept.
+const PRECISION: f64 = 0.1 * TOLERANCE;
 
 /// The swap's values, unless it has several factors or the rules do not converge.
 pub(crate) fn exact(basket: &Basket, ceiling: f64, tick: &dyn Fn() -> Option<()>) -> Option<Known> {
     let (terms, maturity) = (&basket.terms, basket.terms.maturity());
     let mut ends: Vec<f64> =
         basket.names.breaks().filter(|&t| t < maturity).chain(terms.dates.iter().copied()).collect();
-    ends.sort_by(f64::total_cmp);
+    sort::numbers(&mut ends);
     ends.dedup();
-    let work = basket.size() * (8 + terms.n.min(basket.size() + 1 - terms.n)) * ends.len();
+    let work = basket.size() * (NAME_WORK + terms.n.min(basket.size() + 1 - terms.n)) * ends.len();
     let is_within_reach = |loadings: &Vec<f64>| {
         let is_quick = normals(basket, loadings) < 2 || work as f64 * PLANE_WORK.0 <= ceiling.min(PLANE_WORK.1);
         work <= MAX_WORK && is_quick && loadings.iter().all(|a| a.abs() <= MAX_LOADING)
@@ -44,18 +52,20 @@ pub(crate) fn exact(basket: &Basket, ceiling: f64, tick: &dyn Fn() -> Option<()>
     };
     // Panels shrink toward the time at which the first default becomes likely, so no peak falls between nodes.
     let earliest = 0.5 / basket.names.hazards.iter().sum::<f64>();
-    let early = std::iter::successors(Some(maturity / 4.0), |t| Some(t / 4.0)).take_while(|&t| t > earliest);
-    let mut cuts: Vec<f64> = early.chain(ends).chain([0.0]).map(|t| (t / maturity).powf(0.25)).collect();
-    cuts.sort_by(f64::total_cmp);
+    let early =
+        std::iter::successors(Some(maturity / SHRINKING), |t| Some(t / SHRINKING)).take_while(|&t| t > earliest);
+    let mut cuts: Vec<f64> =
+        early.chain(ends).chain([0.0]).map(|t| (t / maturity).powf(f64::from(POWER).recip())).collect();
+    sort::numbers(&mut cuts);
     cuts.dedup();
     // Each output, and then the probability.
     let (rule, offsets) =
         (Adaptive::smooth(NODES, TOLERANCE).with_max_splits(MAX_SPLITS), vec![0.0; terms.outputs + 1]);
     let integrals = rule.integrate_all(&cuts, &offsets, |points, values| {
         for (u, values) in points.iter().zip(values.chunks_mut(offsets.len())) {
-            let (time, mut paid) = (maturity * u.powi(4), Scratch::zeros(offsets.len()));
+            let (time, mut paid) = (maturity * u.powi(POWER), Scratch::zeros(offsets.len()));
             let [density, recovered] = density(basket, &loadings, time, tick).ok_or(())?;
-            let mass = density * 4.0 * maturity * u.powi(3);
+            let mass = density * f64::from(POWER) * maturity * u.powi(POWER - 1);
             terms.pay(time, if density > 0.0 { recovered / density } else { 0.0 }, mass, &mut paid, 0);
             paid[terms.outputs][0] = mass;
             values.iter_mut().zip(paid.iter()).for_each(|(value, row)| *value = row[0]);
@@ -64,7 +74,7 @@ pub(crate) fn exact(basket: &Basket, ceiling: f64, tick: &dyn Fn() -> Option<()>
     });
     let converged = |found: &Integral| (found.error <= TOLERANCE * found.value.abs()).then_some(found.value);
     let mut values: Vec<f64> = integrals.ok()?.iter().map(converged).collect::<Option<_>>()?;
-    (values.pop()? > SMALLEST).then_some(Known { values, precision: 0.1 * TOLERANCE })
+    (values.pop()? > SMALLEST).then_some(Known { values, precision: PRECISION })
 }
 
 /// The normals that the names have in common: the factor if any loads on it, and then the χ² of a t copula.

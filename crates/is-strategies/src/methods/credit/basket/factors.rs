@@ -6,6 +6,7 @@
 
 use is_core::credit::{BookBuilder, Loadings, Loan, LoanBook};
 use is_core::params::OneOr;
+use is_math::symmetric;
 use nalgebra::{DMatrix, DVector};
 
 use super::terms::Basket;
@@ -38,7 +39,7 @@ fn general(basket: &Basket) -> Vec<Vec<f64>> {
     let matrix = DMatrix::from_fn(size, size, |i, j| basket.correlation(i, j));
     let closest = |i: usize| (0..size).filter(|&j| j != i).map(|j| matrix[(i, j)].abs()).fold(0.0, f64::max);
     let by_sector = DVector::from_fn(size, |i, _| 1.0 - closest(i));
-    let given_the_rest = matrix.clone().cholesky().map(|root| root.inverse().diagonal().map(f64::recip));
+    let given_the_rest = symmetric::inverse(matrix.clone()).map(|inverse| inverse.diagonal().map(f64::recip));
     let shapes =
         [Some(by_sector), given_the_rest].into_iter().flatten().filter(|own| own.iter().all(|&x| x > LEAST_SHAPE));
     let fewest = shapes.map(|shape| root(&matrix, &shape)).reduce(|a, b| if a[0].len() < b[0].len() { a } else { b });
@@ -48,12 +49,12 @@ fn general(basket: &Basket) -> Vec<Vec<f64>> {
 /// The rows of A when D is the largest valid multiple of `shape`.
 fn root(matrix: &DMatrix<f64>, shape: &DVector<f64>) -> Vec<Vec<f64>> {
     let (size, scale) = (shape.len(), shape.map(f64::sqrt));
-    let eigen = DMatrix::from_fn(size, size, |i, j| matrix[(i, j)] / (scale[i] * scale[j])).symmetric_eigen();
-    let (values, least) = (&eigen.eigenvalues, eigen.eigenvalues.min().max(0.0));
-    let mut kept: Vec<usize> = (0..size).filter(|&k| values[k] - least > TOLERANCE * values.max()).collect();
-    kept.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
-    let loading = |i: usize, k: usize| scale[i] * eigen.eigenvectors[(i, k)] * (values[k] - least).sqrt();
-    (0..size).map(|i| kept.iter().map(|&k| loading(i, k)).collect()).collect()
+    let mut kept = symmetric::eigenpairs(DMatrix::from_fn(size, size, |i, j| matrix[(i, j)] / (scale[i] * scale[j])));
+    let (largest, least) = (kept[0].0, kept[size - 1].0.max(0.0));
+    kept.retain(|(value, _)| value - least > TOLERANCE * largest);
+    (0..size)
+        .map(|i| kept.iter().map(|(value, vector)| scale[i] * vector[i] * (value - least).sqrt()).collect())
+        .collect()
 }
 
 /// The names as a book in which each default before maturity loses 1.

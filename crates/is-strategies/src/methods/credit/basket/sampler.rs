@@ -15,6 +15,8 @@ use crate::methods::credit::blend::Blend;
 
 /// The blocks from which the plain payoff's deviation is estimated; it serves only the variance ratio.
 const PILOT_BLOCKS: usize = 4;
+/// The rounding of a product of the names' chances.
+const PRECISION: f64 = 1e-12;
 
 is_core::register!(Sampler, Forced, "forced-defaults");
 
@@ -130,7 +132,7 @@ impl Integrand for Swap {
     }
 
     fn precision(&self) -> f64 {
-        1e-12
+        PRECISION
     }
 
     fn crude_deviation(&self, mean: f64) -> Option<f64> {

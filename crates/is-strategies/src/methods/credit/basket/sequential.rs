@@ -12,6 +12,10 @@ use crate::fitting::vector;
 
 /// A name with less variance than this given the earlier ones is determined by them.
 const DETERMINED: f64 = 1e-12;
+/// A name's work in steps of a lognormal asset, and the other names that add one more.
+const NAME_COST: (usize, usize) = (6, 32);
+/// The deviation of a name that the earlier ones determine, so that its score is finite.
+const LEAST_DEVIATION: f64 = 1e-100;
 
 pub(super) struct Sequential {
     n: usize,
@@ -45,7 +49,7 @@ impl Forcing for Sequential {
     }
 
     fn cost(&self) -> usize {
-        self.inputs() * (6 + self.inputs() / 32)
+        self.inputs() * (NAME_COST.0 + self.inputs() / NAME_COST.1)
     }
 
     fn draw(&self, normals: &[Row], latent: &mut [Row]) -> (Row, Row) {
@@ -53,7 +57,7 @@ impl Forcing for Sequential {
             (Scratch::new(self.inputs()), Row::splat(1.0), Row::splat(self.n as f64));
         for (name, (row, &quantile)) in self.root.iter().zip(&self.quantiles).enumerate() {
             latent[name] = rows::dot(row, &own[..name]);
-            let (scale, left) = (row[name].max(1e-100).recip(), (self.inputs() - name) as f64);
+            let (scale, left) = (row[name].max(LEAST_DEVIATION).recip(), (self.inputs() - name) as f64);
             let score = Row::from_fn(|i| (quantile + latent[name][i]) * scale);
             let mut p = score;
             rows::cdf(&mut p);
