@@ -71,6 +71,9 @@ fn legs_that_cancel_are_no_way_to_pay() {
     let formula = "(S(0.5) > 60) + (S > 60) - (S(0.5) > 60) * (S > 0)";
     let truth = 1.0 - below(60.0, 1.0);
     assert_agrees(&sampled(&flat(), formula, 1, to_within(1e-4)), truth, 0.0);
+    let with_a_range = format!("{formula} - (S(0.25) < 130) + (S(0.25) < 140)");
+    let truth = truth + below(140.0, 0.25) - below(130.0, 0.25);
+    assert_agrees(&sampled(&flat(), &with_a_range, 1, to_within(1e-4)), truth, 0.0);
     let knock_in = sampled(&flat(), "1 - (S(0.5) < 190) * (S < 1000)", 1, Run::rel_error(1e-3));
     assert_agrees(&knock_in, 1.0 - below(190.0, 0.5), 0.0);
 }
