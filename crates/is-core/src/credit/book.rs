@@ -47,7 +47,7 @@ impl LoanBook {
         });
         Self {
             factors: factors.max(last.map_or(0, |last| last + 1) + usize::from(!copula.is_gaussian())),
-            depth: groups.iter().map(|group| group.quantiles().count()).max().unwrap_or(0),
+            depth: groups.iter().map(|group| group.quantiles().len()).max().unwrap_or(0),
             has_ladders: groups.iter().any(|group| group.ladder().is_some()),
             gains: groups.iter().map(|group| group.count * (-group.base).max(0.0)).sum(),
             groups: groups.into(),
@@ -100,7 +100,7 @@ impl LoanBook {
         let cost = |group: &Group| {
             let random =
                 group.ladder().map_or(0, |ladder| ladder.severities().count()) * (1 + group.count as usize / 4);
-            group.quantiles().count() * if group.count == 1.0 { 2 } else { 16 } + 2 * random + group.loadings.len() / 16
+            group.quantiles().len() * if group.count == 1.0 { 2 } else { 16 } + 2 * random + group.loadings.len() / 16
         };
         self.groups.iter().map(cost).sum()
     }
@@ -157,12 +157,11 @@ impl LoanBook {
             if alike.is_none_or(|previous| !group.has_scores_of(previous)) {
                 let (weight, scale, systematic, mixing) =
                     (group.loading_scale(), group.residual.recip(), &systematic, &mixing);
-                depth = 0;
-                group.quantiles().for_each(|quantile| {
-                    mapped[depth].update(move |i, _| quantile.mul_add(mixing[i], weight * systematic[i]) * scale);
-                    map(&mut mapped[depth]);
-                    depth += 1;
-                });
+                for (row, quantile) in mapped.iter_mut().zip(group.quantiles()) {
+                    row.update(move |i, _| quantile.mul_add(mixing[i], weight * systematic[i]) * scale);
+                    map(row);
+                }
+                depth = group.quantiles().len();
             }
             visit(index, group, &mapped[..depth]);
             previous = Some(group);

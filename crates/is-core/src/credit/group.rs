@@ -73,9 +73,10 @@ impl Group {
     }
 
     /// The quantile of the chance of passing each of its thresholds, of which there is one unless it has a ladder.
-    pub fn quantiles(&self) -> impl Iterator<Item = f64> {
-        let thresholds = self.ladder.iter().flat_map(|ladder| ladder.thresholds.iter().map(|&(_, quantile)| quantile));
-        thresholds.chain(self.ladder.is_none().then_some(self.quantile))
+    #[inline]
+    pub fn quantiles(&self) -> impl ExactSizeIterator<Item = f64> {
+        let thresholds = self.ladder().map(|ladder| &ladder.thresholds[..]);
+        (0..thresholds.map_or(1, <[_]>::len)).map(move |k| thresholds.map_or(self.quantile, |all| all[k].1))
     }
 
     /// The states of one obligor, unless it loses either nothing or `loss`.

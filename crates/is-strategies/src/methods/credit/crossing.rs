@@ -7,7 +7,7 @@
 //! The direction lies among the factors and y = Σ uᵢεᵢ, the combination of the obligors' own normals that moves the
 //! loss most; y counts as one more factor, the first.
 
-use is_core::credit::LoanBook;
+use is_core::credit::{Group, LoanBook};
 use is_core::{FitContext, LANES, Result, Row, Scratch, Stream};
 use is_math::{lane, normal, rows, vectorized};
 use serde::{Deserialize, Serialize};
@@ -54,6 +54,8 @@ pub(super) struct Crossing {
     direction: Vec<f64>,
     /// For each group: u, and the reciprocal of the rate at which its score rises along the line.
     slopes: Vec<(f64, f64)>,
+    /// Each obligor's −u.
+    pulls: Vec<f64>,
     /// Each obligor's loss.
     losses: Vec<f64>,
     control: Option<Control>,
@@ -140,10 +142,12 @@ impl Crossing {
         }
         let losses =
             book.groups().iter().flat_map(|group| std::iter::repeat_n(group.loss, group.count as usize)).collect();
+        let pull = |(group, &(u, _)): (&Group, &(f64, f64))| std::iter::repeat_n(-u, group.count as usize);
+        let pulls = book.groups().iter().zip(&slopes).flat_map(pull).collect();
         // Its mean is known only if the line is the factor itself and the obligors' own normals keep their law.
         let is_plain = direction.len() == 2 && direction[0] == 0.0 && line.width == 1.0;
         let control = is_plain.then(|| Control::new(&book, goal, line.distance(), direction[1])).flatten();
-        Some(Self { book, goal, line: line.clone(), direction, slopes, losses, control })
+        Some(Self { book, goal, line: line.clone(), direction, slopes, pulls, losses, control })
     }
 
     pub(super) fn cost(&self) -> usize {
@@ -203,13 +207,11 @@ impl Crossing {
         let mut points = Scratch::new(self.losses.len());
         noise.fill_normal(&mut points);
         // What must be added to the drawn Σ uᵢεᵢ to make it y.
-        let (mut lacking, mut own) = (z[0], points.iter());
-        for (group, &(u, _)) in self.book.groups().iter().zip(&self.slopes) {
-            own.by_ref().take(group.count as usize).for_each(|row| lacking.add_scaled(-u, row));
-        }
+        let mut lacking = [z[0]];
+        rows::multiply_add(&self.pulls, &points, &mut lacking);
         let mut own = points.iter_mut();
         self.book.scores(&z[1..], |index, group, score| {
-            let ((u, scale), lacking) = (self.slopes[index], &lacking);
+            let ((u, scale), lacking) = (self.slopes[index], &lacking[0]);
             for row in own.by_ref().take(group.count as usize) {
                 row.update(move |i, x| -scale * (u.mul_add(lacking[i], x) + score[i]));
             }

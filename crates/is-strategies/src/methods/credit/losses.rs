@@ -136,7 +136,7 @@ impl LossSampler for Losses {
 
     /// The defaults of a ladder are the obligors in its worst state.
     fn draw(&self, normals: &[Row], noise: &mut Stream, visit: &mut dyn FnMut(usize, &Row)) -> (Row, Row) {
-        self.draw_weighted(normals, noise, &mut |index, group, drawn| match group.quantiles().count() {
+        self.draw_weighted(normals, noise, &mut |index, group, drawn| match group.quantiles().len() {
             0 => visit(index, &Row::splat(group.count)),
             thresholds => visit(index, &drawn[thresholds - 1]),
         })

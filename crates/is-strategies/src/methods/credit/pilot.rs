@@ -52,7 +52,7 @@ pub(super) fn fit(
     tilted: bool,
     context: &FitContext,
 ) -> Result<Blend> {
-    let thresholds: usize = book.groups().iter().map(|group| group.quantiles().count().max(1)).sum();
+    let thresholds: usize = book.groups().iter().map(|group| group.quantiles().len().max(1)).sum();
     let (book, floor) = if thresholds > MAX_THRESHOLDS { search.thinned() } else { (book, 0.0) };
     let mut routes = Vec::new();
     for (modes, target) in goals {

@@ -34,7 +34,7 @@ pub(crate) struct Conditional<'a> {
 
 impl<'a> Conditional<'a> {
     pub(crate) fn new(book: &'a LoanBook, factors: &'a [Row]) -> Self {
-        let thresholds = book.groups().iter().map(|group| group.quantiles().count()).sum();
+        let thresholds = book.groups().iter().map(|group| group.quantiles().len()).sum();
         let stored = (thresholds <= MAX_STORED).then(|| {
             let mut stored = Scratch::new(thresholds);
             let mut rows = stored.iter_mut();
@@ -50,7 +50,7 @@ impl<'a> Conditional<'a> {
             return self.book.threshold_chances(self.factors, |_, group, p| visit(group, p));
         };
         for group in self.book.groups() {
-            visit(group, rest.split_off(..group.quantiles().count()).unwrap_or_default());
+            visit(group, rest.split_off(..group.quantiles().len()).unwrap_or_default());
         }
     }
 
