@@ -1,6 +1,6 @@
 //! Books: many trades in a CSV, TSV, xlsx, JSON or JSON Lines file, read and priced as a stream.
 //!
-//! Each trade is [laid over](Job::amended) a template job and priced under its own seed, so its result does not
+//! Each trade is [laid over](crate::Job::amended) a template job and priced under its own seed, so its result does not
 //! depend on its position or on the other trades. [`Book`] reads them, [`price`] prices them, [`Writer`] or
 //! [`Output`] writes the results, and [`Total`] adds them up.
 //!
