@@ -30,7 +30,7 @@ pub struct Bounds {
     /// A value that no policy can exceed.
     pub upper: Figure,
     /// If a number of dates stood for American exercise, their bias. The upper bound allows for it, and it is part
-    /// of [`Estimate::bias`].
+    /// of [`Estimate::bias`](crate::Estimate::bias).
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bias: Option<Bias>,
 }

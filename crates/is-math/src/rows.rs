@@ -23,17 +23,17 @@ fn packs<S: Simd>(_: S) -> usize {
     Pack::<S>::COUNT
 }
 
-/// Replaces each lane by its exponential; see [`lane::exp`](crate::lane::exp).
+/// Replaces each lane by its exponential; see [`lane::exp`].
 pub fn exp(row: &mut Row) {
     by_pack!(row, x = row => formulas::exp(x));
 }
 
-/// Replaces each lane by its logarithm; see [`lane::ln`](crate::lane::ln).
+/// Replaces each lane by its logarithm; see [`lane::ln`].
 pub fn ln(row: &mut Row) {
     by_pack!(row, x = row => formulas::ln(x));
 }
 
-/// Replaces each lane x by Φ(x); see [`lane::cdf`](crate::lane::cdf).
+/// Replaces each lane x by Φ(x); see [`lane::cdf`].
 pub fn cdf(row: &mut Row) {
     let mut mills = Row::ZERO;
     by_pack!(&mut mills, x = row => formulas::mills(x));
@@ -54,7 +54,7 @@ pub fn inverse_cdf(row: &mut Row) {
     }
 }
 
-/// Adds `weight`·exp(`log`) to `sum`; see [`lane::exp_saturating`](crate::lane::exp_saturating).
+/// Adds `weight`·exp(`log`) to `sum`; see [`lane::exp_saturating`].
 pub fn add_exp(sum: &mut Row, weight: f64, log: &Row) {
     by_pack!(sum, x = log, old = sum => x.splat(weight).fma(formulas::exp_saturating(x), old));
 }
