@@ -37,7 +37,10 @@ const TASKS: &[Task] = &[
 ];
 
 fn test(arguments: &[String]) -> Outcome {
-    let rust = run(cargo("test --workspace --no-fail-fast").args(arguments));
+    // Given a test's name itself, Cargo would also link the Python module as a test, which only Python can load.
+    let is_name = arguments.first().is_some_and(|first| !first.starts_with('-'));
+    let passed = arguments.iter().filter(|argument| !is_name || *argument != "--");
+    let rust = run(cargo("test --workspace --no-fail-fast").args(is_name.then_some("--")).args(passed));
     if arguments.is_empty() { rust.and(python::test(&[])) } else { rust }
 }
 
