@@ -30,7 +30,7 @@ impl Method for Fourier {
             return Err(Error::not_applicable("takes no time steps, and the job sets `steps` or `scheme`"));
         }
         self.integrand(problem)?;
-        Ok(Candidate::new(Fit::new("auto", Self {}, "nothing: the characteristic function is inverted"), 0.0))
+        Ok(Candidate::new(Fit::new("auto", Self {}, "the characteristic function inverted, with no sampling"), 0.0))
     }
 }
 
