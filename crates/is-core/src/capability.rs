@@ -6,7 +6,9 @@
 
 mod characteristic;
 mod claims;
+pub mod credit;
 mod exercise;
+pub mod fourier;
 mod index;
 mod index_adjoint;
 mod markov;
@@ -22,7 +24,7 @@ pub(crate) use self::index_adjoint::IndexAdjoint;
 pub use self::markov::{Jumps, Markov, Period, Separable, Variance};
 pub use self::steering::{Diffusion, KnockIn, Level, Stepwise};
 use crate::Simulator;
-pub use crate::offers::Offers;
+pub use crate::traits::offers::Offers;
 
 /// From an equity model: log-prices are affine in the normals.
 #[derive(Clone, Debug, PartialEq)]

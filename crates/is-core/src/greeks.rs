@@ -4,19 +4,21 @@
 //! other is differenced on the run's own paths and weights, as further outputs of its simulation ([`sampled`]); with
 //! several assets, a reverse pass gives their deltas and vegas at once where there is one ([`pathwise`]).
 
+pub(crate) mod aged;
 mod bump;
 mod edge;
 mod exact;
 mod pathwise;
 mod sampled;
+pub(crate) mod sensitivity;
 mod stencil;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use self::bump::Bumper;
 use self::sampled::Difference;
-use crate::companion::Companion;
-use crate::diagnostics::Resolution;
+use crate::engine::companion::Companion;
+use crate::statistics::diagnostics::Resolution;
 use crate::{Code, Figure, Finding, Fit, Greek, Parameter, Problem, Result, Run, Sensitivity};
 
 /// Where one derivative comes from.

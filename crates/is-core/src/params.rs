@@ -4,6 +4,9 @@
 //! quotes, `"30%"`, and `1e6` for a count, and refuses unknown fields with the nearest known name. Every error
 //! carries the path to its field. `#[serde(flatten)]` and `untagged` hide the field names from it: avoid them.
 
+pub mod check;
+pub(crate) mod curve;
+pub(crate) mod json;
 mod names;
 mod reader;
 

@@ -14,8 +14,8 @@ use is_math::sort;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::european;
-use crate::fitting::tuning::is_worth_comparing;
+use crate::methods::european;
+use is_fitting::tuning::is_worth_comparing;
 
 /// The value of `method` that stands for every method that samples.
 const SAMPLING: &str = "sampling";

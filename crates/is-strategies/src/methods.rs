@@ -1,11 +1,5 @@
-//! What `auto` can do. Each method registers itself, and none knows of another.
+//! The plain methods of `auto`. Each registers itself, and none knows of another.
 
 mod antithetic;
-mod conditional;
-pub(crate) mod credit;
-mod fourier;
-mod line;
+pub(crate) mod european;
 mod mixture;
-mod quadrature;
-mod recursion;
-mod regression;

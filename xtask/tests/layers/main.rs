@@ -8,9 +8,11 @@ use std::process::Command;
 use serde_json::Value;
 
 /// From the lowest up. Crates in one layer do not import each other.
-const LAYERS: [&[&str]; 7] = [
+const LAYERS: [&[&str]; 9] = [
     &["is-math", "is-tables"],
     &["is-core", "is-asymptotics"],
+    &["is-fitting"],
+    &["is-integration", "is-exercise", "is-credit"],
     &["is-models", "is-payoffs", "is-strategies", "is-risk"],
     &["tiltmc"],
     &["is-report"],
@@ -64,7 +66,7 @@ fn the_engine_compiles_no_file_reader_or_terminal_code() {
         pending.extend(needed.map(name).filter(|import| reached.insert(*import)));
     }
     let own: Vec<&str> = reached.iter().copied().filter(|import| workspace.contains_key(*import)).collect();
-    assert_eq!(own, ["is-core", "is-math", "is-models", "is-payoffs", "is-strategies"]);
+    assert_eq!(own, ["is-core", "is-fitting", "is-math", "is-models", "is-payoffs", "is-strategies"]);
     for outsider in ["calamine", "clap", "csv", "encoding_rs", "indicatif", "miette", "plotters", "toml"] {
         assert!(!reached.contains(outsider), "the engine imports `{outsider}`");
     }

@@ -3,7 +3,7 @@
 use is_math::rows;
 
 use super::index::{IndexOption, Piece};
-use crate::adjoint::Adjoint;
+use crate::traits::adjoint::Adjoint;
 use crate::{Row, Scratch};
 
 /// Two pieces meet if they differ by less than this fraction of their parts.

@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use super::stencil::Stencil;
 use crate::capability::{EarlyExercise, IndexOption, Stepping};
-use crate::{Error, Fit, Greek, Integrand, Parameter, Problem, Result, Scratch, Stream, Underlying, aged};
+use crate::greeks::aged;
+use crate::{Error, Fit, Greek, Integrand, Parameter, Problem, Result, Scratch, Stream, Underlying};
 
 pub(super) const FIELD: &str = "run.greeks";
 /// The spread taken where there is none to measure.

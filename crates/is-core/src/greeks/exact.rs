@@ -7,7 +7,7 @@ use is_math::vector::{dot, mirror};
 
 use super::bump::{self, Bumped, Bumper};
 use super::stencil::Stencil;
-use crate::diagnostics::ROUNDING;
+use crate::statistics::diagnostics::ROUNDING;
 use crate::{Figure, Greek, Integrand, Parameter, Result, Row, Scratch, Stream, Underlying};
 
 const NODES: usize = 7;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::bump::Bumper;
 use super::sampled::Difference;
 use crate::capability::{Claims, IndexOption, LogAffine, Separable, Watch};
-use crate::companion::Neighbour;
+use crate::engine::companion::Neighbour;
 use crate::{Adjoint, Greek, Integrand, Parameter, Problem, Row, Scratch, Stream};
 
 /// The bump as a fraction of the distance over which the price bends: its own error and rounding are both under 1e-6.

@@ -5,8 +5,8 @@
 
 use super::bump::{self, Bumper};
 use super::edge::Edge;
-use crate::companion::{Companion, Neighbour};
-use crate::diagnostics::Resolution;
+use crate::engine::companion::{Companion, Neighbour};
+use crate::statistics::diagnostics::Resolution;
 use crate::{Error, Figure, Greek, Parameter, Problem, Result, Smoothness};
 
 /// A number of nodes, their distance as a fraction of that over which the price bends, and the relative truncation

@@ -3,8 +3,8 @@
 use is_core::{Budget, Candidate, Error, FitContext, LANES, Method, Points, Problem, Result, Scratch};
 use is_math::vector;
 
-use crate::fitting::sampler::untilted::Untilted;
-use crate::fitting::{baseline, search};
+use is_fitting::sampler::untilted::Untilted;
+use is_fitting::{baseline, search};
 
 is_core::register!(Method, Pairs, "antithetic", "Samples mirrored pairs, where a fit would cost more than it saves");
 

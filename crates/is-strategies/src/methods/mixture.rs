@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use is_core::{Candidate, FitContext, Method, Problem, Result};
 
-use crate::fitting::sampler::rotated::Plain;
-use crate::fitting::sampler::untilted::Untilted;
-use crate::fitting::search;
-use crate::fitting::tuning::{self, Form, Target};
+use is_fitting::sampler::rotated::Plain;
+use is_fitting::sampler::untilted::Untilted;
+use is_fitting::search;
+use is_fitting::tuning::{self, Form, Target};
 
 is_core::register!(Method, Mixture, "mixture", "Samples a mixture of normals fitted to the regions that pay");
 

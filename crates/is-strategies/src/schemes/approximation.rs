@@ -8,10 +8,10 @@
 use is_core::{Code, Finding, Fit, FitContext, LANES, Problem, Result};
 use is_math::{rows, vector};
 
-use crate::fitting::basis::Basis;
-use crate::fitting::pilot::Shares;
-use crate::fitting::proposal::Proposal;
-use crate::fitting::sampler::shift::Shift;
+use is_fitting::basis::Basis;
+use is_fitting::pilot::Shares;
+use is_fitting::proposal::Proposal;
+use is_fitting::sampler::shift::Shift;
 
 /// The number of steps, unless that would draw more than `MAX_NORMALS`.
 const STEPS: usize = 512;

@@ -1,11 +1,11 @@
 //! Chen and Glasserman, "Fast pricing of basket default swaps", 2008: shift the factors, then draw the defaults given
-//! that at least n occur. `auto` does the same, so the work is among [its methods](crate::methods::credit::basket).
+//! that at least n occur. `auto` does the same, so the work is among [its methods](is_credit::basket).
 
 use is_core::{Fit, FitContext, Problem, Result, Strategy};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::methods::credit::basket::{sampler, terms::Basket};
+use is_credit::basket::{sampler, terms::Basket};
 
 is_core::register!(
     Strategy,

@@ -11,9 +11,9 @@ use is_math::vector;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::sampler::bridged::Bridged;
-use crate::fitting::search::{self, Space};
 use crate::schemes::crude::Crude;
+use is_fitting::sampler::bridged::Bridged;
+use is_fitting::search::{self, Space};
 
 const MAX_STRATA: usize = 100_000;
 

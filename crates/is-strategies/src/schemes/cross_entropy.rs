@@ -1,5 +1,5 @@
 //! The mixture of unit normals nearest in cross-entropy to the ideal density |G|·φ, reached through
-//! [rising levels](crate::fitting::levels) of the payoff's margin.
+//! [rising levels](is_fitting::levels) of the payoff's margin.
 //!
 //! Source: the scheme of Wang and Zhou that Setayeshgar and Wang (2026, §1) name.
 
@@ -8,11 +8,11 @@ use is_math::{sort, vector};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::levels::Levels;
-use crate::fitting::pilot;
-use crate::fitting::proposal::{MAX_CENTRES, Proposal};
-use crate::fitting::sampler::round::{Component, RoundMixture};
-use crate::fitting::sampler::untilted::Untilted;
+use is_fitting::levels::Levels;
+use is_fitting::pilot;
+use is_fitting::proposal::{MAX_CENTRES, Proposal};
+use is_fitting::sampler::round::{Component, RoundMixture};
+use is_fitting::sampler::untilted::Untilted;
 
 is_core::register!(
     Strategy,

@@ -4,7 +4,7 @@ use is_core::{Fit, FitContext, Points, Problem, Result, Strategy};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::sampler::untilted::Untilted;
+use is_fitting::sampler::untilted::Untilted;
 
 is_core::register!(Strategy, Crude, "crude", "Plain Monte Carlo, the baseline of every variance ratio", ["{}"]);
 is_core::register!(Strategy, Antithetic, "antithetic", "Plain Monte Carlo on mirrored pairs of paths", ["{}"]);

@@ -16,7 +16,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::steer::Steered;
-use crate::fitting::sampler::untilted::Untilted;
+use is_fitting::sampler::untilted::Untilted;
 
 const NAME: &str = "freidlin-wentzell";
 /// The blocks of the pilot that measures the plain payoff's deviation, for the variance ratio.
@@ -131,7 +131,7 @@ impl Sampler for Steering {
     fn fill(&self, _: &mut [Row], _: &mut Row, _: usize) {}
 
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
-        crate::fitting::sampler::ensure_fits(self.check().is_ok())?;
+        is_fitting::sampler::ensure_fits(self.check().is_ok())?;
         // A neighbour's barrier may be settled already.
         if problem.dimension() == 0 || problem.capability::<KnockIn>().is_none() {
             return Ok(Arc::new(problem.clone()));
@@ -140,6 +140,6 @@ impl Sampler for Steering {
     }
 
     fn save(&self) -> Option<(&'static str, serde_json::Value)> {
-        crate::fitting::sampler::saved(NAME, self)
+        is_fitting::sampler::saved(NAME, self)
     }
 }

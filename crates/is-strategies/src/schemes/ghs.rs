@@ -12,9 +12,9 @@ use is_core::{Fit, FitContext, Problem, Result, Strategy};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::sampler::shift::Shift;
-use crate::fitting::sampler::untilted::Untilted;
-use crate::fitting::search::{self, Space};
+use is_fitting::sampler::shift::Shift;
+use is_fitting::sampler::untilted::Untilted;
+use is_fitting::search::{self, Space};
 
 is_core::register!(
     Strategy,

@@ -13,10 +13,10 @@ use nalgebra::Vector3;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::sampler::shift::Shift;
-use crate::fitting::sampler::untilted::Untilted;
-use crate::fitting::search::{HORIZON, no_paying_path};
 use crate::schemes::lognormal::LognormalAsian;
+use is_fitting::sampler::shift::Shift;
+use is_fitting::sampler::untilted::Untilted;
+use is_fitting::search::{HORIZON, no_paying_path};
 
 is_core::register!(
     Strategy,

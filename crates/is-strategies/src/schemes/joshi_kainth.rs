@@ -1,11 +1,11 @@
 //! Joshi and Kainth, "Rapid and accurate development of prices and Greeks for nth to default credit swaps in the Li
-//! model", 2004. It shares its saved sampler with the other [ways to force defaults](crate::methods::credit::basket).
+//! model", 2004. It shares its saved sampler with the other [ways to force defaults](is_credit::basket).
 
 use is_core::{Fit, FitContext, Problem, Result, Strategy};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::methods::credit::basket::{sampler, terms::Basket};
+use is_credit::basket::{sampler, terms::Basket};
 
 is_core::register!(Strategy, JoshiKainth, "joshi-kainth", "Forces a basket's defaults name by name", ["{}"]);
 

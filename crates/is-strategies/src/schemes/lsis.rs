@@ -12,11 +12,11 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use self::trial::Trial;
-use crate::fitting::basis::Basis;
-use crate::fitting::proposal::{MAX_CENTRES, Proposal};
-use crate::fitting::sampler::round::RoundMixture;
-use crate::fitting::sampler::shift::Shift;
-use crate::fitting::sampler::untilted::Untilted;
+use is_fitting::basis::Basis;
+use is_fitting::proposal::{MAX_CENTRES, Proposal};
+use is_fitting::sampler::round::RoundMixture;
+use is_fitting::sampler::shift::Shift;
+use is_fitting::sampler::untilted::Untilted;
 
 is_core::register!(
     Strategy,

@@ -13,12 +13,12 @@ use nalgebra::{DMatrix, DVector};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::basis::Basis;
-use crate::fitting::pilot::{Pilot, Shares};
-use crate::fitting::proposal::{Proposal, THIN};
-use crate::fitting::sampler::shift::Shift;
-use crate::fitting::sampler::untilted::Untilted;
-use crate::fitting::search::no_paying_path;
+use is_fitting::basis::Basis;
+use is_fitting::pilot::{Pilot, Shares};
+use is_fitting::proposal::{Proposal, THIN};
+use is_fitting::sampler::shift::Shift;
+use is_fitting::sampler::untilted::Untilted;
+use is_fitting::search::no_paying_path;
 
 is_core::register!(
     Strategy,

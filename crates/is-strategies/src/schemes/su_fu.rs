@@ -6,10 +6,10 @@ use is_core::{Error, Fit, FitContext, Problem, Result, Strategy};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::basis::Basis;
-use crate::fitting::proposal::Proposal;
-use crate::fitting::sampler::untilted::Untilted;
 use crate::schemes::approximation;
+use is_fitting::basis::Basis;
+use is_fitting::proposal::Proposal;
+use is_fitting::sampler::untilted::Untilted;
 
 is_core::register!(Strategy, SuFu, "su-fu", "A drift constant in time, by stochastic approximation (Su, Fu)", ["{}"]);
 

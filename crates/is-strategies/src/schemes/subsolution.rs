@@ -10,11 +10,11 @@ use is_math::{sort, vector};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::basis::Basis;
-use crate::fitting::sampler::shift::Shift;
-use crate::fitting::sampler::steered::{self, Steered};
-use crate::fitting::sampler::untilted::Untilted;
-use crate::fitting::search::{self, Mode, Probe, Space};
+use is_fitting::basis::Basis;
+use is_fitting::sampler::shift::Shift;
+use is_fitting::sampler::steered::{self, Steered};
+use is_fitting::sampler::untilted::Untilted;
+use is_fitting::search::{self, Mode, Probe, Space};
 
 is_core::register!(
     Strategy,

@@ -12,13 +12,14 @@ use is_math::{lane, vectorized};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::fitting::sampler::shift::Shift;
-use crate::fitting::{sampler, vector};
-use crate::methods::credit::defaults;
-use crate::methods::credit::integrands::{Known, Layer, Weighted};
-use crate::methods::credit::routes::{Search, reachable};
-use crate::methods::credit::saddle::Saddle;
-use crate::methods::credit::tilt::{Conditional, tilted};
+use is_credit::defaults;
+use is_credit::integrands::{Known, Layer, Weighted};
+use is_credit::routes::{Search, reachable};
+use is_credit::saddle::Saddle;
+use is_credit::tilt::{Conditional, tilted};
+use is_fitting::sampler;
+use is_fitting::sampler::shift::Shift;
+use is_math::vector;
 
 /// The search's groups, at least and for each factor, and its last step: one shift has to be placed well.
 const SEARCH: (usize, usize, f64) = (4096, 16, 1e-3);

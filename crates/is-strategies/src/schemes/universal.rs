@@ -8,10 +8,10 @@ use is_math::vector;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fitting::basis::Basis;
-use crate::fitting::sampler::steered::{self, Steered};
-use crate::fitting::sampler::untilted::Untilted;
-use crate::fitting::search::{self, HORIZON, Probe, Space};
+use is_fitting::basis::Basis;
+use is_fitting::sampler::steered::{self, Steered};
+use is_fitting::sampler::untilted::Untilted;
+use is_fitting::search::{self, HORIZON, Probe, Space};
 
 is_core::register!(
     Strategy,

@@ -4,10 +4,10 @@ use is_core::capability::{KnockIn, LogAffine};
 use is_core::{Candidate, Error, Fit, FitContext, Integrand, Points, Problem, Result, Strategy};
 use is_math::vector;
 
-use crate::fitting::sampler::untilted::Untilted;
-use crate::fitting::search::{Centre, Regions};
-use crate::fitting::trial::trial;
 use crate::schemes::freidlin_wentzell::FreidlinWentzell;
+use is_fitting::sampler::untilted::Untilted;
+use is_fitting::search::{Centre, Regions};
+use is_fitting::trial::trial;
 
 /// A centre within this many standard deviations of the origin is met often with no tilt.
 const NEAR: f64 = 2.0;

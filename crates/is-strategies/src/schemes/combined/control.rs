@@ -10,8 +10,8 @@ use is_core::{
 use serde::{Deserialize, Serialize};
 
 use super::geometric::Twins;
-use crate::fitting::proposal::Proposal;
-use crate::fitting::{sampler, search};
+use is_fitting::proposal::Proposal;
+use is_fitting::{sampler, search};
 
 is_core::register!(Sampler, Controlled, "controlled");
 

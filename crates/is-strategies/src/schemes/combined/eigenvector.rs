@@ -7,7 +7,7 @@ use is_core::{Error, FitContext, Problem, Result, Scratch};
 use is_math::{symmetric, vector};
 use nalgebra::DMatrix;
 
-use crate::fitting::search::{Probe, Space};
+use is_fitting::search::{Probe, Space};
 
 /// The Hessian is taken in this many leading bridge coordinates.
 const SIZE: usize = 64;

@@ -3,7 +3,7 @@
 use is_core::{Error, FitContext, Problem, Result};
 use is_math::vector;
 
-use crate::fitting::search::{self, HORIZON, Probe, Space, fixed_point_gain};
+use is_fitting::search::{self, HORIZON, Probe, Space, fixed_point_gain};
 
 const MAX_ITERATIONS: usize = 200;
 /// The paper stops when the objective changes by less than this fraction.

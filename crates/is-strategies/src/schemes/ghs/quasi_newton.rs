@@ -9,7 +9,7 @@ use is_math::vector;
 
 use super::fixed_point::{TOLERANCE, setting};
 use super::point::Point;
-use crate::fitting::search::{self, Probe, Space};
+use is_fitting::search::{self, Probe, Space};
 
 const MAX_ITERATIONS: u64 = 200;
 const MEMORY: usize = 10;

@@ -8,7 +8,7 @@ use is_math::least_squares::{self, Effort, Minimum, Residuals};
 use nalgebra::DMatrix;
 
 use super::trial::{Density, Trial};
-use crate::fitting::pilot::Pilot;
+use is_fitting::pilot::Pilot;
 
 /// The most evaluations of the residuals.
 const MAX_EVALUATIONS: usize = 200;

@@ -5,8 +5,8 @@
 use is_math::vector;
 use nalgebra::{DMatrix, DVector};
 
-use crate::fitting::pilot::{self, Pilot};
-use crate::fitting::sampler::round::Component;
+use is_fitting::pilot::{self, Pilot};
+use is_fitting::sampler::round::Component;
 
 /// Logits and log-widths stay within this, so that no share or width reaches zero.
 const LOG_LIMIT: f64 = 12.0;

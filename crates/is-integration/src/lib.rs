@@ -1,0 +1,8 @@
+//! The methods of tiltmc that integrate what they can before they sample.
+
+mod line;
+mod methods;
+mod recursion;
+#[cfg(test)]
+mod tests;
+mod through;

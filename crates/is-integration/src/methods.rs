@@ -1,0 +1,7 @@
+//! The methods that `auto` finds in this crate. Each registers itself, and none knows of another.
+
+mod conditional;
+mod fourier;
+mod line;
+mod quadrature;
+mod recursion;

@@ -1,0 +1,87 @@
+//! Barriers and notes, integrated along one direction through every condition on every date; a fitted mixture samples
+//! the other directions.
+//!
+//! On the line z + t·u each log-price is a + b·t with b > 0, so a level on a date is a threshold in t, a barrier
+//! leaves an interval, and a note a sum of intervals, on each of which the payments have a closed form. The jumps of
+//! the payoff become kinks, which suits Sobol' points and steadies the Greeks. Under stochastic volatility or jumps the
+//! same holds given their paths.
+
+mod direction;
+
+use std::sync::Arc;
+
+use is_core::capability::Claims;
+use is_core::{Budget, Candidate, Error, FitContext, Integrand, Method, Problem, Result};
+use serde::{Deserialize, Serialize};
+
+use crate::through::Conditioned;
+use is_fitting::sampler::rotated::{Recipe, Sampled};
+use is_fitting::tuning::{self, Form, Target};
+
+/// A run pays for the recursions of its controls below this relative error, or from this many paths.
+const LONG_RUN: (f64, u64) = (5e-4, 1 << 18);
+
+is_core::register!(
+    Method,
+    Conditional,
+    "conditional",
+    "Integrates one direction through every level, and samples the others"
+);
+is_core::register!(Sampler, Sampled<Through>, Through::KIND);
+
+#[derive(Debug, Default)]
+struct Conditional;
+
+impl Method for Conditional {
+    fn rank(&self) -> u32 {
+        650
+    }
+
+    fn fit(&self, problem: &Problem, context: &FitContext, ceiling: f64) -> Result<Candidate> {
+        let has_levels = |claims: &Claims| {
+            !claims.watches.is_empty() || claims.events.iter().any(|e| e.date > claims.events[0].date)
+        };
+        if !problem.capability::<Claims>().is_some_and(has_levels) || problem.dimension() < 2 {
+            return Err(Error::not_applicable("needs a payoff that is decided by levels of prices on several dates"));
+        }
+        let direction = direction::rising(problem);
+        let direction =
+            direction.ok_or_else(|| Error::not_applicable("needs log-prices that are affine in some normals"))?;
+        let mut integrand = Conditioned::new(problem, direction.clone())?;
+        let is_long = match context.budget() {
+            Budget::Target { relative, .. } => relative < LONG_RUN.0,
+            budget => budget.limit(problem.dimension()) >= LONG_RUN.1,
+        };
+        let controls = if is_long { integrand.fit_controls(context)? } else { Vec::new() };
+        integrand.control(&controls)?;
+        let controlled = if integrand.is_controlled() { ", less the same contract on each asset alone" } else { "" };
+        let (integrand, form) = (Arc::new(integrand), Form::Continuous);
+        let fitted = tuning::fit(&Target { problem, integrand, form, direction: Some(&direction), context, ceiling })?;
+        let recipe = Through { direction, controls, crude_deviation: fitted.crude_deviation };
+        Ok(fitted.candidate(recipe, &format!("one direction integrated through every level{controlled}; ")))
+    }
+}
+
+/// The direction of integration.
+#[derive(Serialize, Deserialize)]
+struct Through {
+    direction: Vec<f64>,
+    /// The multiple of the contract on each asset alone that is subtracted, if any is.
+    controls: Vec<f64>,
+    /// The standard deviation of the plain payoff, from a pilot.
+    crude_deviation: f64,
+}
+
+impl Recipe for Through {
+    const KIND: &str = "conditional";
+
+    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
+        // A neighbour that cannot be integrated along the line is sampled along it, which is as unbiased.
+        let Ok(mut integrand) = Conditioned::new(problem, self.direction.clone()) else {
+            return Ok(Arc::new(problem.clone()));
+        };
+        integrand.control(&self.controls)?;
+        integrand.crude_deviation = self.crude_deviation;
+        Ok(Arc::new(integrand))
+    }
+}

@@ -1,9 +1,0 @@
-//! Basket default swaps: their value by quadrature, and samplers that trigger them on every path.
-
-mod conditioned;
-pub(super) mod density;
-mod factors;
-mod forcing;
-pub(crate) mod sampler;
-mod sequential;
-pub(crate) mod terms;
