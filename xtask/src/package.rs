@@ -2,14 +2,23 @@
 
 use std::path::Path;
 
-use crate::shell::{Outcome, cargo, command, root, run};
+use crate::shell::{Outcome, cargo, command, root, run, target};
 
-const LAYER_2: [&str; 4] = ["is-models", "is-payoffs", "is-strategies", "is-risk"];
+const KINDS: [&str; 4] = ["is-models", "is-payoffs", "is-strategies", "is-risk"];
 
 type Step = (&'static str, fn() -> Outcome);
 
-const STEPS: [Step; 5] =
-    [("alone", alone), ("features", features), ("systems", systems), ("doc", doc), ("package", package)];
+/// The crates that a user of a published scheme alone must not have to compile.
+const OPTIONAL: [&str; 3] = ["is-credit", "is-exercise", "is-integration"];
+
+const STEPS: [Step; 6] = [
+    ("outside", outside),
+    ("alone", alone),
+    ("features", features),
+    ("systems", systems),
+    ("doc", doc),
+    ("package", package),
+];
 
 /// Windows and macOS, on which the tests do not run.
 const TARGETS: [&str; 4] =
@@ -26,20 +35,45 @@ pub(crate) fn check(names: &[String]) -> Outcome {
         .try_for_each(|step| step.1())
 }
 
-/// Each layer-2 crate builds and tests alone, and the four engine crates alone price an option.
+/// A crate outside the workspace prices an Asian call by `ghs`, and compiles none of the optional crates.
+fn outside() -> Outcome {
+    let (folder, crates) = (target().join("outside"), root().join("crates"));
+    let import = |name| format!("{name} = {{ path = {:?}, default-features = false }}\n", crates.join(name));
+    let imports = ["is-core", "is-models", "is-payoffs", "is-strategies"].map(import).concat();
+    let manifest = format!("[workspace]\n[package]\nname = 'outside'\nedition = '2024'\n[dependencies]\n{imports}");
+    std::fs::create_dir_all(folder.join("src"))?;
+    std::fs::write(folder.join("Cargo.toml"), manifest)?;
+    std::fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
+    std::fs::copy(crates.join("is-strategies/examples/ghs_alone.rs"), folder.join("src/main.rs"))?;
+    run(cargo("run --release --target-dir target").current_dir(&folder))?;
+    let lock = std::fs::read_to_string(folder.join("Cargo.lock"))?;
+    OPTIONAL.iter().find(|name| lock.contains(*name)).map_or(Ok(()), |name| Err(format!("it needs {name}").into()))
+}
+
+/// Each crate of kinds builds and tests alone, and the four engine crates alone price an option.
 fn alone() -> Outcome {
-    LAYER_2.iter().try_for_each(|name| run(cargo("test --package").arg(name)))?;
+    KINDS.iter().try_for_each(|name| run(cargo("test --package").arg(name)))?;
     run(&mut cargo("run --package is-example --no-default-features --bin typed-price"))
 }
 
-/// The library builds with no feature, and with each alone.
+/// The library and the strategies build with no feature, and with each alone.
 fn features() -> Outcome {
-    let manifest = std::fs::read_to_string(root().join("crates/tiltmc/Cargo.toml"))?;
+    ["is-strategies", "tiltmc"].into_iter().try_for_each(features_of)
+}
+
+fn features_of(package: &str) -> Outcome {
+    let manifest = std::fs::read_to_string(root().join("crates").join(package).join("Cargo.toml"))?;
     let table =
         manifest.lines().skip_while(|line| *line != "[features]").skip(1).take_while(|line| !line.starts_with('['));
     let names = table.filter(|line| !line.starts_with('#')).filter_map(|line| Some(line.split_once(" = ")?.0));
     for feature in [""].into_iter().chain(names.filter(|name| *name != "default")) {
-        run(cargo("clippy --package tiltmc --no-default-features --features").args([feature, "--", "-D", "warnings"]))?;
+        run(cargo("clippy --no-default-features --package").args([
+            package,
+            "--features",
+            feature,
+            "--",
+            "-Dwarnings",
+        ]))?;
     }
     Ok(())
 }

@@ -3,6 +3,10 @@
 //! A capability is any type. [`Simulator::offer`] or
 //! [`Contract::offer`](crate::Contract::offer) adds a value of it, and
 //! [`Problem::capability`](crate::Problem::capability) finds it, so another crate can define its own.
+//!
+//! Theta builds a contract in a market whose [`today`](crate::Market::today) is not 0, so a capability that holds times
+//! should count them from there. A payoff's [own normals](crate::Schedule::auxiliary) come before the model's, so one
+//! that holds positions among the normals should add their number.
 
 mod characteristic;
 mod claims;

@@ -3,10 +3,8 @@
 //! A search on |G|·φ sees only the constant, and weights would turn it into noise. |G − b|·φ is high where the note
 //! loses, so a rare loss is found and sampled as if it were the whole payoff.
 
-use std::sync::Arc;
-
 use is_core::capability::{EarlyExercise, IndexOption};
-use is_core::{Adjoint, FitContext, Integrand, LANES, Problem, Result, Row, Scratch, Smoothness, Stream};
+use is_core::{FitContext, Integrand, LANES, Problem, Result, Row, Scratch, Stream};
 use is_math::{rows, sort};
 
 use super::space::Space;
@@ -21,13 +19,13 @@ const FAR: f64 = 2.5;
 const SURPRISE: f64 = 8.0;
 
 /// What a function is on typical paths. They are always the same ones, so that neighbouring problems agree.
-pub struct Level {
+pub struct Typical {
     pub median: f64,
     /// The distances from the median, in increasing order.
     distances: Row,
 }
 
-impl Level {
+impl Typical {
     pub fn of(integrand: &dyn Integrand) -> Self {
         let (mut stream, mut block) = (Stream::new(0, "baseline", 0), Scratch::new(integrand.dimension()));
         let mut values = Scratch::new(integrand.outputs());
@@ -53,7 +51,7 @@ pub fn find(problem: &Problem, context: &FitContext) -> Result<Option<f64>> {
         return Ok(None);
     }
     context.spend(LANES)?;
-    let level = Level::of(problem);
+    let level = Typical::of(problem);
     let is_constant = level.distances[LANES / 2] < NEARLY_CONSTANT * level.median.abs();
     let departs = match problem.capability::<IndexOption>() {
         Some(_) => level.distances[LANES - RARELY] == 0.0,
@@ -63,7 +61,7 @@ pub fn find(problem: &Problem, context: &FitContext) -> Result<Option<f64>> {
 }
 
 /// Whether some far path departs from `level` by much more than the typical ones suggest. A bond's never does.
-fn is_surprising(problem: &Problem, level: &Level, context: &FitContext) -> Result<bool> {
+fn is_surprising(problem: &Problem, level: &Typical, context: &FitContext) -> Result<bool> {
     context.spend(LANES)?;
     let space = Space::leading(problem.layout(), 2);
     let mut block = Scratch::new(space.size());
@@ -73,69 +71,4 @@ fn is_surprising(problem: &Problem, level: &Level, context: &FitContext) -> Resu
     let typical = level.distances[LANES / 2];
     let expected = |i: usize| SURPRISE * typical * (1.0 + squares[i].sqrt());
     Ok(typical == 0.0 || (0..LANES).any(|i| (values[i] - level.median).abs() > expected(i)))
-}
-
-/// An integrand less a baseline, and with the paths that it takes to see all of it.
-pub(crate) struct Adjusted {
-    inner: Arc<dyn Integrand>,
-    baseline: f64,
-    least_paths: u64,
-}
-
-impl Adjusted {
-    /// `inner`, less its own median if `is_centred`.
-    pub(crate) fn wrap(inner: Arc<dyn Integrand>, is_centred: bool, least_paths: u64) -> Arc<dyn Integrand> {
-        if !is_centred && least_paths == 0 {
-            return inner;
-        }
-        let baseline = if is_centred { Level::of(&*inner).median } else { 0.0 };
-        Arc::new(Self { inner, baseline, least_paths })
-    }
-}
-
-impl Integrand for Adjusted {
-    fn dimension(&self) -> usize {
-        self.inner.dimension()
-    }
-
-    fn outputs(&self) -> usize {
-        self.inner.outputs()
-    }
-
-    fn evaluate(&self, normals: &[Row], noise: &mut Stream, values: &mut [Row]) {
-        self.inner.evaluate(normals, noise, values);
-        values[0].update(|_, x| x - self.baseline);
-    }
-
-    fn offset(&self) -> f64 {
-        self.inner.offset() + self.baseline
-    }
-
-    fn cost(&self) -> usize {
-        self.inner.cost()
-    }
-
-    fn smoothness(&self) -> Smoothness {
-        self.inner.smoothness()
-    }
-
-    fn precision(&self) -> f64 {
-        self.inner.precision()
-    }
-
-    fn adjoint(&self) -> Option<Arc<dyn Adjoint>> {
-        self.inner.adjoint()
-    }
-
-    fn widening(&self) -> f64 {
-        self.inner.widening()
-    }
-
-    fn least_paths(&self) -> u64 {
-        self.inner.least_paths().max(self.least_paths)
-    }
-
-    fn crude_deviation(&self, mean: f64) -> Option<f64> {
-        self.inner.crude_deviation(mean)
-    }
 }

@@ -10,9 +10,10 @@ const MAX_ENTRIES: usize = 1 << 22;
 const KNOTS: usize = 6;
 /// A drift with no more normals than this is not worth reducing.
 const SMALL: usize = 8;
-/// What a basis must miss of a point to gain a column: in a span, more than the error of a search; beside knots, enough
-/// to cost 4% of variance.
-const NEW_PARTS: (f64, f64) = (1e-6, 0.2);
+/// A point adds a column to a span if the span misses this much of it, which is more than a search's error.
+const NEW_TO_A_SPAN: f64 = 1e-6;
+/// It adds one to a basis of knots if what they miss would cost 4% of variance.
+const NEW_TO_KNOTS: f64 = 0.2;
 /// A direction with less than this share outside the basis is in it, but for rounding.
 const DEPENDENT: f64 = 1e-7;
 
@@ -32,7 +33,7 @@ impl Basis {
 
     /// The span of `points`.
     pub fn spanning(layout: &Layout, points: &[Vec<f64>]) -> Self {
-        Self::axes(layout, 0).including(points, NEW_PARTS.0)
+        Self::axes(layout, 0).including(points, NEW_TO_A_SPAN)
     }
 
     /// The global normals, and for each factor a drift per unit of time that is linear between `count` knots, evenly
@@ -62,7 +63,7 @@ impl Basis {
     /// A few knots with whatever they miss of `centres`; or, if knots take more than `limit` parameters, `None`.
     pub(crate) fn reduced(layout: &Layout, centres: &[Vec<f64>], limit: usize) -> Option<Self> {
         let count = if layout.dimension() <= SMALL { SMALL } else { KNOTS };
-        Self::knots(layout, count, limit).map(|basis| basis.including(centres, NEW_PARTS.1))
+        Self::knots(layout, count, limit).map(|basis| basis.including(centres, NEW_TO_KNOTS))
     }
 
     /// [`Self::reduced`], or failing that the span of `centres`, with its description.

@@ -11,8 +11,10 @@ use super::pilot::{self, Pilot, Shares};
 use super::proposal::Proposal;
 use super::search;
 
-/// The share of the paths that are refitted to, and the least that it falls to.
-const ELITE_SHARE: (f64, f64) = (0.1, 0.01);
+/// The share of the paths, those with the highest margins, that a round is refitted to.
+const ELITE_SHARE: f64 = 0.1;
+/// The least that this share falls to.
+const LEAST_ELITE_SHARE: f64 = 0.01;
 /// A level rises by about one standard deviation, and nothing lies beyond forty.
 const MAX_LEVELS: usize = 80;
 /// The rounds without a higher level after which the rise has stalled.
@@ -21,8 +23,12 @@ const PATIENCE: usize = 4;
 const MANY: usize = 128;
 /// The most coordinates.
 const MAX_SIZE: usize = 1200;
-/// The paths of a trial of a proposal. With the first number of effective paths it is good; below the second, useless.
-const TRIAL: (usize, f64, f64) = (512, 30.0, 6.0);
+/// The paths of a trial of a proposal.
+const TRIAL_PATHS: usize = 512;
+/// With this many effective paths among them it is good.
+const GOOD_EFFECTIVE_PATHS: f64 = 30.0;
+/// With fewer than this it is useless.
+const USELESS_EFFECTIVE_PATHS: f64 = 6.0;
 /// A proposal misses mass if its estimate is this far below another's, in logarithms.
 const MISSED: f64 = 2.0;
 /// One proposal is better than another, beyond the noise of their trials, with this many times the effective paths.
@@ -31,8 +37,9 @@ const CLEAR_GAIN: f64 = 1.5;
 const ELITE_FALL: f64 = 0.4;
 /// A round's paths for each coordinate of each component, so that several of the best fall to each.
 const PATHS_PER_PARAMETER: usize = 64;
-/// The least and the most paths of a round.
-const ROUND_PATHS: (usize, usize) = (2048, 8192);
+/// The range of the paths in a round.
+const LEAST_ROUND_PATHS: usize = 2048;
+const MOST_ROUND_PATHS: usize = 8192;
 /// A component keeps this share, so that a later level can revive it.
 const LEAST_SHARE: f64 = 1e-6;
 /// Among many coordinates, one is noise unless its square is this many variances: three standard errors.
@@ -66,11 +73,12 @@ impl Proposal {
         }
         // The effective paths of a trial, and the logarithm of its estimate.
         let trial = |proposal: &Self| -> Result<(f64, f64)> {
-            let pilot = proposal.pilot(&|z| problem.values(z), &Basis::axes(problem.layout(), 0), TRIAL.0, context)?;
+            let pilot =
+                proposal.pilot(&|z| problem.values(z), &Basis::axes(problem.layout(), 0), TRIAL_PATHS, context)?;
             Ok((pilot.masses().map_or(0.0, |masses| masses.effective_size()), pilot.log_scale))
         };
         let (effective, log_mean) = by_modes.as_ref().map_or(Ok((0.0, f64::NEG_INFINITY)), trial)?;
-        if effective < TRIAL.1 {
+        if effective < GOOD_EFFECTIVE_PATHS {
             let mut levels = Levels::new(problem, &[], context);
             levels.parts.push((1.0, vec![0.0; levels.basis.size()]));
             // The best paths may pay although the level has stalled.
@@ -79,7 +87,7 @@ impl Proposal {
                 let by_levels = Self::new(problem.layout(), vec![(1.0, levels.basis.normals(&levels.parts[0].1))]);
                 let (other_effective, other_log_mean) = trial(&by_levels)?;
                 // A poor proposal misses mass, and then its count of effective paths means nothing.
-                let is_better = effective < TRIAL.2 || other_effective > CLEAR_GAIN * effective;
+                let is_better = effective < USELESS_EFFECTIVE_PATHS || other_effective > CLEAR_GAIN * effective;
                 if other_log_mean > log_mean + MISSED || is_better && other_log_mean >= log_mean - MISSED {
                     return Ok(by_levels);
                 }
@@ -103,7 +111,7 @@ impl<'a> Levels<'a> {
     /// Raises the level until the best paths pay, and says whether they do.
     pub fn rise(&mut self) -> Result<bool> {
         let (mut highest, mut stalled) = (f64::NEG_INFINITY, 0);
-        let mut share = ELITE_SHARE.0;
+        let mut share = ELITE_SHARE;
         while stalled < PATIENCE && self.rounds < MAX_LEVELS {
             let pilot = self.draw(&|normals| self.problem.margin(normals).unwrap_or(Row::ZERO))?;
             let mut margins = pilot.each(|batch| batch.values);
@@ -117,7 +125,7 @@ impl<'a> Levels<'a> {
             (highest, stalled) = if level > highest { (level, 0) } else { (highest, stalled + 1) };
             if stalled > 0 {
                 // Even the best shift may leave fewer paths than this share paying.
-                share = (ELITE_FALL * share).max(ELITE_SHARE.1);
+                share = (ELITE_FALL * share).max(LEAST_ELITE_SHARE);
             }
         }
         Ok(false)
@@ -133,7 +141,8 @@ impl<'a> Levels<'a> {
     fn draw(&self, function: &dyn Fn(&[Row]) -> Row) -> Result<Pilot> {
         // Flattened shares let a component that matters little at one level survive to the next.
         let parts = self.parts.iter().map(|(share, mean)| (share.sqrt(), self.basis.normals(mean))).collect();
-        let paths = (PATHS_PER_PARAMETER * self.basis.size() * self.parts.len()).clamp(ROUND_PATHS.0, ROUND_PATHS.1);
+        let paths =
+            (PATHS_PER_PARAMETER * self.basis.size() * self.parts.len()).clamp(LEAST_ROUND_PATHS, MOST_ROUND_PATHS);
         Proposal::new(self.problem.layout(), parts).pilot(function, &self.basis, paths, self.context)
     }
 

@@ -14,8 +14,10 @@ use super::search::{Mode, Space, no_paying_path};
 
 /// The most centres; each takes at least one pair of a block's lanes.
 pub const MAX_CENTRES: usize = 16;
-/// The most coordinates that a pilot keeps (16 MiB), and the most normals that it draws.
-const MAX_NUMBERS: (usize, usize) = (1 << 21, 1 << 24);
+/// The most coordinates that a pilot keeps (16 MiB).
+const MAX_KEPT: usize = 1 << 21;
+/// The most normals that it draws.
+const MAX_DRAWN: usize = 1 << 24;
 /// The most paths × parameters², which is the work of one iteration of a fit.
 const MAX_WORK: usize = 1 << 28;
 /// The paths of a pilot for each parameter, the most that this may come to, and the paths when it is drawn again.
@@ -28,11 +30,14 @@ const LEAST_EFFECTIVE: f64 = 2.5;
 const HOPELESS: f64 = 1e4;
 /// A mode's share goes as its height to this power.
 const FLATTENING: f64 = 0.25;
-/// The least paths of a pilot in one dimension, where the strata make it a quadrature rule, and in more.
-const LEAST_PATHS: (usize, usize) = (512, 1024);
-/// A fit may be far from the best if it rests on fewer effective paths than the first, and the second for each
-/// coordinate.
-const SUPPORT: (f64, f64) = (3.0, 0.1);
+/// The least paths of a pilot in one dimension, where the strata make it a quadrature rule.
+const LEAST_PATHS_ON_A_LINE: usize = 512;
+/// The least in more dimensions.
+const LEAST_PATHS: usize = 1024;
+/// A fit may be far from the best if it rests on fewer effective paths than this,
+const LEAST_EFFECTIVE_PATHS: f64 = 3.0;
+/// and this many more for each coordinate.
+const EFFECTIVE_PATHS_PER_COORDINATE: f64 = 0.1;
 
 /// The mixture.
 pub struct Proposal {
@@ -103,7 +108,7 @@ impl Proposal {
 
     /// A pilot of `f` with about `paths` paths, or as many as the limits on memory and time allow.
     pub fn pilot(&self, f: &dyn Fn(&[Row]) -> Row, basis: &Basis, paths: usize, context: &FitContext) -> Result<Pilot> {
-        let paths = paths.min(MAX_NUMBERS.0 / basis.size().max(1)).min(MAX_NUMBERS.1 / self.centres[0].len());
+        let paths = paths.min(MAX_KEPT / basis.size().max(1)).min(MAX_DRAWN / self.centres[0].len());
         let blocks = (paths / LANES).max(2);
         Pilot::draw(blocks, context, |index, stream| {
             let (normals, log_ratio) = self.draw(stream, index, blocks);
@@ -119,7 +124,7 @@ impl Proposal {
         parameters: usize,
         context: &FitContext,
     ) -> Result<(Pilot, Shares)> {
-        let least = if problem.dimension() == 1 { LEAST_PATHS.0 } else { LEAST_PATHS.1 };
+        let least = if problem.dimension() == 1 { LEAST_PATHS_ON_A_LINE } else { LEAST_PATHS };
         let most = (MAX_WORK / parameters.max(1).pow(2)).max(least);
         let draw = |paths: usize| self.pilot(&|z| problem.values(z), basis, paths.min(most), context);
         let pilot = draw((PATHS[0] * parameters).clamp(least, PATHS[1]))?;
@@ -155,7 +160,8 @@ impl Proposal {
         );
         let thin =
             format!("the fit rests on about {effective:.0} of its {paths} pilot paths and may be far from the best");
-        let is_thin = effective < SUPPORT.0 + SUPPORT.1 * pilot.batches[0].coordinates.len() as f64;
+        let is_thin = effective
+            < LEAST_EFFECTIVE_PATHS + EFFECTIVE_PATHS_PER_COORDINATE * pilot.batches[0].coordinates.len() as f64;
         let doubts = [(omitted > 0, Code::RegionMissed, missed), (spread * spread > HOPELESS, Code::FitFailed, failed)];
         let doubt = doubts.into_iter().chain([(is_thin, Code::NotConverged, thin)]).find(|doubt| doubt.0);
         self.finding.clone().or(doubt.map(|(_, code, message)| Finding::new(code, message)))

@@ -7,17 +7,20 @@ use crate::bridge::Bridge;
 
 /// φ is below the smallest double this far out, so no search goes further.
 pub const HORIZON: f64 = 40.0;
-/// A line search tries steps in this ratio, from this power of it down: from 5 times the full step to 2e-5 of it.
-const STEPS: (f64, i32) = (0.82, -8);
+/// A line search tries steps in this ratio, one in each lane.
+const STEP_RATIO: f64 = 0.82;
+/// The longest is this power of the ratio, so they run from 5 times the full step to 2e-5 of it.
+const FIRST_POWER: i32 = -8;
 /// The step of a finite difference: about the square root of a payoff's relative rounding error.
 const STEP: f64 = 2e-7;
 /// A search has ended once its line search takes less than this share of the tolerance.
 pub(crate) const SHORT_STEP: f64 = 0.1;
 /// The most coordinates that a space is enlarged to, for the sake of its factors.
 const MAX_FACTORS: usize = 2048;
-/// The most normals for which a paper's drift is sought in full, and otherwise its coordinates: a gradient in two
-/// blocks.
-const DRIFT_SIZES: (usize, usize) = (512, 127);
+/// The most normals for which a paper's drift is sought in full.
+const FULL_DRIFT_SIZE: usize = 512;
+/// Beyond it, the coordinates in which the drift is sought; their gradient takes two blocks.
+const PARTIAL_DRIFT_SIZE: usize = 127;
 
 /// The leading bridge coordinates of a layout. With all of them, it is the whole space of the normals.
 #[derive(Clone, Debug)]
@@ -37,7 +40,7 @@ impl Space {
 
     /// The space in which the papers' drifts are sought: all of it, unless gradients would take too long.
     pub fn for_drift(layout: &Layout) -> Self {
-        Self::leading(layout, if layout.dimension() <= DRIFT_SIZES.0 { DRIFT_SIZES.0 } else { DRIFT_SIZES.1 })
+        Self::leading(layout, if layout.dimension() <= FULL_DRIFT_SIZE { FULL_DRIFT_SIZE } else { PARTIAL_DRIFT_SIZE })
     }
 
     /// The number of coordinates.
@@ -77,7 +80,7 @@ impl Space {
 }
 
 /// The best step of a line search: `factor` × `direction`.
-pub struct Step {
+pub struct BestStep {
     pub direction: Vec<f64>,
     pub factor: f64,
     pub(crate) merit: f64,
@@ -150,19 +153,19 @@ impl<'a> Probe<'a> {
         is_flat: impl Fn(usize) -> bool,
         least: f64,
         score: impl Fn(&[Row], usize) -> f64,
-    ) -> Result<Option<Step>> {
+    ) -> Result<Option<BestStep>> {
         let held: Vec<f64> = direction.iter().enumerate().map(|(j, &x)| if is_flat(j) { 0.0 } else { x }).collect();
         let differs = vector::distance(&held, &direction) > STEP.sqrt() && vector::norm(&held) > 0.0;
-        let mut best: Option<Step> = None;
+        let mut best: Option<BestStep> = None;
         for direction in std::iter::once(direction).chain(differs.then_some(held)) {
-            let longest = (HORIZON / vector::norm(&direction)).min(STEPS.0.powi(STEPS.1));
-            let factors = Row::from_fn(|i| longest * STEPS.0.powi(i as i32));
+            let longest = (HORIZON / vector::norm(&direction)).min(STEP_RATIO.powi(FIRST_POWER));
+            let factors = Row::from_fn(|i| longest * STEP_RATIO.powi(i as i32));
             let (outputs, halves) = self.along(point, &direction, &factors)?;
             let merits: [f64; LANES] = std::array::from_fn(|i| score(&outputs, i) - halves[i]);
             let lane = vector::argmax(&merits);
             if merits[lane] > best.as_ref().map_or(least, |best| best.merit) {
                 let (factor, merit, outputs) = (factors[lane], merits[lane], vector::lane_of(&outputs, lane));
-                best = Some(Step { direction, factor, merit, outputs });
+                best = Some(BestStep { direction, factor, merit, outputs });
             }
         }
         Ok(best)

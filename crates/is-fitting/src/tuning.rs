@@ -20,24 +20,28 @@ pub use self::cost::is_worth_comparing;
 use self::design::{Design, Region};
 use self::rounds::MISFITS;
 pub use self::target::{Form, Target};
-use super::baseline::{Adjusted, Level};
+use super::baseline::Typical;
+use super::control::Residual;
 use super::sampler::rotated::{Recipe, Rotated, Sampled};
 use super::search::{self, Centre, Corner, LEAST_STEPS, Mode, Probe, Regions};
 
-/// The blocks in the pilot of the plain payoff: at least enough for its deviation to about a tenth, and at most as
-/// many as a run of 4096 blocks does not notice.
-const CRUDE_BLOCKS: (u64, u64) = (4, 64);
+/// The least blocks in the pilot of the plain payoff, which give its standard deviation to about a tenth.
+const LEAST_CRUDE_BLOCKS: u64 = 4;
+/// The most, which a run of 4096 blocks does not notice.
+const MOST_CRUDE_BLOCKS: u64 = 64;
 /// The rows that such a pilot may take however short the run is.
 const CRUDE_ROWS: u64 = 32;
 /// The typical paths of a payoff with a baseline get a centre at most this far below the highest, in log-height.
 const TYPICAL: f64 = 3.0;
 /// A centre this far below the mass of a shell, in logarithms, is a point of that shell or does not matter.
 const WITHIN_SHELL: f64 = 10.0;
-/// The least and the most mass of a shell beside the other regions'.
-const SHELL_MASSES: (f64, f64) = (0.02, 100.0);
+/// The range of a shell's mass, as a multiple of the other regions'.
+const LEAST_SHELL_MASS: f64 = 0.02;
+const MOST_SHELL_MASS: f64 = 100.0;
 /// The most shells that are fitted; each takes a few hundred blocks.
 const MAX_SHELLS: usize = 8;
-/// A loose slab is seen after this many paths over its width: ten hits, among the one path in 16 that is near it.
+/// A narrow range of payment that no part of the mixture was fitted to, such as a tight double digital, counts as seen
+/// after this number over its width, in paths. About one path in 16 comes near it, so that gives ten hits.
 const SLAB_PATHS: f64 = 160.0;
 /// A slab that holds less than this share of the tolerance need not be seen.
 const UNNOTICED: f64 = 0.1;
@@ -59,7 +63,7 @@ pub struct Fitted {
 pub fn fit(target: &Target) -> Result<Fitted> {
     let Target { problem, context, form, .. } = *target;
     let regions = found_regions(problem, context)?;
-    let target = &Target { integrand: Adjusted::wrap(target.integrand.clone(), regions.is_centred, 0), ..*target };
+    let target = &Target { integrand: Residual::centred(target.integrand.clone(), regions.is_centred, 0), ..*target };
     let (space, probe) = (&regions.space, Probe::integrand(&*target.integrand, &regions.space, context));
     let along = target.direction.map_or(Vec::new(), |direction| space.coordinates(direction));
     let centres = match form {
@@ -102,7 +106,7 @@ fn found_regions(problem: &Problem, context: &FitContext) -> Result<Arc<Regions>
 fn with_typical(mut centres: Vec<Centre>, regions: &Regions, integrand: &dyn Integrand) -> Vec<Centre> {
     if regions.is_centred || centres.is_empty() {
         let least = centres.first().map_or(f64::MIN_POSITIVE.ln(), |top| top.mode.log_height - TYPICAL);
-        let log_height = Level::of(integrand).variation().min(f64::MAX).ln().max(least);
+        let log_height = Typical::of(integrand).variation().min(f64::MAX).ln().max(least);
         centres.push(Mode { point: vec![0.0; regions.space.size()], log_height }.into());
     }
     centres
@@ -130,7 +134,7 @@ fn design(target: &Target, regions: &Regions, mut centres: Vec<Centre>) -> Resul
     }
     let total = forecast.size;
     for (shape, part) in shells {
-        let mass = (part.size / total).clamp(SHELL_MASSES.0, SHELL_MASSES.1);
+        let mass = (part.size / total).clamp(LEAST_SHELL_MASS, MOST_SHELL_MASS);
         design.regions.push(Region { shape: shape.clone(), ..Region::at(shape.mean, mass) });
         forecast = if part.size > forecast.size { part } else { forecast };
     }
@@ -160,10 +164,10 @@ impl Fitted {
 
     /// Sets the crude deviation, from a pilot in proportion to a run of `blocks`.
     fn measure_crude(&mut self, problem: &Problem, blocks: u64, context: &FitContext) -> Result<()> {
-        let blocks = (blocks / CRUDE_BLOCKS.1).max(CRUDE_ROWS / problem.dimension() as u64);
-        let blocks = blocks.clamp(CRUDE_BLOCKS.0, CRUDE_BLOCKS.1).next_power_of_two() as usize;
+        let blocks = (blocks / MOST_CRUDE_BLOCKS).max(CRUDE_ROWS / problem.dimension() as u64);
+        let blocks = blocks.clamp(LEAST_CRUDE_BLOCKS, MOST_CRUDE_BLOCKS).next_power_of_two() as usize;
         let design = Design::around(&with_typical(self.regions.centres.clone(), &self.regions, problem));
-        let payoff = Adjusted::wrap(Arc::new(problem.clone()), self.regions.is_centred, 0);
+        let payoff = Residual::centred(Arc::new(problem.clone()), self.regions.is_centred, 0);
         self.crude_deviation =
             design.proposal(problem.layout(), blocks).pilot(&*payoff, None, context)?.crude_deviation();
         Ok(())

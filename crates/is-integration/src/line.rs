@@ -3,15 +3,16 @@
 mod control;
 mod integrated;
 mod quadrature;
+pub(crate) mod ray;
 
 use std::sync::Arc;
 
 use is_core::{Integrand, Problem, Result};
+use is_fitting::sampler::rotated::{Recipe, Sampled};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::integrated::{Integrated, Line};
-pub(crate) use self::quadrature::{Axis, Quadrature};
-use is_fitting::sampler::rotated::{Recipe, Sampled};
+pub(crate) use self::quadrature::Axis;
 
 is_core::register!(Sampler, Sampled<Integration>, Integration::KIND);
 
@@ -39,7 +40,7 @@ impl Recipe for Integration {
             Some(None) => return Ok(Arc::new(problem.clone())),
             None => Arc::new(problem.clone()),
         };
-        let quadrature = self.axis.as_ref().and_then(|axis| Quadrature::new(&*integrand, axis));
+        let quadrature = self.axis.as_ref().and_then(|axis| axis.integrate(&*integrand));
         Ok(quadrature.map_or(integrand, |quadrature| Arc::new(quadrature)))
     }
 }

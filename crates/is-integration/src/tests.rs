@@ -8,13 +8,13 @@ use is_math::normal::{cdf, pdf};
 use is_math::{rows, vector};
 
 use self::toy::{call, toy};
-use crate::line::{Axis, Integrated, Line, Quadrature};
+use crate::line::{Axis, Integrated, Line};
 
 #[test]
 fn quadrature_integrates_a_jump_to_its_stated_precision() {
     let problem = toy(1, |z| if z[0] > 7.3 { z[0] } else { 0.0 }, |_| Vec::new(), &[]);
     let (quadrature, mut value) =
-        (Quadrature::new(&problem, &Axis { direction: vec![1.0], marks: Vec::new() }).unwrap(), [Row::ZERO]);
+        (Axis { direction: vec![1.0], marks: Vec::new() }.integrate(&problem).unwrap(), [Row::ZERO]);
     quadrature.evaluate(&[], &mut Stream::new(0, "test", 0), &mut value);
     assert!((value[0][0] / pdf(7.3) - 1.0).abs() < quadrature.precision() && quadrature.precision() < 1e-9);
 }

@@ -1,10 +1,10 @@
 //! A contract's claims integrated along a line in the normals, through every level; and the derivatives of that.
 
+mod compiled;
 mod integrand;
 mod lines;
 mod program;
 mod reverse;
-mod script;
 mod twins;
 
 pub(crate) use self::integrand::{Conditioned, adjoint};

@@ -41,6 +41,8 @@ pub mod sort;
 mod student;
 #[doc(hidden)]
 pub mod symmetric;
+#[doc(hidden)]
+pub mod tridiagonal;
 pub mod vector;
 
 pub use beta::Beta;

@@ -142,7 +142,7 @@ struct Rate {
     squares: usize,
 }
 
-struct Step {
+struct CirStep {
     duration: f64,
     transition: Transition,
     /// The step of each process that is squared.
@@ -162,7 +162,7 @@ fn stretch(x: &mut [Row], excess: f64) {
 }
 
 impl Dynamics for Rate {
-    type Step = Step;
+    type Step = CirStep;
 
     fn state(&self) -> State {
         State::ShortRate
@@ -180,24 +180,24 @@ impl Dynamics for Rate {
         self.squares.max(1)
     }
 
-    fn prepare(&self, duration: f64) -> Step {
+    fn prepare(&self, duration: f64) -> CirStep {
         let process = self.model.process();
         let decay = (-0.5 * process.reversion * duration).exp();
         let variance = 0.25 * process.volatility.powi(2) * annuity(process.reversion, duration);
         let missing = process.degrees() - self.squares as f64;
         let excess = if missing.abs() < 1e-12 { 0.0 } else { missing * variance / (1.0 + decay * decay) };
-        Step { duration, transition: process.transition(duration), decay, deviation: variance.sqrt(), excess }
+        CirStep { duration, transition: process.transition(duration), decay, deviation: variance.sqrt(), excess }
     }
 
-    fn prepare_first(&self, duration: f64) -> Step {
+    fn prepare_first(&self, duration: f64) -> CirStep {
         let (step, original) = (self.prepare(duration), self.model.bumped_from.as_deref().unwrap_or(&self.model));
         let ratio = original.process().transition(duration).ratio(original.initial_rate);
-        Step { transition: step.transition.clear_of(ratio), ..step }
+        CirStep { transition: step.transition.clear_of(ratio), ..step }
     }
 
-    fn advance(&self, step: &Step, _drift: f64, normals: &[Row], state: &mut [Row]) {
+    fn advance(&self, step: &CirStep, _drift: f64, normals: &[Row], state: &mut [Row]) {
         let [rate, integral, hidden @ ..] = state else { return };
-        let Step { duration, transition, decay, deviation, excess } = *step;
+        let CirStep { duration, transition, decay, deviation, excess } = *step;
         let next = if self.squares > 0 {
             stretch(hidden, excess);
             for (row, normal) in hidden.iter_mut().zip(normals) {

@@ -177,7 +177,7 @@ impl Model for Heston {
     }
 }
 
-pub(crate) struct Step {
+pub(crate) struct HestonStep {
     duration: f64,
     transition: Transition,
     /// The log-price's loading on the variance's shock.
@@ -187,7 +187,7 @@ pub(crate) struct Step {
 }
 
 impl Dynamics for Heston {
-    type Step = Step;
+    type Step = HestonStep;
 
     fn state(&self) -> State {
         State::Asset { own_noise: true }
@@ -201,7 +201,7 @@ impl Dynamics for Heston {
         1
     }
 
-    fn prepare(&self, duration: f64) -> Step {
+    fn prepare(&self, duration: f64) -> HestonStep {
         let transition = self.process().transition(duration);
         let (integral, rho) = (transition.integral, self.correlation);
         let loading = rho + integral.slope * (rho * self.mean_reversion - 0.5 * self.vol_of_variance);
@@ -210,17 +210,17 @@ impl Dynamics for Heston {
             constant: (1.0 - rho * rho) * integral.constant + unexplained.constant,
             slope: (1.0 - rho * rho) * integral.slope + unexplained.slope,
         };
-        Step { duration, transition, loading, least }
+        HestonStep { duration, transition, loading, least }
     }
 
-    fn prepare_first(&self, duration: f64) -> Step {
+    fn prepare_first(&self, duration: f64) -> HestonStep {
         let step = self.prepare(duration);
-        Step { transition: step.transition.clear_of(step.transition.ratio(self.unbumped_variance())), ..step }
+        HestonStep { transition: step.transition.clear_of(step.transition.ratio(self.unbumped_variance())), ..step }
     }
 
-    fn advance(&self, step: &Step, drift: f64, normals: &[Row], state: &mut [Row]) {
+    fn advance(&self, step: &HestonStep, drift: f64, normals: &[Row], state: &mut [Row]) {
         let ([log_price, integral, own, v], [normal]) = (state, normals) else { return };
-        let Step { duration, transition, loading, least } = *step;
+        let HestonStep { duration, transition, loading, least } = *step;
         let rho = self.correlation;
         if self.scheme == Scheme::Euler {
             let process = self.process();

@@ -165,7 +165,7 @@ struct Gaussian {
 
 /// F and L, row by row.
 #[derive(Clone, Copy)]
-struct Step {
+struct GaussianStep {
     flow: [[f64; 3]; 3],
     root: [[f64; 3]; 3],
 }
@@ -176,7 +176,7 @@ fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
 }
 
 impl Dynamics for Gaussian {
-    type Step = Step;
+    type Step = GaussianStep;
 
     fn state(&self) -> State {
         State::ShortRate
@@ -190,7 +190,7 @@ impl Dynamics for Gaussian {
         self.pivots.len()
     }
 
-    fn prepare(&self, duration: f64) -> Step {
+    fn prepare(&self, duration: f64) -> GaussianStep {
         let (flow, covariance) = if self.model.scheme == Scheme::Euler {
             let (drift, noise) = self.model.generator();
             (Matrix3::identity() + drift * duration, noise * duration)
@@ -206,11 +206,11 @@ impl Dynamics for Gaussian {
                 root.set_column(factor, &column);
             }
         }
-        Step { flow: flow.transpose().into(), root: root.transpose().into() }
+        GaussianStep { flow: flow.transpose().into(), root: root.transpose().into() }
     }
 
-    fn advance(&self, step: &Step, _drift: f64, normals: &[Row], state: &mut [Row]) {
-        let ([rate, integral, level], Step { flow, root }) = (state, *step) else { return };
+    fn advance(&self, step: &GaussianStep, _drift: f64, normals: &[Row], state: &mut [Row]) {
+        let ([rate, integral, level], GaussianStep { flow, root }) = (state, *step) else { return };
         // With two factors the third column of L is zero, and any row will do.
         let (first, second, third) = (&normals[0], &normals[1], &normals[normals.len() - 1]);
         vectorized! {

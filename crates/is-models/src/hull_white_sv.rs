@@ -97,8 +97,14 @@ impl HullWhiteSv {
 
     scheme::stepping_setters!();
 
-    fn euler(&self, step: &Step, drift: f64, [price, other]: [&Row; 2], [log_price, integral, v]: [&mut Row; 3]) {
-        let Step { duration, growth, deviation, cap, .. } = *step;
+    fn euler(
+        &self,
+        step: &LognormalStep,
+        drift: f64,
+        [price, other]: [&Row; 2],
+        [log_price, integral, v]: [&mut Row; 3],
+    ) {
+        let LognormalStep { duration, growth, deviation, cap, .. } = *step;
         let (along, across) = (deviation * self.correlation, deviation * (1.0 - self.correlation.powi(2)).sqrt());
         vectorized! {
             for i in 0..LANES {
@@ -176,7 +182,7 @@ impl Model for HullWhiteSv {
     }
 }
 
-pub(crate) struct Step {
+pub(crate) struct LognormalStep {
     duration: f64,
     /// The mean and deviation of ln(V′/V).
     growth: f64,
@@ -187,7 +193,7 @@ pub(crate) struct Step {
 }
 
 impl Dynamics for HullWhiteSv {
-    type Step = Step;
+    type Step = LognormalStep;
 
     fn state(&self) -> State {
         State::Asset { own_noise: self.scheme != Scheme::Euler }
@@ -201,10 +207,10 @@ impl Dynamics for HullWhiteSv {
         if self.scheme == Scheme::Euler { 2 } else { 1 }
     }
 
-    fn prepare(&self, duration: f64) -> Step {
+    fn prepare(&self, duration: f64) -> LognormalStep {
         let deviation = self.vol_of_variance * duration.sqrt();
         let shift = if self.scheme == Scheme::Euler { 1.0 } else { (-OVERSHOOT * deviation).exp() };
-        Step {
+        LognormalStep {
             duration,
             growth: self.variance_drift * duration - 0.5 * deviation * deviation,
             deviation,
@@ -213,12 +219,12 @@ impl Dynamics for HullWhiteSv {
         }
     }
 
-    fn advance(&self, step: &Step, drift: f64, normals: &[Row], state: &mut [Row]) {
+    fn advance(&self, step: &LognormalStep, drift: f64, normals: &[Row], state: &mut [Row]) {
         let [log_price, integral, own, v] = state else { return };
         if let [price, other] = normals {
             return self.euler(step, drift, [price, other], [log_price, integral, v]);
         }
-        let Step { duration, growth, deviation, mean_integral, cap } = *step;
+        let LognormalStep { duration, growth, deviation, mean_integral, cap } = *step;
         let (normal, rho) = (&normals[0], self.correlation);
         // √V′ is its mean times exp(hZ − h²/2). The floor on h keeps the surprise clear of rounding.
         let h = (0.5 * deviation).max(1e-7);

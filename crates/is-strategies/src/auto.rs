@@ -10,12 +10,13 @@ use is_core::capability::EarlyExercise;
 use is_core::params::{self, same_name};
 use is_core::registry::Kind;
 use is_core::{Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Strategy};
+use is_fitting::Improvement;
+use is_fitting::tuning::is_worth_comparing;
 use is_math::sort;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::methods::european;
-use is_fitting::tuning::is_worth_comparing;
+use crate::features;
 
 /// The value of `method` that stands for every method that samples.
 const SAMPLING: &str = "sampling";
@@ -59,7 +60,7 @@ impl Auto {
         let names: Vec<&str> = methods.iter().map(|(name, _)| *name).chain([SAMPLING]).collect();
         methods.retain(|(name, method)| same_name(wanted, name) || (same_name(wanted, SAMPLING) && method.samples()));
         if methods.is_empty() {
-            return Err(Error::invalid("method", params::unknown("method", wanted, &names)));
+            return Err(Error::invalid("method", params::unknown("method", wanted, &names) + &features::missing()));
         }
         Ok(methods)
     }
@@ -67,9 +68,14 @@ impl Auto {
 
 impl Strategy for Auto {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
-        let mut methods = self.methods()?;
-        if problem.capability::<EarlyExercise>().is_some() {
-            let refusal = format!("is kept to the method `{}`, which has no policy for early exercise", methods[0].0);
+        let (mut methods, exercises) = (self.methods()?, problem.capability::<EarlyExercise>().is_some());
+        if self.method.is_none() {
+            features::require_credit(problem)?;
+        }
+        if exercises {
+            let kept = self.method.as_ref().map(|_| format!("is kept to the method `{}`, which ", methods[0].0));
+            let refusal =
+                format!("{}has no policy for early exercise{}", kept.unwrap_or_default(), features::missing());
             methods.retain(|(_, method)| method.exercises());
             if methods.is_empty() {
                 return Err(Error::not_applicable(refusal));
@@ -78,12 +84,15 @@ impl Strategy for Auto {
         let path_cost = problem.cost().max(1) as f64;
         let (mut best, mut refusal): (Option<Candidate>, _) = (None, String::new());
         for (name, method) in &methods {
+            let foreseen = methods.iter().filter_map(|(_, other)| other.foreseen_work(problem, context.budget()));
             let ceiling = match &best {
                 Some(best) if !is_worth_comparing(best.cost, problem, context.budget()) => break,
                 Some(best) => best.cost,
                 None if methods.len() == 1 => f64::INFINITY,
                 None if method.samples() => f64::MAX,
-                None => presumed_paths(context.budget(), problem) * path_cost,
+                // Sampling gives only bounds on early exercise, and no number of paths closes their gap.
+                None if exercises => f64::MAX,
+                None => foreseen.fold(presumed_paths(context.budget(), problem) * path_cost, f64::min),
             };
             match method.fit(problem, context, ceiling) {
                 Ok(mut candidate) if best.as_ref().is_none_or(|best| candidate.cost < best.cost) => {
@@ -98,7 +107,11 @@ impl Strategy for Auto {
                 Err(error) => return Err(error),
             }
         }
-        european::controlled(problem, best.ok_or_else(|| Error::not_applicable(refusal))?, context)
+        Improvement::apply_all(
+            problem,
+            best.ok_or_else(|| Error::not_applicable(refusal + &features::missing()))?,
+            context,
+        )
     }
 
     fn exercises(&self) -> bool {

@@ -2,8 +2,15 @@
 //!
 //! Each registers itself under its job `kind`, and is also a typed value whose `Default` needs no tuning.
 //! [`Combined`] adds strata, Sobol' points or a control to any of them.
+//!
+//! | Feature (all are on by default) | Adds |
+//! |---|---|
+//! | `integration` | The methods of [`Auto`] that integrate: closed forms, recursions, grids and conditioning |
+//! | `exercise` | Early exercise by regression, where no recursion or grid applies |
+//! | `credit` | Loan books and basket swaps, for [`Auto`] and by their three published schemes |
 
 mod auto;
+mod features;
 mod methods;
 mod schemes;
 

@@ -1,7 +1,7 @@
 //! No file of a crate imports, through any chain, a file that imports it.
 //!
 //! An import is a path that starts with `crate`, `super`, `self` or a child module's name. It counts against the file
-//! that defines the item, through any re-exports. Declaring a module is no import, nor is a path in a macro's
+//! that defines the item, and against any file that re-exports it from outside its own folder. Declaring a module is no import, nor is a path in a macro's
 //! body; unit tests are left out.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -102,8 +102,9 @@ impl Files {
         }
     }
 
-    /// The file that defines what `path` names in the file `here`; `None` if it is not of this crate.
-    fn resolve(&self, here: &Name, path: &[String], hops: usize) -> Option<Name> {
+    /// The file that defines what `path` names in the file `here`; `None` if it is not of this crate. The files that
+    /// re-export it on the way join `relays`.
+    fn resolve(&self, here: &Name, path: &[String], hops: usize, relays: &mut Vec<Name>) -> Option<Name> {
         let mut module = here.clone();
         for (index, word) in path.iter().enumerate() {
             let child = [&module[..], std::slice::from_ref(word)].concat();
@@ -115,7 +116,10 @@ impl Files {
                 _ => {
                     let import = self.0.get(&module)?.iter().find(|(_, binding)| binding.as_ref() == Some(word));
                     return match import.filter(|_| hops > 0) {
-                        Some((source, _)) => self.resolve(&module, &[source, &path[index + 1..]].concat(), hops - 1),
+                        Some((source, _)) => {
+                            relays.push(module.clone());
+                            self.resolve(&module, &[source, &path[index + 1..]].concat(), hops - 1, relays)
+                        }
                         // An exported macro is named from the root, wherever it is defined.
                         None if module.is_empty() && MACROS.contains(&word.as_str()) => None,
                         None => (index > 0).then_some(module),
@@ -129,8 +133,15 @@ impl Files {
     /// Each set of files that all import each other.
     fn cycles(&self) -> BTreeSet<BTreeSet<String>> {
         let imports = |file: &Name| -> BTreeSet<Name> {
-            let paths = self.0.get(file).into_iter().flatten();
-            paths.filter_map(|(path, _)| self.resolve(file, path, 8)).filter(|other| other != file).collect()
+            let mut imports = BTreeSet::new();
+            for (path, _) in self.0.get(file).into_iter().flatten() {
+                let mut relays = Vec::new();
+                let Some(source) = self.resolve(file, path, 8, &mut relays) else { continue };
+                imports.extend(relays.into_iter().filter(|relay| !source.starts_with(relay)));
+                imports.insert(source);
+            }
+            imports.remove(file);
+            imports
         };
         let direct: BTreeMap<&Name, BTreeSet<Name>> = self.0.keys().map(|file| (file, imports(file))).collect();
         let reach = |file: &Name| {
@@ -162,6 +173,13 @@ fn no_crate_has_an_import_cycle() {
         }
     }
     assert!(report.is_empty(), "these files import each other:\n{report}");
+}
+
+#[test]
+fn a_sibling_that_re_exports_is_imported_too() {
+    let sources = [("a", "pub use super::c::C; use super::b::B;"), ("b", "use super::a::C; struct B;"), ("c", "")];
+    let files = sources.iter().map(|(file, source)| (vec![file.to_string()], paths(source))).collect();
+    assert_eq!(Files(files).cycles().len(), 1);
 }
 
 #[test]

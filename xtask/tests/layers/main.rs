@@ -40,13 +40,19 @@ fn layer(name: &str) -> usize {
         .unwrap_or_else(|| panic!("give `{name}` a layer in {}", file!()))
 }
 
-/// Dev-dependencies count too, so that each crate builds and tests without its peers.
+/// The crates whose examples join a model, a payoff and a strategy, and so need each other to run.
+const KINDS: [&str; 3] = ["is-models", "is-payoffs", "is-strategies"];
+
+/// Dev-dependencies count too, but for those examples.
 #[test]
 fn imports_point_to_lower_layers() {
     let workspace = workspace();
     for (package, dependencies) in &workspace {
         let own = layer(package);
-        for import in dependencies.iter().map(name).filter(|import| workspace.contains_key(*import)) {
+        let is_for_examples =
+            |one: &&Value| one["kind"] == "dev" && KINDS.contains(&&**package) && KINDS.contains(&name(one));
+        let imports = dependencies.iter().filter(|one| !is_for_examples(one)).map(name);
+        for import in imports.filter(|import| workspace.contains_key(*import)) {
             assert!(layer(import) < own, "`{package}` imports `{import}`, which is not below it");
         }
     }

@@ -67,7 +67,7 @@ pub(crate) struct Probe {
 }
 
 /// What the short run foresees of the run.
-struct Outlook {
+struct Forecast {
     /// The error that it will have, which is its target unless its paths run out; and the least that this may be.
     error: f64,
     least_error: f64,
@@ -146,12 +146,12 @@ impl Stepped {
         Bias { value, std_error, steps: self.steps() }
     }
 
-    fn outlook(&self, look: &Look, budget: Budget, limit: u64) -> Outlook {
+    fn outlook(&self, look: &Look, budget: Budget, limit: u64) -> Forecast {
         let (best, usual) = if self.fit.points == Points::Sobol { SOBOL_RATES } else { (0.5, 0.5) };
         let (Figure { value, std_error }, paths, limit) = (look.outputs[0], look.paths.max(1) as f64, limit as f64);
         let at_rate = |rate: f64| (std_error * (paths / limit).powf(rate)).max(budget.tolerance(value).unwrap_or(0.0));
         let needed = paths * (std_error / at_rate(usual)).powf(1.0 / usual);
-        Outlook { error: at_rate(usual), least_error: at_rate(best), paths: needed.min(limit) }
+        Forecast { error: at_rate(usual), least_error: at_rate(best), paths: needed.min(limit) }
     }
 
     /// What a `bias` on longer steps says of these.

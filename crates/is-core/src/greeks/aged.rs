@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::capability::{Claims, EarlyExercise, IndexOption, KnockIn, KnockOut, Level, Offers};
+use crate::capability::{Claims, EarlyExercise, KnockIn, KnockOut, Level, Offers};
 use crate::{
     Branch, Contract, Error, Figure, Frame, Layout, Market, Parameter, Paths, Payoff, Problem, Result, Row, Schedule,
     Simulator,
@@ -142,30 +142,28 @@ impl Contract for Translated {
         self.contract.summarize(value, extras);
     }
 
-    /// A capability may hold times, so only those that can be translated are passed on.
+    /// Every capability is passed on. Those of this crate that hold times are put on the model's clock.
     fn offer(&self, offers: &mut Offers) {
-        let (mut own, clock, elapsed) = (Offers::default(), &self.clock, self.clock.elapsed);
-        self.contract.offer(&mut own);
-        own.get::<IndexOption>().into_iter().for_each(|option| offers.add(option.clone()));
-        if let Some(mut claims) = own.get::<Claims>().cloned() {
+        let (clock, elapsed) = (&self.clock, self.clock.elapsed);
+        self.contract.offer(offers);
+        offers.amend(|claims: &mut Claims| {
             for watch in &mut claims.watches {
                 watch.levels.iter_mut().for_each(|(_, level)| *level = clock.level(level));
                 if let Some(rebate) = watch.rebate.take() {
                     watch.rebate = Some(Arc::new(move |time| rebate(time + elapsed)));
                 }
             }
-            offers.add(claims);
-        }
-        if let Some(KnockIn { levels, dates, bridged }) = own.get() {
-            let levels = levels.iter().map(|level| clock.level(level)).collect();
-            offers.add(KnockIn::new(levels, dates.as_deref().map(|dates| clock.model_times(dates)), *bridged));
-        }
-        if let Some(exercise) = own.get::<EarlyExercise>() {
+        });
+        offers.amend(|KnockIn { levels, dates, .. }: &mut KnockIn| {
+            levels.iter_mut().for_each(|level| *level = clock.level(level));
+            *dates = dates.as_deref().map(|dates| clock.model_times(dates));
+        });
+        offers.amend(|exercise: &mut EarlyExercise| {
             let is_spread = is_spread(exercise);
             let age = move |payoff| -> Arc<dyn Payoff> { Arc::new(Aged { payoff, elapsed, steps: None, is_spread }) };
             let knock_out = exercise.knock_out.as_ref().map(|knock_out| clock.knock_out(knock_out));
-            offers
-                .add(exercise.retimed(clock.model_times(&exercise.times), &self.market, age).with_knock_out(knock_out));
-        }
+            *exercise =
+                exercise.retimed(clock.model_times(&exercise.times), &self.market, age).with_knock_out(knock_out);
+        });
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::capability::{JumpCounts, Landmarks, LogAffine, Mixing, Offers, Stepping};
+use crate::capability::{JumpCounts, Landmarks, LogAffine, Offers, Stepping, Stepwise};
 use crate::{Frame, Layout, Row, Simulator};
 
 /// `model` behind `count` more global normals, which every frame shows.
@@ -28,28 +28,21 @@ impl Simulator for Auxiliary {
         self.model.simulate(normals, &mut |frame| visit(&Frame { auxiliary, ..*frame }));
     }
 
-    /// A capability may count on the positions of the normals, so only those that can be moved are passed on.
+    /// Every capability is passed on. Those of this crate that count positions among the normals are moved along.
     fn offer(&self, offers: &mut Offers) {
-        let mut own = Offers::default();
-        self.model.offer(&mut own);
-        match own.get::<LogAffine>() {
-            Some(LogAffine::Always) => offers.add(LogAffine::Always),
-            Some(LogAffine::Given(marked)) => {
-                offers.add(LogAffine::Given([&vec![false; self.count][..], marked].concat()));
+        let count = self.count;
+        self.model.offer(offers);
+        offers.withdraw::<Stepwise>();
+        offers.amend(|affine: &mut LogAffine| {
+            if let LogAffine::Given(marked) = affine {
+                marked.splice(..0, vec![false; count]);
             }
-            _ => {}
-        }
-        if let Some(landmarks) = own.get::<Landmarks>() {
-            let moved = |point: &Vec<f64>| [&vec![0.0; self.count][..], point].concat();
-            offers.add(Landmarks::new(landmarks.points.iter().map(moved).collect()));
-        }
-        if let Some(counts) = own.get::<JumpCounts>() {
-            offers.add(JumpCounts::new(counts.normals.iter().map(|normal| normal + self.count)));
-        }
-        own.get::<Mixing>().into_iter().for_each(|mixing| offers.add(mixing.clone()));
-        if let Some(mut stepping) = own.get::<Stepping>().cloned() {
-            stepping.coupled.iter_mut().for_each(|coupled| *coupled = with_auxiliary(coupled.clone(), self.count));
-            offers.add(stepping);
-        }
+        });
+        offers.amend(|it: &mut Landmarks| {
+            it.points.iter_mut().for_each(|point| drop(point.splice(..0, vec![0.0; count])))
+        });
+        offers.amend(|counts: &mut JumpCounts| counts.normals.iter_mut().for_each(|normal| *normal += count));
+        offers
+            .amend(|it: &mut Stepping| it.coupled.iter_mut().for_each(|one| *one = with_auxiliary(one.clone(), count)));
     }
 }

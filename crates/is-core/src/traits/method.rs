@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use crate::{Fit, FitContext, Problem, Result};
+use crate::{Budget, Fit, FitContext, Problem, Result};
 
 /// One way for `auto` to value a problem. [Register](crate::register) it, and `auto` asks it in its turn.
 pub trait Method: Debug + Send + Sync {
@@ -18,6 +18,12 @@ pub trait Method: Debug + Send + Sync {
     /// Whether it knows of [early exercise](crate::capability::EarlyExercise). If not, it is never given any.
     fn exercises(&self) -> bool {
         false
+    }
+
+    /// About the work that it would take, fit included, if it knows before fitting that this is far less than is usual
+    /// for sampling. That becomes the `ceiling` of the methods which sample nothing.
+    fn foreseen_work(&self, _problem: &Problem, _budget: Budget) -> Option<f64> {
+        None
     }
 
     /// Fits to `problem`, or declines with [`Error::NotApplicable`](crate::Error::NotApplicable) and the reason.

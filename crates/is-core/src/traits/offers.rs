@@ -12,6 +12,18 @@ impl Offers {
         self.0.push(Box::new(capability));
     }
 
+    /// Changes the capability of type `T`, if there is one.
+    pub(crate) fn amend<T: Any>(&mut self, change: impl FnOnce(&mut T)) {
+        if let Some(offer) = self.0.iter_mut().find_map(|offer| offer.downcast_mut()) {
+            change(offer);
+        }
+    }
+
+    /// Withdraws the capability of type `T`.
+    pub(crate) fn withdraw<T: Any>(&mut self) {
+        self.0.retain(|offer| !offer.is::<T>());
+    }
+
     pub(crate) fn get<T: Any>(&self) -> Option<&T> {
         self.0.iter().find_map(|offer| offer.downcast_ref())
     }

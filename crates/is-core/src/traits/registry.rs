@@ -132,5 +132,10 @@ pub fn schema_of<T: JsonSchema>() -> Value {
         settings.inline_subschemas = true;
         settings.meta_schema = None;
     });
-    settings.into_generator().into_root_schema_for::<T>().to_value()
+    let mut schema = settings.into_generator().into_root_schema_for::<T>().to_value();
+    // The description is the type's documentation, whose Rust example is nothing to the author of a job.
+    if let Some(Value::String(description)) = schema.get_mut("description") {
+        description.truncate(description.find("\n\n```").unwrap_or(description.len()));
+    }
+    schema
 }

@@ -11,8 +11,8 @@ use is_math::rotation::Rotation;
 use serde::{Deserialize, Serialize};
 
 use super::{are_step_times, ensure_fits, saved, stagger};
-use crate::baseline::Adjusted;
 use crate::bridge::Bridge;
+use crate::control::Residual;
 use crate::pilot::{Batch, Pilot};
 use crate::shape::{self, Shape};
 
@@ -198,7 +198,7 @@ impl<R: Recipe> Sampler for Sampled<R> {
 
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
         ensure_fits(self.inputs() == problem.dimension() && self.mixture.is_sound())?;
-        Ok(Adjusted::wrap(self.recipe.integrand(problem)?, self.mixture.centred, self.mixture.least_paths))
+        Ok(Residual::centred(self.recipe.integrand(problem)?, self.mixture.centred, self.mixture.least_paths))
     }
 
     fn save(&self) -> Option<(&'static str, serde_json::Value)> {

@@ -18,8 +18,10 @@ const COMMON_ERROR: f64 = 1e-4;
 const WORTH_A_SECOND_FIT: u64 = 1 << 19;
 /// A guess of this many times the ceiling is above it beyond doubt.
 const HOPELESS: f64 = 30.0;
-/// The paths of the first trial and the most of a later one.
-const TRIAL_PATHS: (u64, u64) = (2048, 32_768);
+/// The paths of the first trial.
+const FIRST_TRIAL_PATHS: u64 = 2048;
+/// The most of a later one.
+const MOST_TRIAL_PATHS: u64 = 32_768;
 /// A later trial takes one part in this many of the run.
 const RUN_PER_TRIAL: f64 = 64.0;
 /// Before a trial, the paths are guessed to rise as the accuracy to this power: Sobol' points gain about the square
@@ -89,11 +91,12 @@ impl Forecast {
         let mut sampler = Sampled { mixture: mixture.clone(), recipe: InHand { integrand: target.integrand.clone() } };
         // The target's integrand is less its baseline already.
         sampler.mixture.centred = false;
-        let (fit, mut paths) = (Fit::new("auto", sampler, "").with_points(Points::Sobol), TRIAL_PATHS.0);
+        let (fit, mut paths) = (Fit::new("auto", sampler, "").with_points(Points::Sobol), FIRST_TRIAL_PATHS);
         loop {
             let tried = trial(target.problem, &fit, paths, target.context)?;
             let needed = tried.paths as f64 * (tried.std_error / self.tolerance(target)).powf(power(target.form));
-            let longer = ((needed.min(target.ceiling / target.path_cost()) / RUN_PER_TRIAL) as u64).min(TRIAL_PATHS.1);
+            let longer =
+                ((needed.min(target.ceiling / target.path_cost()) / RUN_PER_TRIAL) as u64).min(MOST_TRIAL_PATHS);
             if longer < 2 * paths {
                 return Ok(needed);
             }

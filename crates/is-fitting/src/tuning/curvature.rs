@@ -17,7 +17,8 @@ const MAX_AXES: usize = 7;
 /// A step of √3 fits a parabola to the bulk of a normal, not only to its centre.
 const STEP: f64 = 1.732;
 /// The largest slope and curvature that are cancelled. An integrand with more is not nearly flat.
-const LARGEST: (f64, f64) = (0.1, 0.5);
+const LARGEST_SLOPE: f64 = 0.1;
+const LARGEST_CURVATURE: f64 = 0.5;
 
 /// Centres `shape`, and turns its leading axes to the eigenvectors of the curvature of output 0 of `probe`, with their scales.
 pub(super) fn cancel(probe: &Probe, shape: &mut Shape) -> Result<()> {
@@ -38,19 +39,20 @@ pub(super) fn cancel(probe: &Probe, shape: &mut Shape) -> Result<()> {
     };
     let entry = |i: usize, j: usize| if i == j { along(i, i) } else { along(i, j) - 0.5 * (along(i, i) + along(j, j)) };
     let hessian = DMatrix::from_fn(axes.len(), axes.len(), entry);
-    if axes.is_empty() || !hessian.iter().all(|x| x.abs() < LARGEST.1 / axes.len() as f64 + 2.0 * LARGEST.0) {
+    if axes.is_empty() || !hessian.iter().all(|x| x.abs() < LARGEST_CURVATURE / axes.len() as f64 + 2.0 * LARGEST_SLOPE)
+    {
         return Ok(());
     }
     for (i, axis) in axes.iter().enumerate() {
         let pair = i * (i + 3) / 2;
         let slope = (values[2 * pair] / values[2 * pair + 1]).ln() / (2.0 * STEP) - vector::dot(axis, &shape.mean);
-        vector::add_scaled(&mut shape.mean, slope.clamp(-LARGEST.0, LARGEST.0), axis);
+        vector::add_scaled(&mut shape.mean, slope.clamp(-LARGEST_SLOPE, LARGEST_SLOPE), axis);
     }
     let mut turned = eigenvectors(&hessian, axes);
     sort::descending(&mut turned, |pair| pair.1.abs());
     for (j, (mut axis, curvature)) in turned.into_iter().enumerate() {
         vector::normalize(&mut axis);
-        (shape.axes[j], shape.scales[j]) = (axis, (1.0 - curvature.clamp(0.0, LARGEST.1)).sqrt().recip());
+        (shape.axes[j], shape.scales[j]) = (axis, (1.0 - curvature.clamp(0.0, LARGEST_CURVATURE)).sqrt().recip());
     }
     Ok(())
 }

@@ -10,10 +10,14 @@ use crate::shape::Shape;
 
 /// The defensive part's coefficient in the density of the run.
 pub(super) const DEFENCE: f64 = 0.015;
-/// Its blocks beside the others', in the run and in a pilot, which looks further afield.
-const DEFENSIVE_BLOCKS: (f64, f64) = (1.0 / 12.0, 0.25);
-/// Its least scale, and the most axes along which it is wide; in more, its paths would all be far out.
-const WIDE: (f64, usize) = (1.7, 5);
+/// Its blocks as a share of the others', in the run.
+const DEFENSIVE_SHARE: f64 = 1.0 / 12.0;
+/// The same in a pilot, which looks further afield.
+const PILOT_DEFENSIVE_SHARE: f64 = 0.25;
+/// Its least standard deviation along the axes on which it is wide.
+const WIDE_SCALE: f64 = 1.7;
+/// The most such axes; with more, its paths would all be far out.
+const MOST_WIDE_AXES: usize = 5;
 /// The mass, beside a corner's, of a unit normal for the paths between that corner and the next.
 const TWIN: f64 = 0.3;
 /// The error of a part falls about as 1/n, which makes the best share go as its mass to about the power ⅔.
@@ -25,13 +29,17 @@ const AT_THE_ORIGIN: f64 = 0.05;
 /// The defensive part is wide along the mean shift too, if that is longer than this.
 const MAIN_SHIFT: f64 = 0.5;
 /// The directions that are tried for its axes, since some depend on the others.
-const CANDIDATE_AXES: usize = 4 * WIDE.1;
-/// A region's least mass in a fit and in a run's density. Every part that draws paths must count in it.
-const LEAST_MASS: (f64, f64) = (1e-300, 1e-12);
+const CANDIDATE_AXES: usize = 4 * MOST_WIDE_AXES;
+/// A region's least mass in a fit.
+const LEAST_FITTED_MASS: f64 = 1e-300;
+/// Its least mass in a run's density, in which every part that draws paths must count.
+const LEAST_SAMPLED_MASS: f64 = 1e-12;
 /// The blocks of a cycle for each part, so that shares can differ.
 const BLOCKS_PER_PART: usize = 4;
-/// The least blocks of a cycle, and those for cheap paths.
-const LEAST_CYCLE: (usize, usize) = (16, 32);
+/// The least blocks in a cycle through the parts.
+const LEAST_CYCLE: usize = 16;
+/// The least if paths are cheap.
+const LEAST_CHEAP_CYCLE: usize = 32;
 /// The most normals of a cheap path.
 const CHEAP_PATH: usize = 16;
 
@@ -109,13 +117,13 @@ impl Design {
         let mut mean = vec![0.0; self.regions[0].centre.len()];
         self.regions.iter().for_each(|region| vector::add_scaled(&mut mean, region.mass, &region.centre));
         let main = Some(mean.clone()).filter(|mean| vector::norm(mean) > MAIN_SHIFT);
-        let axes = orthonormal(main.into_iter().chain(axes).take(CANDIDATE_AXES), WIDE.1);
+        let axes = orthonormal(main.into_iter().chain(axes).take(CANDIDATE_AXES), MOST_WIDE_AXES);
         let scale = |axis: &Vec<f64>| {
             let spread = |region: &Region| {
                 let offset = vector::dot(axis, &region.centre) - vector::dot(axis, &mean);
                 region.mass * ((region.shape.variance(axis) - 1.0).max(0.0) + offset * offset)
             };
-            (WIDE.0 * WIDE.0 + 2.0 * self.regions.iter().map(spread).sum::<f64>()).sqrt()
+            (WIDE_SCALE * WIDE_SCALE + 2.0 * self.regions.iter().map(spread).sum::<f64>()).sqrt()
         };
         self.wide = Some(Shape { scales: axes.iter().map(scale).collect(), axes, ..Shape::at(mean) });
     }
@@ -123,7 +131,7 @@ impl Design {
     /// Scales the masses to add up to 1, and sorts the regions by them.
     pub(super) fn normalize(&mut self) {
         let total: f64 = self.regions.iter().map(|region| region.mass).sum();
-        self.regions.iter_mut().for_each(|region| region.mass = (region.mass / total).max(LEAST_MASS.0));
+        self.regions.iter_mut().for_each(|region| region.mass = (region.mass / total).max(LEAST_FITTED_MASS));
         sort::descending(&mut self.regions, |region| region.mass);
     }
 
@@ -140,19 +148,19 @@ impl Design {
     /// The defensive part has few points, so it counts for little where the regions cover the target already.
     pub(super) fn sampler(&self, layout: &Layout, blocks: usize) -> Rotated {
         let fine = (BLOCKS_PER_PART * self.parts()).next_power_of_two().max(if layout.dimension() > CHEAP_PATH {
-            LEAST_CYCLE.0
+            LEAST_CYCLE
         } else {
-            LEAST_CYCLE.1
+            LEAST_CHEAP_CYCLE
         });
         let cycle = if self.parts() == 1 { 1 } else { fine.min((blocks / LEAST_CYCLES).next_power_of_two()) };
-        let blocks = self.allot(cycle, DEFENSIVE_BLOCKS.0);
-        let masses = self.regions.iter().map(|region| region.mass.max(LEAST_MASS.1)).chain([DEFENCE]);
+        let blocks = self.allot(cycle, DEFENSIVE_SHARE);
+        let masses = self.regions.iter().map(|region| region.mass.max(LEAST_SAMPLED_MASS)).chain([DEFENCE]);
         self.assemble(layout, blocks.into_iter().zip(masses).collect())
     }
 
     /// The sampler of a pilot of `blocks`, or more if every part needs one. It counts every path alike.
     pub(super) fn proposal(&self, layout: &Layout, blocks: usize) -> Rotated {
-        self.assemble(layout, self.allot(blocks, DEFENSIVE_BLOCKS.1).into_iter().map(|n| (n, n as f64)).collect())
+        self.assemble(layout, self.allot(blocks, PILOT_DEFENSIVE_SHARE).into_iter().map(|n| (n, n as f64)).collect())
     }
 
     /// Each part's blocks, when the defensive one wants `defence` times the others'. Shares double, so that most are

@@ -12,8 +12,10 @@ use super::target::{Form, Target};
 use crate::pilot::Pilot;
 use crate::search::{Centre, Probe, Space};
 
-/// The rounds that a fit gets if it is unsettled or the run is long, and the most that it ever gets.
-const ROUNDS: (usize, usize) = (3, 6);
+/// The rounds that a fit gets if it is unsettled or the run is long.
+const USUAL_ROUNDS: usize = 3;
+/// The most that it ever gets.
+const MOST_ROUNDS: usize = 6;
 /// The rounds together may take one part in this many of the run.
 const RUN_PER_FIT: u64 = 16;
 /// A later pilot takes one part in this many of the run, and has at most as many blocks.
@@ -26,21 +28,31 @@ const EFFORTS: [(u64, usize, usize); 3] = [(0, 8, 5), (512, 24, 8), (8192, 48, 1
 const FLAT: f64 = 0.1;
 /// The one above which walls are still badly tilted, one above which any fit goes on, and one at which it has failed.
 pub(super) const MISFITS: [f64; 3] = [0.5, 10.0, 50.0];
-/// A target with less variance than this along an axis gets a narrow law there: while Sobol' points can
-/// cope with its shape, and once the error is mostly noise.
-const NARROW: (f64, f64) = (0.03, 0.5);
-/// Noise is aimed at in more than so many coordinates, for so many blocks, if it has this share of the integrand's size.
-const NOISE: (usize, u64, f64) = (8, 1024, 0.04);
+/// A target with less variance than this along an axis gets a narrow law there. Sobol' points cope with a wider one.
+const NARROW_VARIANCE: f64 = 0.03;
+/// The same threshold once the error is mostly noise, on which they gain nothing.
+const NARROW_VARIANCE_IN_NOISE: f64 = 0.5;
+/// The fit aims at the noise that Sobol' points leave if there are more coordinates than this,
+const NOISY_COORDINATES: usize = 8;
+/// the run has this many blocks,
+const NOISY_BLOCKS: u64 = 1024;
+/// and that noise has this share of the integrand's size.
+const NOISY_SHARE: f64 = 0.04;
 /// A region keeps this share of its mass in each step toward the noise: one that has little noise still holds value.
 const KEPT_MASS: f64 = 0.5;
-/// A path is an outlier if its term is this many times the mean, and holds this share of the second moment.
-const OUTLIER: (f64, f64) = (20.0, 0.1);
+/// A path is an outlier if its term is this many times the mean,
+const OUTLIER_MULTIPLE: f64 = 20.0;
+/// and holds this share of the second moment.
+const OUTLIER_SHARE: f64 = 0.1;
 /// The mass of a region that is added as a precaution, before any pilot has measured it.
 const PRECAUTION: f64 = 0.05;
 /// The first pilot's blocks times the cost of a path: cheap paths allow a larger one in the same time.
 const FIRST_WORK: usize = 128;
-/// Its least blocks for one smooth factor, which can hide little; its least otherwise; and its most.
-const FIRST_BLOCKS: (usize, usize, usize) = (4, 8, 16);
+/// Its least blocks for one smooth factor, which can hide little.
+const LEAST_SMOOTH_BLOCKS: usize = 4;
+/// Its least and most blocks otherwise.
+const LEAST_FIRST_BLOCKS: usize = 8;
+const MOST_FIRST_BLOCKS: usize = 16;
 /// A fit is still moving if the relative variance before a round was over 1 plus this many times that after it.
 const PROGRESS: f64 = 1.5;
 /// The least blocks of a pilot of the noise, which is a difference of two evaluations.
@@ -54,13 +66,16 @@ pub(super) fn tune(target: &Target, space: &Space, centres: &[Centre]) -> Result
     let (layout, size) = (problem.layout(), space.size());
     let mut design = Design::around(centres);
     design.widen((0..size).map(|j| vector::unit(j, size)));
-    let least =
-        if form == Form::Smooth && layout.factors == 1 && layout.global == 0 { FIRST_BLOCKS.0 } else { FIRST_BLOCKS.1 };
+    let least = if form == Form::Smooth && layout.factors == 1 && layout.global == 0 {
+        LEAST_SMOOTH_BLOCKS
+    } else {
+        LEAST_FIRST_BLOCKS
+    };
     let mut pilot_blocks =
-        (FIRST_WORK / target.integrand.cost().max(1)).clamp(least, FIRST_BLOCKS.2).next_power_of_two();
+        (FIRST_WORK / target.integrand.cost().max(1)).clamp(least, MOST_FIRST_BLOCKS).next_power_of_two();
     let (mut spent, mut variance, mut forecast) = (0, f64::INFINITY, Forecast::default());
     let (mut axes, mut log_size) = (Vec::new(), 0.0);
-    for round in 1..=ROUNDS.1 {
+    for round in 1..=MOST_ROUNDS {
         let pilot = design.proposal(layout, pilot_blocks).pilot(&*target.integrand, None, context)?;
         if !pilot.log_scale.is_finite() {
             break;
@@ -73,14 +88,14 @@ pub(super) fn tune(target: &Target, space: &Space, centres: &[Centre]) -> Result
         let blocks = forecast.blocks(target);
         let (_, samples, count) = EFFORTS[EFFORTS.partition_point(|effort| effort.0 <= blocks) - 1];
         (axes, log_size) = (principal(target, space, &design, &pilot, (samples, count))?, pilot.log_scale);
-        refit(&mut design, &pilot, &axes, count, (NARROW.0, 0.0));
+        refit(&mut design, &pilot, &axes, count, (NARROW_VARIANCE, 0.0));
         variance = misfit(&design, &pilot);
-        let has_grown = round < ROUNDS.1 && cover_outlier(target, &mut design, &pilot, &axes);
+        let has_grown = round < MOST_ROUNDS && cover_outlier(target, &mut design, &pilot, &axes);
 
         spent += (pilot.batches.len() + samples * size.div_ceil(LANES)) as u64;
         let is_moving = has_grown || before > 1.0 + PROGRESS * variance;
         let can_afford = spent + 2 * pilot_blocks as u64 <= blocks / RUN_PER_FIT;
-        let goes_on = match round < ROUNDS.0 {
+        let goes_on = match round < USUAL_ROUNDS {
             true => is_moving || can_afford || design.has_walls() && variance > MISFITS[0],
             false => is_moving && can_afford,
         };
@@ -89,7 +104,7 @@ pub(super) fn tune(target: &Target, space: &Space, centres: &[Centre]) -> Result
         }
         pilot_blocks = affordable(blocks).min(PILOT_ROWS / size.next_power_of_two()).max(pilot_blocks);
     }
-    if size > NOISE.0 && variance > FLAT && forecast.blocks(target) >= NOISE.1 {
+    if size > NOISY_COORDINATES && variance > FLAT && forecast.blocks(target) >= NOISY_BLOCKS {
         aim_at_noise(target, &mut design, &axes, log_size, affordable(forecast.blocks(target)).max(NOISE_BLOCKS))?;
     }
     if variance > MISFITS[2] {
@@ -119,10 +134,10 @@ fn aim_at_noise(target: &Target, design: &mut Design, axes: &[Vec<f64>], log_siz
     for _ in 0..2 {
         let pilot =
             design.proposal(target.problem.layout(), blocks).pilot(&*target.integrand, Some(kept), target.context)?;
-        if pilot.log_scale < log_size + NOISE.2.ln() {
+        if pilot.log_scale < log_size + NOISY_SHARE.ln() {
             break;
         }
-        refit(design, &pilot, axes, kept, (NARROW.1, KEPT_MASS));
+        refit(design, &pilot, axes, kept, (NARROW_VARIANCE_IN_NOISE, KEPT_MASS));
     }
     Ok(())
 }
@@ -133,7 +148,7 @@ fn cover_outlier(target: &Target, design: &mut Design, pilot: &Pilot, axes: &[Ve
     let terms = pilot.each(|batch| terms(batch, &mixture.log_ratio(&batch.coordinates)));
     let squares: Vec<f64> = terms.iter().zip(pilot.each(|batch| batch.weights)).map(|(t, w)| t * w).collect();
     let worst = vector::argmax(&squares);
-    if terms[worst] < OUTLIER.0 || squares[worst] < OUTLIER.1 * squares.iter().sum::<f64>() {
+    if terms[worst] < OUTLIER_MULTIPLE || squares[worst] < OUTLIER_SHARE * squares.iter().sum::<f64>() {
         return false;
     }
     let mut point = vector::lane_of(&pilot.batches[worst / LANES].coordinates, worst % LANES);

@@ -15,8 +15,10 @@ use crate::search::{Space, least_margin};
 use crate::shape::Shape;
 use crate::stretch::Stretch;
 
-/// The blocks of a round, of which one path in this many is refitted to.
-const ROUND: (usize, usize) = (8, 10);
+/// The blocks of a round.
+const ROUND_BLOCKS: usize = 8;
+/// One path in this many is refitted to.
+const PATHS_PER_ELITE: usize = 10;
 /// A level gains at least about a standard deviation, and nothing lies beyond forty.
 const MAX_LEVELS: usize = 40;
 /// The rounds on the integrand itself, the last of which only measures.
@@ -27,8 +29,9 @@ const MAX_FACTORS: usize = 12;
 const SHIFTED: usize = 4;
 /// A shift whose square is below this many times its variance is taken for noise.
 const SIGNIFICANT: f64 = 6.0;
-/// The variances of a step stay in this range, so that no thin round collapses the law.
-const VARIANCES: (f64, f64) = (1e-3, 400.0);
+/// A step's variance stays in this range, so that a round with few good paths does not collapse it.
+const LEAST_VARIANCE: f64 = 1e-3;
+const MOST_VARIANCE: f64 = 400.0;
 
 /// The law for the part of the integrand on `branch`, or for all of it, and what a run on that part alone would be.
 /// `None` if the levels never reach it.
@@ -44,7 +47,7 @@ pub(super) fn fit(target: &Target, space: &Space, branch: Option<&Branch>) -> Re
     // A pilot's coordinates are the shifted ones, then the sum over the steps of each product of two factors.
     let draw = |shape: &Shape, is_final: bool| {
         let rotation = shape.rotation();
-        Pilot::draw(ROUND.0 << usize::from(is_final), context, |_, stream| {
+        Pilot::draw(ROUND_BLOCKS << usize::from(is_final), context, |_, stream| {
             let (mut block, mut values) = (Scratch::new(layout.dimension()), Scratch::new(target.integrand.outputs()));
             stream.fill_normal(&mut block);
             shape.place(&mut block, &rotation);
@@ -74,7 +77,7 @@ pub(super) fn fit(target: &Target, space: &Space, branch: Option<&Branch>) -> Re
         });
         let units: Vec<Vec<f64>> = (0..factors).map(|k| vector::unit(k, factors)).collect();
         let scale =
-            |(direction, variance): (Vec<f64>, f64)| (direction, variance.clamp(VARIANCES.0, VARIANCES.1).sqrt());
+            |(direction, variance): (Vec<f64>, f64)| (direction, variance.clamp(LEAST_VARIANCE, MOST_VARIANCE).sqrt());
         let scales = eigenvectors(&covariance, &units).into_iter().map(scale).collect();
         Shape { stretch: Some(Stretch { global: layout.global, scales }), ..Shape::at(mean) }
     };
@@ -83,7 +86,7 @@ pub(super) fn fit(target: &Target, space: &Space, branch: Option<&Branch>) -> Re
     for _ in 0..MAX_LEVELS {
         let pilot = draw(&shape, false)?;
         let mut margins = pilot.each(|batch| batch.values);
-        let rank = margins.len() - 1 - margins.len() / ROUND.1;
+        let rank = margins.len() - 1 - margins.len() / PATHS_PER_ELITE;
         let level = sort::select(&mut margins, rank);
         let elite =
             |batch: &Batch, i: usize| if batch.values[i] >= level { -batch.log_ratio[i] } else { f64::NEG_INFINITY };

@@ -6,18 +6,20 @@
 
 use is_core::capability::{IndexOption, LogAffine, Piece};
 use is_core::{FitContext, Integrand, Layout, Problem, Result, Row, Scratch, Stream};
-use is_math::{lane, normal, rows, sort, vector};
+use is_fitting::search::{self, HORIZON, Probe};
+use is_math::exponentials::{COMPRESSED_REACH, COMPRESSION_ERROR, Compression, Exponentials};
+use is_math::{normal, rows, sort, vector};
 use serde::{Deserialize, Serialize};
 
 use super::control::{Control, Sum};
-use is_fitting::directions;
-use is_fitting::search::{self, HORIZON, Probe};
-use is_math::exponentials::{COMPRESSED_REACH, COMPRESSION_ERROR, Compression, Exponentials};
+use super::ray::{self, Ray};
 
 /// The steepest slope of a log-price along the line: outside this range the formula is all rounding, or overflows.
 const SLOPES: std::ops::Range<f64> = 1e-9..1e4;
-/// The last step to a crossing. The value is stationary at a kink, so only a jump needs the second, and last digits.
-const CROSSING_STEPS: (f64, f64) = (5e-3, 3e-5);
+/// The last step of the search for a crossing where the payoff bends. The value is stationary there.
+const KINK_STEP: f64 = 5e-3;
+/// Likewise where it jumps, which needs the last digits.
+const JUMP_STEP: f64 = 3e-5;
 /// A sum is compressed only if its pieces' likeliest points lie within this of their middle.
 const COMPRESSED_WIDTH: f64 = 4.0;
 /// What the controls leave is a cubic in lognormals, too skewed for an interval on fewer paths than this.
@@ -139,23 +141,14 @@ impl Integrated {
     /// `None` unless the problem has the structure, and its index rises along the line.
     pub(crate) fn new(problem: &Problem, line: &Line) -> Option<Self> {
         let option = problem.capability::<IndexOption>()?.clone();
-        let is_unit = directions::is_unit(&line.direction);
-        if line.direction.len() != problem.dimension() || !is_unit || problem.outputs() > 1 || option.terms.is_empty() {
-            return None;
-        }
-        let mut block = Scratch::zeros(line.direction.len());
-        block.iter_mut().zip(&line.direction).for_each(|(row, &u)| row[1] = u);
-        let logs = log_prices(problem, &option, &block);
-        let (logs, slopes): (Vec<f64>, Vec<f64>) = logs.iter().map(|log| (log[0], log[1] - log[0])).unzip();
+        (problem.outputs() == 1 && !option.terms.is_empty()).then_some(())?;
+        let Ray { logs, slopes, is_constant } =
+            Ray::new(problem, &line.direction, |z| log_prices(problem, &option, z))?;
         let weights: Vec<f64> =
             if option.geometric { vec![1.0] } else { option.terms.iter().map(|term| term.weight).collect() };
-        let (is_constant, rises) = match problem.capability::<LogAffine>()? {
-            LogAffine::Always => (true, weights.iter().zip(&slopes).all(|(w, b)| w * b >= 0.0)),
-            LogAffine::Given(mask) => {
-                let allowed = line.direction.iter().zip(mask).all(|(&u, &affine)| u == 0.0 || (affine && u > 0.0));
-                (false, allowed && option.terms.iter().all(|term| term.weight > 0.0))
-            }
-            _ => return None,
+        let rises = match is_constant {
+            true => weights.iter().zip(&slopes).all(|(w, b)| w * b >= 0.0),
+            false => option.terms.iter().all(|term| term.weight > 0.0),
         };
         let steepest = slopes.iter().fold(0.0, |steepest: f64, b| steepest.max(b.abs()));
         if !rises || !SLOPES.contains(&steepest) {
@@ -265,11 +258,7 @@ impl Integrated {
         for (root, &(level, guess)) in roots.iter_mut().zip(&self.levels) {
             let jump =
                 |p: &Piece| (p.constant + p.slope * level) * (f64::from(p.from == level) - f64::from(p.to == level));
-            let enough = if self.option.pieces.iter().map(jump).sum::<f64>() == 0.0 {
-                CROSSING_STEPS.0
-            } else {
-                CROSSING_STEPS.1
-            };
+            let enough = if self.option.pieces.iter().map(jump).sum::<f64>() == 0.0 { KINK_STEP } else { JUMP_STEP };
             *root = index.crossing(level, guess.clamp(self.bounds.0, self.bounds.1), self.bounds, enough);
         }
         let crossing = |level: f64| self.levels.iter().position(|entry| entry.0 == level).map(|index| &roots[index]);
@@ -310,10 +299,8 @@ impl Integrand for Integrated {
             control.iter().for_each(|control| value.add_scaled(-1.0, &control.value(&terms)));
             value
         } else {
-            let mut moved = Scratch::copy_of(normals);
-            moved.iter_mut().zip(&self.line.direction).for_each(|(row, &u)| row.update(move |_, x| x + u));
-            let mut slopes = log_prices(&self.problem, &self.option, &moved);
-            slopes.iter_mut().zip(terms.iter()).for_each(|(b, log)| b.update(|i, x| lane::max(0.0, x - log[i])));
+            let slopes =
+                ray::slopes(&self.line.direction, normals, &terms, |z| log_prices(&self.problem, &self.option, z));
             self.average(&mut terms, &here, |k| slopes[k]);
             self.integrate(&terms, &slopes)
         };

@@ -12,14 +12,16 @@ use std::sync::Arc;
 
 use is_core::capability::Claims;
 use is_core::{Budget, Candidate, Error, FitContext, Integrand, Method, Problem, Result};
+use is_fitting::sampler::rotated::{Recipe, Sampled};
+use is_fitting::tuning::{self, Form, Target};
 use serde::{Deserialize, Serialize};
 
 use crate::through::Conditioned;
-use is_fitting::sampler::rotated::{Recipe, Sampled};
-use is_fitting::tuning::{self, Form, Target};
 
-/// A run pays for the recursions of its controls below this relative error, or from this many paths.
-const LONG_RUN: (f64, u64) = (5e-4, 1 << 18);
+/// A run pays for the recursions of its controls below this relative error,
+const LONG_RUN_ERROR: f64 = 5e-4;
+/// or from this many paths.
+const LONG_RUN_PATHS: u64 = 1 << 18;
 
 is_core::register!(
     Method,
@@ -49,8 +51,8 @@ impl Method for Conditional {
             direction.ok_or_else(|| Error::not_applicable("needs log-prices that are affine in some normals"))?;
         let mut integrand = Conditioned::new(problem, direction.clone())?;
         let is_long = match context.budget() {
-            Budget::Target { relative, .. } => relative < LONG_RUN.0,
-            budget => budget.limit(problem.dimension()) >= LONG_RUN.1,
+            Budget::Target { relative, .. } => relative < LONG_RUN_ERROR,
+            budget => budget.limit(problem.dimension()) >= LONG_RUN_PATHS,
         };
         let controls = if is_long { integrand.fit_controls(context)? } else { Vec::new() };
         integrand.control(&controls)?;

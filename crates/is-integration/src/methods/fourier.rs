@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use is_core::capability::Characteristic;
 use is_core::fourier::{self, Expiry};
-use is_core::{Candidate, Error, Figure, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler, Stream};
-use serde::{Deserialize, Serialize};
-
+use is_core::{Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler};
+use is_fitting::Known;
 use is_fitting::sampler::saved;
+use serde::{Deserialize, Serialize};
 
 is_core::register!(Method, Fourier, "fourier", "Inverts the characteristic function for a European payoff");
 is_core::register!(Sampler, Fourier, "fourier");
@@ -51,7 +51,7 @@ impl Sampler for Fourier {
         let Some(figure) = Expiry::new(characteristic, time).converged_mean(&pieces) else {
             return Err(Error::not_applicable("does not converge here: the law of the price all but has an atom"));
         };
-        Ok(Arc::new(Inverted(figure)))
+        Ok(Arc::new(Known::new(vec![figure.value], figure.std_error / figure.value.abs().max(f64::MIN_POSITIVE))))
     }
 
     fn follows_steps(&self) -> bool {
@@ -60,22 +60,5 @@ impl Sampler for Fourier {
 
     fn save(&self) -> Option<(&'static str, serde_json::Value)> {
         saved("fourier", self)
-    }
-}
-
-/// The value and its numerical error.
-struct Inverted(Figure);
-
-impl Integrand for Inverted {
-    fn dimension(&self) -> usize {
-        0
-    }
-
-    fn evaluate(&self, _: &[Row], _: &mut Stream, values: &mut [Row]) {
-        values[0] = Row::splat(self.0.value);
-    }
-
-    fn precision(&self) -> f64 {
-        self.0.std_error / self.0.value.abs().max(f64::MIN_POSITIVE)
     }
 }

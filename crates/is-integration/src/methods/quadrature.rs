@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use is_core::{Candidate, Error, FitContext, Integrand, Method, Problem, Result};
-use is_math::vector;
-
-use crate::line::{Axis, Integrated, Integration, Quadrature};
 use is_fitting::sampler::untilted::Untilted;
 use is_fitting::{search, tuning};
+use is_math::vector;
+
+use crate::line::{Axis, Integrated, Integration};
 
 is_core::register!(Method, Direct, "quadrature", "A closed form or adaptive quadrature, for one or two normals");
 
@@ -49,7 +49,7 @@ impl Method for Direct {
         });
         if let Some(axis) = &axis {
             let unsettled = || Error::not_applicable("does not converge on this payoff");
-            integrand = Arc::new(Quadrature::new(&*integrand, axis).ok_or_else(unsettled)?);
+            integrand = Arc::new(axis.integrate(&*integrand).ok_or_else(unsettled)?);
         }
         let mut candidate = fitted.candidate(Integration { line, axis, known: Some((problem.clone(), integrand)) }, "");
         candidate.fit.plan = format!("{plan}, with no sampling");

@@ -3,23 +3,18 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use is_core::capability::{EarlyExercise, LogAffine, Stepping};
-use is_core::{Boundary, Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler};
+use is_core::capability::Stepping;
+use is_core::{Boundary, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler};
+use is_fitting::Known;
+use is_fitting::sampler::saved;
 use serde::{Deserialize, Serialize};
 
 use crate::recursion::{self, Plan, Resolution, Solution};
-use is_fitting::sampler::saved;
 
 /// The most work, whatever sampling would take: about a minute.
 const MAX_WORK: f64 = 2e10;
 /// Work may run this many times past the ceiling before it is given up, since that too is a guess.
 const OVERRUN: f64 = 4.0;
-/// A lognormal average is sampled along a line, so well that it sets a lower ceiling: about this work at
-/// [`LINE_DATES`] dates, rising as their number to [`LINE_POWER`], and [`LINE_PATHS`] over the relative target in paths.
-const LINE_WORK: f64 = 1e6;
-const LINE_DATES: f64 = 64.0;
-const LINE_POWER: f64 = 0.75;
-const LINE_PATHS: f64 = 0.5;
 
 is_core::register!(Method, Recursion, "recursion", "A recursion over the dates on one state variable");
 is_core::register!(Sampler, Rungs, "recursion");
@@ -47,18 +42,6 @@ impl Method for Recursion {
         let watches = recursion::watches_of(problem);
         let plan = Plan::new(problem, &watches)?;
         let (first, work) = recursion::forecast(&plan)?;
-        let ceiling = match context.budget() {
-            // The only rival is a regression, whose bounds leave a gap that no number of paths closes.
-            _ if problem.capability::<EarlyExercise>().is_some() => MAX_WORK,
-            _ if !plan.has_average() || problem.capability() != Some(&LogAffine::Always) || ceiling.is_infinite() => {
-                ceiling
-            }
-            Budget::Target { relative, .. } => {
-                let dates = problem.dimension() as f64;
-                ceiling.min(LINE_WORK * (dates / LINE_DATES).powf(LINE_POWER) + dates * LINE_PATHS / relative)
-            }
-            _ => return Err(Error::not_applicable("leaves an average to the paths that were asked for")),
-        };
         let slow = || Error::not_applicable("would take longer than sampling");
         if work > ceiling.min(MAX_WORK) {
             return Err(slow());
@@ -68,12 +51,13 @@ impl Method for Recursion {
             spent.set(spent.get() + work as f64);
             if spent.get() > MAX_WORK.min(OVERRUN * ceiling) { Err(slow()) } else { context.spend(0) }
         };
-        let solution = Arc::new(recursion::climb(&plan, first, context.budget(), &spend)?);
+        let solution = recursion::climb(&plan, first, context.budget(), &spend)?;
         let (steps, nodes) = (solution.last.steps, solution.last.nodes);
         let limit = if plan.orders.is_some() { ", extrapolated to continuous time" } else { "" };
         let text = format!("a recursion on {}, over {steps} steps and up to {nodes} nodes{limit}", plan.describe());
         let boundary = solution.last.regions.clone().map(Boundary::new);
-        let sampler = Rungs { rungs: solution.rungs.clone(), fitted: Some((problem.clone(), solution)) };
+        let sampler =
+            Rungs { rungs: solution.rungs.clone(), fitted: Some((problem.clone(), Arc::new(solution.known()))) };
         Ok(Candidate::new(boundary.into_iter().fold(Fit::new("auto", sampler, text), Fit::with_boundary), 0.0))
     }
 }
@@ -84,7 +68,7 @@ struct Rungs {
     rungs: Vec<Resolution>,
     /// The problem that was fitted, with its solution.
     #[serde(skip)]
-    fitted: Option<(Problem, Arc<Solution>)>,
+    fitted: Option<(Problem, Arc<Known>)>,
 }
 
 impl Sampler for Rungs {
@@ -101,7 +85,7 @@ impl Sampler for Rungs {
             return Ok(solution.clone());
         }
         let watches = recursion::watches_of(problem);
-        Ok(Arc::new(Solution::on(&Plan::new(problem, &watches)?, &self.rungs)?))
+        Ok(Arc::new(Solution::on(&Plan::new(problem, &watches)?, &self.rungs)?.known()))
     }
 
     fn follows_steps(&self) -> bool {

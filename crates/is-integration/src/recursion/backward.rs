@@ -9,18 +9,22 @@ use is_math::sort;
 use super::barriers::Barrier;
 use super::grid::{Grid, Nodes, ORDER, Panel, RUIN};
 use super::pass::{Pass, Resolution, pay_dividend};
-use super::step::Step;
-use super::transfer::{Outlook, push_one};
+use super::step::Transition;
+use super::transfer::{Continuation, push_one};
 
 /// The pass that finds where the price can go needs only orders of magnitude, so its panels are this much wider.
 const SCOUT_WIDTH: f64 = 1.6;
 /// An amount must beat waiting by this fraction to count as a boundary; less may be an error of quadrature.
 const LEAST_GAIN: f64 = 1e-7;
 /// Each round narrows a boundary's bracket fifteenfold. Two and a secant are enough at a kink, whose error counts
-/// squared; an amount of unknown form may jump.
-const ROUNDS: (usize, usize) = (2, 9);
-/// The points on each side of today at which an amount is sized, and their distance in the log-price.
-const SIZE_GRID: (i32, f64) = (32, 0.25);
+/// squared.
+const ROUNDS_AT_A_KINK: usize = 2;
+/// An amount of unknown form may jump.
+const ROUNDS_AT_A_JUMP: usize = 9;
+/// The points on each side of today at which an amount is sized.
+const SIZING_POINTS: i32 = 32;
+/// Their distance in the log-price.
+const SIZING_GAP: f64 = 0.25;
 
 /// Where exercise starts or stops on one date.
 struct Edges {
@@ -37,13 +41,13 @@ struct Reach {
 }
 
 /// A right to exercise on one asset.
-pub(super) struct Holder<'a> {
+pub(super) struct ExerciseLeg<'a> {
     pub(super) right: &'a EarlyExercise,
     pub(super) barrier: Option<Barrier<'a>>,
     pub(super) log_spot: f64,
 }
 
-impl Holder<'_> {
+impl ExerciseLeg<'_> {
     /// The times at which something happens, in order.
     pub(super) fn stops(&self) -> Vec<f64> {
         let tests = self.barrier.iter().flat_map(|barrier| barrier.times.iter().flatten());
@@ -55,18 +59,18 @@ impl Holder<'_> {
 
     /// About the largest amount, counting one on a price above today's per unit of that price.
     pub(super) fn size(&self) -> f64 {
-        let positions = (-SIZE_GRID.0..SIZE_GRID.0).map(|k| f64::from(k) * SIZE_GRID.1).chain(self.kinks());
+        let positions = (-SIZING_POINTS..SIZING_POINTS).map(|k| f64::from(k) * SIZING_GAP).chain(self.kinks());
         positions.map(|x| self.amounts(&[x; ORDER], 1.0)[0] / x.exp().max(1.0)).fold(0.0, f64::max)
     }
 
-    pub(super) fn value(&self, steps: &[Step], pass: &mut Pass) -> Result<Vec<ExerciseRegion>> {
+    pub(super) fn value(&self, steps: &[Transition], pass: &mut Pass) -> Result<Vec<ExerciseRegion>> {
         let kinks = self.kinks();
         pass.begin(
             steps,
             kinks.iter().chain(self.levels().iter().map(|level| &level.log_level)).fold(0.0, |a, &b| b.min(a)),
         );
         let (reaches, mut regions) = (scout(steps, pass)?, Vec::new());
-        let mut later: Option<Outlook> = None;
+        let mut later: Option<Continuation> = None;
         for (index, step) in steps.iter().enumerate().rev() {
             let can_exercise =
                 self.right.is_american() || self.right.times.binary_search_by(|t| t.total_cmp(&step.to)).is_ok();
@@ -107,7 +111,7 @@ impl Holder<'_> {
             if !self.levels().is_empty() {
                 self.knock_out(step.from.midpoint(step.to), step.to, &grid, &mut values);
             }
-            later = Some(Outlook::new(pass, step, (grid, values), self.levels(), |x| self.on_touching(step, x))?);
+            later = Some(Continuation::new(pass, step, (grid, values), self.levels(), |x| self.on_touching(step, x))?);
         }
         let value = waiting(&Grid::point(0.0), later.as_ref(), pass)?[0][0];
         (pass.outcome.values[0], pass.outcome.gross) = (value, value.abs());
@@ -149,7 +153,7 @@ impl Holder<'_> {
     }
 
     /// What a path gets that reaches the level nearest to `position` within `step`.
-    fn on_touching(&self, step: &Step, position: f64) -> f64 {
+    fn on_touching(&self, step: &Transition, position: f64) -> f64 {
         let time = step.from.midpoint(step.to);
         let nearest =
             self.levels().iter().min_by(|a, b| a.distance(time, position).total_cmp(&b.distance(time, position)));
@@ -182,7 +186,7 @@ impl Holder<'_> {
         let is_edge = |[a, b]: &[(f64, f64); 2]| (a.1 > 0.0) != (b.1 > 0.0);
         let (nodes, mut positions) = (gains(grid)?, Vec::new());
         for mut bracket in nodes.array_windows().copied().filter(is_edge) {
-            for _ in 0..if self.right.pieces.is_some() { ROUNDS.0 } else { ROUNDS.1 } {
+            for _ in 0..if self.right.pieces.is_some() { ROUNDS_AT_A_KINK } else { ROUNDS_AT_A_JUMP } {
                 let [(low, _), (high, _)] = bracket;
                 let nodes = std::array::from_fn(|i| low + (high - low) * i as f64 / (ORDER - 1) as f64);
                 let between = Grid { panels: vec![Panel { nodes, ..Panel::point(low) }], floor: None };
@@ -205,12 +209,12 @@ impl Holder<'_> {
 }
 
 /// The value of not exercising, at the nodes of `grid`.
-fn waiting(grid: &Grid, later: Option<&Outlook>, pass: &mut Pass) -> Result<Vec<Nodes>> {
+fn waiting(grid: &Grid, later: Option<&Continuation>, pass: &mut Pass) -> Result<Vec<Nodes>> {
     later.map_or_else(|| Ok(vec![[0.0; ORDER]; grid.panels.len()]), |later| later.from(grid, pass))
 }
 
 /// The reach of each step.
-fn scout(steps: &[Step], pass: &mut Pass) -> Result<Vec<Reach>> {
+fn scout(steps: &[Transition], pass: &mut Pass) -> Result<Vec<Reach>> {
     let resolution = pass.resolution;
     pass.resolution = Resolution { width: SCOUT_WIDTH * resolution.width, ..resolution };
     let mut grid = Grid::point(0.0);

@@ -12,7 +12,7 @@ use is_math::sort;
 use super::barriers::Barrier;
 use super::grid::{Grid, ORDER, Panel};
 use super::pass::{Pass, pay_dividend};
-use super::step::Step;
+use super::step::Transition;
 use super::transfer::{Carried, Masses, push};
 
 /// A claim, and the bits of the barriers that have been touched.
@@ -31,7 +31,7 @@ struct Prospect {
 }
 
 /// Events on the price of their own date, with their times.
-pub(super) struct Ledger<'a> {
+pub(super) struct ClaimsLeg<'a> {
     events: Vec<(f64, &'a Event)>,
     pub(super) barriers: Vec<Barrier<'a>>,
     /// One for each claim, and then one for each barrier's rebate.
@@ -39,7 +39,7 @@ pub(super) struct Ledger<'a> {
     spot: f64,
 }
 
-impl<'a> Ledger<'a> {
+impl<'a> ClaimsLeg<'a> {
     pub(super) fn new(events: Vec<(f64, &'a Event)>, claims: usize, barriers: Vec<Barrier<'a>>, spot: f64) -> Self {
         let mut prospects = vec![Prospect { relevant: 0, fatal: u32::MAX, until: 0.0 }; claims];
         for &(time, event) in events.iter().rev() {
@@ -71,7 +71,7 @@ impl<'a> Ledger<'a> {
         stops
     }
 
-    pub(super) fn value(&self, steps: &[Step], pass: &mut Pass) -> Result<()> {
+    pub(super) fn value(&self, steps: &[Transition], pass: &mut Pass) -> Result<()> {
         let levels = self.barriers.iter().flat_map(|barrier| &barrier.levels).map(|level| level.log_level);
         let lowest = self.events.iter().flat_map(|event| self.breaks(event.1)).chain(levels).fold(0.0, f64::min);
         pass.begin(steps, lowest);
@@ -127,7 +127,7 @@ impl<'a> Ledger<'a> {
     /// Takes every channel over the first of `steps`, during which one barrier may be `continuous`.
     fn carry(
         &self,
-        steps: &[Step],
+        steps: &[Transition],
         source: &Grid,
         channels: &Channels,
         continuous: Option<usize>,

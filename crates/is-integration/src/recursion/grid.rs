@@ -16,9 +16,11 @@ const MAX_PANELS: f64 = 20_000.0;
 /// Breaks nearer than this differ by rounding.
 const SAME_BREAK: f64 = 1e-13;
 
-/// On a lattice, breaks nearer than this share of a panel's width are one; and those nearer than the second share get
-/// one panel however fine the others are. Cells that are far smaller than their neighbours cost digits.
-const NARROW: (f64, f64) = (1e-6, 0.05);
+/// On a lattice, breaks nearer than this share of a panel's width are one.
+const SAME_ON_A_LATTICE: f64 = 1e-6;
+/// Those nearer than this share get one panel, however fine the others are: cells that are far smaller than their
+/// neighbours cost digits.
+const ONE_PANEL: f64 = 0.05;
 
 /// A number for each node of a panel.
 pub(super) type Nodes = [f64; ORDER];
@@ -138,8 +140,8 @@ impl Grid {
     ) -> Result<()> {
         let (mut here, sign) = if is_downward { (to, -1.0) } else { (from, 1.0) };
         let parts = match (to - from) / width(here) {
-            share if share < NARROW.0 => return Ok(()),
-            share if share < NARROW.1 => 1,
+            share if share < SAME_ON_A_LATTICE => return Ok(()),
+            share if share < ONE_PANEL => 1,
             _ => parts,
         };
         let (mut edges, mut left) = (vec![here], to - from);

@@ -10,7 +10,7 @@ use is_math::normal::{self, LN_SQRT_2PI};
 use is_math::{rows, vectorized};
 
 use super::grid::{Grid, Nodes, ORDER, Panel};
-use super::step::{Component, Step};
+use super::step::{Component, Transition};
 
 /// The sources in one row of a block.
 const PER_ROW: usize = LANES / ORDER;
@@ -98,7 +98,7 @@ impl Spread {
 
 /// A step from the nodes of one grid.
 pub(super) struct Kernel<'a> {
-    step: &'a Step,
+    step: &'a Transition,
     source: &'a Grid,
     /// The normals from each panel; the one with no jump is first. A panel that does not matter has none.
     spreads: Vec<Vec<Spread>>,
@@ -110,7 +110,7 @@ pub(super) struct Kernel<'a> {
 impl<'a> Kernel<'a> {
     /// The kernel that leaves out what is rarer than exp(−`depth`). Each panel of `source` has a room: the log of its
     /// probability over that.
-    pub(super) fn new(step: &'a Step, source: &'a Grid, rooms: &[f64], levels: &'a [Level], depth: f64) -> Self {
+    pub(super) fn new(step: &'a Transition, source: &'a Grid, rooms: &[f64], levels: &'a [Level], depth: f64) -> Self {
         let spread = |Component { log_weight, mean, variance }| {
             let (gain, mean) = ((mean + 0.5 * variance).max(0.0), mean + step.growth - 0.5 * step.variance);
             let variance = variance + step.variance;
@@ -216,7 +216,7 @@ impl<'a> Kernel<'a> {
 
     /// Takes the paths whose Brownian bridge touches a level out of `block`, and returns them.
     fn split(&self, source: &Panel, target: &Panel, block: &mut Block) -> Block {
-        let Step { from, to, .. } = *self.step;
+        let Transition { from, to, .. } = *self.step;
         let mut hit = block.clone();
         for (k, (hit, clear)) in hit.0.iter_mut().zip(&mut block.0).enumerate() {
             let of_source = |values: Nodes| Row::from_fn(|lane| values[k * PER_ROW + lane / ORDER]);

@@ -6,11 +6,12 @@
 
 use std::ops::Range;
 
-use is_core::{Bias, Bounds, Budget, Error, Figure, Integrand, Result, Row, Stream};
+use is_core::{Budget, Error, Result};
+use is_fitting::Known;
+use is_fitting::sampler::ensure_fits;
 
 use super::pass::{Outcome, Resolution};
 use super::plan::Plan;
-use is_fitting::sampler::ensure_fits;
 
 /// A panel's width on the first rung, which gives about eight digits.
 const FIRST_WIDTH: f64 = 7.5;
@@ -102,37 +103,14 @@ impl Solution {
     pub(crate) fn error(&self) -> f64 {
         self.rougher.iter().map(|rough| (rough[0] - self.value()).abs()).fold(0.0, f64::max) + self.shared_error
     }
-}
 
-impl Integrand for Solution {
-    fn dimension(&self) -> usize {
-        0
-    }
-
-    fn outputs(&self) -> usize {
-        self.values.len()
-    }
-
-    fn evaluate(&self, _: &[Row], _: &mut Stream, values: &mut [Row]) {
-        values.iter_mut().zip(&self.values).for_each(|(row, &value)| *row = Row::splat(value));
-    }
-
-    fn precision(&self) -> f64 {
-        (self.shared_error / self.value().abs()).min(f64::MAX)
-    }
-
-    fn exercises(&self) -> bool {
-        self.last.regions.is_some()
-    }
-
-    /// The bias of a number of dates is extrapolated away, and what may be left of it is the value's own error.
-    fn bounds(&self, outputs: &[Figure]) -> Bounds {
-        let (bounds, left) = (Bounds::new(outputs[0], outputs[0]), Figure::new(0.0, outputs[0].std_error));
-        if self.is_american { bounds.with_bias(Bias::new(left, self.last.steps)) } else { bounds }
-    }
-
-    fn rougher(&self) -> &[Vec<f64>] {
-        &self.rougher
+    /// The solution as an integrand.
+    pub(crate) fn known(self) -> Known {
+        let precision = (self.shared_error / self.value().abs()).min(f64::MAX);
+        let mut known = Known::new(self.values, precision);
+        (known.rougher, known.exercises) = (self.rougher, self.last.regions.is_some());
+        known.exercise_steps = self.is_american.then_some(self.last.steps);
+        known
     }
 }
 

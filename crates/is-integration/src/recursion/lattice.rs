@@ -8,9 +8,10 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
 
 use is_core::capability::Level;
+use is_math::tridiagonal::Tridiagonal;
 
 use super::grid::{Grid, ORDER};
-use super::step::Step;
+use super::step::Transition;
 
 /// The implicit share of a stage, which makes the scheme of second order.
 const GAMMA: f64 = 1.0 - FRAC_1_SQRT_2;
@@ -20,12 +21,14 @@ const STEPS: usize = 4;
 const LEGS: usize = 8;
 /// Nodes nearer to each other than this share of the gap to be bridged would give a cubic wild weights; a line serves.
 const UNEVEN: f64 = 0.1;
-/// The work for one node of setting its rates, and of taking one channel through [`STEPS`], in steps of a lognormal asset.
-const WORK: (usize, usize) = (20, 15);
+/// The work of setting one node's rates, in steps of a lognormal asset.
+const RATES_WORK: usize = 20;
+/// That of taking one node of one channel through [`STEPS`].
+const CHANNEL_WORK: usize = 15;
 
 /// The chain of one step, between the levels that absorb it if there are any.
 pub(super) struct Lattice<'a> {
-    step: &'a Step,
+    step: &'a Transition,
     /// The cells of the grid that it covers, counted over all panels.
     pub(super) cells: Range<usize>,
     /// The positions: any lower level, the cells' centres, and any upper level.
@@ -36,7 +39,7 @@ pub(super) struct Lattice<'a> {
 
 impl<'a> Lattice<'a> {
     /// A level stands where it does at the end of the step, where the grid has a break.
-    pub(super) fn new(step: &'a Step, grid: &Grid, levels: &[Level]) -> Self {
+    pub(super) fn new(step: &'a Transition, grid: &Grid, levels: &[Level]) -> Self {
         let centres: Vec<f64> = grid.panels.iter().flat_map(|panel| panel.nodes).collect();
         let first = if grid.floor.is_some() { ORDER } else { 0 };
         let level = |side: f64| levels.iter().find(|level| level.side == side).map(|level| level.at(step.to));
@@ -101,21 +104,20 @@ impl<'a> Lattice<'a> {
             for values in channels.iter_mut() {
                 for _ in 0..STEPS {
                     stage.clone_from(values);
-                    solve(&system, &mut stage);
+                    system.solve(&mut stage);
                     values
                         .iter_mut()
                         .zip(&stage)
                         .for_each(|(value, stage)| *value += (1.0 / GAMMA - 1.0) * (stage - *value));
-                    solve(&system, values);
+                    system.solve(values);
                 }
             }
         }
-        stages * self.nodes.len() * (WORK.0 + WORK.1 * channels.len())
+        stages * self.nodes.len() * (RATES_WORK + CHANNEL_WORK * channels.len())
     }
 
-    /// The factors of I − `length`·Q at `time`, or of its transpose: for each node the inverse of its pivot, and its
-    /// ties to the nodes below and above, over the pivot.
-    fn system(&self, time: f64, length: f64, is_transposed: bool) -> Vec<[f64; 3]> {
+    /// I − `length`·Q at `time`, or its transpose, where Q holds the rates at which the chain moves.
+    fn system(&self, time: f64, length: f64, is_transposed: bool) -> Tridiagonal {
         let rates = |&[below, x, above]: &[f64; 3]| {
             let (drift, variance) = self.step.coefficients(time, x);
             let (a, b, scale) = (x - below, above - x, length / (above - below));
@@ -124,37 +126,20 @@ impl<'a> Lattice<'a> {
         // The two ends keep what reaches them, which is nothing that matters unless they are levels.
         let rates: Vec<[f64; 2]> =
             [[0.0; 2]].into_iter().chain(self.nodes.array_windows().map(rates)).chain([[0.0; 2]]).collect();
-        let mut upper = 0.0;
         let row = |i: usize| {
             let neighbour =
                 |k: Option<usize>, side: usize| k.and_then(|k| rates.get(k)).map_or(0.0, |rates| rates[side]);
             let [down, up] =
                 if is_transposed { [neighbour(i.checked_sub(1), 1), neighbour(Some(i + 1), 0)] } else { rates[i] };
-            let inverse = 1.0 / (1.0 + rates[i][0] + rates[i][1] - down * upper);
-            upper = up * inverse;
-            [inverse, down * inverse, upper]
+            [-down, 1.0 + rates[i][0] + rates[i][1], -up]
         };
-        (0..self.nodes.len()).map(row).collect()
-    }
-}
-
-/// Thomas's algorithm.
-fn solve(system: &[[f64; 3]], values: &mut [f64]) {
-    let mut last = 0.0;
-    for (value, [inverse, lower, _]) in values.iter_mut().zip(system) {
-        last = *value * inverse + lower * last;
-        *value = last;
-    }
-    last = 0.0;
-    for (value, [.., upper]) in values.iter_mut().zip(system).rev() {
-        last = *value + upper * last;
-        *value = last;
+        Tridiagonal::new((0..self.nodes.len()).map(row))
     }
 }
 
 /// The positions between which `step` can end, from the panels of `source` with these `rooms`: the logs of their
 /// probabilities over the least that counts.
-pub(super) fn reach(step: &Step, source: &Grid, rooms: &[f64]) -> (f64, f64) {
+pub(super) fn reach(step: &Transition, source: &Grid, rooms: &[f64]) -> (f64, f64) {
     let far = |start: f64, deviations: f64| {
         let leg = |x: f64, _| {
             let (drift, variance) = step.coefficients(step.from.midpoint(step.to), x);

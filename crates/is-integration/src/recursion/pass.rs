@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::grid::{Grid, Nodes, ORDER, RUIN, Width};
 use super::kernel::PRODUCT_WORK;
-use super::step::Step;
+use super::step::Transition;
 
 /// A panel keeps its width from step to step while that is at least this share of what it may be.
 const KEPT_WIDTH: f64 = 0.8;
@@ -68,7 +68,7 @@ impl Outcome {
 }
 
 /// Moves the nodes of a grid by the dividend at the end of `step`.
-pub(super) fn pay_dividend(step: &Step, grid: &mut Grid) {
+pub(super) fn pay_dividend(step: &Transition, grid: &mut Grid) {
     if step.dividend > 0.0 {
         grid.map(|nodes| *nodes = nodes.map(|x| (x.exp() - step.dividend).ln().max(RUIN)));
     }
@@ -99,7 +99,7 @@ impl<'a> Pass<'a> {
     }
 
     /// Prepares for `steps`, on a contract whose lowest level is at the position `lowest`.
-    pub(super) fn begin(&mut self, steps: &[Step], lowest: f64) {
+    pub(super) fn begin(&mut self, steps: &[Transition], lowest: f64) {
         let least = steps.iter().map(|step| step.dividend).filter(|&dividend| dividend > 0.0).reduce(f64::min);
         self.floor = least.map(|least| least.ln().min(lowest).min(0.0) - FLOOR_DEPTH * self.resolution.depth);
         self.horizon = steps.iter().map(|step| step.to).fold(0.0, f64::max);
@@ -108,7 +108,13 @@ impl<'a> Pass<'a> {
 
     /// The grid over `reach` at the end of the first of `steps`, just before its dividend. It breaks at the positions
     /// `before` the dividend and `after` it.
-    pub(super) fn grid(&mut self, steps: &[Step], reach: (f64, f64), before: &[f64], after: &[f64]) -> Result<Grid> {
+    pub(super) fn grid(
+        &mut self,
+        steps: &[Transition],
+        reach: (f64, f64),
+        before: &[f64],
+        after: &[f64],
+    ) -> Result<Grid> {
         let (step, next, deviations) = (&steps[0], steps.get(1).unwrap_or(&steps[0]), self.resolution.width);
         let horizon = self.horizon;
         let width = |x: f64| deviations * step.scale(x, horizon).min(next.scale(x, horizon));
@@ -135,7 +141,7 @@ impl<'a> Pass<'a> {
     }
 
     /// The stages in which a lattice takes `step`.
-    pub(super) fn stages(&self, step: &Step) -> usize {
+    pub(super) fn stages(&self, step: &Transition) -> usize {
         self.fineness * (STAGES * (step.to - step.from) / self.horizon).ceil() as usize
     }
 

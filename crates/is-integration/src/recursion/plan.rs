@@ -4,17 +4,18 @@ use is_core::capability::{Case, Claims, EarlyExercise, Event, Fold, KnockOut, Ma
 use is_core::{Error, Integrand, Problem, Result, Row, Schedule};
 use is_math::sort;
 
-use super::backward::Holder;
+use super::backward::ExerciseLeg;
 use super::barriers::Barrier;
-use super::forward::Ledger;
+use super::forward::ClaimsLeg;
 use super::kernel::{DENSITY_WORK, PRODUCT_WORK};
 use super::pass::{Outcome, Pass, Resolution};
-use super::running::Running;
-use super::step::{Cuts, Step, Timeline};
+use super::running::RunningLeg;
+use super::step::{Cuts, Timeline, Transition};
 
-/// The steps over a contract's life on the first rung, where steps are not exact; and where only the time of a rebate
-/// is not.
-const FIRST_STEPS: (usize, usize) = (16, 4);
+/// The steps over a contract's life on the first rung, where steps are not exact.
+const FIRST_STEPS: usize = 16;
+/// Those where only the time of a rebate is not.
+const FIRST_REBATE_STEPS: usize = 4;
 /// The fineness of a lattice whose steps are cut.
 const CUT_FINENESS: usize = 3;
 /// An amount jumps if it changes about as much over this distance in the log-price as over its square root.
@@ -47,9 +48,9 @@ enum Terms<'a> {
 
 /// A part of a contract that one recursion values.
 enum Leg<'a> {
-    Claims(Ledger<'a>),
-    Running(Running<'a>),
-    Exercise(Holder<'a>),
+    Claims(ClaimsLeg<'a>),
+    Running(RunningLeg<'a>),
+    Exercise(ExerciseLeg<'a>),
 }
 
 /// The recursions of one problem.
@@ -109,9 +110,9 @@ impl<'a> Plan<'a> {
         let (legs, size) = match terms {
             _ if schedule.horizon() == 0.0 => return Err(Error::not_applicable("needs a date after today")),
             Terms::Exercise(right) => {
-                let holder = Holder { right, barrier: barriers.pop(), log_spot: model.log_spot };
-                let (stops, size) = (holder.stops(), holder.size());
-                (vec![(Leg::Exercise(holder), stops)], size)
+                let leg = ExerciseLeg { right, barrier: barriers.pop(), log_spot: model.log_spot };
+                let (stops, size) = (leg.stops(), leg.size());
+                (vec![(Leg::Exercise(leg), stops)], size)
             }
             Terms::Claims(claims) => (legs(claims, barriers, model, schedule)?, size(claims, model.log_spot.exp())),
         };
@@ -120,11 +121,11 @@ impl<'a> Plan<'a> {
         let (orders, first_steps) = match () {
             // Exercise where the amount jumps is a barrier, which dates miss by the square root of their distance.
             () if is_american && matches!(terms, Terms::Exercise(right) if has_jump(right)) => {
-                (Some(&[0.5, 1.0, 1.5][..]), Some(FIRST_STEPS.0))
+                (Some(&[0.5, 1.0, 1.5][..]), Some(FIRST_STEPS))
             }
-            () if is_american || (is_watched && model.jumps.is_some()) => (Some(&[1.0, 1.5][..]), Some(FIRST_STEPS.0)),
-            () if is_local && (is_moving || has_rebate) => (Some(&[1.0, 2.0][..]), Some(FIRST_STEPS.0)),
-            () if has_rebate => (Some(&[2.0, 3.0][..]), Some(FIRST_STEPS.1)),
+            () if is_american || (is_watched && model.jumps.is_some()) => (Some(&[1.0, 1.5][..]), Some(FIRST_STEPS)),
+            () if is_local && (is_moving || has_rebate) => (Some(&[1.0, 2.0][..]), Some(FIRST_STEPS)),
+            () if has_rebate => (Some(&[2.0, 3.0][..]), Some(FIRST_REBATE_STEPS)),
             () => (is_local.then_some(&[2.0, 3.0][..]), None),
         };
         let cuts = first_steps.map(|steps| Cuts { steps, splits: 1, is_graded: true });
@@ -135,7 +136,7 @@ impl<'a> Plan<'a> {
         Ok(Self { model, legs, outputs, is_watched, is_local, is_american, cuts, orders, size })
     }
 
-    fn steps(&self, stops: &[f64], splits: usize) -> Result<Vec<Step>> {
+    fn steps(&self, stops: &[f64], splits: usize) -> Result<Vec<Transition>> {
         let timeline = Timeline { model: self.model, stops, is_watched: self.is_watched, is_local: self.is_local };
         timeline.steps(self.cuts.map(|cuts| Cuts { splits, ..cuts }))
     }
@@ -147,9 +148,9 @@ impl<'a> Plan<'a> {
         for (leg, stops) in &self.legs {
             let steps = self.steps(stops, resolution.splits)?;
             match leg {
-                Leg::Claims(ledger) => ledger.value(&steps, &mut pass)?,
+                Leg::Claims(leg) => leg.value(&steps, &mut pass)?,
                 Leg::Running(running) => running.value(steps, &mut pass)?,
-                Leg::Exercise(holder) => pass.outcome.regions = Some(holder.value(&steps, &mut pass)?),
+                Leg::Exercise(leg) => pass.outcome.regions = Some(leg.value(&steps, &mut pass)?),
             }
         }
         Ok(pass.outcome)
@@ -173,11 +174,6 @@ impl<'a> Plan<'a> {
             count += steps.len();
         }
         Ok((work, count))
-    }
-
-    /// Whether some leg is on an average over several dates.
-    pub(crate) fn has_average(&self) -> bool {
-        self.legs.iter().any(|(leg, _)| matches!(leg, Leg::Running(running) if running.is_average()))
     }
 
     /// The recursion's state variables, in words.
@@ -222,7 +218,7 @@ fn legs<'a>(
             events.push((dates[event.date], event));
             continue;
         }
-        let running = Running::new(event, dates, spot);
+        let running = RunningLeg::new(event, dates, spot);
         let is_plain = |period: &Period| period.dividend == 0.0 && matches!(period.variance, Variance::Constant(_));
         if !stands_alone(claims, event)
             || !model.periods.iter().all(is_plain)
@@ -235,9 +231,9 @@ fn legs<'a>(
         legs.push((Leg::Running(running), times));
     }
     if !events.is_empty() || barriers.iter().any(|barrier| barrier.watch.rebate.is_some()) {
-        let ledger = Ledger::new(events, claims.count(), barriers, spot);
-        let stops = ledger.stops(schedule.horizon());
-        legs.push((Leg::Claims(ledger), stops));
+        let leg = ClaimsLeg::new(events, claims.count(), barriers, spot);
+        let stops = leg.stops(schedule.horizon());
+        legs.push((Leg::Claims(leg), stops));
     }
     Ok(legs)
 }

@@ -10,7 +10,7 @@ use is_math::{lane, vectorized};
 
 use super::grid::{Grid, Nodes};
 use super::pass::Pass;
-use super::step::Step;
+use super::step::Transition;
 use super::transfer::push_one;
 
 /// An average has no break before its last step, so only the step's own density must be resolved, on panels this much
@@ -20,7 +20,7 @@ const SMOOTH_WIDTH: f64 = 1.35;
 const SAME: f64 = 1e-12;
 
 /// One event on such a gauge, whose payments depend on nothing else.
-pub(super) struct Running<'a> {
+pub(super) struct RunningLeg<'a> {
     event: &'a Event,
     /// The times after today.
     pub(super) times: Vec<f64>,
@@ -30,7 +30,7 @@ pub(super) struct Running<'a> {
     unit: f64,
 }
 
-impl<'a> Running<'a> {
+impl<'a> RunningLeg<'a> {
     pub(super) fn new(event: &'a Event, dates: &[f64], spot: f64) -> Self {
         let fold = |a: f64, b: f64| match event.gauge.fold {
             Fold::Min => a.min(b),
@@ -55,7 +55,7 @@ impl<'a> Running<'a> {
     }
 
     /// `steps` end on the gauge's times.
-    pub(super) fn value(&self, mut steps: Vec<Step>, pass: &mut Pass) -> Result<()> {
+    pub(super) fn value(&self, mut steps: Vec<Transition>, pass: &mut Pass) -> Result<()> {
         let resolution = pass.resolution;
         pass.resolution.width *= if self.is_average() { SMOOTH_WIDTH } else { 1.0 };
         steps.reverse();

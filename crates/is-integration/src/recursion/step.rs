@@ -24,7 +24,7 @@ pub(super) struct Component {
 
 /// One step of the log-price, which is measured from today's.
 #[derive(Clone)]
-pub(super) struct Step {
+pub(super) struct Transition {
     pub(super) from: f64,
     pub(super) to: f64,
     /// The cash dividend at its end, over today's price.
@@ -38,7 +38,7 @@ pub(super) struct Step {
     jumps: Option<Jumps>,
 }
 
-impl Step {
+impl Transition {
     /// The part of `period` between two times.
     fn within(model: &Markov, is_local: bool, period: &Period, from: f64, to: f64) -> Result<Self> {
         let (duration, log_spot) = (to - from, model.log_spot);
@@ -114,9 +114,9 @@ pub(super) struct Cuts {
 }
 
 impl Timeline<'_> {
-    pub(super) fn steps(&self, cuts: Option<Cuts>) -> Result<Vec<Step>> {
+    pub(super) fn steps(&self, cuts: Option<Cuts>) -> Result<Vec<Transition>> {
         let (horizon, mut from) = (self.stops.last().copied().unwrap_or(0.0), 0.0);
-        let mut steps: Vec<Step> = Vec::new();
+        let mut steps: Vec<Transition> = Vec::new();
         for period in self.model.periods.iter().take_while(|period| period.end <= horizon) {
             let is_graded = from == 0.0 && cuts.is_some_and(|cuts| cuts.is_graded);
             let share = (period.end - from) / horizon;
@@ -128,13 +128,13 @@ impl Timeline<'_> {
                 part => from + (period.end - from) * if is_graded { part * part } else { part },
             };
             for k in 0..count {
-                let step = Step::within(self.model, self.is_local, period, time(k), time(k + 1))?;
-                let is_open = |last: &&mut Step| last.dividend == 0.0 && !self.is_stop(last.to);
+                let step = Transition::within(self.model, self.is_local, period, time(k), time(k + 1))?;
+                let is_open = |last: &&mut Transition| last.dividend == 0.0 && !self.is_stop(last.to);
                 match steps.last_mut().filter(|_| cuts.is_none() && !self.is_watched && !self.is_local).filter(is_open)
                 {
                     Some(last) => {
                         let (growth, variance) = (last.growth + step.growth, last.variance + step.variance);
-                        *last = Step { from: last.from, growth, variance, ..step };
+                        *last = Transition { from: last.from, growth, variance, ..step };
                     }
                     None => steps.push(step),
                 }

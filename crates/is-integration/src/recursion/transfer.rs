@@ -8,7 +8,7 @@ use super::grid::{Grid, Nodes, ORDER};
 use super::kernel::{Kernel, PRODUCT_WORK};
 use super::lattice::{self, Lattice};
 use super::pass::Pass;
-use super::step::Step;
+use super::step::Transition;
 
 /// Probabilities at the nodes of a grid.
 pub(super) type Masses = Vec<Nodes>;
@@ -25,7 +25,7 @@ pub(super) struct Carried {
 /// `breaks` that apply once any dividend is paid.
 pub(super) fn push(
     pass: &mut Pass,
-    steps: &[Step],
+    steps: &[Transition],
     (source, channels): (&Grid, &[&Masses]),
     levels: &[Level],
     breaks: &[f64],
@@ -64,7 +64,7 @@ pub(super) fn push(
 /// [`push`] for one channel with no barrier.
 pub(super) fn push_one(
     pass: &mut Pass,
-    steps: &[Step],
+    steps: &[Transition],
     source: &Grid,
     masses: &Masses,
     breaks: &[f64],
@@ -75,7 +75,7 @@ pub(super) fn push_one(
 
 /// Fills `carried`, and returns the work. What touches a level is all the paths less those that do not.
 fn on_lattice(
-    step: &Step,
+    step: &Transition,
     (source, channels): (&Grid, &[&Masses]),
     rooms: &[f64],
     levels: &[Level],
@@ -114,8 +114,8 @@ fn on_lattice(
 }
 
 /// The values at the end of a step, ready to be averaged from anywhere at its start.
-pub(super) struct Outlook<'a> {
-    step: &'a Step,
+pub(super) struct Continuation<'a> {
+    step: &'a Transition,
     grid: Grid,
     levels: &'a [Level],
     /// What a path gets that touches the level nearest to a position.
@@ -126,10 +126,10 @@ pub(super) struct Outlook<'a> {
     evolved: Option<(Lattice<'a>, Vec<f64>)>,
 }
 
-impl<'a> Outlook<'a> {
+impl<'a> Continuation<'a> {
     pub(super) fn new(
         pass: &mut Pass,
-        step: &'a Step,
+        step: &'a Transition,
         (grid, mut values): (Grid, Vec<Nodes>),
         levels: &'a [Level],
         on_touching: impl Fn(f64) -> f64 + 'a,

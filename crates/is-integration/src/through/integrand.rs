@@ -2,20 +2,20 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Claims, Fold, Gauge, LogAffine, Term, Watch};
+use is_core::capability::{Claims, Fold, Gauge, Term, Watch};
 use is_core::{
     Adjoint, Error, FitContext, Integrand, LANES, Problem, Result, Row, Scratch, Smoothness, Stream, Underlying,
 };
-use is_math::{lane, rows};
+use is_fitting::sampler::ensure_fits;
+use is_fitting::search;
+use is_math::rows;
 
+use super::compiled::Compiled;
 use super::lines::{Lines, MAX_PRICES, Slopes};
 use super::program::Program;
 use super::reverse::Reverse;
-use super::script::Script;
 use super::twins;
-use is_fitting::directions;
-use is_fitting::sampler::ensure_fits;
-use is_fitting::search;
+use crate::line::ray::{self, Ray};
 
 /// The relative error of the arithmetic; a payment's constant and slope nearly cancel far out of the money.
 const PRECISION: f64 = 1e-12;
@@ -28,12 +28,12 @@ const FINE_STEPS: usize = 4;
 
 pub(crate) struct Conditioned {
     problem: Problem,
-    script: Script,
+    compiled: Compiled,
     direction: Vec<f64>,
     /// The slope of each log-price, unless it differs from path to path.
     slopes: Option<Vec<f64>>,
     /// The [twins] that are subtracted, each with its multiple.
-    controls: Vec<(f64, Script)>,
+    controls: Vec<(f64, Compiled)>,
     /// The sum of their means times their multiples, and its error.
     offset: (f64, f64),
     pub(crate) crude_deviation: f64,
@@ -41,8 +41,8 @@ pub(crate) struct Conditioned {
 
 /// The derivatives of the mean of `problem` along `direction`, if it has claims and its slopes are constant.
 pub(crate) fn adjoint(problem: &Problem, direction: &[f64]) -> Option<Arc<dyn Adjoint>> {
-    let Conditioned { script, direction, slopes, .. } = Conditioned::build(problem, direction.to_vec(), true).ok()?;
-    let reverse = Reverse { slopes: slopes.filter(|_| script.program.rows <= MAX_KEPT_ROWS)?, script, direction };
+    let Conditioned { compiled, direction, slopes, .. } = Conditioned::build(problem, direction.to_vec(), true).ok()?;
+    let reverse = Reverse { slopes: slopes.filter(|_| compiled.program.rows <= MAX_KEPT_ROWS)?, compiled, direction };
     Some(Arc::new(reverse))
 }
 
@@ -54,16 +54,12 @@ impl Conditioned {
 
     fn build(problem: &Problem, direction: Vec<f64>, keeps_rows: bool) -> Result<Self> {
         let refusal = || Error::not_applicable("needs a direction in the normals along which every price rises");
-        let (claims, affine) = problem.capability::<Claims>().zip(problem.capability()).ok_or_else(refusal)?;
+        let claims = problem.capability::<Claims>().ok_or_else(refusal)?;
         let Underlying::Equity(spots) = problem.model().market()?.underlying().clone() else { return Err(refusal()) };
         let (assets, schedule) = (spots.len(), problem.schedule().clone());
-        let is_unit = direction.len() == problem.dimension() && directions::is_unit(&direction);
-        if !is_unit || assets * schedule.dates.len() > MAX_PRICES {
-            return Err(refusal());
-        }
-        let mut block = Scratch::zeros(direction.len());
-        block.iter_mut().zip(&direction).for_each(|(row, &u)| row[1] = u);
-        let slopes: Vec<f64> = problem.log_prices(assets, &block).iter().map(|log| log[1] - log[0]).collect();
+        (assets * schedule.dates.len() <= MAX_PRICES).then_some(()).ok_or_else(refusal)?;
+        let ray = Ray::new(problem, &direction, |normals| problem.log_prices(assets, normals));
+        let Ray { slopes, is_constant, .. } = ray.ok_or_else(refusal)?;
         // A price that does not move may sit on a level, where only the contract knows what happens.
         let rises = |date: usize, asset: usize| slopes[date * assets + asset] > 0.0;
         let watch_rises = |watch: &Watch| {
@@ -74,39 +70,23 @@ impl Conditioned {
             let is_fine = |term: &Term| rises(term.date, term.asset) || (is_mean && schedule.dates[term.date] == 0.0);
             terms.len() <= MAX_PRICES && terms.iter().all(|term| term.weight > 0.0 && is_fine(term))
         };
-        let is_affine = match affine {
-            LogAffine::Given(mask) => direction.iter().zip(mask).all(|(&u, &affine)| u == 0.0 || (affine && u > 0.0)),
-            _ => *affine == LogAffine::Always,
-        };
-        if !(is_affine
-            && claims.watches.iter().all(watch_rises)
-            && claims.events.iter().all(|event| gauge_rises(&event.gauge)))
-        {
+        if !(claims.watches.iter().all(watch_rises) && claims.events.iter().all(|event| gauge_rises(&event.gauge))) {
             return Err(refusal());
         }
         let program = Program::new(claims, &schedule.dates, keeps_rows)?;
-        let (script, slopes) = (
-            Script { claims: claims.clone(), program, schedule, assets },
-            (*affine == LogAffine::Always).then_some(slopes),
-        );
-        Ok(Self {
-            problem: problem.clone(),
-            script,
-            direction,
-            slopes,
-            controls: Vec::new(),
-            offset: (0.0, 0.0),
-            crude_deviation: 0.0,
-        })
+        let (compiled, slopes) =
+            (Compiled { claims: claims.clone(), program, schedule, assets }, is_constant.then_some(slopes));
+        let (problem, controls) = (problem.clone(), Vec::new());
+        Ok(Self { problem, compiled, direction, slopes, controls, offset: (0.0, 0.0), crude_deviation: 0.0 })
     }
 
-    fn twins(&self) -> Option<Vec<Script>> {
-        let Script { claims, schedule, assets, .. } = &self.script;
-        let script = |claims: Claims| {
+    fn twins(&self) -> Option<Vec<Compiled>> {
+        let Compiled { claims, schedule, assets, .. } = &self.compiled;
+        let compiled = |claims: Claims| {
             let program = Program::new(&claims, &schedule.dates, false).ok()?;
-            Some(Script { claims, program, schedule: schedule.clone(), assets: *assets })
+            Some(Compiled { claims, program, schedule: schedule.clone(), assets: *assets })
         };
-        twins::of(claims, *assets).filter(|_| self.slopes.is_some())?.into_iter().map(script).collect()
+        twins::of(claims, *assets).filter(|_| self.slopes.is_some())?.into_iter().map(compiled).collect()
     }
 
     /// The multiple of each asset's twin that cancels the most of a path's fine structure; none if that is little.
@@ -125,7 +105,7 @@ impl Conditioned {
                 .for_each(|(row, shift)| row.update(move |_, z| z + shift));
             let values = |normals: &[Row]| {
                 self.on_lines(normals, |lines| {
-                    [&self.script].into_iter().chain(&twins).map(|script| script.value(lines)).collect::<Vec<_>>()
+                    [&self.compiled].into_iter().chain(&twins).map(|compiled| compiled.value(lines)).collect::<Vec<_>>()
                 })
             };
             let mut change = values(&normals);
@@ -161,15 +141,12 @@ impl Conditioned {
 
     /// What `work` makes of the lines through a block of paths.
     fn on_lines<T>(&self, normals: &[Row], work: impl FnOnce(&Lines) -> T) -> T {
-        let (assets, here) = (self.script.assets, &rows::dot(&self.direction, normals));
+        let (assets, here) = (self.compiled.assets, &rows::dot(&self.direction, normals));
         let logs = &self.problem.log_prices(assets, normals);
         if let Some(slopes) = &self.slopes {
             return work(&Lines { logs, here, slopes: Slopes::Constant(slopes), assets });
         }
-        let mut moved = Scratch::copy_of(normals);
-        moved.iter_mut().zip(&self.direction).for_each(|(row, &u)| row.update(move |_, x| x + u));
-        let mut slopes = self.problem.log_prices(assets, &moved);
-        slopes.iter_mut().zip(logs.iter()).for_each(|(b, log)| b.update(|i, x| lane::max(0.0, x - log[i])));
+        let slopes = ray::slopes(&self.direction, normals, logs, |moved| self.problem.log_prices(assets, moved));
         work(&Lines { logs, here, slopes: Slopes::Varying(&slopes), assets })
     }
 }
@@ -185,7 +162,7 @@ impl Integrand for Conditioned {
 
     fn evaluate(&self, normals: &[Row], _: &mut Stream, values: &mut [Row]) {
         self.on_lines(normals, |lines| {
-            self.script.run(lines, values);
+            self.compiled.run(lines, values);
             self.controls.iter().for_each(|(multiple, twin)| values[0].add_scaled(-multiple, &twin.value(lines)));
         });
     }
@@ -197,7 +174,7 @@ impl Integrand for Conditioned {
     fn cost(&self) -> usize {
         // Slopes that vary take a second simulation.
         self.problem.cost() * (1 + usize::from(self.slopes.is_none()))
-            + self.script.work()
+            + self.compiled.work()
             + self.controls.iter().map(|(_, twin)| twin.work()).sum::<usize>()
     }
 

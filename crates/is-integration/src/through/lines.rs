@@ -154,7 +154,7 @@ impl Part<'_> {
     pub(super) fn mean(&self) -> Row {
         let [mut low, mut high, mut share] = [Row::ZERO; 3];
         let shift =
-            |end: Option<&Row>, result| end.map(|end| rarity(&Row::from_fn(|i| end[i] - self.slope[i]), result));
+            |end: Option<&Row>, result| end.map(|end| inverse_tail(&Row::from_fn(|i| end[i] - self.slope[i]), result));
         let (has_low, has_high) = (shift(self.low, &mut low), shift(self.high, &mut high));
         mass(has_low.map(|()| &low), has_high.map(|()| &high), &mut share);
         let mut mean = mean_of(self.weight, self.intercept, self.slope);
@@ -184,13 +184,13 @@ fn mean_of(weight: f64, a: &Row, b: &Row) -> Row {
 }
 
 /// Writes −1/Φ(t) below 0, and 1/Φ(−t) above.
-pub(super) fn rarity(t: &Row, result: &mut Row) {
+pub(super) fn inverse_tail(t: &Row, result: &mut Row) {
     result.update(|i, _| lane::max(-FAR, -t[i].abs()));
     rows::cdf(result);
     result.update(|i, tail| 1.0_f64.copysign(t[i]) / tail);
 }
 
-/// Writes the probability between two [rarities](rarity), as a difference of the tails on their own sides.
+/// Writes the probability between two [inverse tails](inverse_tail), as a difference of the tails on their own sides.
 pub(super) fn mass(low: Option<&Row>, high: Option<&Row>, result: &mut Row) {
     static ENDS: [Row; 2] = [Row::splat(f64::NEG_INFINITY), Row::splat(f64::INFINITY)];
     let (low, high) = (low.unwrap_or(&ENDS[0]), high.unwrap_or(&ENDS[1]));

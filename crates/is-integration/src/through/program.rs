@@ -31,10 +31,10 @@ pub(super) enum Node {
         before: Option<usize>,
     },
     /// ∓1 over the probability beyond a t. It rises with t, and keeps the digits of both tails.
-    Rarity(usize),
+    InverseTail(usize),
     Max(usize, usize),
     Min(usize, usize),
-    /// The probability between two rarities.
+    /// The probability between two inverse tails.
     Mass(Option<usize>, Option<usize>),
     /// The integral of an event's gauge against φ between two values of t.
     Moment {
@@ -49,7 +49,7 @@ impl Node {
         match self {
             Self::Threshold { .. } => [None, None],
             Self::Touch { before, .. } => [before.as_mut(), None],
-            Self::Rarity(a) => [Some(a), None],
+            Self::InverseTail(a) => [Some(a), None],
             Self::Max(a, b) | Self::Min(a, b) => [Some(a), Some(b)],
             Self::Mass(low, high) | Self::Moment { low, high, .. } => [low.as_mut(), high.as_mut()],
         }
@@ -68,7 +68,7 @@ pub(super) struct Program {
     pub(super) rows: usize,
 }
 
-/// The nodes of an end's t and of its rarity.
+/// The nodes of an end's t and of its inverse_tail.
 type End = Option<(usize, usize)>;
 type Interval = (End, End);
 
@@ -119,7 +119,7 @@ impl Builder {
 
     fn end(&mut self, node: Node) -> End {
         let t = self.add(node);
-        Some((t, self.add(Node::Rarity(t))))
+        Some((t, self.add(Node::InverseTail(t))))
     }
 
     fn tighter(&mut self, a: End, b: End, node: fn(usize, usize) -> Node) -> End {

@@ -8,18 +8,18 @@ use is_core::{Adjoint, Row, Scratch};
 use is_math::normal::LN_SQRT_2PI;
 use is_math::{lane, rows};
 
+use super::compiled::Compiled;
 use super::lines::{self, Lines, Slopes};
 use super::program::{Instruction, Node};
-use super::script::Script;
 
 /// A price sets a threshold if its log is this near the level there.
 const AT_THE_LEVEL: f64 = 1e-9;
 /// A sum that is this small against its parts is 0, but for the error of a root.
 const CANCELLED: f64 = 1e-8;
 
-/// A script whose every operation keeps a row of its own, under constant slopes.
+/// A compiled whose every operation keeps a row of its own, under constant slopes.
 pub(super) struct Reverse {
-    pub(super) script: Script,
+    pub(super) compiled: Compiled,
     pub(super) direction: Vec<f64>,
     pub(super) slopes: Vec<f64>,
 }
@@ -37,13 +37,13 @@ impl Adjoint for Reverse {
     }
 
     fn pull_back(&self, normals: &[Row], log_prices: &[Row], by_price: &mut [Row], by_slope: &mut [Row]) {
-        let (Script { claims, program, assets, .. }, here) = (&self.script, &rows::dot(&self.direction, normals));
+        let (Compiled { claims, program, assets, .. }, here) = (&self.compiled, &rows::dot(&self.direction, normals));
         let lines = &Lines { logs: log_prices, here, slopes: Slopes::Constant(&self.slopes), assets: *assets };
         let mut values = Scratch::new(program.rows);
         for Instruction { node, row, .. } in program.instructions.iter().filter(|it| it.gains.is_empty()) {
-            self.script.apply(node, lines, &mut values, *row);
+            self.compiled.apply(node, lines, &mut values, *row);
         }
-        // A rarity's entry is the derivative in the probability below its t.
+        // A inverse_tail's entry is the derivative in the probability below its t.
         let mut bars = Scratch::zeros(program.rows);
         // For a threshold, the size of its entry's part that comes through probabilities.
         let mut sizes = Scratch::zeros(program.rows);
@@ -71,7 +71,7 @@ impl Adjoint for Reverse {
                     bars[a].add_scaled(1.0, &first);
                     bars[b].update(|i, sum| sum + (bar[i] - first[i]));
                 }
-                Node::Rarity(t) => {
+                Node::InverseTail(t) => {
                     let density = weighted_density(1.0, &Row::ZERO, &Row::ZERO, &values[t]);
                     bars[t].update(|i, sum| sum + bar[i] * density[i]);
                     sizes[t].update(|i, sum| sum + (bar[i] * density[i]).abs());
@@ -83,7 +83,7 @@ impl Adjoint for Reverse {
                     gradient.threshold(&claims.events[event].gauge, f64::from_bits(level), value, bar)
                 }
                 Node::Touch { watch, is_upper, from, to, before } => {
-                    let left = gradient.extreme(self.script.tests(watch, is_upper, from..to), value, bar);
+                    let left = gradient.extreme(self.compiled.tests(watch, is_upper, from..to), value, bar);
                     before.inspect(|&before| bars[before].add_scaled(1.0, &left));
                 }
             }
@@ -93,7 +93,7 @@ impl Adjoint for Reverse {
     }
 
     fn cost(&self) -> usize {
-        2 * self.script.work()
+        2 * self.compiled.work()
     }
 }
 

@@ -4,8 +4,8 @@
 //! formula makes that tridiagonal and of fourth order, on nodes that spread out away from the money. A time step is a
 //! sum of five implicit steps of one length, L-stable and of fifth order, so far wings keep their relative accuracy.
 
-use is_core::{LANES, Row};
-use is_math::vectorized;
+use is_core::Row;
+use is_math::tridiagonal::Tridiagonal;
 
 /// The spacing of the nodes in asinh(x/scale).
 pub(super) const SPACING: f64 = 0.03;
@@ -142,68 +142,44 @@ impl Mesh {
     }
 }
 
-/// One implicit step, (M − Δ·L)u′ = M·u + Δ·δ, factored by Thomas's algorithm. Each row is divided by its pivot.
+/// One implicit step, (M − Δ·L)u′ = M·u + Δ·δ.
 struct Implicit {
     /// The bands of M.
     mass: Vec<[f64; 3]>,
-    /// The bands below and above the diagonal.
-    bands: Vec<[f64; 2]>,
+    system: Tridiagonal,
     /// The node of the source, and its size.
     source: (usize, f64),
 }
 
 impl Implicit {
     fn new(mesh: &Mesh, duration: f64, inertia: &[f64]) -> Self {
-        let count = inertia.len();
-        let (mut mass, mut bands) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        let (mut above, mut source) = (0.0, 0.0);
-        for k in 0..count {
-            let around = [inertia[k.saturating_sub(1)], inertia[k], inertia[(k + 1).min(count - 1)]];
-            let row: [f64; 3] = std::array::from_fn(|j| mesh.mass[k][j] * around[j]);
-            let [before, own, after]: [f64; 3] = std::array::from_fn(|j| row[j] - duration * mesh.stiffness[k][j]);
-            let scale = 1.0 / (own - before * above);
-            above = after * scale;
-            mass.push(row.map(|entry| entry * scale));
-            bands.push([before * scale, above]);
-            if k == mesh.centre {
-                source = duration * scale;
-            }
-        }
-        Self { mass, bands, source: (mesh.centre, source) }
+        let row = |k: usize| std::array::from_fn(|j| mesh.mass[k][j] * around(inertia, k)[j]);
+        let mass: Vec<[f64; 3]> = (0..inertia.len()).map(row).collect();
+        let row = |k: usize| std::array::from_fn(|j| mass[k][j] - duration * mesh.stiffness[k][j]);
+        Self { system: Tridiagonal::new((0..inertia.len()).map(row)), mass, source: (mesh.centre, duration) }
     }
 
     fn solve(&self, values: &[f64]) -> Vec<f64> {
-        let (last, mut next, mut carried) = (values.len() - 1, Vec::with_capacity(values.len()), 0.0);
-        for (k, ([before, own, after], [below, _])) in self.mass.iter().zip(&self.bands).enumerate() {
-            let known = before * values[k.saturating_sub(1)] + own * values[k] + after * values[(k + 1).min(last)];
-            carried = known + if k == self.source.0 { self.source.1 } else { 0.0 } - below * carried;
-            next.push(carried);
-        }
-        for k in (0..last).rev() {
-            next[k] -= self.bands[k][1] * next[k + 1];
-        }
+        let known = |(k, mass): (usize, &[f64; 3])| mass.iter().zip(around(values, k)).map(|(m, u)| m * u).sum();
+        let mut next: Vec<f64> = self.mass.iter().enumerate().map(known).collect();
+        next[self.source.0] += self.source.1;
+        self.system.solve(&mut next);
         next
     }
 
     /// [`Self::solve`] with no source, in place, for a lane's worth of right sides at once.
     fn solve_rows(&self, rows: &mut [Row]) {
-        let (last, mut previous, mut carried) = (rows.len() - 1, Row::ZERO, Row::ZERO);
-        vectorized! {
-            for k in 0..=last {
-                let ([before, own, after], [below, _]) = (self.mass[k], self.bands[k]);
-                let following = &rows[(k + 1).min(last)];
-                for i in 0..LANES {
-                    carried[i] = before * previous[i] + own * rows[k][i] + after * following[i] - below * carried[i];
-                }
-                previous = std::mem::replace(&mut rows[k], carried);
-            }
-            for k in (0..last).rev() {
-                let (above, row) = (self.bands[k][1], &mut rows[k]);
-                for i in 0..LANES {
-                    carried[i] = row[i] - above * carried[i];
-                    row[i] = carried[i];
-                }
-            }
+        let mut previous = Row::ZERO;
+        for (k, &[before, own, after]) in self.mass.iter().enumerate() {
+            let [_, here, following] = around(rows, k);
+            let known = Row::from_fn(|i| before * previous[i] + own * here[i] + after * following[i]);
+            previous = std::mem::replace(&mut rows[k], known);
         }
+        self.system.solve_rows(rows);
     }
+}
+
+/// The entry at `k` between its neighbours; an end stands for the one that it lacks.
+fn around<T>(values: &[T], k: usize) -> [&T; 3] {
+    [&values[k.saturating_sub(1)], &values[k], &values[(k + 1).min(values.len() - 1)]]
 }

@@ -4,7 +4,7 @@ use is_core::Schedule;
 use is_core::capability::{Case, Claims, Event, Payment, Watch};
 use is_math::sort;
 
-use super::barrier::{Correction, Knock};
+use super::knock::{Correction, Knock};
 use super::monitor::Monitor;
 
 /// `None` if the barrier is watched in a way that is only for comparison, or a payment is decided before it is.

@@ -24,9 +24,9 @@ impl BestOfDigital {
         Self::from_terms(strike, Some(cash), maturity)
     }
 
-    fn shape(&self, assets: usize) -> Result<Level> {
+    fn shape(&self, assets: usize) -> Result<FixedAmount> {
         let strikes = vec![strike(self.strike)? * (1.0 - ON_THE_STRIKE); assets];
-        Level::new(self.cash, Some(Extreme { strikes, sign: 1.0, any: true }))
+        FixedAmount::new(self.cash, Some(Extreme { strikes, sign: 1.0, any: true }))
     }
 }
 
@@ -47,24 +47,24 @@ impl Cash {
         Self::from_terms(Some(cash), maturity)
     }
 
-    fn shape(&self, _assets: usize) -> Result<Level> {
-        Level::new(self.cash, None)
+    fn shape(&self, _assets: usize) -> Result<FixedAmount> {
+        FixedAmount::new(self.cash, None)
     }
 }
 
 /// `cash` wherever `trigger` would pay, or always.
-struct Level {
+struct FixedAmount {
     cash: f64,
     trigger: Option<Extreme>,
 }
 
-impl Level {
+impl FixedAmount {
     fn new(cash: Option<f64>, trigger: Option<Extreme>) -> Result<Self> {
         Ok(Self { cash: check::amount("cash", cash.unwrap_or(1.0))?, trigger })
     }
 }
 
-impl Shape for Level {
+impl Shape for FixedAmount {
     fn pay(&self, x: &[Row]) -> Row {
         let mut pay = self.trigger.as_ref().map_or(Row::splat(1.0), |trigger| trigger.pay(x));
         pay.update(|_, excess| if excess > 0.0 { self.cash } else { 0.0 });

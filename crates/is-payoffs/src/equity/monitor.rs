@@ -10,9 +10,9 @@ use is_core::{Branch, Frame, Row, Schedule};
 use is_math::bridge::{Gap, Odds};
 use is_math::lane;
 
-use super::barrier::{Correction, Knock};
-use super::contract::Walk;
+use super::knock::{Correction, Knock};
 use super::rebate::{Bridge, Rebate};
+use super::shape::Walk;
 
 /// The spans of a knock-out, and those that a knock-in's levels share: it needs a branch for each likely time.
 const GROUPS: (usize, usize) = (8, 26);
@@ -39,7 +39,7 @@ pub(super) struct Monitor {
 }
 
 /// One step of a block of paths, as the barrier sees it.
-struct Step<'a> {
+struct WatchedStep<'a> {
     from: f64,
     to: f64,
     /// How much of the monitoring is done at its end: of the dates, or else of the life.
@@ -79,7 +79,7 @@ impl Monitor {
     }
 
     /// Visits the steps that end where the barrier is tested.
-    fn steps(&self, walk: Walk, mut visit: impl FnMut(&Step)) {
+    fn steps(&self, walk: Walk, mut visit: impl FnMut(&WatchedStep)) {
         let mut distances = [[Row::ZERO; 2]; 2];
         let [mut start, mut end] = distances.each_mut();
         start
@@ -99,7 +99,7 @@ impl Monitor {
             let gaps = [0, 1].map(|level| Gap { start: &start[level], end: &end[level] });
             let progress =
                 self.dates.as_ref().map_or(to / self.maturity, |dates| (tested + 1) as f64 / dates.len() as f64);
-            visit(&Step { from, to, progress, gaps, variance: frame.variance });
+            visit(&WatchedStep { from, to, progress, gaps, variance: frame.variance });
             std::mem::swap(&mut start, &mut end);
             (from, tested) = (to, tested + 1);
         });
@@ -119,7 +119,7 @@ impl Monitor {
         (if self.knock == Knock::In { odds.hit } else { odds.clear }, paid)
     }
 
-    fn cross(&self, &Step { from, to, gaps, variance, .. }: &Step, odds: &mut Odds) {
+    fn cross(&self, &WatchedStep { from, to, gaps, variance, .. }: &WatchedStep, odds: &mut Odds) {
         match (self.correction, &self.levels[..]) {
             (Correction::None, levels) => gaps[..levels.len()].iter().for_each(|gap| odds.test(gap.end)),
             (Correction::Bridge, [lower, upper]) => {

@@ -1,17 +1,18 @@
 //! Crude sampling in mirrored pairs, where that meets an error target sooner than anything can be fitted.
 
 use is_core::{Budget, Candidate, Error, FitContext, LANES, Method, Points, Problem, Result, Scratch};
-use is_math::vector;
-
 use is_fitting::sampler::untilted::Untilted;
 use is_fitting::{baseline, search};
+use is_math::vector;
 
 is_core::register!(Method, Pairs, "antithetic", "Samples mirrored pairs, where a fit would cost more than it saves");
 
 /// A fit is noticeable beyond this many normals. With fewer, only payoffs with no edge are tried: bonds hardly vary.
 const LONG_PATH: usize = 100;
-/// The blocks of the trial, and the pairs among them that must pay for its variance to mean something.
-const TRIAL: (usize, usize) = (3, 20);
+/// The blocks of the trial.
+const TRIAL_BLOCKS: usize = 3;
+/// The pairs among them that must pay for its variance to mean something.
+const LEAST_PAYING_PAIRS: usize = 20;
 /// The pairs that take as long as a fit.
 const PAIRS_OF_A_FIT: f64 = 4000.0;
 
@@ -31,7 +32,7 @@ impl Method for Pairs {
         }
         let (mut stream, mut block, mut pairs) = (context.stream(), Scratch::new(problem.dimension()), Vec::new());
         let mut unseen: Vec<_> = problem.branches().iter().collect();
-        for _ in 0..TRIAL.0 {
+        for _ in 0..TRIAL_BLOCKS {
             context.spend(LANES)?;
             stream.fill_normal(&mut block);
             vector::mirror(&mut block);
@@ -44,7 +45,9 @@ impl Method for Pairs {
         let mean = pairs.iter().sum::<f64>() / pairs.len() as f64;
         let variance = pairs.iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() / pairs.len() as f64;
         let needed = variance / context.budget().tolerance(mean).unwrap_or(0.0).powi(2);
-        let is_easy = pairs.iter().filter(|&&x| x != 0.0).count() >= TRIAL.1 && needed > 0.0 && needed < PAIRS_OF_A_FIT;
+        let is_easy = pairs.iter().filter(|&&x| x != 0.0).count() >= LEAST_PAYING_PAIRS
+            && needed > 0.0
+            && needed < PAIRS_OF_A_FIT;
         // A way to pay that the trial has not seen, or a note's rare loss, is not in that variance.
         let is_easy = is_easy && unseen.is_empty() && baseline::find(problem, context)?.is_none();
         let fit = Untilted::fit("auto", problem, "crude sampling in mirrored pairs").with_points(Points::Antithetic);

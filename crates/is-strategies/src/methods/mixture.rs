@@ -1,11 +1,10 @@
 //! The method of last resort, which applies to every problem: the payoff itself under a fitted mixture.
 
-mod rivals;
+mod plain_steps;
 
 use std::sync::Arc;
 
 use is_core::{Candidate, FitContext, Method, Problem, Result};
-
 use is_fitting::sampler::rotated::Plain;
 use is_fitting::sampler::untilted::Untilted;
 use is_fitting::search;
@@ -33,7 +32,7 @@ impl Method for Mixture {
         let integrand = Arc::new(problem.clone());
         let target = Target { problem, integrand, form: Form::Payoff, direction: None, context, ceiling };
         let mut candidate = tuning::fit(&target)?.candidate(Plain {}, "");
-        candidate.fit = rivals::winner(problem, &regions, &candidate, context)?.unwrap_or(candidate.fit);
+        candidate.fit = plain_steps::if_better(problem, &regions, &candidate, context)?.unwrap_or(candidate.fit);
         Ok(candidate)
     }
 }

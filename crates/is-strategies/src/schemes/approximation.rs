@@ -6,12 +6,11 @@
 //! the mean of the later iterates.
 
 use is_core::{Code, Finding, Fit, FitContext, LANES, Problem, Result};
-use is_math::{rows, vector};
-
 use is_fitting::basis::Basis;
 use is_fitting::pilot::Shares;
 use is_fitting::proposal::Proposal;
 use is_fitting::sampler::shift::Shift;
+use is_math::{rows, vector};
 
 /// The number of steps, unless that would draw more than `MAX_NORMALS`.
 const STEPS: usize = 512;

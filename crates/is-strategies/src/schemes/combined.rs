@@ -7,13 +7,13 @@ mod geometric;
 use std::sync::Arc;
 
 use is_core::{AnySampler, Error, Fit, FitContext, Points, Problem, Result, Strategy, check};
+use is_fitting::sampler::bridged::Bridged;
+use is_fitting::search::{self, Space};
 use is_math::vector;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::schemes::crude::Crude;
-use is_fitting::sampler::bridged::Bridged;
-use is_fitting::search::{self, Space};
 
 const MAX_STRATA: usize = 100_000;
 

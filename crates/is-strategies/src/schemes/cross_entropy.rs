@@ -4,15 +4,14 @@
 //! Source: the scheme of Wang and Zhou that Setayeshgar and Wang (2026, §1) name.
 
 use is_core::{Code, Error, Finding, Fit, FitContext, Problem, Result, Row, Strategy, check};
-use is_math::{sort, vector};
-use schemars::JsonSchema;
-use serde::Deserialize;
-
 use is_fitting::levels::Levels;
 use is_fitting::pilot;
 use is_fitting::proposal::{MAX_CENTRES, Proposal};
 use is_fitting::sampler::round::{Component, RoundMixture};
 use is_fitting::sampler::untilted::Untilted;
+use is_math::{sort, vector};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
 is_core::register!(
     Strategy,

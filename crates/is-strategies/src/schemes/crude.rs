@@ -1,10 +1,9 @@
 //! Sampling under the original measure.
 
 use is_core::{Fit, FitContext, Points, Problem, Result, Strategy};
+use is_fitting::sampler::untilted::Untilted;
 use schemars::JsonSchema;
 use serde::Deserialize;
-
-use is_fitting::sampler::untilted::Untilted;
 
 is_core::register!(Strategy, Crude, "crude", "Plain Monte Carlo, the baseline of every variance ratio", ["{}"]);
 is_core::register!(Strategy, Antithetic, "antithetic", "Plain Monte Carlo on mirrored pairs of paths", ["{}"]);

@@ -7,16 +7,17 @@
 
 mod geodesic;
 mod steer;
+mod takeover;
 
 use std::sync::Arc;
 
 use is_core::capability::{KnockIn, LogAffine};
 use is_core::{Error, Fit, FitContext, Integrand, LANES, Problem, Result, Row, Sampler, Scratch, Strategy, check};
+use is_fitting::sampler::untilted::Untilted;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::steer::Steered;
-use is_fitting::sampler::untilted::Untilted;
 
 const NAME: &str = "freidlin-wentzell";
 /// The blocks of the pilot that measures the plain payoff's deviation, for the variance ratio.

@@ -9,12 +9,11 @@ mod point;
 mod quasi_newton;
 
 use is_core::{Fit, FitContext, Problem, Result, Strategy};
-use schemars::JsonSchema;
-use serde::Deserialize;
-
 use is_fitting::sampler::shift::Shift;
 use is_fitting::sampler::untilted::Untilted;
 use is_fitting::search::{self, Space};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
 is_core::register!(
     Strategy,

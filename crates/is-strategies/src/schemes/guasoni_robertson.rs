@@ -8,15 +8,15 @@
 //! Source: Guasoni and Robertson's scheme, as Pham, "Large deviations in mathematical finance", 2010, §3.3 gives it.
 
 use is_core::{Fit, FitContext, Problem, Result, Strategy};
+use is_fitting::sampler::shift::Shift;
+use is_fitting::sampler::untilted::Untilted;
+use is_fitting::search::{HORIZON, no_paying_path};
 use is_math::vector;
 use nalgebra::Vector3;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::schemes::lognormal::LognormalAsian;
-use is_fitting::sampler::shift::Shift;
-use is_fitting::sampler::untilted::Untilted;
-use is_fitting::search::{HORIZON, no_paying_path};
 
 is_core::register!(
     Strategy,

@@ -7,16 +7,16 @@ mod squares;
 mod trial;
 
 use is_core::{Error, Fit, FitContext, LANES, Problem, Result, Row, Scratch, Strategy, check};
-use is_math::{rows, sort, vector};
-use schemars::JsonSchema;
-use serde::Deserialize;
-
-use self::trial::Trial;
 use is_fitting::basis::Basis;
 use is_fitting::proposal::{MAX_CENTRES, Proposal};
 use is_fitting::sampler::round::RoundMixture;
 use is_fitting::sampler::shift::Shift;
 use is_fitting::sampler::untilted::Untilted;
+use is_math::{rows, sort, vector};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use self::trial::Trial;
 
 is_core::register!(
     Strategy,

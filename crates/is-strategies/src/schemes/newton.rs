@@ -8,17 +8,16 @@
 //! finance", Quantitative Finance, 2016, algorithm 2, §4.2 and §5.2.
 
 use is_core::{Code, Error, Finding, Fit, FitContext, Problem, Result, Strategy};
-use is_math::{symmetric, vector};
-use nalgebra::{DMatrix, DVector};
-use schemars::JsonSchema;
-use serde::Deserialize;
-
 use is_fitting::basis::Basis;
 use is_fitting::pilot::{Pilot, Shares};
 use is_fitting::proposal::{Proposal, THIN};
 use is_fitting::sampler::shift::Shift;
 use is_fitting::sampler::untilted::Untilted;
 use is_fitting::search::no_paying_path;
+use is_math::{symmetric, vector};
+use nalgebra::{DMatrix, DVector};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
 is_core::register!(
     Strategy,

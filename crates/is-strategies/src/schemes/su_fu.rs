@@ -3,13 +3,13 @@
 //! Source: Su and Fu's scheme, as Capriotti (2008, §III A) describes it.
 
 use is_core::{Error, Fit, FitContext, Problem, Result, Strategy};
+use is_fitting::basis::Basis;
+use is_fitting::proposal::Proposal;
+use is_fitting::sampler::untilted::Untilted;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::schemes::approximation;
-use is_fitting::basis::Basis;
-use is_fitting::proposal::Proposal;
-use is_fitting::sampler::untilted::Untilted;
 
 is_core::register!(Strategy, SuFu, "su-fu", "A drift constant in time, by stochastic approximation (Su, Fu)", ["{}"]);
 

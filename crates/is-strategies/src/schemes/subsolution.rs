@@ -6,15 +6,14 @@
 //! Source: Setayeshgar and Wang, "Importance sampling for rainbow option pricing", Stochastic Systems 16, 2026, §4.
 
 use is_core::{Error, Fit, FitContext, Problem, Result, Strategy, check};
-use is_math::{sort, vector};
-use schemars::JsonSchema;
-use serde::Deserialize;
-
 use is_fitting::basis::Basis;
 use is_fitting::sampler::shift::Shift;
 use is_fitting::sampler::steered::{self, Steered};
 use is_fitting::sampler::untilted::Untilted;
 use is_fitting::search::{self, Mode, Probe, Space};
+use is_math::{sort, vector};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
 is_core::register!(
     Strategy,

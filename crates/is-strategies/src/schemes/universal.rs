@@ -4,14 +4,13 @@
 //! Source: Setayeshgar and Wang, "Importance sampling for rainbow option pricing", Stochastic Systems 16, 2026, §5.
 
 use is_core::{Branch, Error, Fit, FitContext, LANES, Problem, Result, Row, Strategy};
-use is_math::vector;
-use schemars::JsonSchema;
-use serde::Deserialize;
-
 use is_fitting::basis::Basis;
 use is_fitting::sampler::steered::{self, Steered};
 use is_fitting::sampler::untilted::Untilted;
 use is_fitting::search::{self, HORIZON, Probe, Space};
+use is_math::vector;
+use schemars::JsonSchema;
+use serde::Deserialize;
 
 is_core::register!(
     Strategy,
@@ -22,7 +21,8 @@ is_core::register!(
 );
 
 /// The fewest steps by default, which is the paper's number, and the most.
-const DEFAULT_STEPS: (usize, usize) = (50, 400);
+const LEAST_DEFAULT_STEPS: usize = 50;
+const MOST_DEFAULT_STEPS: usize = 400;
 /// Paths spread over a whole sphere, of which less and less pays: the paper's twelve assets gain a factor of four.
 const MAX_NORMALS: usize = 16;
 /// The starts of the search that come from rays.
@@ -62,7 +62,7 @@ impl Strategy for Universal {
         let distance = vector::norm(&nearest);
         // A step must push less than its noise does, or the first one settles the direction of the whole path.
         let enough = (distance * distance).ceil() as usize;
-        let steps = self.steps.unwrap_or(enough.clamp(DEFAULT_STEPS.0, DEFAULT_STEPS.1));
+        let steps = self.steps.unwrap_or(enough.clamp(LEAST_DEFAULT_STEPS, MOST_DEFAULT_STEPS));
         let fit = if distance == 0.0 {
             Untilted::fit("universal", problem, "the original measure, since the central path pays")
         } else {

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use is_math::sort;
+use is_math::tridiagonal::Tridiagonal;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
@@ -94,15 +95,9 @@ fn heights(knots: &[f64], paths: &[[f64; 3]]) -> Vec<f64> {
             right[knot] += weight * share * value;
         }
     }
-    diagonal.iter_mut().for_each(|entry| *entry = *entry * (1.0 + RIDGE) + f64::MIN_POSITIVE);
-    for k in 1..knots.len() {
-        let factor = beside[k - 1] / diagonal[k - 1];
-        diagonal[k] -= factor * beside[k - 1];
-        right[k] -= factor * right[k - 1];
-    }
-    for k in (0..knots.len()).rev() {
-        right[k] = (right[k] - beside[k] * right.get(k + 1).unwrap_or(&0.0)) / diagonal[k];
-    }
+    let before = |k: usize| k.checked_sub(1).map_or(0.0, |k| beside[k]);
+    let row = |k: usize| [before(k), diagonal[k] * (1.0 + RIDGE) + f64::MIN_POSITIVE, beside[k]];
+    Tridiagonal::new((0..knots.len()).map(row)).solve(&mut right);
     right
 }
 

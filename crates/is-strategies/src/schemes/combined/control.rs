@@ -2,18 +2,15 @@
 //!
 //! Source: Teng, Fuh and Chen (2016, §4.5), whose c has the wrong sign for their eq. 17.
 
-use std::sync::Arc;
-
-use is_core::{
-    AnySampler, Error, Fit, FitContext, Integrand, LANES, Problem, Result, Row, Sampler, Scratch, Strategy, Stream,
-};
+use is_core::{AnySampler, Error, Fit, FitContext, LANES, Problem, Result, Row, Sampler, Scratch, Strategy};
+use is_fitting::control::{Control, Controlled, Residual};
+use is_fitting::proposal::Proposal;
+use is_fitting::search;
 use serde::{Deserialize, Serialize};
 
 use super::geometric::Twins;
-use is_fitting::proposal::Proposal;
-use is_fitting::{sampler, search};
 
-is_core::register!(Sampler, Controlled, "controlled");
+is_core::register!(Sampler, Controlled<Geometric>, Geometric::KIND);
 
 const PILOT_BLOCKS: usize = 32;
 const TRIAL_BLOCKS: usize = 128;
@@ -21,14 +18,13 @@ const TRIAL_BLOCKS: usize = 128;
 const FIRST_LOOK: u64 = 2048;
 /// A run that expects this many paying paths draws none once in a thousand times.
 const LEAST_PAYING: u64 = 7;
+/// The known mean comes from differences of log-prices, each good to about this.
+const MEAN_PRECISION: f64 = 1e-12;
 
-/// `inner`, run on the controlled payoff.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Controlled {
-    inner: AnySampler,
+/// The multiple of the geometric twin that is subtracted.
+#[derive(Serialize, Deserialize)]
+struct Geometric {
     coefficient: f64,
-    /// The pilot's standard deviation of the plain payoff.
-    crude_deviation: f64,
 }
 
 /// What the pilot says of the two payoffs.
@@ -50,7 +46,8 @@ pub(super) fn fit(base: &dyn Strategy, problem: &Problem, context: &FitContext) 
         let reason = "draws too few paths that pay to correct the control; use a strategy that tilts, such as `newton`";
         return Err(Error::not_applicable(reason));
     }
-    fit.sampler = AnySampler::new(Controlled { inner: fit.sampler, coefficient, crude_deviation });
+    let (control, crude_deviation) = (Geometric { coefficient }, Some(crude_deviation));
+    fit.sampler = AnySampler::new(Controlled { inner: fit.sampler, control, crude_deviation });
     fit.plan += &format!("; geometric control with coefficient {coefficient:.4}");
     Ok(fit.with_detail("control_coefficient", coefficient))
 }
@@ -111,69 +108,12 @@ fn regress(problem: &Problem, twins: &Twins, context: &FitContext) -> Result<Reg
     Ok(Regression { coefficient, crude_deviation: finite(covariance(0, 0).sqrt()), is_exact })
 }
 
-impl Sampler for Controlled {
-    fn inputs(&self) -> usize {
-        self.inner.inputs()
-    }
+impl Control for Geometric {
+    const KIND: &str = "controlled";
 
-    fn fill(&self, block: &mut [Row], log_weight: &mut Row, part: usize) {
-        self.inner.fill(block, log_weight, part);
-    }
-
-    fn parts(&self) -> Vec<usize> {
-        self.inner.parts()
-    }
-
-    fn drift(&self) -> Option<Vec<f64>> {
-        self.inner.drift()
-    }
-
-    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
+    fn residual(&self, sampler: &dyn Sampler, problem: &Problem) -> Result<Residual> {
         let twins = Twins::of(problem)?;
-        let inner = self.inner.integrand(&twins.problem(problem, 1.0, self.coefficient)?)?;
-        let known = self.coefficient * twins.known_mean(problem);
-        Ok(Arc::new(Residual { inner, known, crude_deviation: self.crude_deviation }))
-    }
-
-    fn save(&self) -> Option<(&'static str, serde_json::Value)> {
-        sampler::saved("controlled", self)
-    }
-}
-
-/// The controlled payoff with the control's known mean put back.
-struct Residual {
-    inner: Arc<dyn Integrand>,
-    known: f64,
-    crude_deviation: f64,
-}
-
-impl Integrand for Residual {
-    fn dimension(&self) -> usize {
-        self.inner.dimension()
-    }
-
-    fn evaluate(&self, normals: &[Row], noise: &mut Stream, values: &mut [Row]) {
-        self.inner.evaluate(normals, noise, values);
-    }
-
-    fn offset(&self) -> f64 {
-        self.inner.offset() + self.known
-    }
-
-    fn cost(&self) -> usize {
-        self.inner.cost()
-    }
-
-    fn smoothness(&self) -> is_core::Smoothness {
-        self.inner.smoothness()
-    }
-
-    fn precision(&self) -> f64 {
-        // The known mean comes from differences of log-prices, each good to about this.
-        self.inner.precision().max(1e-12)
-    }
-
-    fn crude_deviation(&self, _mean: f64) -> Option<f64> {
-        Some(self.crude_deviation)
+        let inner = sampler.integrand(&twins.problem(problem, 1.0, self.coefficient)?)?;
+        Ok(Residual::new(inner, None, self.coefficient * twins.known_mean(problem), MEAN_PRECISION))
     }
 }

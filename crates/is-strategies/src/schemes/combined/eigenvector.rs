@@ -4,10 +4,9 @@
 //! for pricing path-dependent options", as Capriotti (2008, table V) applies it.
 
 use is_core::{Error, FitContext, Problem, Result, Scratch};
+use is_fitting::search::{Probe, Space};
 use is_math::{symmetric, vector};
 use nalgebra::DMatrix;
-
-use is_fitting::search::{Probe, Space};
 
 /// The Hessian is taken in this many leading bridge coordinates.
 const SIZE: usize = 64;

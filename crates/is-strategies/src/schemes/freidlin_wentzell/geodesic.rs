@@ -22,7 +22,7 @@ pub(super) struct Route {
 }
 
 /// The time that is left, and the model over it.
-pub(super) struct Outlook {
+pub(super) struct TimeLeft {
     diffusion: Diffusion,
     correlation: f64,
     left: f64,
@@ -31,7 +31,7 @@ pub(super) struct Outlook {
     slope: f64,
 }
 
-impl Outlook {
+impl TimeLeft {
     pub(super) fn new(diffusion: Diffusion, correlation: f64, left: f64) -> Self {
         let decay = (diffusion.reversion * left).max(-50.0);
         let (slope, rest) = match -(-decay).exp_m1() / decay {

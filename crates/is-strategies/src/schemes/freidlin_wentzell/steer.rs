@@ -4,7 +4,7 @@ use is_core::capability::{KnockIn, Mixing, Stepwise};
 use is_core::{Integrand, LANES, Problem, Row, Scratch, Stream};
 use is_math::{lane, rows, vector, vectorized};
 
-use super::geodesic::Outlook;
+use super::geodesic::TimeLeft;
 
 /// The work of steering, in steps of a lognormal asset for each normal.
 const COST: usize = 5;
@@ -72,7 +72,7 @@ impl Steered {
 
     /// The drifts of the price's and the variance's Brownian motions: each level's, by its share of the path's value.
     fn drift(&self, now: f64, maturity: f64, log_price: &Row, variance: &Row, hit: &Row) -> [Row; 2] {
-        let outlook = Outlook::new(self.model.diffusion, self.correlation, maturity - now);
+        let outlook = TimeLeft::new(self.model.diffusion, self.correlation, maturity - now);
         let (mut drifts, mut value) = ([Row::ZERO; 2], *hit);
         for &level in &self.barrier.levels {
             let route = outlook.route(level, &Row::from_fn(|i| level.distance(now, log_price[i])), variance);

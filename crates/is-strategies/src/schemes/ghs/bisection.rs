@@ -4,9 +4,9 @@
 //! R₁ = y + K and Rⱼ₊₁ = Rⱼ − wⱼSⱼ. The right y leaves nothing over after the last.
 
 use is_core::{FitContext, Problem, Result};
+use is_fitting::search::no_paying_path;
 
 use crate::schemes::lognormal::LognormalAsian;
-use is_fitting::search::no_paying_path;
 
 /// The path for a trial `y`, and whether some of y + K is left over, which means that y is too large.
 fn shoot(asian: &LognormalAsian, y: f64) -> (Vec<f64>, bool) {

@@ -1,9 +1,8 @@
 //! The iteration μ ← λ∇G with λ = (−B + √(B² + 4|∇G|²))/(2|∇G|²) and B = G − ∇G·μ.
 
 use is_core::{Error, FitContext, Problem, Result};
-use is_math::vector;
-
 use is_fitting::search::{self, HORIZON, Probe, Space, fixed_point_gain};
+use is_math::vector;
 
 const MAX_ITERATIONS: usize = 200;
 /// The paper stops when the objective changes by less than this fraction.

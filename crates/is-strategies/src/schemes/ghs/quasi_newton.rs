@@ -5,11 +5,11 @@ use argmin::solver::linesearch::BacktrackingLineSearch;
 use argmin::solver::linesearch::condition::ArmijoCondition;
 use argmin::solver::quasinewton::LBFGS;
 use is_core::{Error, FitContext, Problem, Result};
+use is_fitting::search::{self, Probe, Space};
 use is_math::vector;
 
 use super::fixed_point::{TOLERANCE, setting};
 use super::point::Point;
-use is_fitting::search::{self, Probe, Space};
 
 const MAX_ITERATIONS: u64 = 200;
 const MEMORY: usize = 10;

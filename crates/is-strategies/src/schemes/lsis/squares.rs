@@ -4,17 +4,18 @@
 //! guess's error (eq. 25). The paper's eq. 24 omits the division by √W, without which eq. 25 does not hold.
 
 use is_core::{Code, Finding, FitContext, Result};
+use is_fitting::pilot::Pilot;
 use is_math::least_squares::{self, Effort, Minimum, Residuals};
 use nalgebra::DMatrix;
 
 use super::trial::{Density, Trial};
-use is_fitting::pilot::Pilot;
 
 /// The most evaluations of the residuals.
 const MAX_EVALUATIONS: usize = 200;
-/// The gain in a step at which the fit of a second moment ends, and that of a variance. The variance may be a tiny part
-/// of the second moment.
-const TOLERANCES: (f64, f64) = (1e-7, 1e-3);
+/// The gain in a step at which the fit of a second moment ends.
+const MOMENT_TOLERANCE: f64 = 1e-7;
+/// Likewise for a variance, which may be a tiny part of the second moment.
+const VARIANCE_TOLERANCE: f64 = 1e-3;
 /// Exponents are capped here, so that the sum of squares of a wild trial stays finite.
 const MAX_EXPONENT: f64 = 300.0;
 
@@ -68,7 +69,8 @@ pub(super) fn minimise(
     is_second_moment: bool,
     context: &FitContext,
 ) -> Result<Outcome> {
-    let (guess, tolerance) = if is_second_moment { (0.0, TOLERANCES.0) } else { (pilot.sign(), TOLERANCES.1) };
+    let (guess, tolerance) =
+        if is_second_moment { (0.0, MOMENT_TOLERANCE) } else { (pilot.sign(), VARIANCE_TOLERANCE) };
     let path = |(value, ratio): (f64, f64)| (value.abs().ln() - 0.5 * ratio - pilot.log_scale, -0.5 * ratio, value);
     let paths = pilot.each(|it| it.values).into_iter().zip(pilot.each(|it| it.log_ratio)).map(path).collect();
     let (squares, effort) =

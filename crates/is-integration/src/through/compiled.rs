@@ -9,17 +9,19 @@ use is_math::lane;
 use super::lines::{self, Lines};
 use super::program::{Instruction, Node, Program};
 
-/// The work of an operation on thresholds, and of a normal distribution function, in steps of a lognormal asset.
-const WORK: (f64, f64) = (0.12, 1.0);
+/// The work of an operation on thresholds, in steps of a lognormal asset.
+const THRESHOLD_WORK: f64 = 0.12;
+/// That of a normal distribution function.
+const TAIL_WORK: f64 = 1.0;
 
-pub(super) struct Script {
+pub(super) struct Compiled {
     pub(super) claims: Claims,
     pub(super) program: Program,
     pub(super) schedule: Schedule,
     pub(super) assets: usize,
 }
 
-impl Script {
+impl Compiled {
     /// Each date, asset and log-level on one side of a watch, over some of its dates.
     pub(super) fn tests(
         &self,
@@ -66,7 +68,7 @@ impl Script {
                 *result = lines.extreme(sign, self.tests(watch, is_upper, from..to));
                 before.map(at).inspect(|before| result.update(|i, t| sign * lane::max(sign * t, sign * before[i])));
             }
-            Node::Rarity(t) => lines::rarity(at(t), result),
+            Node::InverseTail(t) => lines::inverse_tail(at(t), result),
             Node::Max(a, b) => lines::greater(at(a), at(b), result),
             Node::Min(a, b) => lines::lesser(at(a), at(b), result),
             Node::Mass(low, high) => lines::mass(low.map(at), high.map(at), result),
@@ -81,12 +83,12 @@ impl Script {
         let Claims { events, watches, .. } = &self.claims;
         let terms = |event: usize| events[event].gauge.terms.len() as f64;
         let work = |instruction: &Instruction| match instruction.node {
-            Node::Threshold { event, .. } if events[event].gauge.fold == Fold::Sum => WORK.1 * terms(event),
-            Node::Threshold { event, .. } => WORK.0 * terms(event),
-            Node::Touch { watch, from, to, .. } => WORK.0 * ((to - from) * watches[watch].levels.len()) as f64,
-            Node::Moment { event, .. } => 3.0 * WORK.1 * terms(event),
-            Node::Rarity(_) => WORK.1,
-            _ => WORK.0,
+            Node::Threshold { event, .. } if events[event].gauge.fold == Fold::Sum => TAIL_WORK * terms(event),
+            Node::Threshold { event, .. } => THRESHOLD_WORK * terms(event),
+            Node::Touch { watch, from, to, .. } => THRESHOLD_WORK * ((to - from) * watches[watch].levels.len()) as f64,
+            Node::Moment { event, .. } => 3.0 * TAIL_WORK * terms(event),
+            Node::InverseTail(_) => TAIL_WORK,
+            _ => THRESHOLD_WORK,
         };
         self.program.instructions.iter().map(work).sum::<f64>() as usize
     }
