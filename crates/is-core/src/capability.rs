@@ -25,7 +25,7 @@ pub use self::claims::{Case, Claims, Event, Fold, Gauge, Payment, Watch};
 pub use self::exercise::{EarlyExercise, KnockOut, Passage};
 pub use self::index::{IndexOption, Piece, Term};
 pub(crate) use self::index_adjoint::IndexAdjoint;
-pub use self::markov::{Jumps, Markov, Period, Separable, Variance};
+pub use self::markov::{Jumps, Markov, Period, Separable, StochasticVariance, Variance};
 pub use self::steering::{Diffusion, KnockIn, Level, Stepwise};
 use crate::Simulator;
 pub use crate::traits::offers::Offers;

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Characteristic, Diffusion, Mixing};
+use is_core::capability::{Characteristic, Diffusion, Markov, Mixing, StochasticVariance};
 use is_core::{Curve, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
@@ -271,6 +271,11 @@ impl Dynamics for Heston {
     fn diffusion(&self, carry: f64) -> Option<Diffusion> {
         let (inflow, diffusion) = (self.mean_reversion * self.long_run_variance, Diffusion::new(carry));
         Some(diffusion.with_drift(inflow, self.mean_reversion).with_noise(self.vol_of_variance, 0.0))
+    }
+
+    fn stochastic_variance(&self, price: Markov) -> Option<StochasticVariance> {
+        let diffusion = self.diffusion(0.0).filter(|_| self.scheme == Scheme::Accurate)?;
+        Some(StochasticVariance::new(price, self.variance, diffusion, self.correlation))
     }
 
     fn mixing(&self) -> Option<Mixing> {

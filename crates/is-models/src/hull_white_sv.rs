@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Diffusion, Mixing};
+use is_core::capability::{Diffusion, Markov, Mixing, StochasticVariance};
 use is_core::{Code, Curve, Error, Finding, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator, check};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
@@ -250,6 +250,11 @@ impl Dynamics for HullWhiteSv {
     fn diffusion(&self, carry: f64) -> Option<Diffusion> {
         let diffusion = Diffusion::new(carry);
         Some(diffusion.with_drift(0.0, -self.variance_drift).with_noise(0.0, self.vol_of_variance))
+    }
+
+    fn stochastic_variance(&self, price: Markov) -> Option<StochasticVariance> {
+        let diffusion = self.diffusion(0.0).filter(|_| self.scheme == Scheme::Accurate)?;
+        Some(StochasticVariance::new(price, self.variance, diffusion, self.correlation).with_cap(self.variance_cap))
     }
 
     fn mixing(&self) -> Option<Mixing> {

@@ -7,8 +7,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use is_core::capability::{Characteristic, Diffusion, LogAffine, Mixing, Offers, Stepping, Stepwise};
-use is_core::{Frame, Layout, Resumable, Row, Scratch, Simulator};
+use is_core::capability::{Characteristic, Diffusion, LogAffine, Markov, Mixing, Offers, Stepping, Stepwise};
+use is_core::capability::{StochasticVariance, Variance};
+use is_core::{Frame, Layout, Resumable, Row, Schedule, Scratch, Simulator};
 
 use crate::carry::{self, Carry};
 use crate::coupled;
@@ -60,6 +61,11 @@ pub(crate) trait Dynamics: Clone + Send + Sync + 'static {
 
     /// The law of an asset's price without its cash dividends.
     fn characteristic(&self) -> Option<Characteristic> {
+        None
+    }
+
+    /// An asset with its variance in continuous time, given its `price` at a variance of 1.
+    fn stochastic_variance(&self, _price: Markov) -> Option<StochasticVariance> {
         None
     }
 
@@ -159,6 +165,12 @@ impl<D: Dynamics> Stepper<D> {
         }))
     }
 
+    fn stochastic_variance(&self) -> Option<StochasticVariance> {
+        let dates = self.grid.steps.iter().filter(|step| step.date.is_some()).map(|step| step.time).collect();
+        let periods = self.dynamics.asset_carry()?.periods(&Schedule::new(dates), &[], |_| Variance::Constant(1.0));
+        self.dynamics.stochastic_variance(Markov::new(self.start[0], periods, None))
+    }
+
     fn frame<'a>(&self, time: f64, date: Option<usize>, state: &'a [Row]) -> Frame<'a> {
         match self.dynamics.state() {
             _ if !self.grid.continuous => Frame::new(time, date, &state[..1]),
@@ -205,6 +217,7 @@ impl<D: Dynamics> Simulator for Stepper<D> {
         if let Some(stepwise) = self.stepwise() {
             offers.add(stepwise);
         }
+        self.stochastic_variance().into_iter().for_each(|model| offers.add(model));
         if let Some(stepping) = &self.stepping {
             offers.add(stepping.clone());
         }

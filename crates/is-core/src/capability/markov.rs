@@ -1,6 +1,8 @@
-//! A model whose one log-price is all of its state, described in continuous time.
+//! A model whose state is one log-price, alone or with its variance, described in continuous time.
 
 use std::sync::Arc;
+
+use super::steering::Diffusion;
 
 /// From a model of one asset: d ln S = (carry − v/2 − the jumps' compensator)dt + √v dW + jumps, less cash dividends.
 ///
@@ -21,6 +23,36 @@ impl Markov {
     /// The capability with these fields.
     pub fn new(log_spot: f64, periods: Vec<Period>, jumps: Option<Jumps>) -> Self {
         Self { log_spot, periods, jumps }
+    }
+}
+
+/// From a model of one asset whose variance v is a second state variable, described in continuous time.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct StochasticVariance {
+    /// The price as it would be with v held at 1. So each period's variance is a factor on v: 1 under Heston's model,
+    /// and the square of the leverage under stochastic-local volatility.
+    pub price: Markov,
+    /// Today's v.
+    pub start: f64,
+    /// The drift and the noise of v. Its carry is not read.
+    pub diffusion: Diffusion,
+    /// The correlation of the price's noise and that of v.
+    pub correlation: f64,
+    /// The level at which v is reflected, if there is one.
+    pub cap: Option<f64>,
+}
+
+impl StochasticVariance {
+    /// The capability with no cap.
+    pub fn new(price: Markov, start: f64, diffusion: Diffusion, correlation: f64) -> Self {
+        Self { price, start, diffusion, correlation, cap: None }
+    }
+
+    /// Sets [`Self::cap`].
+    #[must_use]
+    pub fn with_cap(self, cap: Option<f64>) -> Self {
+        Self { cap, ..self }
     }
 }
 
