@@ -3,6 +3,7 @@
 mod line;
 mod methods;
 mod recursion;
+mod solved;
 #[cfg(test)]
 mod tests;
 mod through;

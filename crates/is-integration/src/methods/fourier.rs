@@ -1,18 +1,17 @@
 //! European payoffs from the model's characteristic function, with nothing sampled.
 
-use std::sync::Arc;
-
 use is_core::capability::Characteristic;
 use is_core::fourier::{self, Expiry};
-use is_core::{Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler};
+use is_core::{Candidate, Error, FitContext, Method, Problem, Result};
 use is_fitting::Known;
-use is_fitting::sampler::saved;
 use serde::{Deserialize, Serialize};
 
-is_core::register!(Method, Fourier, "fourier", "Inverts the characteristic function for a European payoff");
-is_core::register!(Sampler, Fourier, "fourier");
+use crate::solved::{Solved, Solver};
 
-/// The method, which is its own sampler since it fits nothing.
+is_core::register!(Method, Fourier, "fourier", "Inverts the characteristic function for a European payoff");
+is_core::register!(Sampler, Solved<Fourier>, Fourier::KIND);
+
+/// The method, which has no settings.
 #[derive(Debug, Default, Serialize, Deserialize)]
 struct Fourier {}
 
@@ -29,19 +28,14 @@ impl Method for Fourier {
         if problem.capability::<Characteristic>().is_some_and(|characteristic| characteristic.prescribed) {
             return Err(Error::not_applicable("takes no time steps, and the job sets `steps` or `scheme`"));
         }
-        self.integrand(problem)?;
-        Ok(Candidate::new(Fit::new("auto", Self {}, "the characteristic function inverted, with no sampling"), 0.0))
+        Ok(Self {}.candidate(problem, self.solve(problem)?, "the characteristic function inverted, with no sampling"))
     }
 }
 
-impl Sampler for Fourier {
-    fn inputs(&self) -> usize {
-        0
-    }
+impl Solver for Fourier {
+    const KIND: &str = "fourier";
 
-    fn fill(&self, _: &mut [Row], _: &mut Row, _: usize) {}
-
-    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
+    fn solve(&self, problem: &Problem) -> Result<Known> {
         let Some(characteristic) = problem.capability::<Characteristic>() else {
             return Err(Error::not_applicable("needs a model with a characteristic function"));
         };
@@ -51,14 +45,6 @@ impl Sampler for Fourier {
         let Some(figure) = Expiry::new(characteristic, time).converged_mean(&pieces) else {
             return Err(Error::not_applicable("does not converge here: the law of the price all but has an atom"));
         };
-        Ok(Arc::new(Known::new(vec![figure.value], figure.std_error / figure.value.abs().max(f64::MIN_POSITIVE))))
-    }
-
-    fn follows_steps(&self) -> bool {
-        false
-    }
-
-    fn save(&self) -> Option<(&'static str, serde_json::Value)> {
-        saved("fourier", self)
+        Ok(Known::new(vec![figure.value], figure.std_error / figure.value.abs().max(f64::MIN_POSITIVE)))
     }
 }

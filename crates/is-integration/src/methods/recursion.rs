@@ -1,15 +1,14 @@
 //! A recursion over the dates, wherever one state variable carries the contract. Nothing is sampled.
 
 use std::cell::Cell;
-use std::sync::Arc;
 
 use is_core::capability::Stepping;
-use is_core::{Boundary, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Row, Sampler};
+use is_core::{Boundary, Candidate, Error, FitContext, Method, Problem, Result};
 use is_fitting::Known;
-use is_fitting::sampler::saved;
 use serde::{Deserialize, Serialize};
 
 use crate::recursion::{self, Plan, Resolution, Solution};
+use crate::solved::{Solved, Solver};
 
 /// The most work, whatever sampling would take: about a minute.
 const MAX_WORK: f64 = 2e10;
@@ -17,7 +16,7 @@ const MAX_WORK: f64 = 2e10;
 const OVERRUN: f64 = 4.0;
 
 is_core::register!(Method, Recursion, "recursion", "A recursion over the dates on one state variable");
-is_core::register!(Sampler, Rungs, "recursion");
+is_core::register!(Sampler, Solved<Rungs>, Rungs::KIND);
 
 #[derive(Debug, Default)]
 struct Recursion;
@@ -56,43 +55,22 @@ impl Method for Recursion {
         let limit = if plan.orders.is_some() { ", extrapolated to continuous time" } else { "" };
         let text = format!("a recursion on {}, over {steps} steps and up to {nodes} nodes{limit}", plan.describe());
         let boundary = solution.last.regions.clone().map(Boundary::new);
-        let sampler =
-            Rungs { rungs: solution.rungs.clone(), fitted: Some((problem.clone(), Arc::new(solution.known()))) };
-        Ok(Candidate::new(boundary.into_iter().fold(Fit::new("auto", sampler, text), Fit::with_boundary), 0.0))
+        let mut candidate = Rungs { rungs: solution.rungs.clone() }.candidate(problem, solution.known(), text);
+        candidate.fit.boundary = boundary;
+        Ok(candidate)
     }
 }
 
-/// The resolutions that met the target. Neighbouring problems get the same, so that their errors are alike.
 #[derive(Serialize, Deserialize)]
 struct Rungs {
     rungs: Vec<Resolution>,
-    /// The problem that was fitted, with its solution.
-    #[serde(skip)]
-    fitted: Option<(Problem, Arc<Known>)>,
 }
 
-impl Sampler for Rungs {
-    fn inputs(&self) -> usize {
-        0
-    }
+impl Solver for Rungs {
+    const KIND: &str = "recursion";
 
-    fn fill(&self, _: &mut [Row], _: &mut Row, _: usize) {}
-
-    fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
-        if let Some((fitted, solution)) = &self.fitted
-            && fitted.is_same(problem)
-        {
-            return Ok(solution.clone());
-        }
+    fn solve(&self, problem: &Problem) -> Result<Known> {
         let watches = recursion::watches_of(problem);
-        Ok(Arc::new(Solution::on(&Plan::new(problem, &watches)?, &self.rungs)?.known()))
-    }
-
-    fn follows_steps(&self) -> bool {
-        false
-    }
-
-    fn save(&self) -> Option<(&'static str, serde_json::Value)> {
-        saved("recursion", self)
+        Ok(Solution::on(&Plan::new(problem, &watches)?, &self.rungs)?.known())
     }
 }
