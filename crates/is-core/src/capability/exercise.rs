@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use is_math::{lane, sort};
 
-use super::{IndexOption, Level, Offers, Piece};
+use super::{IndexOption, Level, Piece};
+use crate::traits::offers::Offers;
 use crate::{Branch, Contract, Frame, Layout, Market, Paths, Payoff, Row, Schedule, Simulator};
 
 type Redate = dyn Fn(usize) -> Arc<dyn Payoff> + Send + Sync;
