@@ -32,9 +32,6 @@ Examples:
 pub(crate) struct Book {
     #[command(flatten)]
     job: JobArgs,
-    /// A job whose fields every trade has, unless it gives its own
-    #[arg(long, value_name = "JOB")]
-    template: Option<PathBuf>,
     /// Use this strategy for every trade
     #[arg(long, value_name = "KIND")]
     strategy: Option<String>,
@@ -50,6 +47,16 @@ pub(crate) struct Book {
     /// Discard what an unfinished run has priced, and start again
     #[arg(long, requires = "output")]
     restart: bool,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+// The flags that say how to read a book. As documentation, this would replace that of the commands.
+#[derive(Args, Default, PartialEq)]
+pub(crate) struct Reading {
+    /// A job whose fields every trade has, unless it gives its own
+    #[arg(long, value_name = "JOB")]
+    template: Option<PathBuf>,
     /// Read a column as a field, such as strike=Basispreis or 'volatility (%)=mark_iv'; may be repeated
     #[arg(long, value_name = "FIELD=HEADER", help_heading = TABLES)]
     column: Vec<String>,
@@ -74,6 +81,27 @@ pub(crate) struct Book {
 }
 
 const TABLES: &str = "Reading a table";
+
+impl Reading {
+    /// Opens the book that `job` names, with its flags laid over every trade.
+    pub(crate) fn open(&self, job: &JobArgs, strategy: Option<&str>) -> Outcome<Trades> {
+        let mut options = Options::default();
+        options.template = self.template.as_ref().map(Job::from_path).transpose()?.unwrap_or_default();
+        let mut flags = Job::default();
+        job.apply(strategy, &mut flags)?;
+        options.overrides = flags.anchored()?.to_value().as_object().cloned().unwrap_or_default();
+        options.ignore = self.ignore.clone();
+        self.column.iter().try_for_each(|column| options.set("column", column))?;
+        let values = [&self.date_order, &self.decimal, &self.delimiter, &self.encoding, &self.sheet];
+        for (option, value) in ["date_order", "decimal", "delimiter", "encoding", "sheet"].into_iter().zip(values) {
+            value.as_ref().map(|value| options.set(option, value)).transpose()?;
+        }
+        Ok(match job.path().to_str() {
+            Some("-") => Trades::from_reader(io::stdin(), "standard input", &options),
+            _ => Trades::open(job.path(), &options),
+        }?)
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum FormatName {
@@ -107,11 +135,7 @@ impl Count {
 
 impl Book {
     pub(crate) fn run(self) -> Outcome {
-        let (options, input) = (self.options()?, self.job.path());
-        let trades = match input.to_str() {
-            Some("-") => Trades::from_reader(io::stdin(), "standard input", &options),
-            _ => Trades::open(input, &options),
-        }?;
+        let trades = self.reading.open(&self.job, self.strategy.as_deref())?;
         trades.notes().iter().for_each(|text| note(text));
         let count = match self.output.as_deref().filter(|path| path.as_os_str() != "-") {
             None => self.stream(trades, io::stdout()),
@@ -134,24 +158,9 @@ impl Book {
         Err(Error::invalid("", format!("{failed} of {trades} trades could not be priced; the first is {first}")).into())
     }
 
-    fn options(&self) -> Outcome<Options> {
-        let mut options = Options::default();
-        options.template = self.template.as_ref().map(Job::from_path).transpose()?.unwrap_or_default();
-        let mut flags = Job::default();
-        self.job.apply(self.strategy.as_deref(), &mut flags)?;
-        options.overrides = flags.anchored()?.to_value().as_object().cloned().unwrap_or_default();
-        options.ignore = self.ignore.clone();
-        self.column.iter().try_for_each(|column| options.set("column", column))?;
-        let values = [&self.date_order, &self.decimal, &self.delimiter, &self.encoding, &self.sheet];
-        for (option, value) in ["date_order", "decimal", "delimiter", "encoding", "sheet"].into_iter().zip(values) {
-            value.as_ref().map(|value| options.set(option, value)).transpose()?;
-        }
-        Ok(options)
-    }
-
     /// The book and its template.
     fn inputs(&self) -> impl Iterator<Item = &Path> {
-        self.template.iter().map(PathBuf::as_path).chain([self.job.input()])
+        self.reading.template.iter().map(PathBuf::as_path).chain([self.job.input()])
     }
 
     fn format(&self) -> Format {

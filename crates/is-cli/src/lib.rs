@@ -6,6 +6,7 @@
 mod asymptotics;
 mod book;
 mod calibrate;
+mod check;
 mod compare;
 mod failure;
 mod files;
@@ -48,6 +49,7 @@ enum Command {
     Compare(compare::Compare),
     Book(book::Book),
     Calibrate(calibrate::Calibrate),
+    Check(check::Check),
     List(list::List),
     /// Print the JSON Schema of a job
     #[command(after_help = "Example:\n  tiltmc schema > tiltmc.schema.json")]
@@ -69,6 +71,7 @@ impl Command {
             Self::Compare(command) => command.run(),
             Self::Book(command) => command.run(),
             Self::Calibrate(command) => command.run(),
+            Self::Check(command) => command.run(),
             Self::List(command) => command.run(),
             Self::Schema => output::json(&tiltmc::catalog::job_schema()?),
             Self::Completions { shell } => {

@@ -23,6 +23,11 @@ const ODD_RATE: f64 = 0.99;
 /// Likewise for a node: a curve in percent may start well below 1.
 const ODD_NODE: f64 = 0.5;
 
+/// The size above which a value of `curves` is more likely a percentage than a rate.
+pub(crate) fn odd_rate(curves: &[Curve]) -> f64 {
+    if curves.iter().all(|curve| curve.times().is_empty()) { ODD_RATE } else { ODD_NODE }
+}
+
 /// A drop in an asset's price by a known amount.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -95,9 +100,8 @@ impl Funding<'_> {
 
     /// Warnings of rates that look like percentages.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        let limit = |curves: &[Curve]| if curves.iter().all(|c| c.times().is_empty()) { ODD_RATE } else { ODD_NODE };
-        let rate = self.rate.percentage_warning("model.rate", limit(std::slice::from_ref(self.rate)));
-        let dividend = self.dividend.percentage_warning("model.dividend", limit(self.dividend.as_slice()));
+        let rate = self.rate.percentage_warning("model.rate", odd_rate(std::slice::from_ref(self.rate)));
+        let dividend = self.dividend.percentage_warning("model.dividend", odd_rate(self.dividend.as_slice()));
         rate.into_iter().chain(dividend).collect()
     }
 

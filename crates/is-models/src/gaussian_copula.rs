@@ -16,8 +16,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::copula;
 use crate::correlation::CorrelationRoot;
+use crate::{carry, copula};
 
 /// An integral of a hazard rate that falls by less than this fraction is level but for rounding.
 const ROUNDING: f64 = 1e-12;
@@ -40,8 +40,8 @@ pub struct GaussianCopula {
     hazard: Vec<Curve>,
     /// A correlation matrix, which may be singular, or one number for every pair.
     correlation: Arc<OneOr<Vec<f64>>>,
-    /// The interest rate.
-    rate: f64,
+    /// The interest rate: a number, or a curve of zero rates.
+    rate: Curve,
     /// The recovery rate, or a list with one for each name; 0 by default.
     #[serde(default)]
     recovery: OneOr<f64>,
@@ -59,9 +59,20 @@ impl GaussianCopula {
 
     /// [`Self::new`] with a curve for each name: it survives to a node with probability exp(−value × time).
     pub fn with_curves(hazard: Vec<Curve>, correlation: impl Into<OneOr<Vec<f64>>>, rate: f64) -> Result<Self> {
-        let model =
-            Self { hazard, correlation: Arc::new(correlation.into()), rate, recovery: 0.0.into(), copula: None };
+        let model = Self {
+            hazard,
+            correlation: Arc::new(correlation.into()),
+            rate: rate.into(),
+            recovery: 0.0.into(),
+            copula: None,
+        };
         model.market().and_then(|_| model.root()).map(|_| model)
+    }
+
+    /// Sets the interest rate to a curve of zero rates.
+    pub fn with_rate_curve(self, rate: Curve) -> Result<Self> {
+        let model = Self { rate, ..self };
+        model.market().map(|_| model)
     }
 
     /// Sets the recovery rate: a number or a list.
@@ -109,7 +120,8 @@ impl Model for GaussianCopula {
         self.hazards()?;
         check::each("recovery", self.recovery.as_slice(), |field, x| check::within(field, x, 0.0..=1.0))?;
         let recoveries = self.recovery.spread("recovery", names, "name")?;
-        Ok(Market::flat(Underlying::DefaultTimes(recoveries), check::rate("rate", self.rate)?))
+        self.rate.check(check::rate).map_err(|error| error.within("rate"))?;
+        Ok(Market::discounted(Underlying::DefaultTimes(recoveries), self.rate.forwards()))
     }
 
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
@@ -119,19 +131,18 @@ impl Model for GaussianCopula {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let fields = [
-            ("model.hazard", self.hazard.iter().flat_map(Curve::values).copied().fold(0.0, f64::max), 1.5),
-            ("model.rate", self.rate, 0.99),
-        ];
-        fields.into_iter().filter_map(|(field, value, limit)| check::percentage_warning(field, value, limit)).collect()
+        let hazard = self.hazard.iter().flat_map(Curve::values).copied().fold(0.0, f64::max);
+        let rate = self.rate.percentage_warning("model.rate", carry::odd_rate(std::slice::from_ref(&self.rate)));
+        check::percentage_warning("model.hazard", hazard, 1.5).into_iter().chain(rate).collect()
     }
 
     fn parameter(&self, parameter: Parameter) -> Option<f64> {
-        (parameter == Parameter::Rate).then_some(self.rate)
+        (parameter == Parameter::Rate).then(|| self.rate.level())
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {
-        (parameter == Parameter::Rate).then(|| Arc::new(Self { rate: value, ..self.clone() }) as _)
+        (parameter == Parameter::Rate)
+            .then(|| Arc::new(Self { rate: self.rate.with_level(value), ..self.clone() }) as _)
     }
 }
 

@@ -19,6 +19,7 @@ use is_core::{Curve, Error, Finding, Market, Model, Parameter, Result, Schedule,
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use self::fit::MAX_MOVE;
 use self::fitted::{Direction, Fitted, Moves};
 use self::paths::{Asset, LocalPaths};
 use crate::black_scholes::BlackScholes;
@@ -28,9 +29,6 @@ use crate::per_asset::PerAsset;
 use crate::quoted::{Forward, Quoted, Repricing};
 use crate::scheme;
 use crate::surface::Surface;
-
-/// The furthest that a quote may be moved by default: two points of volatility, wider than any liquid market.
-const MAX_MOVE: f64 = 0.02;
 
 is_core::register!(
     Model,

@@ -6,6 +6,7 @@
 use is_core::{Code, Curve, Error, Finding, Result};
 use is_math::sort;
 
+use crate::black;
 use crate::carry::{Carry, CashDividend, Funding};
 use crate::grid::Grid;
 use crate::per_asset::PerAsset;
@@ -13,6 +14,8 @@ use crate::surface::{Quote, Surface};
 
 /// Volatility is reported in points: hundredths.
 const POINTS: f64 = 100.0;
+/// A move that changes a price by less than this fraction of the forward is below any tick, whatever it is in points.
+const TICK: f64 = 1e-5;
 
 /// One asset's market: its spot, rates, dividends and implied volatilities.
 #[derive(Clone, Debug, PartialEq)]
@@ -91,14 +94,17 @@ impl Forward {
 pub struct Repricing {
     surface: Surface,
     fitted: Vec<Option<f64>>,
+    /// The positions of the quotes that were left out for being far from all their neighbours, rising.
+    pub(crate) outliers: Vec<usize>,
 }
 
 impl Repricing {
     pub(crate) fn new(surface: Surface, fitted: Vec<Option<f64>>) -> Self {
-        Self { surface, fitted }
+        Self { surface, fitted, outliers: Vec::new() }
     }
 
-    /// Each quote with the model's volatility; `None` if it expires today or is worth too little to be fitted.
+    /// Each quote with the model's volatility; `None` if it expires today, is worth too little to be fitted, or is
+    /// an outlier.
     pub fn quotes(&self) -> impl Iterator<Item = (&Quote, Option<f64>)> {
         self.surface.quotes().iter().zip(self.fitted.iter().copied())
     }
@@ -111,6 +117,16 @@ impl Repricing {
         errors
     }
 
+    /// The position of each quote that is moved by more than `max_move` beyond its spread, and by how much beyond.
+    pub(crate) fn far(&self, forward: &Forward, max_move: f64) -> Vec<(usize, f64)> {
+        let far = |(index, (quote, fitted)): (usize, (&Quote, Option<f64>))| {
+            let excess = Some((fitted? - quote.volatility).abs() - quote.spread).filter(|&excess| excess > max_move)?;
+            let price = |volatility: f64| black::price(forward.moneyness(quote), volatility.max(1e-9), quote.time);
+            ((price(fitted?) - price(quote.volatility)).abs() > TICK).then_some((index, excess))
+        };
+        self.quotes().enumerate().filter_map(far).collect()
+    }
+
     /// The root mean square of the errors, in points of volatility.
     pub fn root_mean_square(&self) -> f64 {
         let errors = self.errors();
@@ -119,8 +135,11 @@ impl Repricing {
 
     /// A note of the quotes that were not fitted, if there are any, for the model's field called `field`.
     pub fn left_out(&self, field: &str) -> Option<Finding> {
-        let mut unused = self.quotes().filter(|(_, fitted)| fitted.is_none());
-        let ((first, _), count) = (unused.next()?, 1 + unused.count());
+        let is_unused = |(index, (_, fitted)): &(usize, (&Quote, Option<f64>))| {
+            fitted.is_none() && self.outliers.binary_search(index).is_err()
+        };
+        let mut unused = self.quotes().enumerate().filter(is_unused);
+        let ((_, (first, _)), count) = (unused.next()?, 1 + unused.count());
         let message = format!(
             "model.{field}: {count} of the quotes expire today or lie over five deviations from the forward, and were \
              left out; the first is at {first}"

@@ -33,12 +33,14 @@ pub struct Quote {
     pub volatility: f64,
     /// The expiry as it was written, if that was a date or a tenor.
     pub label: Option<Arc<str>>,
+    /// How far the volatility may be off, such as half the distance from its bid to its ask; 0 if that is not known.
+    pub spread: f64,
 }
 
 impl Quote {
     /// The quote with no label.
     pub fn new(time: f64, strike: f64, volatility: f64) -> Self {
-        Self { time, strike, volatility, label: None }
+        Self { time, strike, volatility, label: None, spread: 0.0 }
     }
 
     /// Its label, or else its expiry in years.
@@ -52,7 +54,10 @@ impl Quote {
         let (least, most) = VOLATILITIES;
         let fault = if time < 0.0 {
             "expired before today; leave it out".to_owned()
-        } else if let Err(error) = check::time("expiry", time).and(check::positive("strike", strike)) {
+        } else if let Err(error) = check::time("expiry", time)
+            .and(check::positive("strike", strike))
+            .and(check::within("spread", self.spread, 0.0..=most))
+        {
             format!("has a bad {error}")
         } else if volatility > most {
             format!("has a volatility of {volatility}; for {volatility}% write \"{volatility}%\" or a fraction")
@@ -116,7 +121,11 @@ impl Surface {
 
     /// The same quotes with each expiry and volatility moved by these amounts, which must keep them in order.
     pub(crate) fn moved(&self, time: f64, volatility: f64) -> Self {
-        let moved = |quote: &Quote| Quote::new(quote.time + time, quote.strike, quote.volatility + volatility);
+        let moved = |quote: &Quote| Quote {
+            time: quote.time + time,
+            volatility: quote.volatility + volatility,
+            ..quote.clone()
+        };
         Self(self.0.iter().map(moved).collect())
     }
 
@@ -139,6 +148,8 @@ struct Written {
     /// Each entry is a quote's volatility, or a row of them in which null is no quote.
     volatilities: Vec<PerAsset<Gap>>,
     labels: Vec<Option<String>>,
+    /// One for each of `times`, or none.
+    spreads: Vec<f64>,
 }
 
 /// A volatility, or none.
@@ -161,6 +172,9 @@ impl Written {
             let found = self.volatilities.len();
             return Err(format!("`volatilities` needs a row for each of `times` ({count}), not {found}"));
         }
+        if ![0, count].contains(&self.spreads.len()) {
+            return Err(format!("`spreads` needs an entry for each of `times` ({count}), not {}", self.spreads.len()));
+        }
         let is_grid = self.volatilities.iter().any(|row| matches!(row, PerAsset::Each(_)));
         let shared = self.strikes.iter().map(|entry| if let OneOr::One(strike) = entry { Some(*strike) } else { None });
         let shared: Option<Vec<f64>> = shared.collect::<Option<_>>().filter(|_| is_grid);
@@ -176,8 +190,9 @@ impl Written {
                 return Err(format!("`volatilities[{i}]` needs an entry for each strike ({wanted}), not {found}"));
             }
             let label: Option<Arc<str>> = self.labels.get(i).and_then(Option::as_deref).map(Arc::from);
+            let spread = self.spreads.get(i).copied().unwrap_or(0.0);
             let quote = |(&strike, entry): (&f64, &Gap)| {
-                Some(Quote { time, strike, volatility: entry.0?, label: label.clone() })
+                Some(Quote { time, strike, volatility: entry.0?, label: label.clone(), spread })
             };
             quotes.extend(strikes.iter().zip(row).filter_map(quote));
         }
@@ -198,9 +213,10 @@ impl JsonSchema for Surface {
         // A job finds its surfaces by this title.
         schemars::json_schema!({"type": "object", "title": "surface", "properties": {
             "times": {"type": "array", "items": {"type": "number"}},
-            "strikes": {"type": "array"},
+            "strikes": {"type": ["array", "string"]},
             "volatilities": {"type": "array"},
             "labels": {"type": "array"},
+            "spreads": {"type": "array", "items": {"type": "number"}},
             "file": {"type": "string"},
         }})
     }
@@ -222,7 +238,7 @@ impl<'de> de::Visitor<'de> for SurfaceVisitor {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut table: A) -> Result<Surface, A::Error> {
-        const FIELDS: [&str; 5] = ["times", "strikes", "volatilities", "labels", "file"];
+        const FIELDS: [&str; 6] = ["times", "strikes", "volatilities", "labels", "spreads", "file"];
         const REQUIRED: usize = 3;
         let (mut written, mut seen) = (Written::default(), [false; FIELDS.len()]);
         while let Some(key) = table.next_key::<String>()? {
@@ -234,6 +250,7 @@ impl<'de> de::Visitor<'de> for SurfaceVisitor {
                 "strikes" => written.strikes = table.next_value()?,
                 "volatilities" => written.volatilities = table.next_value()?,
                 "labels" => written.labels = table.next_value()?,
+                "spreads" => written.spreads = table.next_value()?,
                 _ => return Err(de::Error::custom("names a file, which only a job can read")),
             }
         }

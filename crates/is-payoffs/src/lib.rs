@@ -10,6 +10,7 @@ mod loss_tail;
 mod loss_tranche;
 mod nth_to_default;
 mod rates;
+mod stock;
 mod word;
 
 pub use autocallable::{Autocallable, ProtectionMonitoring};
@@ -26,3 +27,4 @@ pub use loss_tail::LossTail;
 pub use loss_tranche::LossTranche;
 pub use nth_to_default::{NthToDefault, Premium};
 pub use rates::{ShortRateCap, ZeroBond};
+pub use stock::Stock;

@@ -39,6 +39,37 @@ pub(crate) enum Input {
     Path(PathBuf),
 }
 
+impl Input {
+    fn open(self, options: &Options) -> Result<book::Book> {
+        match self {
+            Self::Bytes(bytes) => Ok(book::Book::from_reader(&*bytes, "the trades", options)?.numbered()),
+            Self::Path(path) => book::Book::open(path, options),
+        }
+    }
+}
+
+/// The options of the template and the overrides in `common`, the columns to `ignore`, and the other `settings`.
+fn options(common: (String, String), ignore: Vec<String>, settings: Vec<(String, String)>) -> PyResult<Options> {
+    let mut options = Options::default();
+    (options.template, options.overrides, options.ignore) = (job(&common.0)?, from_json(&common.1)?, ignore);
+    settings.iter().try_for_each(|(option, value)| options.set(option, value)).map_err(exception)?;
+    Ok(options)
+}
+
+/// How a book is read, and its tables.
+#[pyfunction]
+pub(crate) fn check_book(
+    py: Python,
+    input: Input,
+    common: (String, String),
+    ignore: Vec<String>,
+    settings: Vec<(String, String)>,
+) -> PyResult<(String, Vec<Vec<Vec<String>>>)> {
+    let options = options(common, ignore, settings)?;
+    let check = py.detach(|| input.open(&options)?.check()).map_err(exception)?;
+    Ok((to_json(&check)?, check.tables()))
+}
+
 /// The file of results, the inputs that it must not replace, and whether to restart and to write a byte-order mark.
 type Destination = (PathBuf, Vec<PathBuf>, bool, bool);
 
@@ -65,14 +96,9 @@ impl Book {
         settings: Vec<(String, String)>,
         destination: Option<Destination>,
     ) -> PyResult<Self> {
-        let mut options = Options::default();
-        (options.template, options.overrides, options.ignore) = (job(&common.0)?, from_json(&common.1)?, ignore);
+        let options = options(common, ignore, settings)?;
         let read = move || {
-            settings.iter().try_for_each(|(option, value)| options.set(option, value))?;
-            let mut book = match input {
-                Input::Bytes(bytes) => book::Book::from_reader(&*bytes, "the trades", &options)?.numbered(),
-                Input::Path(path) => book::Book::open(path, &options)?,
-            };
+            let mut book = input.open(&options)?;
             let (mut notes, threads, mut done) = (book.notes().to_vec(), book.threads(), Vec::new());
             let open = |(path, inputs, restart, bom): Destination| {
                 let inputs: Vec<&Path> = inputs.iter().map(PathBuf::as_path).collect();

@@ -51,6 +51,14 @@ pub(crate) fn calibrate(py: Python, text: &str) -> PyResult<(String, Vec<Vec<Vec
     Ok((to_json(&calibration)?, calibration.tables()))
 }
 
+/// How the job `text` is read, and its tables.
+#[pyfunction]
+pub(crate) fn check(py: Python, text: &str) -> PyResult<(String, Vec<Vec<Vec<String>>>)> {
+    let job = job(text)?;
+    let check = py.detach(|| job.check()).map_err(exception)?;
+    Ok((to_json(&check)?, check.tables()))
+}
+
 #[pyfunction]
 pub(crate) fn catalog() -> PyResult<String> {
     to_json(&tiltmc::catalog::entries().map_err(exception)?)

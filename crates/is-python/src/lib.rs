@@ -16,13 +16,15 @@ mod trap;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use super::book::{Book, cells, total};
+    use super::book::{Book, cells, check_book, total};
     #[pymodule_export]
     use super::call::{Call, Fit};
     #[pymodule_export]
     use super::cluster::Worker;
     #[pymodule_export]
-    use super::jobs::{amend, asymptotics, calibrate, catalog, files, max_seconds, move_files, read_job, topics};
+    use super::jobs::{
+        amend, asymptotics, calibrate, catalog, check, files, max_seconds, move_files, read_job, topics,
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import tiltmc
-from support import ROOT
+from support import EXAMPLES, ROOT
 
 TEMPLATE = ROOT / "docs/examples/market/template.toml"
 
@@ -36,3 +36,12 @@ def test_a_calibrated_model_reprices_its_own_volatilities() -> None:
     fitted = tiltmc.price(fit.job, payoff=payoff).value
     black = tiltmc.price(fit.job, payoff=payoff, model="black-scholes", volatility=quote.fitted).value
     assert fitted == pytest.approx(black, rel=1e-6)
+
+
+def test_check_shows_how_a_job_and_a_book_are_read() -> None:
+    checked = tiltmc.check(EXAMPLES / "market" / "par-yields.toml", maturity="2027-03-18")
+    assert (checked.files[0].count, checked.dates[0].years) == (7, 0.2)
+    assert "par yields" in str(checked)
+    book = tiltmc.check([{"strike": 90}, {"strike": "high"}], EXAMPLES / "market" / "par-yields.toml")
+    assert book.failed == 1
+    assert book.errors[0].startswith("row 2")

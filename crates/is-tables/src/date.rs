@@ -125,6 +125,21 @@ impl WrittenDate {
     }
 }
 
+/// The date that `text` spells, if it has one reading whatever the order of day and month.
+///
+/// ```
+/// assert_eq!(is_tables::plain_date("05JUL27"), Some(is_tables::Date::constant(2027, 7, 5)));
+/// assert!(is_tables::plain_date("05/07/27").is_none() && is_tables::looks_like_date("05/07/27"));
+/// ```
+pub fn plain_date(text: &str) -> Option<Date> {
+    if let Day::Plain(date) = WrittenDate::split(text)?.day { date } else { None }
+}
+
+/// Whether `text` has the form of a date, in any order of day and month.
+pub fn looks_like_date(text: &str) -> bool {
+    WrittenDate::split(text).is_some()
+}
+
 fn date(year: Digits, month: Digits, day: Digits) -> Option<Date> {
     let year = match (i16::try_from(year.0).ok()?, year.1) {
         (year, 4) => year,

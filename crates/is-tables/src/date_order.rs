@@ -76,14 +76,16 @@ impl DateEvidence {
     }
 }
 
-/// The date that `text` spells in a column of this `order`; `None` if it does not look like one.
-pub(crate) fn read(text: &str, order: Order) -> Result<Option<Date>, Error> {
+/// The date that `text` spells in a column of this `order`; `None` if it does not look like one. An order that is open
+/// fails only the dates that need it.
+pub(crate) fn read(text: &str, order: &Result<Order, Error>, drops_time: bool) -> Result<Option<Date>, Error> {
     let Some(written) = WrittenDate::split(text) else { return Ok(None) };
+    let order = if let Day::Plain(_) = written.day { Order::Ymd } else { order.clone()? };
     let date = written.under(order).ok_or_else(|| match written.day {
         Day::Plain(_) => Error::invalid("the calendar has no such day"),
         Day::Numbers(..) => Error::invalid(format!("the calendar has no such day in the order {}", order.name())),
     })?;
-    if written.has_time {
+    if written.has_time && !drops_time {
         return Err(Error::invalid("the date has a time of day, and dates count in whole days")
             .with_fix("drop the time, or give the time in years"));
     }

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use crate::{
     Error, Heading, Unit,
     escape::quoted,
-    limits, name_key,
+    limits, looks_like_date, name_key, number,
     record::Record,
     source::{Merge, Source},
     stacked::Stack,
@@ -24,8 +24,9 @@ impl IsColumn<'_> {
     /// How many of the expected names a row has.
     fn score(self, record: &Record) -> usize {
         let Self::Named(is_column) = self else {
-            // A grid's corner may be empty.
-            return record.cells().filter(|cell| !cell.is_empty()).count() + usize::from(record.text(0).is_empty());
+            // A grid's corner may be empty. A cell that holds another delimiter was split at its decimal comma.
+            let is_whole = |cell: &&str| !cell.is_empty() && !cell.contains([';', '\t', '|']);
+            return record.cells().filter(is_whole).count() + usize::from(record.text(0).is_empty());
         };
         // Numbers are not names, even to a caller that takes any name.
         let words = record.cells().filter(|cell| cell.contains(char::is_alphabetic));
@@ -69,6 +70,7 @@ impl Top {
         &self,
         merges: &[Merge],
         is_column: IsColumn,
+        may_repeat: bool,
         notes: &mut Vec<String>,
     ) -> Result<Header, Error> {
         let Some(record) = self.records.get(self.header) else {
@@ -88,15 +90,25 @@ impl Top {
                 limits::HEADER_ROWS
             )));
         }
-        let stacked = self.stacked(merges, is_column);
+        // A row above names that may repeat joins them only if it stands squarely over them, and tells them all apart.
+        let tells_apart = |(upper, names): &(usize, Record)| {
+            let upper = &self.records[*upper];
+            let has_digits = upper.cells().any(|cell| cell.contains(|c: char| c.is_ascii_digit()));
+            2 * upper.len() > names.len() && !has_digits && Header::new(names, false).is_ok()
+        };
+        let repeats = may_repeat && Header::new(record, false).is_err();
+        let stacked = self.stacked(merges, is_column).filter(|stacked| !repeats || tells_apart(stacked));
         let first = stacked.as_ref().map_or(self.header, |(upper, _)| *upper);
         notes.extend(self.records[..first].iter().map(|title| {
             let text = quoted(&title.summary());
             format!("row {} is above the header and is not read: {text}", title.row)
         }));
-        let Some((_, names)) = stacked else { return Header::new(record) };
-        notes.push(format!("rows {} and {} together are read as the header", names.row - 1, names.row));
-        Header::new(&names)
+        let names = stacked.as_ref().map(|(_, names)| names);
+        notes.extend(
+            names.map(|names| format!("rows {} and {} together are read as the header", names.row - 1, names.row)),
+        );
+        let titles = self.records[..first].iter().map(Record::summary).collect();
+        Ok(Header { titles, ..Header::new(names.unwrap_or(record), may_repeat)? })
     }
 
     /// The place of the upper row and the names, if they are spread over two rows.
@@ -124,24 +136,51 @@ pub(crate) struct Header {
     pub(crate) record: Record,
     /// What the unit in each name divides a plain number by.
     pub(crate) divisors: Vec<f64>,
+    /// The cells of each row above it.
+    pub(crate) titles: Vec<String>,
     columns: HashMap<String, usize>,
 }
 
 impl Header {
-    pub(crate) fn new(record: &Record) -> Result<Self, Error> {
+    pub(crate) fn new(record: &Record, may_repeat: bool) -> Result<Self, Error> {
         let names: Vec<String> = (record.cells().take(record.filled())).map(str::to_owned).collect();
         let mut columns = HashMap::new();
         for (column, name) in names.iter().enumerate() {
             let key = name_key(name);
-            if !key.is_empty()
-                && let Some(first) = columns.insert(key, column)
-            {
+            let first = if key.is_empty() { column } else { *columns.entry(key).or_insert(column) };
+            if first != column && !may_repeat {
                 let cause = format!("columns {} and {} have the same name", first + 1, column + 1);
                 return Err((Error::invalid(cause).at_row(record.row)).in_column(name).with_fix("rename one"));
             }
         }
         let divisors = names.iter().map(|name| Heading::new(name).unit().map_or(1.0, Unit::divisor)).collect();
-        Ok(Self { row: record.row, names, divisors, cells: record.len(), record: record.clone(), columns })
+        Ok(Self {
+            row: record.row,
+            names,
+            divisors,
+            cells: record.len(),
+            record: record.clone(),
+            titles: Vec::new(),
+            columns,
+        })
+    }
+
+    /// Whether `record` has words and no number or date, and is short, mostly empty, or this header again.
+    pub(crate) fn is_caption(&self, record: &Record) -> bool {
+        let (filled, width) = (record.cells().filter(|cell| !cell.is_empty()).count(), self.names.len());
+        let is_again = || (1..width).all(|column| record.text(column) == self.record.text(column));
+        // A row with another delimiter has its values in one cell.
+        let is_value = |cell: &str| {
+            let has_digit = |part: &str| part.starts_with(|c: char| c.is_ascii_digit());
+            number::reading(cell).is_some()
+                || looks_like_date(cell)
+                || cell.split([';', '\t', '|']).skip(1).any(has_digit)
+        };
+        let has_word = |cell: &str| cell.split(|c: char| !c.is_alphabetic()).any(|word| word.chars().count() > 2);
+        (2 * filled <= width || record.len() < width || is_again())
+            && record.fault.is_none()
+            && record.cells().any(has_word)
+            && !record.cells().any(is_value)
     }
 
     pub(crate) fn find(&self, name: &str) -> Option<usize> {

@@ -33,6 +33,7 @@ mod workbook;
 mod workbook_writer;
 
 pub use atomic::{AtomicFile, write_atomically};
+pub use date::{looks_like_date, plain_date};
 pub use error::{Error, ErrorKind};
 pub use escape::{csv_text, printable, quoted};
 pub use guard::check_outputs;

@@ -35,7 +35,9 @@ pub(crate) struct Layout {
     pub(crate) header: Header,
     pub(crate) verdict: Verdict,
     /// The columns that may hold dates, each with its order of day and month.
-    pub(crate) dates: Vec<(usize, Order)>,
+    pub(crate) dates: Vec<(usize, Result<Order, Error>)>,
+    /// Whether a time of day after a date is dropped.
+    pub(crate) drops_times: bool,
 }
 
 impl Layout {
@@ -81,6 +83,11 @@ impl Row {
     /// A cell's trimmed text, whatever it holds. A workbook's number is given in full, with a decimal point.
     pub fn text(&self, column: usize) -> &str {
         self.record.text(column)
+    }
+
+    /// Whether it is a heading, a footnote or the header again: words with no number or date, in few of the cells.
+    pub fn is_caption(&self) -> bool {
+        self.layout.header.is_caption(&self.record)
     }
 
     /// A cell's text as an id or a name: an empty cell or a spreadsheet's error is refused.
@@ -140,8 +147,8 @@ impl Row {
     ///
     /// `None` if it does not look like a date, or the column was not [said to hold any](crate::Table::with_dates).
     pub fn date_in(&self, column: usize, text: &str) -> Result<Option<Date>, Error> {
-        let Some(&(_, order)) = self.layout.dates.iter().find(|(own, _)| *own == column) else { return Ok(None) };
-        date_order::read(text, order).map_err(|error| self.locate(error, column))
+        let Some((_, order)) = self.layout.dates.iter().find(|(own, _)| *own == column) else { return Ok(None) };
+        date_order::read(text, order, self.layout.drops_times).map_err(|error| self.locate(error, column))
     }
 
     /// An error of the caller's about a cell, naming the file, row, column and value.

@@ -65,8 +65,10 @@ impl Iterator for Rows {
         self.remaining = self.remaining.checked_sub(1)?;
         let error = match self.source.read(&mut self.record) {
             Ok(true) => match self.shape.fault(&self.record) {
-                None => return Some(Ok(Row::new(self.record.clone(), self.layout.clone()))),
-                Some(fault) => return Some(Err(self.layout.in_row(fault, self.record.row))),
+                Some(fault) if !(self.shape.has_captions && self.layout.header.is_caption(&self.record)) => {
+                    return Some(Err(self.layout.in_row(fault, self.record.row)));
+                }
+                _ => return Some(Ok(Row::new(self.record.clone(), self.layout.clone()))),
             },
             Ok(false) => Error::new(
                 ErrorKind::Io(std::io::ErrorKind::UnexpectedEof),

@@ -10,11 +10,19 @@ pub(crate) struct Shape {
     header_cells: usize,
     /// The fewest cells in a complete row. It exceeds the header's when every row ends in a delimiter.
     narrowest: usize,
+    /// Whether a caption may have too few.
+    pub(crate) has_captions: bool,
 }
 
 impl Shape {
     pub(crate) fn new(header: &Header, delimiter: Option<u8>) -> Self {
-        Self { delimiter, named: header.names.len(), header_cells: header.cells, narrowest: usize::MAX }
+        Self {
+            delimiter,
+            named: header.names.len(),
+            header_cells: header.cells,
+            narrowest: usize::MAX,
+            has_captions: false,
+        }
     }
 
     /// Takes a row into account, in the first pass.

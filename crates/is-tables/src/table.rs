@@ -33,6 +33,8 @@ pub struct Table {
     header: Header,
     options: TableOptions,
     dates: Vec<usize>,
+    drops_times: bool,
+    is_published: bool,
     notes: Vec<String>,
 }
 
@@ -42,19 +44,29 @@ impl Table {
     /// `is_column` is given each name as a [`name_key`](crate::name_key). It need not know every column, but the
     /// more it knows, the surer the choice of header, delimiter and sheet.
     pub fn open(path: &Path, options: &TableOptions, is_column: impl Fn(&str) -> bool) -> Result<Self, Error> {
-        Self::open_path(path, options, IsColumn::Named(&is_column))
+        Self::open_path(path, options, IsColumn::Named(&is_column), false)
+    }
+
+    /// As [`open`](Self::open), for a table whose names may repeat, as where two tables stand side by side.
+    /// [`Self::find`] gives the first column of a name.
+    pub fn open_side_by_side(
+        path: &Path,
+        options: &TableOptions,
+        is_column: impl Fn(&str) -> bool,
+    ) -> Result<Self, Error> {
+        Self::open_path(path, options, IsColumn::Named(&is_column), true)
     }
 
     /// Opens a file whose header may be numbers or dates, as along the top of a grid: it is the first row that is
     /// about as wide as any. [`Self::header_row`] reads its cells.
     pub fn open_grid(path: &Path, options: &TableOptions) -> Result<Self, Error> {
-        Self::open_path(path, options, IsColumn::Any)
+        Self::open_path(path, options, IsColumn::Any, false)
     }
 
-    fn open_path(path: &Path, options: &TableOptions, is_column: IsColumn) -> Result<Self, Error> {
+    fn open_path(path: &Path, options: &TableOptions, is_column: IsColumn, may_repeat: bool) -> Result<Self, Error> {
         let file = path.display().to_string();
         input::open(path)
-            .and_then(|input| Self::new(input, &file, options, is_column))
+            .and_then(|input| Self::new(input, &file, options, is_column, may_repeat))
             .map_err(|error| error.in_file(&file))
     }
 
@@ -66,7 +78,7 @@ impl Table {
         is_column: impl Fn(&str) -> bool,
     ) -> Result<Self, Error> {
         input::spool(reader)
-            .and_then(|input| Self::new(input, name, options, IsColumn::Named(&is_column)))
+            .and_then(|input| Self::new(input, name, options, IsColumn::Named(&is_column), false))
             .map_err(|error| error.in_file(name))
     }
 
@@ -78,11 +90,17 @@ impl Table {
         is_column: impl Fn(&str) -> bool,
     ) -> Result<Self, Error> {
         (file.rewind().map_err(Error::io))
-            .and_then(|()| Self::new(Box::new(file), name, options, IsColumn::Named(&is_column)))
+            .and_then(|()| Self::new(Box::new(file), name, options, IsColumn::Named(&is_column), false))
             .map_err(|error| error.in_file(name))
     }
 
-    fn new(mut input: Input, file: &str, options: &TableOptions, is_column: IsColumn) -> Result<Self, Error> {
+    fn new(
+        mut input: Input,
+        file: &str,
+        options: &TableOptions,
+        is_column: IsColumn,
+        may_repeat: bool,
+    ) -> Result<Self, Error> {
         let head = input::head(&mut input)?;
         let mut notes = Vec::new();
         if options.sheet.is_some() && !input::is_workbook(&head) {
@@ -96,11 +114,22 @@ impl Table {
             (Box::new(Delimited::open(input, &head, options, is_column, &mut notes)?), None)
         };
         let header = match keys {
-            Some(keys) => Header::new(&keys)?,
-            None => Top::read(source.as_mut(), is_column)?.header(source.merges(), is_column, &mut notes)?,
+            Some(keys) => Header::new(&keys, false)?,
+            None => {
+                Top::read(source.as_mut(), is_column)?.header(source.merges(), is_column, may_repeat, &mut notes)?
+            }
         };
         source.spread_merged_cells(header.row, header.names.len())?;
-        Ok(Self { file: file.to_owned(), source, header, options: options.clone(), dates: Vec::new(), notes })
+        Ok(Self {
+            file: file.to_owned(),
+            source,
+            header,
+            options: options.clone(),
+            dates: Vec::new(),
+            drops_times: false,
+            is_published: false,
+            notes,
+        })
     }
 
     /// The columns' names as the file spells them, trimmed; empty for a column with none.
@@ -108,6 +137,11 @@ impl Table {
     /// A position in this list is the `column` that other methods take.
     pub fn columns(&self) -> &[String] {
         &self.header.names
+    }
+
+    /// The rows above the header, each with its cells parted by commas.
+    pub fn titles(&self) -> &[String] {
+        &self.header.titles
     }
 
     /// The column with this name, compared by [`name_key`](crate::name_key).
@@ -156,7 +190,8 @@ impl Table {
             file: self.file.clone(),
             header: self.header.clone(),
             verdict: self.verdict(&marks).map_err(in_file)?,
-            dates: (0..record.len()).map(|column| (column, order)).collect(),
+            dates: (0..record.len()).map(|column| (column, Ok(order))).collect(),
+            drops_times: self.drops_times,
         };
         Ok(Row::new(record.clone(), Arc::new(layout)))
     }
@@ -181,6 +216,19 @@ impl Table {
         self
     }
 
+    /// Drops a time of day after a date, which is otherwise an error of its row.
+    #[must_use]
+    pub fn dropping_times_of_day(self) -> Self {
+        Self { drops_times: true, ..self }
+    }
+
+    /// Takes the rows as publishers print them. Times of day are dropped, a [caption](Row::is_caption) may have too few
+    /// cells, and a column whose order of day and month is open fails only when one of its dates is read.
+    #[must_use]
+    pub fn published(self) -> Self {
+        Self { is_published: true, ..self.dropping_times_of_day() }
+    }
+
     fn verdict(&self, evidence: &Evidence) -> Result<Verdict, Error> {
         self.options.decimal.map_or_else(|| evidence.verdict(&self.header), |mark| Ok(Verdict::Settled(mark)))
     }
@@ -195,15 +243,19 @@ impl Table {
     }
 
     fn start(mut self, numbers: &[usize]) -> Result<Rows, Error> {
-        let survey = Survey::run(self.source.as_mut(), &self.header, numbers, &self.dates)?;
+        let mut survey = Survey::run(self.source.as_mut(), &self.header, numbers, &self.dates)?;
         let verdict = self.verdict(&survey.evidence)?;
         let order = |(column, evidence): &(usize, DateEvidence)| {
             let order = self.options.date_order.map_or_else(|| evidence.verdict(), Ok);
-            Ok((*column, order.map_err(|error| error.in_column(self.header.name(*column)))?))
+            match order.map_err(|error| error.in_column(self.header.name(*column))) {
+                Err(error) if !self.is_published => Err(error),
+                order => Ok((*column, order)),
+            }
         };
         let dates = survey.dates.iter().map(order).collect::<Result<_, Error>>()?;
         survey.add_notes(&self.header, &mut self.notes);
-        let layout = Layout { file: self.file, header: self.header, verdict, dates };
+        survey.shape.has_captions = self.is_published;
+        let layout = Layout { file: self.file, header: self.header, verdict, dates, drops_times: self.drops_times };
         Rows::new(self.source, layout, survey.shape, survey.rows, self.notes)
     }
 }

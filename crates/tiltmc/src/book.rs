@@ -26,6 +26,7 @@
 
 mod claims;
 mod columns;
+mod instrument;
 mod journal;
 mod lines;
 mod nested;
@@ -34,12 +35,12 @@ mod output;
 mod priced;
 mod pricing;
 mod reader;
-mod symbol;
 mod table;
 mod terms;
 mod total;
 mod total_rows;
 mod trade;
+mod underlyings;
 mod vocabulary;
 mod words;
 mod writer;

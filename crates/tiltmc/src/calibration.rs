@@ -24,7 +24,7 @@ use is_models::{Calibrated, LocalVol, Quoted, Repricing};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::{Job, show};
+use crate::{Job, job, show};
 
 /// The version of a [`Calibration`]'s JSON.
 const FORMAT: u32 = 1;
@@ -32,7 +32,7 @@ const LOCAL_VOL: &str = "local-vol";
 /// The kinds with parameters, and how each is fitted.
 const FITTERS: [(&str, Fitter); 2] = [("heston", Calibrated::heston), ("merton", Calibrated::merton)];
 /// The fields that describe one asset's market, whatever the model.
-const MARKET: [&str; 5] = ["spot", "rate", "dividend", "cash_dividends", "surface"];
+const MARKET: [&str; 6] = ["names", "spot", "rate", "dividend", "cash_dividends", "surface"];
 /// Fields of `local-vol` that mean nothing to a fit of another kind, so that one job serves for all.
 const LOCAL_ONLY: [&str; 2] = ["max_move", "steps"];
 /// The quotes that a summary names.
@@ -85,7 +85,7 @@ pub struct FittedQuote {
     pub strike: f64,
     /// The quoted volatility.
     pub quoted: f64,
-    /// The model's; `None` if the quote expires today or is too far from the money to be fitted.
+    /// The model's; `None` if the quote expires today, is too far from the money to be fitted, or is an outlier.
     pub fitted: Option<f64>,
     /// The model's less the quoted, in points.
     pub error: Option<f64>,
@@ -157,7 +157,7 @@ impl Job {
     ///
     /// The model needs the fields of a `local-vol`. Parameters of its own that it has already are replaced.
     pub fn calibrate(&self) -> Result<Calibration> {
-        let (kind, fields) = self.resolved_as("model", Some(LOCAL_VOL))?;
+        let (kind, fields, readings) = self.resolved_as("model", Some(LOCAL_VOL))?;
         let started = Instant::now();
         let fitter = FITTERS.into_iter().find(|(name, _)| same_name(&kind, name));
         let outcome = match fitter {
@@ -166,6 +166,7 @@ impl Job {
             None => Err(Error::invalid("kind", "must be heston, merton or local-vol, to be fitted to quotes")),
         };
         let Outcome { parameters, repricings, findings } = outcome.map_err(|error| error.within("model"))?;
+        let findings = [findings, job::findings(&readings)].concat();
         let seconds = started.elapsed().as_secs_f64();
 
         let (_, mut written) = self.clone().anchored()?.kind_and_fields("model", Some(LOCAL_VOL))?;
@@ -191,6 +192,14 @@ impl Job {
             warnings: Finding::messages(&findings),
             findings,
         })
+    }
+}
+
+impl Job {
+    /// How the files were read, if the model is a kind with parameters that are still to be fitted to its `surface`.
+    pub(crate) fn calibration_readings(&self) -> Option<Result<Vec<is_market::Reading>>> {
+        let is_fitted = FITTERS.iter().any(|(name, _)| self.kind_of("model").is_some_and(|kind| same_name(kind, name)));
+        (is_fitted && self.get("model.surface").is_some()).then(|| Ok(self.resolved_as("model", Some(LOCAL_VOL))?.2))
     }
 }
 

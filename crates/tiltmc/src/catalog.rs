@@ -106,6 +106,14 @@ pub fn job_schema() -> Result<Value> {
         let kinds = entries.iter().filter(|entry| entry.section == section).map(|entry| {
             let mut schema = entry.schema.clone();
             role::allow_dates(&mut schema);
+            if schema["properties"]["spot"].is_object() {
+                schema["properties"]["names"] = json!({ "type": "array", "description": "A name for each asset." });
+            }
+            if let Some(listed) = schema["properties"].get_mut("cash_dividends") {
+                let file =
+                    json!({ "type": ["object", "array"], "required": ["file"], "contains": { "required": ["file"] } });
+                *listed = json!({ "anyOf": [listed.take(), file] });
+            }
             schema["properties"]["kind"] = json!({ "const": entry.kind, "description": entry.summary });
             let mut required = schema["required"].as_array().cloned().unwrap_or_default();
             required.extend((entry.kind != "auto").then(|| "kind".into()));

@@ -106,9 +106,9 @@ impl Job {
     /// [`Self::compare`] under another `run`, among `strategies` written as for [`Self::with_strategy`]; among all
     /// if that is empty. A cancelled run gives the strategies done so far.
     pub fn compare_with(&self, run: &Run, strategies: &[String]) -> Result<Comparison> {
-        let problem = self.problem()?;
+        let (problem, readings) = self.problem_read()?;
         let run = bounded(run, &problem)?;
-        let mut findings = problem.model().findings();
+        let mut findings = [problem.model().findings(), crate::job::findings(&readings)].concat();
         let mut contenders = Vec::new();
         for (name, strategy) in spec::build(self, strategies)? {
             let mut contender = Contender { strategy: name, ..Contender::default() };

@@ -1,7 +1,9 @@
 //! A job: a model, a payoff, a strategy and a budget, as TOML or JSON.
 
 mod amend;
+mod assets;
 mod build;
+pub(crate) mod dates;
 pub(crate) mod files;
 pub(crate) mod keys;
 mod resolve;
@@ -11,7 +13,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use is_core::params::{self, same_name};
-use is_core::{Error, Estimate, Fit, Result, Run};
+use is_core::{Error, Estimate, Finding, Fit, Result, Run};
+use is_market::Reading;
 use serde_json::{Map, Value};
 
 use crate::unreadable;
@@ -138,8 +141,12 @@ impl Job {
     /// Prices the job under another `run`, such as [its own](Self::run) with a progress callback, and returns the
     /// fitted sampler too.
     pub fn price_with(&self, run: &Run) -> Result<(Estimate, Fit)> {
-        let (problem, strategy) = (self.problem()?, self.strategy()?);
-        is_core::price_and_fit(&problem, &*strategy, run).map_err(|error| match error {
+        let ((problem, readings), strategy) = (self.problem_read()?, self.strategy()?);
+        let noted = |(mut estimate, fit): (Estimate, Fit)| {
+            estimate.add_findings(findings(&readings));
+            (estimate, fit)
+        };
+        is_core::price_and_fit(&problem, &*strategy, run).map(noted).map_err(|error| match error {
             Error::NotApplicable(reason) => {
                 let (kind, is_bare) = self
                     .strategy_kind()
@@ -155,6 +162,18 @@ impl Job {
     pub(crate) fn section(&self, name: &str) -> Option<&Value> {
         self.sections.get(name)
     }
+}
+
+/// The findings on the files of `readings`, each after its field.
+pub(crate) fn findings(readings: &[Reading]) -> Vec<Finding> {
+    let named =
+        |reading: &Reading, found: &Finding| Finding::new(found.code.clone(), format!("{}: {found}", reading.field));
+    readings.iter().flat_map(|reading| reading.findings.iter().map(move |found| named(reading, found))).collect()
+}
+
+/// The field called `name`, unless it is null.
+pub(crate) fn entry<'a>(fields: &'a Map<String, Value>, name: &str) -> Option<&'a Value> {
+    fields.iter().find(|(key, value)| same_name(key, name) && !value.is_null()).map(|(_, value)| value)
 }
 
 fn section_name(written: &str) -> Result<&'static str> {

@@ -16,20 +16,19 @@
 //! names. Kinds that other crates register are found in the same way.
 
 pub mod book;
-mod calendar;
 #[cfg(feature = "models")]
 pub mod calibration;
 pub mod catalog;
+mod check;
 mod compare;
 mod job;
-mod market_file;
 #[cfg(feature = "risk")]
 pub mod risk;
 mod role;
 mod saved;
 pub mod show;
 
-pub use calendar::{Calendar, DayCount};
+pub use check::{Check, CheckedTime};
 pub use compare::{Agreement, Comparison, Contender, strategy_specs};
 #[cfg(feature = "asymptotics")]
 pub use is_asymptotics as asymptotics;
@@ -37,6 +36,7 @@ pub use is_core as engine;
 pub use is_core::{
     Bias, Bounds, Cancel, Code, Error, Estimate, Figure, Finding, Fit, Greek, Problem, Progress, Result, Run, Stopped,
 };
+pub use is_market::{Calendar, ColumnUse, DayCount, LeftOut, Reading};
 #[cfg(feature = "models")]
 pub use is_models as models;
 #[cfg(feature = "payoffs")]

@@ -17,7 +17,6 @@ mod columns;
 mod export;
 mod file;
 mod frame;
-mod grid;
 mod lookups;
 mod reader;
 mod result;

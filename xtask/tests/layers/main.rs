@@ -11,7 +11,7 @@ use serde_json::Value;
 const LAYERS: [&[&str]; 9] = [
     &["is-math", "is-tables"],
     &["is-core", "is-asymptotics"],
-    &["is-fitting"],
+    &["is-fitting", "is-market"],
     &["is-integration", "is-exercise", "is-credit"],
     &["is-models", "is-payoffs", "is-strategies", "is-risk"],
     &["tiltmc"],

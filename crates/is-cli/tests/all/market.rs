@@ -55,6 +55,23 @@ fn a_calibrated_model_prices_from_any_folder_and_its_report_has_every_smile() {
 }
 
 #[test]
+fn check_shows_a_job_or_a_book_and_fails_where_pricing_would() {
+    let job = printed(&["check", "par-yields.toml"]);
+    assert!(
+        job.contains("par yields at those tenors, in percent") && job.contains("2027-12-17: 0.950685 years"),
+        "{job}"
+    );
+    let book: Value =
+        serde_json::from_str(&printed(&["check", "trades.csv", "--template", "template.toml", "--json"])).unwrap();
+    let fields: Vec<&Value> = book["files"].as_array().unwrap().iter().map(|file| &file["field"]).collect();
+    assert_eq!(fields, ["trades", "model.rate", "model.surface"]);
+    for arguments in [&["check", "trades.csv"][..], &["check", "par-yields.toml", "--set", "model.rate.holds=survival"]]
+    {
+        assert_eq!(tiltmc(arguments).status.code(), Some(2));
+    }
+}
+
+#[test]
 fn calibrate_refuses_what_it_cannot_fit_and_keeps_its_inputs() {
     let folder = tempfile::tempdir().unwrap();
     let rates = folder.path().join("rates.csv").to_str().unwrap().to_owned();

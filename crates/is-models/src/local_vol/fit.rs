@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 
 use is_core::{Error, Result};
 use is_math::least_squares::{Effort, minimise};
+use is_math::sort;
 
 use super::dupire::Mesh;
 use super::smile::{Design, Point, Smile, Span};
@@ -19,6 +20,17 @@ use crate::black;
 use crate::quoted::{Forward, Quoted, Repricing};
 use crate::surface::Quote;
 
+/// The furthest that a quote may be moved by default: two points of volatility, wider than any liquid market.
+pub(super) const MAX_MOVE: f64 = 0.02;
+/// The largest share of a surface's quotes that may be left out as outliers, and of a raw chain's: one with spreads.
+const OUTLIERS: (f64, f64) = (0.05, 0.15);
+/// The most times that outliers are left out and the rest fitted again.
+const OUTLIER_ROUNDS: usize = 8;
+/// How much more a raw chain is smoothed. Its errors come in runs, from ticks, stale blocks and the join of puts and
+/// calls, which a volatility could follow only in spikes that cost paths three times the steps.
+const CHAIN_SMOOTHING: f64 = 7.0;
+/// In a smaller surface every quote counts, and a bad one is for the user to correct.
+const FEW_QUOTES: usize = 100;
 /// The mesh reaches this many of the widest deviations beyond the quotes, since local volatility exceeds implied.
 const REACH: f64 = 12.0;
 /// The mesh's greatest log-moneyness and least scale, which keep its nodes few and its arithmetic finite.
@@ -57,8 +69,10 @@ impl Expiry {
 
     /// Of the quotes of `later` expiries, the one with the least total variance between each two knots.
     fn lowest(&self, later: &[Self], quotes: &[Quote], moneynesses: &[f64]) -> Vec<usize> {
-        let (variance, mut lowest) =
-            (|index: usize| quotes[index].volatility.powi(2) * quotes[index].time, BTreeMap::new());
+        let (variance, mut lowest) = (
+            |index: usize| (quotes[index].volatility + quotes[index].spread).powi(2) * quotes[index].time,
+            BTreeMap::new(),
+        );
         for &index in later.iter().flat_map(|expiry| &expiry.quotes) {
             let kept = lowest.entry(self.design.knots.interval(moneynesses[index])).or_insert(index);
             if variance(index) < variance(*kept) {
@@ -69,25 +83,30 @@ impl Expiry {
     }
 
     /// The expiry of the quotes from position `first` on, at a level volatility; `None` if none can be fitted.
-    fn new(first: usize, smile: &[Quote], forward: &Forward) -> Option<Self> {
+    fn new(first: usize, smile: &[Quote], forward: &Forward, outliers: &[usize], noise: f64) -> Option<Self> {
         let time = Some(smile[0].time).filter(|&time| time > 0.0)?;
         let points: Vec<Point> = smile.iter().map(|quote| point(quote, forward)).collect();
-        let volatility = points.iter().min_by(|a, b| a.moneyness.abs().total_cmp(&b.moneyness.abs()))?.volatility;
+        let kept = || points.iter().enumerate().filter(|(k, _)| outliers.binary_search(&(first + k)).is_err());
+        let volatility = kept().min_by(|a, b| a.1.moneyness.abs().total_cmp(&b.1.moneyness.abs()))?.1.volatility;
         let scale = volatility * time.sqrt();
         let is_fitted = |point: &Point| {
             black::has_price(point.moneyness, point.volatility, time) && point.moneyness.abs() < MESH_LIMITS.0
         };
-        let fitted = points.iter().enumerate().filter(|(_, point)| is_fitted(point));
+        let fitted = kept().filter(|(_, point)| is_fitted(point));
         let (quotes, places): (Vec<usize>, Vec<f64>) = fitted.map(|(k, point)| (first + k, point.moneyness)).unzip();
         let knots = (!quotes.is_empty()).then(|| Knots::new(scale, &places))?;
         let coefficients = vec![volatility.ln(); knots.count];
-        let design = Design { knots, level: volatility.ln(), smoothing: SMOOTHING.0 };
+        let design = Design { knots, level: volatility.ln(), smoothing: SMOOTHING.0 * noise };
         Some(Self { quotes, ceilings: Vec::new(), design, coefficients })
     }
 }
 
+fn is_chain(quotes: &[Quote]) -> bool {
+    quotes.iter().any(|quote| quote.spread > 0.0)
+}
+
 fn point(quote: &Quote, forward: &Forward) -> Point {
-    Point { time: quote.time, moneyness: forward.moneyness(quote), volatility: quote.volatility }
+    Point { time: quote.time, moneyness: forward.moneyness(quote), volatility: quote.volatility, spread: quote.spread }
 }
 
 /// A local volatility, and how it reprices its quotes.
@@ -98,11 +117,38 @@ pub(super) struct Fit {
 }
 
 impl Fit {
+    /// The fit to all the quotes, or to all but a few of many, if those would be moved too far.
     pub(super) fn new(quoted: &Quoted, forward: &Forward) -> Result<Self> {
+        let (quotes, whole) = (quoted.surface.quotes(), Self::without(&[], &[], quoted, forward)?);
+        let (mut far, mut outliers) = (whole.repricing.far(forward, MAX_MOVE), Vec::new());
+        let (share, mut earlier) = (if is_chain(quotes) { OUTLIERS.1 } else { OUTLIERS.0 }, whole.expiries.clone());
+        for _ in (0..OUTLIER_ROUNDS).filter(|_| quotes.len() >= FEW_QUOTES) {
+            // A bad quote drags its neighbours with it, so each round takes the worse half of the range.
+            for smile in far.chunk_by(|a, b| quotes[a.0].time == quotes[b.0].time) {
+                let worst = smile.iter().fold(0.0, |worst: f64, quote| worst.max(quote.1));
+                outliers.extend(smile.iter().filter(|quote| quote.1 >= 0.5 * worst).map(|quote| quote.0));
+            }
+            if far.is_empty() || outliers.len() as f64 > share * quotes.len() as f64 {
+                break;
+            }
+            sort::by(&mut outliers, Ord::cmp);
+            let fit = Self::without(&outliers, &earlier, quoted, forward)?;
+            far = fit.repricing.far(forward, MAX_MOVE);
+            if far.is_empty() {
+                return Ok(fit);
+            }
+            earlier = fit.expiries;
+        }
+        Ok(whole)
+    }
+
+    /// The fit to all but the `outliers`. An expiry that has the same quotes as an `earlier` one starts from that.
+    fn without(outliers: &[usize], earlier: &[Expiry], quoted: &Quoted, forward: &Forward) -> Result<Self> {
         let (quotes, mut first) = (quoted.surface.quotes(), 0);
+        let noise = if is_chain(quotes) { CHAIN_SMOOTHING } else { 1.0 };
         let expiry = |smile: &[Quote]| {
             first += smile.len();
-            Expiry::new(first - smile.len(), smile, forward)
+            Expiry::new(first - smile.len(), smile, forward, outliers, noise)
         };
         let mut expiries: Vec<Expiry> = quoted.surface.smiles().filter_map(expiry).collect();
         if expiries.is_empty() {
@@ -120,8 +166,12 @@ impl Fit {
         for expiry in &mut expiries {
             let (to, points) = (expiry.time(quotes), expiry.points(quotes, forward));
             let span = Span { from, to, dividends: &forward.dividends, shift: 0.0 };
-            let mut smile = Smile::new(&mesh, &values, &span, &points, expiry.design.clone());
-            expiry.coefficients = settle(&mut smile, first_guess(expiry, &points[..expiry.quotes.len()], before));
+            let (design, start) = match earlier.iter().find(|own| own.quotes == expiry.quotes) {
+                Some(own) => (own.design.clone(), own.coefficients.clone()),
+                None => (expiry.design.clone(), first_guess(expiry, &points[..expiry.quotes.len()], before)),
+            };
+            let mut smile = Smile::new(&mesh, &values, &span, &points, design);
+            expiry.coefficients = settle(&mut smile, start, noise);
             let prices = smile.solve(&expiry.coefficients, false);
             for ((&index, point), error) in expiry.quotes.iter().zip(&points).zip(smile.errors(&prices)) {
                 let price = mesh.stencil(point.moneyness).value(&prices) * (0.5 * point.moneyness).exp();
@@ -134,7 +184,9 @@ impl Fit {
             expiry.design = smile.design;
             (values, from, before) = (prices.values, to, Some(&*expiry));
         }
-        Ok(Self { mesh, expiries, repricing: Repricing::new(quoted.surface.clone(), fitted) })
+        let mut repricing = Repricing::new(quoted.surface.clone(), fitted);
+        repricing.outliers = outliers.to_vec();
+        Ok(Self { mesh, expiries, repricing })
     }
 
     /// Each expiry's coefficients for a market near the fitted one, found from `starts` with the same design.
@@ -175,7 +227,8 @@ fn first_guess(expiry: &Expiry, points: &[Point], before: Option<&Expiry>) -> Ve
 }
 
 /// Fits `smile` with less and less smoothing while that is called for, and leaves it with the smoothing that was kept.
-fn settle(smile: &mut Smile, start: Vec<f64>) -> Vec<f64> {
+/// That of a raw chain is `noise` times as much, and is not lowered for the sake of single quotes.
+fn settle(smile: &mut Smile, start: Vec<f64>, noise: f64) -> Vec<f64> {
     let fit = |smile: &Smile, start: &[f64]| {
         let coefficients = minimise(smile, start, FIRST_FIT).parameters;
         let errors = smile.errors(&smile.solve(&coefficients, false));
@@ -184,8 +237,8 @@ fn settle(smile: &mut Smile, start: Vec<f64>) -> Vec<f64> {
     };
     let (mut coefficients, mut typical, mut worst) = fit(smile, &start);
     for _ in 0..MAX_ROUNDS {
-        let (kept, wanted) = (smile.design.smoothing, (SMOOTHING.2 * typical).max(SMOOTHING.1));
-        if wanted > 0.5 * kept && typical <= CLOSE_ENOUGH.0 && worst <= CLOSE_ENOUGH.1 {
+        let (kept, wanted) = (smile.design.smoothing, (noise * SMOOTHING.2 * typical).max(SMOOTHING.1));
+        if wanted > 0.5 * kept && (noise > 1.0 || typical <= CLOSE_ENOUGH.0 && worst <= CLOSE_ENOUGH.1) {
             break;
         }
         smile.design.smoothing = wanted.min(0.5 * kept).max(SMOOTHING.1);

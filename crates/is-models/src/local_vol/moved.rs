@@ -1,16 +1,14 @@
 //! What the user is told of a fit: how far the quotes were moved and which most, or that it is too far.
 
 use is_core::{Code, Error, Finding, Result};
+use is_math::sort;
 
-use crate::black;
 use crate::quoted::{Quoted, Repricing};
 use crate::scheme::ODD_VOLATILITY;
 use crate::surface::{Quote, Surface};
 
 /// A move of fewer points of volatility is below the last digit that anybody quotes.
 const UNSEEN: f64 = 0.005;
-/// A move that changes a price by less than this fraction of the forward is below any tick, whatever it is in points.
-const TICK: f64 = 1e-5;
 /// The most quotes that a message names.
 const NAMED: usize = 3;
 
@@ -21,19 +19,11 @@ fn named(errors: &[(&Quote, f64)]) -> String {
 }
 
 /// Refuses a fit that moved a quote by more than `max_move`.
-pub(super) fn refuse(quoted: &Quoted, repricing: &Repricing, max_move: f64) -> Result<()> {
-    if repricing
-        .quotes()
-        .all(|(quote, fitted)| fitted.is_none_or(|fitted| (fitted - quote.volatility).abs() <= max_move))
-    {
-        return Ok(());
-    }
-    let (forward, mut far) = (quoted.forward()?, repricing.errors());
-    far.retain(|&(quote, points)| {
-        let price = |volatility: f64| black::price(forward.moneyness(quote), volatility.max(1e-9), quote.time);
-        let change = price(quote.volatility + 0.01 * points) - price(quote.volatility);
-        0.01 * points.abs() > max_move && change.abs() > TICK
-    });
+pub(super) fn refuse<'a>(quoted: &Quoted, repricing: &'a Repricing, max_move: f64) -> Result<()> {
+    let (quotes, mut far) = (repricing.quotes().collect::<Vec<_>>(), repricing.far(&quoted.forward()?, max_move));
+    sort::descending(&mut far, |(_, excess)| *excess);
+    let error = |(quote, fitted): (&'a Quote, Option<f64>)| Some((quote, 100.0 * (fitted? - quote.volatility)));
+    let far: Vec<(&Quote, f64)> = far.into_iter().filter_map(|(index, _)| error(quotes[index])).collect();
     if far.is_empty() {
         return Ok(());
     }
@@ -60,7 +50,14 @@ pub(super) fn findings(field: &str, repricing: &Repricing) -> Vec<Finding> {
             named(&errors),
         )
     });
-    moved.map(|message| Finding::new(Code::QuotesMoved, message)).into_iter().chain(repricing.left_out(field)).collect()
+    let outliers = repricing.outliers.first().and_then(|&first| repricing.quotes().nth(first)).map(|(first, _)| {
+        let count = repricing.outliers.len();
+        format!(
+            "model.{field}: {count} of the quotes are far from the rest, and were left out; the first is at {first}"
+        )
+    });
+    let messages = moved.into_iter().chain(outliers).map(|message| Finding::new(Code::QuotesMoved, message));
+    messages.chain(repricing.left_out(field)).collect()
 }
 
 /// A warning if all of a surface's volatilities look like percentages.

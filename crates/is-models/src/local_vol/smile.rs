@@ -1,6 +1,7 @@
 //! The fit of one expiry: the local volatility since the expiry before that brings the prices to the quotes.
 //!
-//! It minimises Σ e² + λ²·roughness, where each e is an error in ln(price), scaled to read as one in volatility.
+//! It minimises Σ e² + λ²·roughness, where each e is an error in ln(price), scaled to read as one in volatility,
+//! and scaled down if its quote has a wide spread.
 //! The quotes of later expiries are ceilings, since no local volatility could bring a price down to them again.
 
 use is_core::Row;
@@ -21,6 +22,8 @@ const STEPS: (f64, f64, f64) = (10.0, 3.0, 20.0);
 const ROUGHNESS: (f64, f64, f64) = (0.3, 3.0, 0.05);
 /// The weight of a price above a ceiling. It steers a wing that has no quotes, and hardly moves one that has.
 const CEILING: f64 = 0.3;
+/// The spread of a liquid quote, in volatility. A wider one weighs less, as in proportion to 1/spread.
+const TIGHT: f64 = 2e-3;
 /// A ceiling leaves the time after it this fraction of the later quote's variance.
 const LEAST_FORWARD_VARIANCE: f64 = 0.05;
 
@@ -30,6 +33,7 @@ pub(super) struct Point {
     pub(super) time: f64,
     pub(super) moneyness: f64,
     pub(super) volatility: f64,
+    pub(super) spread: f64,
 }
 
 /// What stays fixed of one expiry's fit when the market is bumped.
@@ -98,10 +102,12 @@ impl Span<'_> {
 impl<'a> Smile<'a> {
     /// The fit to `points`, of which those after the `span` are ceilings and come last.
     pub(super) fn new(mesh: &'a Mesh, start: &'a [f64], span: &Span, points: &[Point], design: Design) -> Self {
-        let target = |&Point { time, moneyness, volatility }: &Point| {
+        let target = |&Point { time, moneyness, volatility, spread }: &Point| {
+            let volatility = if time > span.to { volatility + spread } else { volatility };
             let volatility = volatility * (1.0 - LEAST_FORWARD_VARIANCE * (1.0 - span.to / time)).sqrt();
             let (price, is_ceiling) = (black::price(moneyness, volatility, time), time > span.to);
             let weight = if is_ceiling { CEILING } else { 1.0 } * price / black::vega(moneyness, volatility, time);
+            let weight = weight / (spread / TIGHT).hypot(1.0);
             let goal = (price * (-0.5 * moneyness).exp() / (SMALLEST_PRICE * design.knots.scale)).asinh();
             Target { stencil: mesh.stencil(moneyness), goal, weight, is_ceiling }
         };

@@ -36,7 +36,8 @@ pub(super) fn schema(_: &mut SchemaGenerator) -> Schema {
             "^ratings$": {"type": "array", "items": {"type": "string"}},
             "^matrix$": {"type": "array", "items": {"type": "array", "items": {"type": "number"}}},
             "^values$": {"type": ["array", "object"]},
-            "^file$": {"type": "string"}
+            "^file$": {"type": "string"},
+            "^(where|unit|section|order|sheet|decimal|delimiter|encoding|date_order)$": {}
         },
         "additionalProperties": false
     })

@@ -6,6 +6,7 @@ A job is a dict, or the path of a TOML or JSON file, with the same fields as on 
 from . import _native
 from ._book import Book, Trade, book
 from ._calibrate import Calibration, calibrate
+from ._check import Check, check
 from ._compare import Comparison, compare
 from ._errors import ComputationError, InvalidInputError, NotApplicableError, TiltmcError, TiltmcWarning
 from ._price import Result, Sampler, price
@@ -18,6 +19,7 @@ __version__: str = _native.VERSION
 __all__ = [
     "Book",
     "Calibration",
+    "Check",
     "Comparison",
     "ComputationError",
     "Finding",
@@ -33,6 +35,7 @@ __all__ = [
     "asymptotics",
     "book",
     "calibrate",
+    "check",
     "compare",
     "kinds",
     "price",

@@ -116,18 +116,7 @@ def book(
         overrides: Fields that every trade has, whatever it gives, such as `rel_error=1e-3`.
     """
     encoder = Encoder()
-    options = {option: str(value) for option, value in (table or {}).items()}
-    source: Path | bytes
-    if isinstance(trades, str | os.PathLike):
-        source = trades
-    elif _frames.is_frame(trades):
-        source, options = _frames.to_csv(trades, partial(_as_cell, encoder)), options | _frames.CSV_OPTIONS
-    else:
-        # No line at all would be a file without a header.
-        source = _dicts_as_lines(trades, encoder) or b"[]"
-    ignored = [ignore] if isinstance(ignore, str) else list(ignore)
-    common = encoder.job(template, {}), encoder.keywords(overrides)
-    settings = [*options.items(), *(("column", f"{field}={header}") for field, header in (column or {}).items())]
+    source, common, ignored, settings = to_read(encoder, trades, template, column, ignore, table, overrides)
     inputs = [path for path in (source, template) if isinstance(path, str | os.PathLike)]
     read = _native.Book(source, common, ignored, settings, None if output is None else (output, inputs, restart, bom))
     entries, done, notes, threads = read.parts()
@@ -143,6 +132,31 @@ def book(
     priced = Book(done + lines)
     warn(_doubts(priced))
     return priced
+
+
+def to_read(
+    encoder: Encoder,
+    trades: Path | DataFrame | Iterable[Any],
+    template: Job | None,
+    column: Mapping[str, str] | None,
+    ignore: str | Iterable[str],
+    table: Mapping[str, str | int] | None,
+    overrides: Mapping[str, Any],
+) -> tuple[Path | bytes, tuple[str, str], list[str], list[tuple[str, str]]]:
+    """The arguments of `book` as the compiled module takes them."""
+    options = {option: str(value) for option, value in (table or {}).items()}
+    source: Path | bytes
+    if isinstance(trades, str | os.PathLike):
+        source = trades
+    elif _frames.is_frame(trades):
+        source, options = _frames.to_csv(trades, partial(_as_cell, encoder)), options | _frames.CSV_OPTIONS
+    else:
+        # No line at all would be a file without a header.
+        source = _dicts_as_lines(trades, encoder) or b"[]"
+    ignored = [ignore] if isinstance(ignore, str) else list(ignore)
+    common = encoder.job(template, {}), encoder.keywords(overrides)
+    settings = [*options.items(), *(("column", f"{field}={header}") for field, header in (column or {}).items())]
+    return source, common, ignored, settings
 
 
 def _as_cell(encoder: Encoder, value: object) -> object:

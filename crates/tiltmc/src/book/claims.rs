@@ -5,11 +5,11 @@
 
 use is_core::params::same_name;
 use is_core::{Error, Result};
+use is_market::Symbol;
 use is_tables::{Decimal, Unit, quoted};
 use serde_json::Value;
 
 use super::columns::{Column, Rank, is_same_field};
-use super::symbol::Symbol;
 use super::vocabulary::{self, Meaning};
 use super::words::{self, Phrase};
 use crate::Job;
@@ -19,6 +19,7 @@ use crate::job::keys;
 const LARGEST_FRACTIONS: [(&str, f64); 3] = [("volatility", 5.0), ("rate", 1.0), ("dividend", 1.0)];
 
 /// A cell that is not empty. A date is ISO text.
+#[derive(Clone)]
 pub(super) struct Cell<'a> {
     pub(super) column: &'a Column,
     pub(super) value: Value,
@@ -72,6 +73,10 @@ impl<'a> Claims<'a> {
                     claims.add(cell, &Meaning::Choice)?;
                 }
                 Meaning::Price if is_near_strike(cell, cells, template) => claims.doubts.push((cell, Some("spot"))),
+                // A number under this name may be the underlying's price.
+                Meaning::Underlying if template.find_assets(&cell.value).is_err() => {
+                    claims.add(cell, &Meaning::Beside("spot"))?
+                }
                 Meaning::Field(field) => claims.add_field(cell, field)?,
                 meaning => claims.add(cell, meaning)?,
             }
@@ -138,7 +143,12 @@ impl<'a> Claims<'a> {
             Meaning::BarrierLevel => self.claim(cell, "barrier level", cell.value.clone()),
             Meaning::BarrierType => self.claim(cell, "barrier type", text),
             Meaning::Id => drop(self.add_symbol(cell, &text)),
-            Meaning::Symbol if !self.add_symbol(cell, &text) => self.add_mentions(cell, &text),
+            Meaning::Symbol if self.add_symbol(cell, &text) => {}
+            Meaning::Symbol => {
+                let terms = ["strike", "maturity"].map(|field| (cell, Some(field)));
+                self.doubts.extend(words::may_be_option(&text).then_some(terms).into_iter().flatten());
+                self.add_mentions(cell, &text);
+            }
             Meaning::Beside(field) if words::is_figure(&text) && !text.contains(':') => {
                 self.doubts.push((cell, Some(field)))
             }
@@ -168,8 +178,8 @@ impl<'a> Claims<'a> {
 
     /// Returns whether `text` is an option's symbol.
     fn add_symbol(&mut self, cell: &'a Cell, text: &str) -> bool {
-        let Some(Symbol { right, strike, expiry }) = Symbol::read(text) else { return false };
-        let terms = [("type", right.into()), ("strike", strike.into()), ("maturity", expiry.to_string().into())];
+        let Some(Symbol { right, strike, expiry, .. }) = Symbol::read(text) else { return false };
+        let terms = [("type", right.name().into()), ("strike", strike.into()), ("maturity", expiry.to_string().into())];
         self.claims.extend(terms.map(|(field, value)| Claim { field, value, rank: Rank::Symbol, cell }));
         true
     }

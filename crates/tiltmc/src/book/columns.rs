@@ -2,6 +2,7 @@
 
 use is_core::params::{self, same_name};
 use is_core::{Error, Result};
+use is_market::Reading;
 use is_tables::{Heading, Unit, name_key, quoted};
 
 use super::options::Options;
@@ -34,6 +35,9 @@ pub(super) struct Column {
     pub(super) is_flag: bool,
     /// Whether its name became a field's after the first version, so that stored books may mean something else by it.
     pub(super) is_later: bool,
+    /// Whether it says what kind of instrument a row is, and whether it has the instrument's code.
+    pub(super) is_class: bool,
+    pub(super) is_code: bool,
 }
 
 impl Column {
@@ -42,7 +46,9 @@ impl Column {
             Meaning::Field(field) => (keys::is_flag(field), rank != Rank::Chosen && keys::is_later(field)),
             _ => (false, false),
         };
-        Self { index, name: name.to_owned(), meaning, unit, rank, is_flag, is_later }
+        let is_code = meaning == Meaning::Symbol && (rank == Rank::Chosen || vocabulary::is_code(name));
+        let is_class = rank != Rank::Chosen && vocabulary::is_class(name);
+        Self { index, name: name.to_owned(), meaning, unit, rank, is_flag, is_later, is_class, is_code }
     }
 
     fn new(index: usize, name: &str, options: &Options) -> Self {
@@ -54,7 +60,7 @@ impl Column {
             return column(Meaning::Field(format!("constants.{constant}")), None, Rank::Spelling);
         }
         let (meaning, unit) = vocabulary::look_up(name);
-        let is_own = ["id", "trade_id", "quantity"].contains(&name_key(name).as_str());
+        let is_own = ["id", "trade_id", "quantity", "underlying"].contains(&name_key(name).as_str());
         column(meaning, unit, if is_own { Rank::Exact } else { Rank::Spelling })
     }
 
@@ -68,7 +74,9 @@ impl Column {
         if column.target().is_some() || column.meaning == Meaning::Symbol {
             return Ok(column);
         }
-        let known = [keys::short_names(), vec!["id", "quantity", "side", "multiplier", "style", "symbol"]].concat();
+        let known =
+            [keys::short_names(), vec!["id", "quantity", "side", "multiplier", "style", "symbol", "underlying"]]
+                .concat();
         Err(Error::invalid("column", params::unknown("field", field, &known)))
     }
 
@@ -78,6 +86,7 @@ impl Column {
             Meaning::Id => "id",
             Meaning::Field(field) => field,
             Meaning::IsCall(_) => "type",
+            Meaning::Underlying => "underlying",
             Meaning::Style => "style",
             Meaning::Quantity => "quantity",
             Meaning::Side => "side",
@@ -95,18 +104,21 @@ impl Column {
     /// How it is read, unless its name says that already.
     pub(super) fn reading(&self) -> Option<String> {
         let target = self.target().filter(|_| self.rank != Rank::Exact)?;
-        let unit = match self.unit {
+        Some(format!("{} as {target}{}", quoted(&self.name), self.unit_in_words()))
+    }
+
+    fn unit_in_words(&self) -> &'static str {
+        match self.unit {
             Some(Unit::Percent) => " in percent",
             Some(Unit::PerMille) => " in thousandths",
             Some(Unit::BasisPoints) => " in basis points",
             Some(Unit::Days) => " in days",
             Some(Unit::Weeks) => " in weeks",
             Some(Unit::Months) => " in months",
-            _ if target == "maturity" => " (a date, a tenor or years)",
-            _ if target == "multiplier" => " of the quantity",
+            _ if self.target() == Some("maturity") => " (a date, a tenor or years)",
+            _ if self.target() == Some("multiplier") => " of the quantity",
             _ => "",
-        };
-        Some(format!("{} as {target}{unit}", quoted(&self.name)))
+        }
     }
 }
 
@@ -148,7 +160,8 @@ pub(super) fn of_names(names: &[String], options: &Options) -> Result<Vec<Column
         }
         let mut column = Column::new(index, name, options);
         let is_replaced = column.target().is_some_and(|target| columns[..chosen].iter().any(|own| own.gives(target)));
-        if is_replaced {
+        let is_label = column.target().is_none() && column.meaning != Meaning::Symbol && options.is_label(name);
+        if is_replaced || is_label {
             column.meaning = Meaning::Label;
         }
         columns.push(column);
@@ -179,6 +192,27 @@ pub(super) fn fault(column: &Column, all: &[Column]) -> Option<(String, String)>
     Some((format!("the column {name} is no field of a job, but looks like `{field}`"), cure))
 }
 
+/// How each column of the book called `file` is read.
+pub(super) fn reading(file: &str, columns: &[Column]) -> Reading {
+    let mut reading = Reading::new(file);
+    for column in columns.iter().filter(|column| !column.name.is_empty()) {
+        match column.target() {
+            Some(target) => reading.read_as(
+                &column.name,
+                format!(
+                    "{}{}",
+                    if column.rank == Rank::Exact { name_key(target) } else { target.to_owned() },
+                    column.unit_in_words()
+                ),
+            ),
+            None if column.meaning == Meaning::Symbol => reading.read_as(&column.name, "the terms that it spells"),
+            None if column.is_class => reading.read_as(&column.name, "the kind of instrument"),
+            None => reading.unused.push(column.name.clone()),
+        }
+    }
+    reading
+}
+
 /// How the columns are read, and which are not.
 pub(super) fn notes(columns: &[Column]) -> Vec<String> {
     let readings: Vec<String> = columns.iter().filter_map(Column::reading).collect();
@@ -187,7 +221,7 @@ pub(super) fn notes(columns: &[Column]) -> Vec<String> {
         meant.map(|column| quoted(&column.name)).collect::<Vec<_>>()
     };
     let symbols = names(|column| column.meaning == Meaning::Symbol);
-    let unused = names(|column| column.target().is_none() && column.meaning != Meaning::Symbol);
+    let unused = names(|column| column.target().is_none() && column.meaning != Meaning::Symbol && !column.is_class);
     let notes = [
         ("these columns are read", readings),
         ("these columns are used only where they hold an option's symbol, for terms that the row lacks", symbols),

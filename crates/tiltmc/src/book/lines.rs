@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Seek};
 
 use is_core::{Error, Result};
+use is_market::Reading;
 use is_tables::{Decimal, name_key};
 use serde_json::{Map, Value};
 
@@ -70,7 +71,7 @@ impl LineSource {
     fn entry(&mut self, line: &[u8]) -> Result<Entry> {
         let fields = match parse(line) {
             Ok(fields) => fields,
-            Err(error) => return Ok(Entry { id: None, row: self.row, terms: Err(error) }),
+            Err(error) => return Ok(Entry { id: None, row: self.row, labels: Vec::new(), terms: Err(error) }),
         };
         if !fields.keys().eq(&self.layout.0) {
             self.lay_out(fields.keys().cloned().collect())?;
@@ -80,7 +81,10 @@ impl LineSource {
         // Null removes a field of the template, and otherwise says nothing.
         let cells: Vec<Cell> = cells.filter(|cell| !cell.value.is_null() || is_literal(cell.column)).collect();
         let id = cells.iter().find(|cell| cell.column.meaning == Meaning::Id).map(Cell::text);
-        Ok(Entry { id, row: self.row, terms: self.terms(&cells) })
+        let label =
+            |name: &String| cells.iter().find(|cell| name_key(&cell.column.name) == name_key(name)).map(Cell::text);
+        let labels = self.options.labels.iter().map(|name| label(name).unwrap_or_default()).collect();
+        Ok(Entry { id, row: self.row, labels, terms: self.terms(&cells) })
     }
 
     fn terms(&self, cells: &[Cell]) -> Result<Terms> {
@@ -134,6 +138,10 @@ impl Source for LineSource {
     fn notes(&self) -> Vec<String> {
         columns::notes(&self.noted)
     }
+
+    fn reading(&self) -> Reading {
+        columns::reading(&self.name, &[&self.noted[..], &self.layout.1].concat())
+    }
 }
 
 fn is_literal(column: &Column) -> bool {
@@ -142,7 +150,8 @@ fn is_literal(column: &Column) -> bool {
 
 /// Under a field's own name a value is left as it is, for the job to read. Under another, text may spell a number.
 fn cell(column: &Column, value: Value) -> Cell<'_> {
-    let text = value.as_str().filter(|_| !is_literal(column) && column.meaning != Meaning::Id);
+    let text =
+        value.as_str().filter(|_| !is_literal(column) && !matches!(column.meaning, Meaning::Id | Meaning::Underlying));
     match text.and_then(|text| Some((Decimal::Point.parse(text).ok()?, text.contains('%')))) {
         Some((number, is_percent)) => Cell { column, value: number.into(), is_percent },
         None => Cell { column, value, is_percent: false },

@@ -18,6 +18,8 @@ pub struct Options {
     pub ignore: Vec<String>,
     /// Pairs of a field and the header of the column that holds it. The field may have a unit: `volatility (%)`.
     pub columns: Vec<(String, String)>,
+    /// The headers whose cells each trade keeps as its [`labels`](super::Trade::labels).
+    pub labels: Vec<String>,
     pub(super) table: TableOptions,
 }
 
@@ -32,6 +34,10 @@ impl Options {
         let (field, header) = value.split_once('=').ok_or_else(|| Error::invalid("column", expected()))?;
         self.columns.push((field.trim().to_owned(), header.trim().to_owned()));
         Ok(())
+    }
+
+    pub(super) fn is_label(&self, column: &str) -> bool {
+        self.labels.iter().any(|name| name_key(name) == name_key(column))
     }
 
     pub(super) fn ignores(&self, column: &str) -> bool {

@@ -9,12 +9,14 @@ use std::path::{Path, PathBuf};
 
 use is_core::params::same_name;
 use is_core::{Error, Result};
+use is_market::Reading;
 use serde_json::{Map, Value};
 
 use super::lines::{self, LineSource};
 use super::options::Options;
 use super::table::TableSource;
 use super::trade::{Entry, Source, Terms, Trade, cannot_read};
+use super::underlyings::Underlyings;
 use crate::job::files;
 use crate::{Job, unreadable};
 
@@ -36,6 +38,7 @@ pub struct Book {
     fingerprint: u64,
     is_workbook: bool,
     survey: Survey,
+    underlyings: Underlyings,
 }
 
 /// What a first pass over the rows finds.
@@ -88,7 +91,8 @@ impl Book {
         } else {
             Box::new(TableSource::open(file, name, options, common.clone())?)
         };
-        let survey = Survey::of(source.as_mut(), &common)?;
+        let mut underlyings = Underlyings::new(common.clone(), &options.overrides)?;
+        let survey = Survey::of(source.as_mut(), &common, &mut underlyings)?;
         let (overrides, fingerprint) = (options.overrides.clone(), hasher.finish());
         Ok(Self {
             source,
@@ -100,6 +104,7 @@ impl Book {
             fingerprint,
             is_workbook,
             survey,
+            underlyings,
         })
     }
 
@@ -145,16 +150,25 @@ impl Book {
         self.returned = Some(trade);
     }
 
-    fn trade(&mut self, Entry { id, row, terms }: Entry) -> Trade {
+    /// How the file's columns are read.
+    pub(crate) fn reading(&self) -> Reading {
+        self.source.reading()
+    }
+
+    fn trade(&mut self, Entry { id, row, labels, terms }: Entry) -> Trade {
         self.position = self.position.map(|position| position + 1);
         let (id, row) = (id.unwrap_or_else(|| row.to_string()), self.position.unwrap_or(row));
-        match terms {
-            Ok(Terms { fields, quantity, findings, is_interpreted }) => {
-                let job = self.template.amended(&fields).and_then(|job| job.amended(&self.overrides));
+        match terms.and_then(|mut terms| Ok((self.underlyings.settle(&mut terms)?, terms))) {
+            Ok((assets, Terms { fields, quantity, findings, is_interpreted, .. })) => {
+                let job = match assets[..] {
+                    [] => self.template.amended(&fields).and_then(|job| job.amended(&self.overrides)),
+                    _ => self.underlyings.job(&assets, &fields, &self.overrides),
+                };
                 // A workbook's cells may be merged, or have formats.
-                Trade { id, row, job, quantity, findings, is_literal: !is_interpreted && !self.is_workbook }
+                let is_literal = !is_interpreted && !self.is_workbook && assets.is_empty();
+                Trade { id, row, job, quantity, assets, labels, findings, is_literal }
             }
-            Err(error) => Trade::new(id, row, Err(error)),
+            Err(error) => Trade { labels, ..Trade::new(id, row, Err(error)) },
         }
     }
 }
@@ -174,17 +188,25 @@ impl fmt::Debug for Book {
 }
 
 impl Survey {
-    fn of(source: &mut dyn Source, common: &Job) -> Result<Self> {
+    fn of(source: &mut dyn Source, common: &Job, underlyings: &mut Underlyings) -> Result<Self> {
         let (mut survey, mut files) = (Self::default(), BTreeSet::from_iter(common.files()));
         for entry in &mut *source {
             survey.trades += 1;
             if let Ok(terms) = entry?.terms {
+                underlyings.add(&terms.instrument);
                 survey.has_quantities |= terms.quantity.is_some();
                 files.extend(files::names_in(&terms.fields).into_iter().map(|name| common.directory().join(name)));
             }
         }
         source.rewind()?;
-        Ok(Self { files: Vec::from_iter(files), notes: source.notes(), ..survey })
+        let mut notes = source.notes();
+        let has_multiplier = source.reading().columns.iter().any(|column| column.read_as.starts_with("multiplier"));
+        if survey.has_quantities && underlyings.has_symbols() && !has_multiplier {
+            notes.push(
+                "a quantity counts options on one unit; if it counts contracts, add a column `multiplier`".to_owned(),
+            );
+        }
+        Ok(Self { files: Vec::from_iter(files), notes, ..survey })
     }
 }
 

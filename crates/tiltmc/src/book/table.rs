@@ -5,6 +5,7 @@ use std::fs::File;
 
 use is_core::params::same_name;
 use is_core::{Code, Error, Finding, Result};
+use is_market::Reading;
 use is_tables::{Decimal, ErrorKind, Heading, Row, Rows, Table, name_key, quoted};
 use serde_json::Value;
 
@@ -22,8 +23,11 @@ use crate::{Job, unreadable};
 const LISTED: usize = 10;
 
 pub(super) struct TableSource {
+    name: String,
     rows: Rows,
     columns: Vec<Column>,
+    /// The column of each of the options' labels.
+    labels: Vec<usize>,
     totals: BTreeMap<u64, Verdict>,
     common: Job,
     notes: Vec<String>,
@@ -44,9 +48,15 @@ impl TableSource {
         let select = |test: fn(&Column) -> bool| -> Vec<usize> {
             columns.iter().filter(|column| test(column)).map(|column| column.index).collect()
         };
-        let rows = table.with_dates(&select(holds_dates)).rows(&select(is_read)).map_err(unreadable)?;
+        let labels =
+            options.labels.iter().map(|header| table.require(&[header]).map_err(unreadable)).collect::<Result<_>>()?;
+        let rows = table
+            .with_dates(&select(holds_dates))
+            .dropping_times_of_day()
+            .rows(&select(is_read))
+            .map_err(unreadable)?;
         let notes = [rows.notes(), &columns::notes(&columns)].concat();
-        let mut source = Self { rows, columns, totals: BTreeMap::new(), common, notes };
+        let mut source = Self { name: name.to_owned(), rows, columns, labels, totals: BTreeMap::new(), common, notes };
         source.survey()?;
         Ok(source)
     }
@@ -84,7 +94,8 @@ impl TableSource {
     fn entry(&self, row: &Row) -> Entry {
         let id = self.columns.iter().find(|column| column.meaning == Meaning::Id).map(|column| row.text(column.index));
         let id = id.filter(|id| !id.is_empty());
-        Entry { id: id.map(str::to_owned), row: row.line(), terms: self.terms(row, id) }
+        let labels = self.labels.iter().map(|&column| row.text(column).to_owned()).collect();
+        Entry { id: id.map(str::to_owned), row: row.line(), labels, terms: self.terms(row, id) }
     }
 
     fn terms(&self, row: &Row, id: Option<&str>) -> Result<Terms> {
@@ -98,6 +109,7 @@ impl TableSource {
         } else if has_terms
             && terms.fields.is_empty()
             && terms.quantity.is_none()
+            && terms.instrument.underlying.is_none()
             && id.is_none_or(|id| id.contains(' '))
         {
             doubt(
@@ -121,7 +133,7 @@ impl Iterator for TableSource {
         Some(match self.rows.find(|row| !row.as_ref().is_ok_and(is_total))? {
             Ok(row) => Ok(self.entry(&row)),
             Err(error) if error.kind() == ErrorKind::Row => {
-                Ok(Entry { id: None, row: error.row().unwrap_or(0), terms: Err(of_trade(error)) })
+                Ok(Entry { id: None, row: error.row().unwrap_or(0), labels: Vec::new(), terms: Err(of_trade(error)) })
             }
             Err(error) => Err(unreadable(error)),
         })
@@ -136,11 +148,19 @@ impl Source for TableSource {
     fn notes(&self) -> Vec<String> {
         self.notes.clone()
     }
+
+    fn reading(&self) -> Reading {
+        let mut reading = columns::reading(&self.name, &self.columns);
+        reading.notes = self.rows.notes().to_vec();
+        let totals = self.totals.iter().filter(|(_, verdict)| **verdict == Verdict::Total);
+        totals.for_each(|(&line, _)| reading.leave_out("that add others up", line));
+        reading
+    }
 }
 
 /// Whether a column's cells are read as terms.
 fn is_read(column: &Column) -> bool {
-    column.target().is_some() && column.meaning != Meaning::Id
+    column.target().is_some() && !matches!(column.meaning, Meaning::Id | Meaning::Underlying)
 }
 
 fn holds_dates(column: &Column) -> bool {

@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use super::claims::{Cell, Claim, Claims};
 use super::columns::{Rank, is_same_field};
+use super::instrument::Instrument;
 use super::trade::Terms;
 use super::words;
 use crate::{Calendar, DayCount, Job};
@@ -25,7 +26,9 @@ const FARTHEST_STRIKE: f64 = 100.0;
 
 /// The terms in `cells`. `common` is the template with the overrides laid over it.
 pub(super) fn read(cells: &[Cell], common: &Job) -> Result<Terms> {
-    let claims = Claims::of(cells, common)?;
+    let instrument = Instrument::of(cells, common)?;
+    let cells: Vec<Cell> = cells.iter().filter(|cell| instrument.keeps(cell)).cloned().collect();
+    let claims = Claims::of(&cells, common)?;
     let open = claims.doubts.iter().filter(|(_, field)| !field.is_some_and(|field| claims.has(field)));
     let mut unread: Vec<&Cell> = open.map(|(cell, _)| *cell).collect();
     unread.dedup_by_key(|cell| cell.column.index);
@@ -49,7 +52,7 @@ pub(super) fn read(cells: &[Cell], common: &Job) -> Result<Terms> {
         terms.is_interpreted |= rank != Rank::Exact || !is_copy(&value, &cell.value);
         terms.fields.insert(field.to_owned(), value);
     }
-    Ok(terms)
+    Ok(Terms { instrument, ..terms })
 }
 
 /// Whether `value` is the cell's own, but for case.

@@ -58,7 +58,8 @@ impl<'a> TotalRows<'a> {
     pub(super) fn add(&mut self, row: &Row, is_last: bool) {
         let texts: Vec<&str> = self.columns.iter().map(|column| row.text(column.index)).collect();
         let number = |(column, text): (&Column, &&str)| {
-            let has_digit = column.meaning != Meaning::Id && text.contains(|c: char| c.is_ascii_digit());
+            let has_digit = !matches!(column.meaning, Meaning::Id | Meaning::Underlying)
+                && text.contains(|c: char| c.is_ascii_digit());
             has_digit.then(|| row.number(column.index).ok()).flatten()
         };
         let numbers: Vec<Option<f64>> = self.columns.iter().zip(&texts).map(number).collect();

@@ -27,6 +27,8 @@ pub(super) enum Meaning {
     BarrierType,
     /// The instrument's name, which may spell its terms.
     Symbol,
+    /// The assets that the trade is on.
+    Underlying,
     /// Nothing that bears on the price.
     Label,
     /// A figure that is no term where the row gives this field, such as a bid volatility.
@@ -74,14 +76,19 @@ const FIELDS: [(&str, &str); 11] = [
 /// The names of a maturity that count days.
 const IN_DAYS: &str = "dte dtm";
 
-const OTHERS: [(Meaning, &str); 9] = [
+const OTHERS: [(Meaning, &str); 10] = [
     (Meaning::Id, "id tradeid"),
+    (
+        Meaning::Underlying,
+        "underlying underlyings underlier underlyingsymbol underlyingticker underlyingname underlyingasset undsymbol \
+         rootsymbol assets",
+    ),
     (Meaning::IsCall(true), "iscall"),
     (Meaning::IsCall(false), "isput"),
     (Meaning::Style, "style exercisestyle exercisetype optionstyle optexertyp americaneuropean europeanamerican"),
     (
         Meaning::Quantity,
-        "quantity qty units contracts lots netquantity netqty positionsize netposition numberofcontracts numcontracts \
+        "quantity qty qtyquantity units contracts lots netquantity netqty positionsize netposition numberofcontracts numcontracts \
          numberofoptions",
     ),
     (Meaning::Side, "side buysell bs longshort ls direction position pos action tradetype tradeside"),
@@ -179,7 +186,7 @@ fn spelling(words: &[&str], has_unit: bool) -> Option<Meaning> {
     let call_or_put = || find(&without(TYPE_ENDINGS)).filter(|meaning| *meaning == Meaning::Field("type".to_owned()));
     let is_label = is_among(LABELS, &whole);
     find(&whole)
-        .or_else(|| find(&bare).filter(|meaning| !is_label && *meaning != Meaning::Id))
+        .or_else(|| find(&bare).filter(|meaning| !is_label && !matches!(meaning, Meaning::Id | Meaning::Underlying)))
         .or_else(call_or_put)
         .or_else(|| keys::spelt(&whole).filter(|_| !is_label && whole != "delta").map(Meaning::Field))
 }
@@ -222,6 +229,20 @@ pub(super) fn names_field(name: &str, field: &str) -> bool {
 /// Whether a column of this name, which may hold calls and puts, may also be a counterparty or a profit centre.
 pub(super) fn is_abbreviation(name: &str) -> bool {
     is_among("cp pc flag", &name.to_lowercase())
+}
+
+/// Whether a column of this name says what kind of instrument a row is.
+pub(super) fn is_class(name: &str) -> bool {
+    let names = "assetclass assetcategory assettype sectype securitytype instrumenttype instrumentclass producttype \
+                 product instrument";
+    is_among(names, &Heading::new(name).joined())
+}
+
+/// Whether a column of this name has an instrument's code, and not a description of it.
+pub(super) fn is_code(name: &str) -> bool {
+    let heading = Heading::new(name);
+    let has = |list: &str| heading.words().iter().any(|word| is_among(list, word) || word.ends_with(list));
+    (has("symbol") || has("ticker instrument contract security")) && !has("description id no number")
 }
 
 /// Whether a number in a column of this name, which otherwise says long or short, is a quantity.

@@ -10,7 +10,7 @@ const BUYS: &str = "buy bought bot long kauf";
 const SELLS: &str = "sell sold sld short written verkauf";
 /// Words that say no more than that a trade is a plain option.
 const PLAIN: &str = "option options opt fop vanilla plain listed otc equity stock index fx cash physical regular \
-    standard weekly monthly european euro none no na to open close";
+    standard weekly monthly european euro none no na to open close margin";
 /// Words that describe a trade which is not a plain one.
 const EXOTIC: &str = "american bermudan asian digital binary barrier knock knockout knockin lookback cliquet quanto \
     straddle strangle butterfly spread basket autocallable touch future futures forward swap swaption";
@@ -120,6 +120,13 @@ pub(super) fn mentions(text: &str) -> Vec<&'static str> {
         topics.into_iter().find(|(_, is_meant)| *is_meant).map(|(topic, _)| topic)
     };
     words(text).iter().filter_map(topic).collect()
+}
+
+/// Whether `text` may be an option's symbol: it has two numbers or more, and a letter or a word for a call or a put.
+pub(super) fn may_be_option(text: &str) -> bool {
+    let numbers = text.split(|c: char| !c.is_ascii_digit()).filter(|digits| !digits.is_empty());
+    let is_right = |word: &str| right(&word.to_lowercase()).is_some() || matches!(word, "C" | "P");
+    numbers.count() > 1 && text.split(|c: char| !c.is_alphabetic()).skip(1).any(is_right)
 }
 
 /// Whether `text` says no more than that a trade is a plain option.

@@ -86,7 +86,7 @@ impl Job {
         // A curve replaces a flat rate, and dates of exercise replace a word for them.
         let parent = key.rsplit_once('.').map(|(parent, _)| parent).filter(|parent| parent.contains('.'));
         if let Some(parent) =
-            parent.filter(|parent| !value.is_null() && self.get(parent).is_some_and(|old| is_replaced(old, key)))
+            parent.filter(|parent| !value.is_null() && self.get(parent).is_some_and(|old| is_replaced(old, key, value)))
         {
             self.set(parent, Value::Null)?;
         }
@@ -103,14 +103,14 @@ impl Job {
     }
 }
 
-/// Whether setting `key` within `old` gives that field in another way: nodes for a file, or a file for nodes.
-fn is_replaced(old: &Value, key: &str) -> bool {
+/// Whether setting `key` within `old` to `value` gives that field in another way: nodes for a file, or a file for nodes.
+fn is_replaced(old: &Value, key: &str, value: &Value) -> bool {
     let Value::Object(old) = old else { return true };
     let name = key.rsplit('.').next().unwrap_or(key);
     let has = |field: &str| old.keys().any(|own| same_name(own, field));
     let is = |fields: &[&str]| fields.iter().any(|field| same_name(name, field));
-    // A migration's `values` go with its file, and are not in it.
-    let is_beside = same_name(key, "model.migration.values");
+    // A migration's `values` go with its file, and are not in it; nor is a word for what its `strikes` are.
+    let is_beside = same_name(key, "model.migration.values") || value.is_string();
     (is(&["file"]) && !has("file")) || (is(&NODES) && has("file") && !is_beside)
 }
 

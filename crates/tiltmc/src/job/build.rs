@@ -5,10 +5,11 @@ use std::sync::Arc;
 use is_core::params::{self, same_name};
 use is_core::registry::Kind;
 use is_core::{Error, Model, Paid, Payoff, Problem, Result, Run, Strategy};
+use is_market::Reading;
 use serde_json::{Map, Value};
 
-use super::Job;
 use super::resolve::Resolver;
+use super::{Job, assets, dates, entry};
 use crate::{Calendar, catalog};
 
 type Fields = Map<String, Value>;
@@ -18,28 +19,40 @@ const DEFAULT_STRATEGY: &str = "auto";
 impl Job {
     /// The model and the payoff, checked and joined.
     pub fn problem(&self) -> Result<Problem> {
-        Problem::from_shared(self.model()?, self.payoff()?)
+        self.problem_read().map(|(problem, _)| problem)
+    }
+
+    /// [`Self::problem`], and how the files of its market were read.
+    pub(crate) fn problem_read(&self) -> Result<(Problem, Vec<Reading>)> {
+        let (model, readings) = self.model_read()?;
+        Ok((Problem::from_shared(model, self.payoff()?)?, readings))
     }
 
     /// The `[model]` section.
     pub fn model(&self) -> Result<Arc<dyn Model>> {
+        self.model_read().map(|(model, _)| model)
+    }
+
+    /// [`Self::model`], and how the files of its market were read.
+    pub(crate) fn model_read(&self) -> Result<(Arc<dyn Model>, Vec<Reading>)> {
         #[cfg(feature = "risk")]
         if self.has_portfolio() {
-            return Ok(Arc::new(self.portfolio()?));
+            return Ok((Arc::new(self.portfolio()?), Vec::new()));
         }
-        let build = |(name, fields): (String, Map<_, _>)| Kind::<dyn Model>::find(&name)?.build(&fields.into());
-        build(self.resolved("model")?).map_err(|error| error.within("model"))
+        let (name, fields, readings) = self.resolved_as("model", None)?;
+        let model = Kind::<dyn Model>::find(&name).and_then(|kind| kind.build(&fields.into()));
+        Ok((model.map_err(|error| error.within("model"))?, readings))
     }
 
     /// The `[payoff]` section; [`Paid`] if its last payment is on a date before the valuation date.
     pub fn payoff(&self) -> Result<Arc<dyn Payoff>> {
-        let (name, fields) = self.resolved("payoff")?;
-        let is_paid =
-            self.section("payoff").and_then(Value::as_object).is_some_and(|written| is_paid(written, &fields));
-        let payoff = Kind::<dyn Payoff>::find(&name).and_then(|kind| kind.build(&fields.into()));
-        payoff
-            .map(|payoff| if is_paid { Arc::new(Paid::default()) } else { payoff })
-            .map_err(|error| error.within("payoff"))
+        let (name, mut fields) = self.resolved("payoff")?;
+        let build = || {
+            let is_paid = dates::settle(self.section("payoff").unwrap_or(&Value::Null), &mut fields)?;
+            let payoff = Kind::<dyn Payoff>::find(&name)?.build(&fields.into())?;
+            Ok(if is_paid { Arc::new(Paid::default()) } else { payoff })
+        };
+        build().map_err(|error: Error| error.within("payoff"))
     }
 
     /// The job's `valuation_date` and `day_count`.
@@ -54,16 +67,36 @@ impl Job {
 
     /// A section's `kind`, and its other fields with dates and tenors as years and market data read from its files.
     pub(crate) fn resolved(&self, section: &str) -> Result<(String, Fields)> {
-        self.resolved_as(section, None)
+        self.resolved_as(section, None).map(|(kind, fields, _)| (kind, fields))
     }
 
-    /// [`Self::resolved`] for fields that are those of the kind `like`, if one is given. It is the default too.
-    pub(crate) fn resolved_as(&self, section: &str, like: Option<&str>) -> Result<(String, Fields)> {
+    /// [`Self::resolved`] for fields that are those of the kind `like`, if one is given. It is the default too. With
+    /// them comes how each file was read.
+    pub(crate) fn resolved_as(&self, section: &str, like: Option<&str>) -> Result<(String, Fields, Vec<Reading>)> {
+        let calendar = self.calendar_with_dividends()?;
+        let resolve = || {
+            let (kind, mut fields) = self.kind_and_fields(section, like)?;
+            if section == "model" {
+                assets::number(&mut fields)?;
+            }
+            let readings =
+                Resolver::new(section, like.unwrap_or(&kind), calendar, self.directory()).resolve(&mut fields)?;
+            Ok((kind, fields, readings))
+        };
+        resolve().map_err(|error: Error| error.within(section))
+    }
+
+    /// The calendar that keeps each cash dividend after the day before it.
+    fn calendar_with_dividends(&self) -> Result<Calendar> {
         let calendar = self.calendar()?;
-        let (kind, mut fields) = self.kind_and_fields(section, like).map_err(|error| error.within(section))?;
-        let resolver = Resolver { section, kind: like.unwrap_or(&kind), calendar, directory: self.directory() };
-        resolver.resolve(&mut fields).map_err(|error| error.within(section))?;
-        Ok((kind, fields))
+        let Some(mut dividends) = self.get("model.cash_dividends").filter(|_| calendar.has_ties()).cloned() else {
+            return Ok(calendar);
+        };
+        let read = Resolver::new("model", "", calendar, self.directory()).dividends(&mut dividends);
+        read.map_err(|error| error.within("model.cash_dividends"))?;
+        let days =
+            dividends.as_array().into_iter().flatten().filter_map(|paid| entry(paid.as_object()?, "time")?.as_str());
+        Ok(days.fold(calendar, Calendar::with_dividend))
     }
 
     /// The `[strategy]` section; `auto` if there is none.
@@ -100,20 +133,6 @@ impl Job {
         };
         Ok((kind, fields))
     }
-}
-
-/// Whether a payoff's last payment is written as a date that is past. A negative number of years is left to be refused.
-fn is_paid(written: &Fields, resolved: &Fields) -> bool {
-    fn last<'a>(fields: &'a Fields, name: &str) -> Option<&'a Value> {
-        let (_, value) = fields.iter().find(|(key, value)| same_name(key, name) && !value.is_null())?;
-        value.as_array().map_or(Some(value), |list| list.last())
-    }
-    let time = |name| last(resolved, name).and_then(Value::as_f64);
-    let Some(name) = ["payment", "maturity", "times"].into_iter().find(|name| last(written, name).is_some()) else {
-        return false;
-    };
-    let is_past = |paid: f64| paid < 0.0 && time("maturity").is_none_or(|maturity| maturity <= paid);
-    last(written, name).is_some_and(Value::is_string) && time(name).is_some_and(is_past)
 }
 
 /// The strategy of this `kind`, with the options that any kind takes.

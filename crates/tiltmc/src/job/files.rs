@@ -11,7 +11,7 @@ use super::Job;
 /// The keys whose text names a file.
 const FILE_KEYS: [&str; 2] = ["file", "ratings"];
 /// The tables whose keys are the user's own words.
-const FREE_TABLES: [&str; 2] = ["columns", "constants"];
+const FREE_TABLES: [&str; 3] = ["columns", "constants", "where"];
 
 impl Job {
     /// Every file that the job reads, such as a portfolio, a curve or a surface.

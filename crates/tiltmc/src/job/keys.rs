@@ -152,6 +152,12 @@ pub(super) fn expand<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) 
     }
 }
 
+/// The section that a key or a short `name` is in, in a job whose sections have the kinds that `kind_of` gives.
+pub(crate) fn section_of<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) -> Option<&'static str> {
+    let section = |key: &str| split_section(key).map(|(section, _)| section);
+    section(name).or_else(|| section(&expand(name, kind_of).ok()?))
+}
+
 /// Whether `name` is short for a field of the kinds that `kind_of` gives.
 pub(crate) fn applies<'a>(name: &str, kind_of: impl Fn(&str) -> Option<&'a str>) -> bool {
     called(name).iter().any(|key| key.is_of(kind_of(key.section)))

@@ -3,18 +3,20 @@
 use std::collections::BTreeMap;
 
 use is_core::{Code, Error, Finding, Result, params};
+use is_market::Reading;
 use is_math::sort;
 use is_models::{CreditPortfolio, PortfolioBuilder};
-use is_tables::{Heading, Table, name_key, printable};
+use is_tables::{Heading, Table, name_key, printable, quoted};
 
-use super::grid::TableResult;
+pub(super) type TableResult<T> = std::result::Result<T, is_tables::Error>;
 
 /// Each field, and the other names that it goes by. `count` is read only where the job maps it.
-const FIELDS: [(&str, &[&str]); 9] = [
+const FIELDS: [(&str, &[&str]); 10] = [
     ("id", &["id"]),
     ("exposure", &["exposure", "ead", "exposure_at_default"]),
     ("pd", &["pd", "probability_of_default", "default_probability"]),
     ("lgd", &["lgd", "loss_given_default"]),
+    ("recovery", &["recovery", "recovery_rate", "recoveryrate"]),
     ("lgd_sd", &["lgd_sd", "lgd_std", "lgd_stdev", "lgd_std_dev", "lgd_standard_deviation"]),
     ("rating", &["rating"]),
     ("sector", &["sector"]),
@@ -63,6 +65,8 @@ pub(super) struct Columns {
     pub(super) exposure: usize,
     pub(super) pd: Option<Fraction>,
     pub(super) lgd: Option<Fraction>,
+    /// Whether that column has the recovery, 1 − LGD.
+    pub(super) is_recovery: bool,
     pub(super) lgd_sd: Option<Fraction>,
     pub(super) r_squared: Option<Fraction>,
     pub(super) rating: Option<usize>,
@@ -103,6 +107,12 @@ fn divisor(unit: &str) -> Option<f64> {
 
 fn is_loading(name: &str) -> bool {
     name.strip_prefix("loading").is_some_and(|rest| !rest.starts_with(char::is_alphabetic) || rest == "s")
+}
+
+/// Whether a column with this header may say how much of a defaulted loan is lost.
+fn is_of_losses(header: &str) -> bool {
+    let is_sign = |word: &String| ["lgd", "recovery", "recoveries", "rr", "severity"].contains(&word.as_str());
+    Heading::new(header).words().iter().any(is_sign)
 }
 
 fn is_of_borrowers(header: &str) -> bool {
@@ -183,8 +193,17 @@ impl Mapping {
         let pd = if self.is_rated { find("pd")? } else { Some(require("pd").map_err(|error| rated(error, table))?) };
         let rating = if self.is_rated { Some(require("rating")?) } else { find("rating").unwrap_or_default() };
         let r_squared = self.has_matrix.then(|| require("r_squared")).transpose()?;
-        let [pd, lgd, lgd_sd, r_squared] =
-            [pd, find("lgd")?, find("lgd_sd")?, r_squared].map(|column| column.map(&mut fraction));
+        let own = if mapped.contains_key("recovery") && !mapped.contains_key("lgd") { None } else { find("lgd")? };
+        let (lgd, lgd_sd) = (if own.is_some() { own } else { find("recovery")? }, find("lgd_sd")?);
+        if let Some(column) =
+            free().find(|&column| lgd.is_none() && Some(column) != lgd_sd && is_of_losses(&headers[column]))
+        {
+            let name = quoted(&headers[column]);
+            let fix = format!("add `columns = {{ lgd = {name} }}` to the model, or `{{ recovery = {name} }}`");
+            return Err(table.error(format!("there is no column \"lgd\", and {name} may stand for it")).with_fix(fix));
+        }
+        let is_recovery = lgd.is_some() && own.is_none();
+        let [pd, lgd, lgd_sd, r_squared] = [pd, lgd, lgd_sd, r_squared].map(|column| column.map(&mut fraction));
         let loadings = loadings.into_iter().map(fraction).collect();
         let borrower = self.group_by.as_ref().map(|header| table.require(&[header])).transpose()?;
         let (is_rated, labels) =
@@ -194,6 +213,7 @@ impl Mapping {
             exposure,
             pd,
             lgd,
+            is_recovery,
             lgd_sd,
             r_squared,
             rating,
@@ -271,6 +291,36 @@ fn rated(error: is_tables::Error, table: &Table) -> is_tables::Error {
 }
 
 impl Columns {
+    /// How the columns under `headers` are read.
+    pub(super) fn reading(&self, file: &str, headers: &[String]) -> Reading {
+        let mut reading = Reading::new(file);
+        reading.unused = headers.iter().filter(|header| !header.is_empty()).cloned().collect();
+        let plain = [
+            (self.id, "id"),
+            (Some(self.exposure), "exposure"),
+            (self.rating, "rating"),
+            (self.borrower, "borrower"),
+            (self.sector, "sector"),
+            (self.count, "count"),
+        ];
+        let labels = self.labels.iter().map(|(_, column)| (*column, "a label"));
+        for (column, meaning) in
+            plain.into_iter().filter_map(|(column, meaning)| Some((column?, meaning))).chain(labels)
+        {
+            reading.read_as(&headers[column], meaning);
+        }
+        let lgd = if self.is_recovery { "recovery, 1 − lgd" } else { "lgd" };
+        let fractions = [(self.pd, "pd"), (self.lgd, lgd), (self.lgd_sd, "lgd_sd"), (self.r_squared, "r_squared")];
+        let fractions = fractions.into_iter().filter_map(|(fraction, meaning)| Some((fraction?, meaning)));
+        for (Fraction { column, divisor }, meaning) in
+            fractions.chain(self.loadings.iter().map(|&own| (own, "a loading")))
+        {
+            let unit = if divisor == 1.0 { "as fractions".to_owned() } else { format!("divided by {divisor}") };
+            reading.read_as(&headers[column], format!("{meaning}, {unit}"));
+        }
+        reading
+    }
+
     /// The columns that hold numbers.
     pub(super) fn numbers(&self) -> Vec<usize> {
         let fractions =

@@ -2,18 +2,42 @@
 
 use std::path::Path;
 
-use is_core::{Code, Error, Finding, Result};
+use is_core::{Code, Error, Finding, Model, Result};
+use is_market::Reading;
 use is_models::{AssetCorrelation, CreditPortfolio, Portfolio, PortfolioBuilder};
 use is_tables::{Table, TableOptions};
 
-use super::columns::{Columns, Mapping};
-use super::grid::TableResult;
+use super::columns::{Columns, Mapping, TableResult};
+use super::lookups;
 use super::reader::Reader;
 use super::totals::{self, Totals};
+use crate::Job;
 
 /// The portfolio in the file at `path`, with the columns in `by` as its labels.
 pub(super) fn read(model: &CreditPortfolio, by: &[String], path: &Path) -> Result<Portfolio> {
     read_table(model, by, "file", |options, mapping| Table::open(path, options, |key| mapping.knows(key)))
+}
+
+impl Job {
+    /// The findings on the job's portfolio, and how each of its files is read.
+    pub(crate) fn portfolio_readings(&self) -> Result<(Vec<Finding>, Vec<Reading>)> {
+        let (_, mut fields) = self.kind_and_fields("model", None)?;
+        let mut readings = lookups::read(&mut fields, self.directory())?;
+        let model = CreditPortfolio::from_fields(&fields.into())?.with_notes(crate::job::findings(&readings));
+        let Some(path) = model.file.as_ref().map(|name| self.directory().join(name)) else {
+            return Ok((model.portfolio()?.findings(), readings));
+        };
+        let mut reading = Reading::default();
+        let portfolio = read_table(&model, &self.risk_labels(), "file", |options, mapping| {
+            let table = Table::open(&path, options, |key| mapping.knows(key))?;
+            reading = mapping.find(&table)?.0.reading(&path.display().to_string(), table.columns());
+            Ok(table)
+        })?;
+        reading.field = "model.file".to_owned();
+        reading.gave(portfolio.holdings(), |loan| format!("{}: exposure {}", loan.id, loan.exposure));
+        readings.insert(0, reading);
+        Ok((portfolio.findings(), readings))
+    }
 }
 
 /// The portfolio in the table that `open` gives. The table's faults are laid to `field`.

@@ -7,11 +7,12 @@ use is_math::sort;
 use is_models::{Obligor, PortfolioBuilder};
 use is_tables::{Row, name_key};
 
-use super::columns::{Columns, Fraction};
-use super::grid::TableResult;
+use super::columns::{Columns, Fraction, TableResult};
 
 /// The most ids for which room is made at once. Growing the table hashes every id again.
 const RESERVED_IDS: usize = 1 << 22;
+
+const IN_PERCENT: &str = "if the column holds percentages, end its header with (%)";
 
 /// How the numbers of a column of fractions were written.
 #[derive(Clone, Copy, Default)]
@@ -100,6 +101,12 @@ impl Reader {
         let pd = pd.map(|pd| self.pds.read(row, pd)).transpose()?;
         let mut obligor = Obligor::new(pd.unwrap_or(f64::NAN), row.number(columns.exposure)?);
         obligor.lgd = columns.lgd.map(|lgd| self.lgds.read(row, lgd)).transpose()?;
+        if let Some((recovery, lgd)) = obligor.lgd.zip(columns.lgd).filter(|_| columns.is_recovery) {
+            if !(0.0..=1.0).contains(&recovery) {
+                return Err(row.error(lgd.column, "must be between 0 and 1").with_fix(IN_PERCENT));
+            }
+            obligor.lgd = Some(1.0 - recovery);
+        }
         obligor.lgd_sd = columns.lgd_sd.map(fraction).transpose()?;
         obligor.r_squared = columns.r_squared.map(fraction).transpose()?;
         if !columns.loadings.is_empty() {
@@ -164,7 +171,7 @@ impl Reader {
         let error = row.error(column.unwrap_or(columns.exposure), message);
         let may_be_percent = |column| row.number(column).is_ok_and(|number| number > 1.0 && number <= 100.0);
         if ["pd", "lgd", "lgd_sd", "r_squared"].contains(&field.as_str()) && column.is_some_and(may_be_percent) {
-            return error.with_fix("if the column holds percentages, end its header with (%)");
+            return error.with_fix(IN_PERCENT);
         }
         error
     }

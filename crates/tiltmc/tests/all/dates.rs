@@ -94,8 +94,94 @@ fn a_trade_that_has_paid_is_worth_nothing_and_says_so() {
     assert!((today.value - 50.0).abs() < 1e-12 && today.findings.is_empty());
 }
 
+/// The first of each pair of days is as far from today as the second, under 30/360.
+#[test]
+fn a_dividend_comes_after_the_day_before_it_though_both_have_one_time() {
+    for (today, eve, day, days) in
+        [("2027-01-04", "2027-03-31", "2027-04-01", 87.0), ("2027-01-30", "2027-03-30", "2027-03-31", 60.0)]
+    {
+        let value = |payoff: Value, dividend: &str| {
+            let mut model = lognormal(100.0, 0.2, 0.0);
+            model["cash_dividends"] = json!([{"time": dividend, "amount": 5}]);
+            let job = json!({"valuation_date": today, "day_count": "30/360", "model": model, "payoff": payoff});
+            Job::from_value(job).unwrap().price().unwrap().value
+        };
+        let plain = black(1.0, 100.0, 100.0, 0.2 * (days / 360.0_f64).sqrt());
+        assert!((value(call(eve.into()), day) - plain).abs() < 1e-6);
+        let lowered = black(1.0, 100.0, 105.0, 0.2 * (days / 360.0_f64).sqrt());
+        for (maturity, dividend) in [(day, day), (day, eve), (eve, eve)] {
+            assert!((value(call(maturity.into()), dividend) - lowered).abs() < 1e-3, "{maturity}, {dividend}");
+        }
+        let mean = json!({"kind": "vanilla", "strike": 0, "maturity": day, "average": {"times": [eve, day]}});
+        assert!((value(mean, day) - 97.5).abs() < 1e-2);
+    }
+}
+
+#[test]
+fn a_date_that_is_mistyped_into_the_past_is_refused() {
+    let note = |times: Value| {
+        json!({"kind": "autocallable", "notional": 100, "initial": [100], "times": times, "call_level": 1, "coupon": 0.04,
+               "coupon_level": 0.7, "protection_level": 0.6})
+    };
+    let with = |maturity: &str, field: &str, terms: Value| {
+        let mut payoff = call(maturity.into());
+        payoff[field] = terms;
+        payoff
+    };
+    let dates = json!(["2027-07-05", "2026-01-04"]);
+    for (payoff, field) in [
+        (note(dates.clone()), "payoff.times[1]"),
+        (note(json!([0.5, "2026-01-04"])), "payoff.times[1]"),
+        (with("2026-01-04", "average", json!({"times": ["2027-07-05"]})), "payoff.maturity"),
+        (
+            with("2028-01-04", "exercise", json!({"times": ["2027-04-05", "2027-07-05", "2026-10-05"]})),
+            "payoff.exercise.times[2]",
+        ),
+        (
+            with(
+                "2028-01-04",
+                "barrier",
+                json!({"knock": "out", "lower": 80, "times": ["2027-04-05", "2026-07-05", "2027-10-05"]}),
+            ),
+            "payoff.barrier.times[1]",
+        ),
+        (with("2028-01-04", "payment", "2026-01-06".into()), "payoff.payment"),
+    ] {
+        let message = refusal(&dated(lognormal(100.0, 0.2, 0.0), payoff));
+        assert!(message.starts_with(field), "{message}");
+    }
+    let ended = dated(lognormal(100.0, 0.2, 0.0), note(json!(["2026-01-05", "2026-07-06"])));
+    assert_eq!(ended.price().unwrap().findings[0].code, Code::Expired);
+    // A count of 91 days in a cell with a date's format.
+    assert!(refusal(&dated(lognormal(100.0, 0.2, 0.0), call("1900-03-31".into()))).contains("(days)"));
+}
+
+#[test]
+fn a_time_that_misses_the_maturity_by_rounding_is_the_maturity() {
+    let names = json!({"kind": "gaussian-copula", "hazard": [0.02, 0.03], "correlation": 0.3, "rate": 0.03});
+    let jobs = |last: f64| {
+        let option =
+            |field: &str, terms: Value| json!({"kind": "vanilla", "strike": 100, "maturity": 0.3, field: terms});
+        let payoffs = [
+            option("average", json!({"times": [0.1, 0.2, last]})),
+            option("barrier", json!({"knock": "out", "lower": 90, "times": [0.1, last]})),
+            option("payment", last.into()),
+            json!({"kind": "formula", "formula": "max(mean(S) - 100, 0)", "times": [0.1, last], "maturity": 0.3}),
+        ];
+        let swap = json!({"kind": "nth-to-default", "n": 1, "maturity": 0.3, "premium": {"times": [0.1, last]}});
+        let jobs = payoffs
+            .map(|payoff| dated(lognormal(100.0, 0.2, 0.0), payoff))
+            .into_iter()
+            .chain([dated(names.clone(), swap)]);
+        jobs.map(|job| job.price().unwrap().value).collect::<Vec<_>>()
+    };
+    for last in [0.1 + 0.2, 0.3_f64.next_down()] {
+        assert_eq!(jobs(last), jobs(0.3));
+    }
+}
+
 /// A job whose model has `field` in a file with these `contents`, and the folder that holds it.
-fn with_file(mut model: Value, field: &str, contents: &str, options: Value) -> (Job, tempfile::TempDir) {
+pub(crate) fn with_file(mut model: Value, field: &str, contents: &str, options: Value) -> (Job, tempfile::TempDir) {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("data.csv"), contents).unwrap();
     model[field] = options;
@@ -130,7 +216,7 @@ fn a_bad_curve_file_is_refused_with_its_row() {
         ("date,rate\n2028-01-04,0.04\n2028-01-04,0.03\n", "repeats"),
         ("date,rate\n2026-01-04,0.04\n", "before the valuation date"),
         ("date,rate\n01/02/2028,0.04\n01/03/2028,0.04\n", "date_order"),
-        ("date,discount factor\n2028-01-04,0.96\n", "columns = { value"),
+        ("date,EUR,USD\n2028-01-04,0.03,0.04\n", "columns = { value"),
     ];
     for (contents, cause) in files {
         let (job, _folder) = with_file(lognormal(100.0, 0.2, 0.0), "rate", contents, json!({}));
