@@ -5,7 +5,7 @@ use std::env::consts::EXE_SUFFIX;
 use crate::shell::{Outcome, cargo, command, run, target};
 
 pub(crate) const HELP: &str = "\
-matrix, papers and coverage take --help for their filters, and also:
+matrix, papers, coverage and laws take --help for their filters, and also:
   --package NAME  Run the binary NAME-harness of that package, which has its own kinds in it
   --dev           Use the dev profile, which builds sooner and gives other timings
 ";
@@ -20,6 +20,10 @@ pub(crate) fn papers(arguments: &[String]) -> Outcome {
 
 pub(crate) fn coverage(arguments: &[String]) -> Outcome {
     harness("coverage", arguments)
+}
+
+pub(crate) fn laws(arguments: &[String]) -> Outcome {
+    harness("laws", arguments)
 }
 
 pub(crate) fn job_reference(arguments: &[String]) -> Outcome {

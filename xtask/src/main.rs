@@ -24,6 +24,7 @@ const TASKS: &[Task] = &[
         "Count how often the 95% intervals hold, on the papers' contracts and thousands of random jobs",
         harness::coverage,
     ),
+    ("laws", "Hold thousands of random jobs of every kind to laws that need no reference", harness::laws),
     ("snapshots", "Check the snapshots of every pairing; with --accept, update them", harness::snapshots),
     ("job-reference", "Write docs/job-reference.md from the registries", harness::job_reference),
     ("peers", "Time tiltmc beside QuantLib, FinancePy and NumPy; --help lists the options", peers::compare),

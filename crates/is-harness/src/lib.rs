@@ -2,7 +2,9 @@
 
 mod closed_form;
 mod coverage;
+mod draw;
 mod job_reference;
+mod laws;
 mod markdown;
 mod matrix;
 mod outcome;
@@ -27,6 +29,7 @@ enum Command {
     Matrix(matrix::Options),
     Papers(papers::Options),
     Coverage(coverage::Options),
+    Laws(laws::Options),
     /// Write the reference of every job field, from the registries
     JobReference {
         /// The Markdown file to write
@@ -41,6 +44,7 @@ pub fn main() -> ExitCode {
         Command::Matrix(options) => options.run(),
         Command::Papers(options) => options.run(),
         Command::Coverage(options) => options.run(),
+        Command::Laws(options) => options.run(),
         Command::JobReference { out } => job_reference().and_then(|text| write(&out, &text)),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };

@@ -1,21 +1,21 @@
-//! Seeded random jobs of every kind, held against independent references and identities.
+//! Seeded random jobs held against independent references. What needs none is left to [the laws](crate::laws).
 //!
 //! No trusted figure may be wrong, few results may be untrusted, and the intervals must hold as often as they say
 //! without being wider than they need to be. A job that `auto` values without sampling is also priced by sampling.
 
 mod case;
-mod draw;
 mod judge;
 mod kinds;
+mod models;
 mod references;
 
 use rayon::prelude::*;
 use tiltmc::engine::params::{self, same_name};
 use tiltmc::{Error, Result};
 
-use self::draw::Draw;
 use self::judge::Score;
 use self::kinds::KINDS;
+use crate::draw::Draw;
 use crate::markdown::{self, row};
 
 /// The name that stands for every kind.

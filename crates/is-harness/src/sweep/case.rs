@@ -12,8 +12,7 @@ const BUMP: f64 = 4e-4;
 pub(super) struct Case {
     /// Each weight with a job's `model` and `payoff`.
     pub(super) legs: Vec<(f64, Value)>,
-    /// `None` where the only check is that of `auto` against sampling.
-    pub(super) truth: Option<Figure>,
+    pub(super) truth: Figure,
     /// The true Greeks of the one leg.
     pub(super) greeks: Vec<(Greek, Figure)>,
 }
@@ -27,17 +26,12 @@ impl Case {
     /// Payoffs whose weighted values add up to `truth`.
     pub(super) fn identity(model: &Value, legs: impl IntoIterator<Item = (f64, Value)>, truth: f64) -> Self {
         let legs = legs.into_iter().map(|(weight, payoff)| (weight, json!({"model": model, "payoff": payoff})));
-        Self { legs: legs.collect(), truth: Some(Figure::new(truth, PRECISION * truth.abs())), greeks: Vec::new() }
-    }
-
-    /// A job with no reference, on which `auto` must agree with sampling.
-    pub(super) fn unknown(model: &Value, payoff: Value) -> Self {
-        Self { truth: None, ..Self::known(model, payoff, 0.0) }
+        Self { legs: legs.collect(), truth: Figure::new(truth, PRECISION * truth.abs()), greeks: Vec::new() }
     }
 
     /// Adds an absolute `error` to that of the reference.
     pub(super) fn within(mut self, error: f64) -> Self {
-        self.truth.iter_mut().for_each(|truth| truth.std_error += error);
+        self.truth.std_error += error;
         self
     }
 

@@ -55,13 +55,13 @@ impl Score {
         }
     }
 
-    /// Counts a result, and holds it against `truth` if it is trusted.
-    fn add(&mut self, case: &Case, priced: &Priced, truth: Option<Figure>) {
+    /// Counts a result, and holds it against the truth if it is trusted.
+    fn add(&mut self, case: &Case, priced: &Priced) {
         self.results += 1;
         if let Some(doubted) = priced.estimates.iter().find(|estimate| !estimate.trusted) {
             return self.untrusted.push(format!("untrusted ({}): {}", doubted.warnings.join("; "), priced.jobs));
         }
-        let (Some(truth), [first, others @ ..]) = (truth, &priced.estimates[..]) else { return };
+        let (truth, [first, others @ ..]) = (case.truth, &priced.estimates[..]) else { return };
         self.hold("the value", priced.sum, priced.bias, truth, &priced.jobs);
         for (greek, truth) in &case.greeks {
             let sensitivity = &first.greeks[greek];
@@ -120,13 +120,11 @@ pub(super) fn score(case: &Case, seed: u64) -> Score {
     let mut score = Score::default();
     let mut judge = || -> Result<()> {
         let Some(auto) = Priced::new(case, None, seed)? else { return Ok(()) };
-        score.add(case, &auto, case.truth);
+        score.add(case, &auto);
         if auto.estimates.iter().any(|estimate| estimate.paths == 0)
             && let Some(sampled) = Priced::new(case, Some("sampling"), seed)?
         {
-            let own = Figure::new(auto.sum.value, auto.sum.std_error + auto.bias);
-            let is_trusted = auto.estimates.iter().all(|estimate| estimate.trusted);
-            score.add(case, &sampled, case.truth.or(is_trusted.then_some(own)));
+            score.add(case, &sampled);
         }
         Ok(())
     };

@@ -13,7 +13,7 @@ mod notes;
 mod rates;
 
 use super::case::Case;
-use super::draw::Draw;
+use crate::draw::Draw;
 
 /// A name, and what draws a case of it.
 type Kind = (&'static str, fn(&mut Draw) -> Case);
@@ -27,35 +27,25 @@ pub(super) const KINDS: &[Kind] = &[
     ("continuous-barrier-greeks", barriers::continuous_greeks),
     ("discrete-barrier", barriers::discrete),
     ("discrete-barrier-greeks", barriers::discrete_greeks),
-    ("in-plus-out", barriers::in_plus_out),
-    ("jump-barrier", barriers::under_jumps),
     ("geometric-average", averages::geometric),
-    ("average-parity", averages::parity),
     ("lookback", averages::lookback),
     ("realised-variance", averages::realised_variance),
     ("legs", legs::sum),
     ("note", legs::note),
     ("exchange", baskets::exchange),
-    ("basket-parity", baskets::parity),
     ("best-plus-worst", baskets::best_plus_worst),
-    ("shape-as-formula", baskets::as_formula),
-    ("autocallable", notes::on_one_asset),
     ("autocallable-never-called", notes::never_called),
     ("worst-of-touch", notes::worst_of_touch),
     ("continuous-extreme", exercise::extreme),
-    ("bermudan", exercise::one_asset),
     ("never-early", exercise::never_early),
     ("curves", market::curves),
     ("cash-dividend", market::cash_dividend),
-    ("seasoned-parity", market::seasoned_parity),
     ("rebate", market::rebate),
     ("local-vol", market::local_vol),
     ("cir-bond", rates::cir_bond),
     ("gaussian-rates", rates::gaussian),
     ("loss-tail", defaults::loss_tail),
-    ("every-nth-default", defaults::every_nth),
     ("migration", banks::migration),
     ("uniform-lgds", banks::uniform_lgds),
-    ("every-tranche", banks::every_tranche),
     ("every-nth-on-curves", banks::every_nth),
 ];

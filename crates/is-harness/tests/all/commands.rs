@@ -37,6 +37,8 @@ fn a_filter_that_selects_nothing_is_refused_with_the_cause() {
         ("papers --only capriotti-11", "capriotti-10"),
         ("coverage --only ghs-1", "no contract"),
         ("coverage --kind lookbak", "lookback"),
+        ("laws --law unit", "units"),
+        ("laws --model cir --payoff digital", "fits"),
     ] {
         let (status, output) = harness(folder.path(), arguments);
         assert!(status == 2 && output.contains(cause), "{arguments}: {output}");
@@ -55,6 +57,13 @@ fn a_slice_of_the_random_jobs_is_right() {
     let folder = tempfile::tempdir().unwrap();
     let (status, output) = harness(folder.path(), "coverage --kind all --jobs 2");
     assert!(status == 0 && output.contains("intervals hold"), "{output}");
+}
+
+#[test]
+fn a_slice_of_the_random_jobs_obeys_the_laws() {
+    let folder = tempfile::tempdir().unwrap();
+    let (status, output) = harness(folder.path(), "laws --jobs 48 --shrink 0");
+    assert!(status == 0 && output.contains("Of 48 jobs, 0 break a law"), "{output}");
 }
 
 #[test]

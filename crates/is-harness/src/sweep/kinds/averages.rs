@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::europeans::option;
+use crate::draw::{Draw, SPOT, rounded};
 use crate::sweep::case::Case;
-use crate::sweep::draw::{Draw, SPOT, rounded};
 use crate::sweep::references::{Lognormal, Ramp, fields};
 
 /// A geometric mean is lognormal.
@@ -20,16 +20,6 @@ pub(super) fn geometric(draw: &mut Draw) -> Case {
             * Ramp::of(&payoff).mean(asset.start + asset.drift * time * (n + 1.0) / (2.0 * n), deviation)
     };
     Case::known(&model, payoff.clone(), price(&model)).with_greeks(price, 1e-13)
-}
-
-/// A call less a put is the mean of the forwards less the strike, under any model.
-pub(super) fn parity(draw: &mut Draw) -> Case {
-    let (model, fixings, time) = (draw.one_asset(), draw.pick(&[1, 4, 12, 52]), draw.pick(&[0.25, 1.0, 2.0]));
-    let (strike, [rate, dividend]) = (draw.level(&model, time, -1.0, 1.0), fields(&model, ["rate", "dividend"]));
-    let forward = |k: u32| SPOT * ((rate - dividend) * time * f64::from(k) / f64::from(fixings)).exp();
-    let mean = (1..=fixings).map(forward).sum::<f64>() / f64::from(fixings);
-    let leg = |side: &str| json!({"kind": "vanilla", "type": side, "strike": strike, "maturity": time, "average": {"fixings": fixings}});
-    Case::identity(&model, [(1.0, leg("call")), (-1.0, leg("put"))], (-rate * time).exp() * (mean - strike))
 }
 
 /// Spitzer's identity: with aₖ = E max(1, Sₖ/S₀), the mean maxima mₙ over n steps have n·mₙ = Σ aₖ·mₙ₋ₖ.

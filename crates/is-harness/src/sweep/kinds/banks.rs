@@ -1,10 +1,10 @@
-//! Credit beyond the Gaussian two-state book: t copulas, migration, borrowers, beta LGDs, sectors and hazard curves.
+//! Credit beyond the Gaussian two-state book: t copulas, migration, borrowers, beta LGDs and hazard curves.
 
 use serde_json::{Value, json};
 use tiltmc::engine::math::normal::{cdf, inverse_cdf, pdf};
 
+use crate::draw::Draw;
 use crate::sweep::case::Case;
-use crate::sweep::draw::Draw;
 
 /// The step and the reach of the trapezoid rule over each normal, and its relative error.
 const STEP: f64 = 0.2;
@@ -90,21 +90,6 @@ pub(super) fn uniform_lgds(draw: &mut Draw) -> Case {
     let obligor = json!({"count": count, "pd": pd, "exposure": 1, "lgd": 0.5, "lgd_sd": 12_f64.sqrt().recip(), "loadings": [loading]});
     let model = json!({"kind": "credit-portfolio", "copula": copula(is_t.then_some(2.0)), "obligors": [obligor]});
     Case::known(&model, json!({"kind": "loss-tail", "threshold": threshold}), truth).within(RULE_ERROR * truth)
-}
-
-/// Tranches that cover a book of sectors add up to its expected loss, whatever the copula and the LGDs' laws.
-pub(super) fn every_tranche(draw: &mut Draw) -> Case {
-    let (mut obligors, mut mean) = (Vec::new(), 0.0);
-    for (sector, count, exposure) in [("a", 30, 1.0), ("b", 10, 3.0), ("c", 1, draw.scale(5.0, 5000.0))] {
-        let (pd, lgd) = (draw.scale(0.01, 0.05) / exposure, draw.uniform(0.2, 0.8));
-        mean += f64::from(count) * pd * exposure * lgd;
-        obligors.push(json!({"sector": sector, "r_squared": draw.uniform(0.0, 0.5), "count": count, "pd": pd,
-            "exposure": exposure, "lgd": lgd, "lgd_sd": draw.uniform(0.0, 0.35)}));
-    }
-    let (near, far, cut) = (draw.uniform(0.0, 0.7), draw.uniform(0.0, 0.3), draw.uniform(0.5, 6.0));
-    let model = json!({"kind": "credit-portfolio", "copula": copula(draw.pick(&[None, Some(3.0), Some(12.0)])), "obligors": obligors,
-        "correlation": {"sectors": ["a", "b", "c"], "matrix": [[1, near, far], [near, 1, far], [far, far, 1]]}});
-    Case::identity(&model, [(1.0, tranche(0.0, cut)), (1.0, tranche(cut, 1e6))], mean)
 }
 
 /// Protection on every default in turn is protection on each name, under any copula and hazard curves.

@@ -1,10 +1,10 @@
-//! Barriers, against the method of images, a forward recursion, and in + out = plain.
+//! Barriers, against the method of images and a forward recursion.
 
 use serde_json::{Value, json};
 
 use super::europeans::option;
+use crate::draw::Draw;
 use crate::sweep::case::Case;
-use crate::sweep::draw::Draw;
 use crate::sweep::references::{Lognormal, Ramp, fields};
 
 /// The absolute error of a reference, in which a knock-in is the plain value less the knock-out.
@@ -71,32 +71,4 @@ pub(super) fn discrete_greeks(draw: &mut Draw) -> Case {
     let dates = draw.pick(&[2, 4, 12]);
     let (payoff, case) = lognormal(draw, &dates.into(), 0.05);
     case.with_greeks(|model| price(model, &payoff), ERROR)
-}
-
-/// A barrier on a payoff that it cannot rule out.
-fn live(draw: &mut Draw, model: &Value) -> Value {
-    let monitoring = draw.pick(&[Some(4), Some(12), None]).map_or("continuous".into(), Value::from);
-    let maturity = draw.pick(&[0.25, 1.0]);
-    let (side, sign) = draw.pick(&[("lower", -1.0), ("upper", 1.0)]);
-    let barrier = json!({"knock": draw.pick(&["in", "out"]), "monitoring": monitoring, side: draw.level(model, maturity, 0.6 * sign, 1.5 * sign)});
-    let strike = draw.level(model, maturity, -0.3, 0.3);
-    json!({"kind": "vanilla", "type": draw.side(), "strike": strike, "maturity": maturity, "barrier": barrier})
-}
-
-pub(super) fn in_plus_out(draw: &mut Draw) -> Case {
-    let model = draw.one_asset();
-    let payoff = live(draw, &model);
-    let knocked = |knock: &str| {
-        let mut payoff = payoff.clone();
-        payoff["barrier"]["knock"] = knock.into();
-        (1.0, payoff)
-    };
-    let mut plain = payoff.clone();
-    plain.as_object_mut().map(|fields| fields.remove("barrier"));
-    Case::identity(&model, [knocked("in"), knocked("out"), (-1.0, plain)], 0.0)
-}
-
-pub(super) fn under_jumps(draw: &mut Draw) -> Case {
-    let model = draw.merton();
-    Case::unknown(&model, live(draw, &model))
 }

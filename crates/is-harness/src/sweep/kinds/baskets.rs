@@ -1,9 +1,9 @@
-//! Payoffs on several assets, against Margrabe's formula, parities and the same payoff typed as a formula.
+//! Payoffs on several assets, against Margrabe's formula and Black's.
 
 use serde_json::{Value, json};
 
+use crate::draw::Draw;
 use crate::sweep::case::Case;
-use crate::sweep::draw::{Draw, rounded};
 use crate::sweep::references::{Lognormal, Ramp, fields};
 
 /// One asset of `model` alone.
@@ -27,17 +27,6 @@ pub(super) fn exchange(draw: &mut Draw) -> Case {
     Case::known(&model, json!({"kind": "spread", "strike": 0, "maturity": time}), truth)
 }
 
-pub(super) fn parity(draw: &mut Draw) -> Case {
-    let (count, time) = (draw.pick(&[2, 3, 10]), draw.maturity());
-    let (model, weights) = (draw.assets(count), (0..count).map(|_| draw.uniform(0.1, 1.0)).collect::<Vec<_>>());
-    let mean: f64 =
-        weights.iter().enumerate().map(|(index, weight)| weight * forward(asset(&model, index), time)).sum();
-    let strike = rounded(mean * (0.3 * time.sqrt() * draw.uniform(-1.0, 1.0)).exp());
-    let leg =
-        |side: &str| json!({"kind": "basket", "weights": weights, "type": side, "strike": strike, "maturity": time});
-    Case::identity(&model, [(1.0, leg("call")), (-1.0, leg("put"))], asset(&model, 0).discount(time) * (mean - strike))
-}
-
 /// Of two assets, the best and the worst are the first and the second.
 pub(super) fn best_plus_worst(draw: &mut Draw) -> Case {
     let (model, time) = (draw.assets(2), draw.maturity());
@@ -50,29 +39,4 @@ pub(super) fn best_plus_worst(draw: &mut Draw) -> Case {
         (1.0, payoff)
     };
     Case::identity(&model, [leg("best-of"), leg("worst-of")], value(0) + value(1))
-}
-
-pub(super) fn as_formula(draw: &mut Draw) -> Case {
-    let (model, time) = (draw.assets(3), draw.pick(&[0.5, 1.0, 2.0]));
-    let strikes = [(); 3].map(|()| draw.uniform(90.0, 130.0));
-    let (strike, far) = (draw.uniform(30.0, 120.0), draw.level(&model, time, 1.0, 3.0));
-    let [a, b, c] = [0, 1, 2].map(|index| format!("(S{} - {})", index + 1, strikes[index]));
-    let (mut shape, formula) = match draw.pick(&["multistrike", "pyramid", "madonna", "best-of-digital"]) {
-        kind @ "multistrike" => (json!({"kind": kind, "strikes": strikes}), format!("max({a}, {b}, {c}, 0)")),
-        kind @ "pyramid" => (
-            json!({"kind": kind, "strikes": strikes, "strike": strike}),
-            format!("max(abs{a} + abs{b} + abs{c} - {strike}, 0)"),
-        ),
-        kind @ "madonna" => (
-            json!({"kind": kind, "strikes": strikes, "strike": strike}),
-            format!("max(sqrt({a}^2 + {b}^2 + {c}^2) - {strike}, 0)"),
-        ),
-        kind => (json!({"kind": kind, "strike": far}), format!("max(S1, S2, S3) >= {far}")),
-    };
-    shape["maturity"] = time.into();
-    Case::identity(
-        &model,
-        [(1.0, shape), (-1.0, json!({"kind": "formula", "formula": formula, "maturity": time}))],
-        0.0,
-    )
 }

@@ -1,10 +1,10 @@
-//! Losses and default swaps under the Gaussian copula.
+//! Losses under the Gaussian copula.
 
 use serde_json::json;
 use tiltmc::engine::math::normal::{cdf, inverse_cdf, pdf};
 
+use crate::draw::Draw;
 use crate::sweep::case::Case;
-use crate::sweep::draw::Draw;
 
 /// The step and the reach of the trapezoid rule over the factor.
 const STEP: f64 = 0.02;
@@ -41,14 +41,4 @@ pub(super) fn loss_tail(draw: &mut Draw) -> Case {
         json!({"kind": "loss-tail", "threshold": threshold}),
         truth,
     )
-}
-
-/// Protection on the first, second and every later default is protection on each name, whatever their correlation.
-pub(super) fn every_nth(draw: &mut Draw) -> Case {
-    let hazards: Vec<f64> = (0..draw.pick(&[2, 3, 5])).map(|_| draw.scale(0.003, 0.1)).collect();
-    let (rate, recovery, time) = (draw.uniform(0.0, 0.08), draw.uniform(0.1, 0.6), draw.pick(&[1.0, 5.0]));
-    let model = json!({"kind": "gaussian-copula", "hazard": hazards, "correlation": draw.uniform(0.0, 0.8), "rate": rate, "recovery": recovery});
-    let single = |hazard: &f64| (1.0 - recovery) * hazard / (hazard + rate) * -(-(hazard + rate) * time).exp_m1();
-    let legs = (1..=hazards.len()).map(|n| (1.0, json!({"kind": "nth-to-default", "n": n, "maturity": time})));
-    Case::identity(&model, legs, hazards.iter().map(single).sum())
 }

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use crate::closed_form;
+use crate::draw::{Draw, rounded};
 use crate::sweep::case::Case;
-use crate::sweep::draw::{Draw, rounded};
 use crate::sweep::references;
 
 /// The absolute error of a formula that subtracts prices near the spot.

@@ -3,21 +3,11 @@
 use serde_json::{Value, json};
 use tiltmc::engine::math::normal::cdf;
 
+use crate::draw::Draw;
 use crate::sweep::case::Case;
-use crate::sweep::draw::Draw;
 
 fn dates(draw: &mut Draw) -> Value {
     json!({"dates": draw.pick(&[2, 3, 6, 12])})
-}
-
-/// Regression against the recursion, from in the money to far out of it.
-pub(super) fn one_asset(draw: &mut Draw) -> Case {
-    let (model, maturity) = (draw.pick(&[Draw::black_scholes, Draw::merton])(draw), draw.maturity());
-    let (kind, side) = (draw.pick(&["vanilla", "vanilla", "digital"]), draw.side());
-    let (low, high) = if side == "call" { (-1.0, 5.0) } else { (-5.0, 1.0) };
-    let strike = draw.level(&model, maturity, low, high);
-    let payoff = json!({"kind": kind, "type": side, "strike": strike, "maturity": maturity, "exercise": dates(draw)});
-    Case::unknown(&model, payoff)
 }
 
 /// A convex payoff on assets that pay nothing is never exercised early while interest is positive.

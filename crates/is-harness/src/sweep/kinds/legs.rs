@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
+use crate::draw::{Draw, rounded};
 use crate::sweep::case::Case;
-use crate::sweep::draw::{Draw, rounded};
 use crate::sweep::references::{Lognormal, Ramp};
 
 fn between(low: f64, high: f64) -> Ramp {

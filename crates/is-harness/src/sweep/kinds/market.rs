@@ -1,4 +1,4 @@
-//! Curves, cash dividends, trades in mid-life, rebates, theta and local volatility.
+//! Curves, cash dividends, rebates, theta and local volatility.
 
 use serde_json::{Value, json};
 use tiltmc::engine::math::normal::{cdf, pdf};
@@ -6,8 +6,8 @@ use tiltmc::engine::math::quadrature::Rule;
 use tiltmc::engine::math::root::brent;
 use tiltmc::{Figure, Greek};
 
+use crate::draw::Draw;
 use crate::sweep::case::Case;
-use crate::sweep::draw::Draw;
 use crate::sweep::references::{Lognormal, Ramp, fields};
 
 /// The relative bump of a reference's times, for theta.
@@ -75,30 +75,6 @@ pub(super) fn cash_dividend(draw: &mut Draw) -> Case {
         (0..panels).flat_map(|k| rule.points(edge(k), edge(k + 1))).map(|(z, w)| w * pdf(z) * given(z)).sum();
     let wiped = if payoff["type"] == "put" { ramp.constant * cdf(ruin) } else { 0.0 };
     Case::known(&model, payoff, law.discount(maturity) * (alive + wiped))
-}
-
-/// Under any model with curves and an early dividend, a call less a put on a partly fixed average is a forward.
-pub(super) fn seasoned_parity(draw: &mut Draw) -> Case {
-    let (mut model, maturity, count) = (draw.one_asset(), draw.pick(&[0.25, 0.5, 1.0]), draw.pick(&[1, 3, 12]));
-    let [rate, dividend] = [(-0.02, 0.1), (0.0, 0.06)].map(|(low, high)| Steps::new(draw, maturity, low, high));
-    let (time, amount, [spot]) = (maturity * draw.uniform(0.05, 0.3), draw.uniform(0.0, 2.0), fields(&model, ["spot"]));
-    (model["rate"], model["dividend"]) = (rate.curve(1.0), dividend.curve(1.0));
-    model["cash_dividends"] = json!([{"time": time, "amount": amount}]);
-    let growth = |time: f64| (rate.integral(time) - dividend.integral(time)).exp();
-    let forward = |at: f64| growth(at) * (spot - if at >= time { amount / growth(time) } else { 0.0 });
-    let past: Vec<f64> = (0..draw.pick(&[1, 4, 20])).map(|_| draw.uniform(85.0, 115.0)).collect();
-    let coming = (1..=count).map(|k| forward(maturity * f64::from(k) / f64::from(count)));
-    let mean = coming.chain(past.iter().copied()).sum::<f64>() / (f64::from(count) + past.len() as f64);
-    let (strike, payment) = (draw.uniform(0.97, 1.03) * mean, maturity + draw.uniform(0.0, 0.1));
-    let option = |side: &str| {
-        json!({"kind": "vanilla", "type": side, "strike": strike, "maturity": maturity, "payment": payment,
-               "average": {"fixings": count, "past": past}})
-    };
-    Case::identity(
-        &model,
-        [(1.0, option("call")), (-1.0, option("put"))],
-        (-rate.integral(payment)).exp() * (mean - strike),
-    )
 }
 
 /// The value of a barrier option with a rebate, whose maturity is `time`, under a `black-scholes` section.

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
+use crate::draw::Draw;
 use crate::sweep::case::Case;
-use crate::sweep::draw::Draw;
 use crate::sweep::references::{Lognormal, Ramp, fields};
 
 /// Two or three independent assets, with the law of each.
@@ -33,14 +33,6 @@ fn terms(draw: &mut Draw) -> Value {
     let levels: Vec<f64> = (0..dates).map(|k| first - step * f64::from(k)).collect();
     json!({"kind": "autocallable", "notional": 100, "times": times, "call_level": levels, "memory": draw.pick(&[true, false]),
         "coupon": draw.uniform(0.0, 0.05), "coupon_level": draw.uniform(0.6, 1.0), "protection_level": draw.uniform(0.5, 0.9)})
-}
-
-/// Any note on one asset, on which the recursion must agree with sampling.
-pub(super) fn on_one_asset(draw: &mut Draw) -> Case {
-    let (model, mut note) = (draw.pick(&[Draw::black_scholes, Draw::merton])(draw), terms(draw));
-    note["protection_monitoring"] = [json!("maturity"), json!("continuous"), json!(24)][draw.pick(&[0, 1, 2])].clone();
-    note["initial"] = draw.uniform(85.0, 125.0).into();
-    Case::unknown(&model, note)
 }
 
 /// A protected note on independent assets that is never called, and forgets its coupons, is a strip of digitals.

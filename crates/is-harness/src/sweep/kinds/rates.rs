@@ -5,8 +5,8 @@ use tiltmc::engine::math::normal::{cdf, pdf};
 use tiltmc::engine::math::quadrature::Rule;
 
 use crate::closed_form;
+use crate::draw::{Draw, rounded};
 use crate::sweep::case::Case;
-use crate::sweep::draw::{Draw, rounded};
 
 pub(super) fn cir_bond(draw: &mut Draw) -> Case {
     let model = json!({"kind": "cir", "initial_rate": draw.scale(0.002, 0.1), "mean_reversion": draw.scale(0.1, 1.5),

@@ -1,47 +1,10 @@
-//! The random terms of one job.
+//! The random models and levels of the sweep.
 
-use rand::Rng;
 use serde_json::{Value, json};
-use tiltmc::engine::Stream;
 
-/// The price today of the one asset of a drawn model.
-pub(super) const SPOT: f64 = 100.0;
-
-/// The numbers of one job, which depend on the seed, its kind and its index alone.
-pub(super) struct Draw(Stream);
-
-/// `x` to five digits, so that a job that fails is short enough to read.
-pub(super) fn rounded(x: f64) -> f64 {
-    format!("{x:.4e}").parse().unwrap_or(x)
-}
+use crate::draw::{Draw, SPOT, rounded};
 
 impl Draw {
-    pub(super) fn new(seed: u64, kind: &str, index: u64) -> Self {
-        Self(Stream::new(seed, kind, index))
-    }
-
-    /// A seed for a run.
-    pub(super) fn seed(&mut self) -> u64 {
-        self.0.next_u32().into()
-    }
-
-    pub(super) fn uniform(&mut self, low: f64, high: f64) -> f64 {
-        rounded(low + (high - low) * f64::from(self.0.next_u32()) / f64::from(u32::MAX))
-    }
-
-    /// A number whose logarithm is uniform.
-    pub(super) fn scale(&mut self, low: f64, high: f64) -> f64 {
-        rounded(self.uniform(low.ln(), high.ln()).exp())
-    }
-
-    pub(super) fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
-        choices[self.0.next_u32() as usize % choices.len()]
-    }
-
-    pub(super) fn maturity(&mut self) -> f64 {
-        self.pick(&[0.1, 0.25, 0.5, 1.0, 2.0, 5.0])
-    }
-
     /// `"call"` or `"put"`.
     pub(super) fn side(&mut self) -> &'static str {
         self.pick(&["call", "put"])
@@ -77,17 +40,6 @@ impl Draw {
             "long_run_variance": self.scale(0.03, 0.12), "vol_of_variance": self.uniform(0.2, 1.0),
             "correlation": self.uniform(-0.9, 0.1)});
         self.asset("heston", fields)
-    }
-
-    pub(super) fn hull_white_sv(&mut self) -> Value {
-        let fields = json!({"variance": self.scale(0.02, 0.15), "variance_drift": self.uniform(-0.2, 0.2),
-            "vol_of_variance": self.uniform(0.2, 0.8), "correlation": self.uniform(-0.8, -0.1)});
-        self.asset("hull-white-sv", fields)
-    }
-
-    /// Any model of one asset.
-    pub(super) fn one_asset(&mut self) -> Value {
-        self.pick(&[Self::black_scholes, Self::merton, Self::heston, Self::hull_white_sv])(self)
     }
 
     /// Lognormal assets with one correlation.
