@@ -16,6 +16,7 @@ pub mod fourier;
 mod index;
 mod index_adjoint;
 mod markov;
+mod stateful;
 mod steering;
 
 use std::sync::Arc;
@@ -26,6 +27,7 @@ pub use self::exercise::{EarlyExercise, KnockOut, Passage};
 pub use self::index::{IndexOption, Piece, Term};
 pub(crate) use self::index_adjoint::IndexAdjoint;
 pub use self::markov::{Jumps, Markov, Period, Separable, StochasticVariance, Variance};
+pub use self::stateful::{IssuerCall, Stateful};
 pub use self::steering::{Diffusion, KnockIn, Level, Stepwise};
 use crate::Simulator;
 pub use crate::traits::offers::Offers;
@@ -86,6 +88,21 @@ impl JumpCounts {
     /// The capability with these normals.
     pub fn new(normals: impl IntoIterator<Item = usize>) -> Self {
         Self { normals: normals.into_iter().collect() }
+    }
+}
+
+/// From a payoff: no two paths' discounted values are further apart than this.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Bounded {
+    /// The greatest value less the least.
+    pub width: f64,
+}
+
+impl Bounded {
+    /// The capability with this width.
+    pub fn new(width: f64) -> Self {
+        Self { width }
     }
 }
 

@@ -30,7 +30,7 @@ pub use random::points::Points;
 pub use random::stream::Stream;
 pub use statistics::boundary::{Boundary, ExerciseRegion};
 pub use statistics::estimate::{Diagnostics, Estimate, Seconds, Stopped};
-pub use statistics::figure::{Bias, Bounds, Figure};
+pub use statistics::figure::{Bias, Bounds, CashFlow, Figure};
 pub use statistics::finding::{Code, Finding};
 pub use traits::adjoint::Adjoint;
 pub use traits::context::FitContext;

@@ -69,6 +69,12 @@ impl Row {
         self.reduce(|a, b| a + b)
     }
 
+    /// Whether every lane is 0, of either sign.
+    #[inline(always)]
+    pub fn is_zero(&self) -> bool {
+        vectorized! { self.0.iter().fold(0, |bits, x| bits | x.to_bits()) << 1 == 0 }
+    }
+
     /// The largest lane.
     #[inline(always)]
     pub fn largest(&self) -> f64 {

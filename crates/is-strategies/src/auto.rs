@@ -6,7 +6,6 @@
 
 use std::sync::{Arc, LazyLock};
 
-use is_core::capability::EarlyExercise;
 use is_core::params::{self, same_name};
 use is_core::registry::Kind;
 use is_core::{Budget, Candidate, Error, Fit, FitContext, Integrand, Method, Problem, Result, Strategy};
@@ -68,7 +67,7 @@ impl Auto {
 
 impl Strategy for Auto {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
-        let (mut methods, exercises) = (self.methods()?, problem.capability::<EarlyExercise>().is_some());
+        let (mut methods, exercises) = (self.methods()?, problem.has_choice());
         if self.method.is_none() {
             features::require_credit(problem)?;
         }

@@ -1,6 +1,5 @@
 //! What the runner does for a contract with early exercise, whose value is known only between two bounds.
 
-use crate::capability::EarlyExercise;
 use crate::{Bias, Bounds, Budget, Code, Error, Estimate, Figure, Finding, Problem, Result};
 
 /// Sampling ends once the bounds are this many standard errors apart: more paths could then narrow the interval by
@@ -11,10 +10,10 @@ const WIDE_GAP: f64 = 4.0;
 
 /// Refuses a problem with early exercise, unless what is to value it `exercises`.
 pub(crate) fn require_exercise(problem: &Problem, exercises: bool) -> Result<()> {
-    if exercises || problem.capability::<EarlyExercise>().is_none() {
+    if exercises || !problem.has_choice() {
         return Ok(());
     }
-    Err(Error::not_applicable("has no policy for early exercise; `auto` fits one"))
+    Err(Error::not_applicable("has no policy for early exercise or a call; `auto` fits one"))
 }
 
 /// Whether the gap between `bounds` so outweighs their errors that more paths are of no use.
@@ -28,6 +27,7 @@ pub(crate) fn attach(estimate: &mut Estimate, bounds: Bounds, budget: Budget) {
     if estimate.std_error > 0.0 {
         let critical_value = (estimate.ci95[1] - estimate.value) / estimate.std_error;
         estimate.ci95[1] = estimate.ci95[1].max(value + critical_value * std_error);
+        estimate.ci95[0] = estimate.ci95[0].min(bounds.lower.value - critical_value * bounds.lower.std_error);
     }
     estimate.ci95[1] = estimate.ci95[1].max(value);
     estimate.bounds = Some(bounds);

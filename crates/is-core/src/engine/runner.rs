@@ -2,7 +2,6 @@
 
 use std::time::Instant;
 
-use crate::capability::EarlyExercise;
 use crate::driver::Decision;
 use crate::engine::bounds;
 use crate::engine::companion::Companion;
@@ -14,7 +13,7 @@ use crate::greeks::Plan;
 use crate::statistics::diagnostics::Resolution;
 use crate::statistics::estimate::FORMAT;
 use crate::statistics::tally::Tally;
-use crate::{Diagnostics, Estimate, Figure, Finding, Fit, Problem, Result, Run, Seconds, Stopped};
+use crate::{Diagnostics, Estimate, Figure, Finding, Fit, Greek, Problem, Result, Run, Seconds, Stopped};
 
 /// The half-width of the interval of a value that needed no sampling, in numerical errors.
 const EXACT_HALF_WIDTH: f64 = 2.0;
@@ -38,6 +37,9 @@ pub fn sample(problem: &Problem, fit: &Fit, run: &Run) -> Result<Estimate> {
     let (greeks, findings) = plan.report(&look.companions, look.resolution, run);
     estimate.greeks = greeks;
     estimate.add_findings(findings);
+    if run.greeks.iter().any(|greek| matches!(greek, Greek::Delta | Greek::Gamma)) {
+        estimate.add_findings(problem.contract().spot_finding());
+    }
     Ok(estimate)
 }
 
@@ -140,10 +142,11 @@ impl Outcome<'_> {
             diagnostics: Diagnostics { pilot_paths: fit.pilot_paths, details: fit.details.clone(), ..diagnostics },
             warnings: Finding::messages(&findings),
             findings,
+            cash_flows: problem.contract().cash_flows(figure, &mut extras),
             extras,
             greeks: Default::default(),
         };
-        if problem.capability::<EarlyExercise>().is_some() {
+        if problem.has_choice() {
             bounds::attach(&mut estimate, integrand.bounds(&look.outputs), budget);
         }
         Ok(estimate)

@@ -14,7 +14,7 @@ use rand::Rng;
 pub(crate) use self::coupling::carried;
 pub(crate) use self::verdict::{conclude, doubt};
 use self::witness::Witness;
-use crate::capability::{EarlyExercise, Stepping};
+use crate::capability::Stepping;
 use crate::engine::companion::Companion;
 use crate::engine::runner::{Look, sample_aside};
 use crate::greeks::Plan;
@@ -82,7 +82,7 @@ impl Stepped {
         let Some(stepping) = stepping.cloned() else { return Ok(None) };
         let witness = Witness::find(&problem, &stepping, fit, seed)?;
         // A path of early exercise looks ahead from every date, which costs many times its steps.
-        let looks_ahead = problem.capability::<EarlyExercise>().is_some();
+        let looks_ahead = problem.has_choice();
         let path_cost = if looks_ahead { fit.sampler.integrand(&problem)?.cost() } else { problem.dimension() };
         Ok(Some(Self { problem, path_cost, stepping, fit: fit.clone(), witness }))
     }

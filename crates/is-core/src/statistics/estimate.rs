@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Bias, Bounds, Figure, Finding, Greek, Sensitivity};
+use crate::{Bias, Bounds, CashFlow, Figure, Finding, Greek, Sensitivity};
 
 /// The version of the serialised [`Estimate`].
 pub(crate) const FORMAT: u32 = 1;
@@ -29,7 +29,8 @@ pub struct Estimate {
     /// [`sample`](crate::sample), which does not measure it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bias: Option<Bias>,
-    /// With early exercise, the bounds on the value. [`Self::value`] is the lower, and [`Self::ci95`] spans both.
+    /// With early exercise or an issuer's call, the bounds on the value. [`Self::value`] is the lower, or with a call
+    /// the upper, and [`Self::ci95`] spans both.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bounds: Option<Bounds>,
     /// The paths in the estimate; 0 if none were needed.
@@ -58,6 +59,9 @@ pub struct Estimate {
     /// Further values of the contract, such as a swap's fair spread.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub extras: BTreeMap<String, Figure>,
+    /// For a script, what is expected on each date on which it can pay or stop.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cash_flows: Vec<CashFlow>,
     /// The sensitivities that the run asked for.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub greeks: BTreeMap<Greek, Sensitivity>,

@@ -21,13 +21,32 @@ impl Bias {
     }
 }
 
-/// Bounds on the value of a contract with early exercise.
+/// What a contract with several payments is expected to do on one date.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CashFlow {
+    /// The date, in years from today.
+    pub time: f64,
+    /// The expected payment, undiscounted.
+    pub payment: Figure,
+    /// The probability that it stops on this date, or is called.
+    pub stop_probability: Figure,
+}
+
+impl CashFlow {
+    /// The cash flow with these fields.
+    pub fn new(time: f64, payment: Figure, stop_probability: Figure) -> Self {
+        Self { time, payment, stop_probability }
+    }
+}
+
+/// Bounds on the value of a contract with early exercise, or with an issuer's call.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Bounds {
-    /// The value of the policy that was found.
+    /// The value of the holder's policy that was found; with a call, a value that no issuer can go below.
     pub lower: Figure,
-    /// A value that no policy can exceed.
+    /// A value that no holder can exceed; with a call, the value of the issuer's policy that was found.
     pub upper: Figure,
     /// If a number of dates stood for American exercise, their bias. The upper bound allows for it, and it is part
     /// of [`Estimate::bias`](crate::Estimate::bias).

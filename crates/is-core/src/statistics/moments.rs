@@ -124,6 +124,8 @@ impl Moments {
 pub(crate) struct Accumulator {
     moments: Moments,
     weight: f64,
+    /// That of the blocks of zeros, which the lanes' cells leave out until the end.
+    zeros: f64,
     means: Row,
     squares: Row,
 }
@@ -136,7 +138,7 @@ impl Accumulator {
             Grouping::Replicates => REPLICATES,
         };
         let moments = Moments { grouping, exponent: EMPTY, cells: vec![Cell::default(); cells] };
-        Self { moments, weight: 0.0, means: Row::ZERO, squares: Row::ZERO }
+        Self { moments, weight: 0.0, zeros: 0.0, means: Row::ZERO, squares: Row::ZERO }
     }
 
     pub(crate) fn exponent(&self) -> i32 {
@@ -180,6 +182,13 @@ impl Accumulator {
         }
     }
 
+    /// Adds a whole block of zeros at no cost, as most dates of a daily cash flow have; false among strata, where it cannot.
+    pub(crate) fn add_zeros(&mut self, weight: f64) -> bool {
+        let can = !matches!(self.moments.grouping, Grouping::Strata(_));
+        self.zeros += if can { weight } else { 0.0 };
+        can
+    }
+
     fn add_block(&mut self, terms: &Row, weight: f64) {
         self.weight += weight;
         let share = weight / self.weight;
@@ -199,6 +208,7 @@ impl Accumulator {
         for i in (0..LANES).step_by(stride) {
             let lane = Cell { weight: self.weight, mean: self.means[i], squares: self.squares[i] };
             self.moments.cells[i % cells].merge(lane);
+            self.moments.cells[i % cells].merge(Cell { weight: self.zeros, ..Cell::default() });
         }
         self.moments
     }

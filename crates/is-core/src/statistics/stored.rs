@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Deserializer};
 
-use crate::{Bias, Bounds, Code, Diagnostics, Estimate, Figure, Finding, Greek, Seconds, Sensitivity, Stopped};
+use crate::{
+    Bias, Bounds, CashFlow, Code, Diagnostics, Estimate, Figure, Finding, Greek, Seconds, Sensitivity, Stopped,
+};
 
 /// The fields as they are stored. One that the first release did not write needs a default.
 #[derive(Deserialize)]
@@ -36,6 +38,8 @@ struct Stored {
     findings: Vec<Finding>,
     #[serde(default)]
     extras: BTreeMap<String, Figure>,
+    #[serde(default)]
+    cash_flows: Vec<CashFlow>,
     #[serde(default)]
     greeks: BTreeMap<Greek, Sensitivity>,
 }

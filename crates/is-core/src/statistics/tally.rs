@@ -144,6 +144,9 @@ impl Tallier {
         let total = if count == LANES { weights.sum() } else { weights[..count].iter().sum() };
         self.sums.weight = (self.sums.weight + scale(total, exponent)).min(1e300);
         for (output, row) in values.iter().enumerate() {
+            if output > 0 && count == LANES && row.is_zero() && self.outputs[output].add_zeros(block_weight) {
+                continue;
+            }
             let mut terms = Row::from_fn(|i| row[i] * weights[i]);
             if !terms.sum().is_finite() {
                 self.sums.overflowed = true;

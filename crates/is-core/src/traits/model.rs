@@ -217,6 +217,11 @@ impl Layout {
         self.global + step * self.factors + factor
     }
 
+    /// The number of steps that end by `time`, but for rounding.
+    pub fn steps_until(&self, time: f64) -> usize {
+        self.times.partition_point(|&end| end <= time * (1.0 + 1e-13))
+    }
+
     /// The length of `step`.
     pub fn duration(&self, step: usize) -> f64 {
         self.times[step] - step.checked_sub(1).map_or(0.0, |previous| self.times[previous])

@@ -24,7 +24,8 @@ impl Offers {
         self.0.retain(|offer| !offer.is::<T>());
     }
 
-    pub(crate) fn get<T: Any>(&self) -> Option<&T> {
+    /// The capability of type `T`, if one has been offered.
+    pub fn get<T: Any>(&self) -> Option<&T> {
         self.0.iter().find_map(|offer| offer.downcast_ref())
     }
 }

@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use crate::traits::offers::Offers;
-use crate::{Figure, Finding, Frame, Market, Result, Row, Schedule, Simulator, Smoothness};
+use crate::{CashFlow, Figure, Finding, Frame, Market, Result, Row, Schedule, Simulator, Smoothness};
 
 /// A contract's terms.
 pub trait Payoff: Debug + Send + Sync {
@@ -32,6 +32,11 @@ pub trait Contract: Send + Sync {
         Vec::new()
     }
 
+    /// What the user should know of delta and gamma, such as that a strike moves with the spot.
+    fn spot_finding(&self) -> Option<Finding> {
+        None
+    }
+
     /// How smooth the payoff is in the path. Claiming too much makes the errors of Greeks too small.
     fn smoothness(&self) -> Smoothness {
         Smoothness::Jumps
@@ -53,6 +58,11 @@ pub trait Contract: Send + Sync {
 
     /// Derives, changes or removes extras once `value` and they are estimated.
     fn summarize(&self, _value: Figure, _extras: &mut BTreeMap<String, Figure>) {}
+
+    /// What is expected on each date, once `value` and the extras are estimated. It removes the extras that it uses.
+    fn cash_flows(&self, _value: Figure, _extras: &mut BTreeMap<String, Figure>) -> Vec<CashFlow> {
+        Vec::new()
+    }
 
     /// Adds the payoff's [capabilities](crate::capability).
     fn offer(&self, _offers: &mut Offers) {}

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use is_math::lane;
 
-use crate::capability::{IndexAdjoint, Offers, Stepping};
+use crate::capability::{EarlyExercise, IndexAdjoint, Offers, Stateful, Stepping};
 use crate::traits::auxiliary::with_auxiliary;
 use crate::{
     Adjoint, Branch, Contract, Error, Integrand, Layout, Market, Model, Paths, Payoff, Result, Resumable, Row,
@@ -144,6 +144,12 @@ impl Problem {
     /// The [capability](crate::capability) of type `T`, if the model or the payoff offers it.
     pub fn capability<T: Any>(&self) -> Option<&T> {
         self.0.offers.get()
+    }
+
+    /// Whether its value depends on a policy: the holder's early exercise, or the issuer's call.
+    pub fn has_choice(&self) -> bool {
+        self.capability::<EarlyExercise>().is_some()
+            || self.capability::<Stateful>().is_some_and(|it| it.call.is_some())
     }
 
     /// The model's paths from any date and state onwards, if it can give them.

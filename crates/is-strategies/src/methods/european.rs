@@ -3,7 +3,7 @@
 //! The run samples the contract less its [`Proxy`], each as the fitted sampler would alone, and adds the proxy's value
 //! in continuous time. That removes the variance which the last price explains, and the same part of the steps' bias.
 
-use is_core::capability::{Characteristic, EarlyExercise};
+use is_core::capability::Characteristic;
 use is_core::fourier::{self, Proxy};
 use is_core::{AnySampler, Candidate, Error, Estimate, Fit, FitContext, Integrand, LANES, Problem, Result, Sampler};
 use is_fitting::Improvement;
@@ -33,7 +33,7 @@ fn controlled(problem: &Problem, candidate: &Candidate, context: &FitContext) ->
     let paths = (candidate.cost / path_cost as f64).min(context.budget().limit(path_cost) as f64);
     // With prescribed steps the value asked for has their bias, and a European would be its own control.
     let applies = problem.capability::<Characteristic>().is_some_and(|characteristic| !characteristic.prescribed)
-        && problem.capability::<EarlyExercise>().is_none()
+        && !problem.has_choice()
         && fourier::european(problem).is_none();
     if !applies || !fit.sampler.follows_steps() || paths < LEAST_PATHS {
         return Ok(None);
