@@ -60,15 +60,22 @@ impl Bridge {
     pub fn apply(&self, block: &mut [Row]) {
         vectorized! {
             for &(a, b) in &self.swaps {
-                let (left, right) = block.split_at_mut(b);
-                std::mem::swap(&mut left[a], &mut right[0]);
+                swap_rows(block, a, b);
             }
-            for &(a, b, c, s) in &self.splits {
-                let (left, right) = block.split_at_mut(b);
-                let (x, y) = (&mut left[a], &mut right[0]);
-                for i in 0..LANES {
-                    (x[i], y[i]) = (c.mul_add(x[i], s * y[i]), s.mul_add(x[i], -c * y[i]));
-                }
+            for split in &self.splits {
+                reflect_rows(block, split);
+            }
+        }
+    }
+
+    /// Turns a block of normals into coordinates.
+    pub fn invert(&self, block: &mut [Row]) {
+        vectorized! {
+            for split in self.splits.iter().rev() {
+                reflect_rows(block, split);
+            }
+            for &(a, b) in self.swaps.iter().rev() {
+                swap_rows(block, a, b);
             }
         }
     }
@@ -83,6 +90,21 @@ impl Bridge {
     pub(crate) fn to_coordinates(&self, point: &mut [f64]) {
         self.splits.iter().rev().for_each(|split| reflect(point, split));
         self.swaps.iter().rev().for_each(|&(a, b)| point.swap(a, b));
+    }
+}
+
+#[inline(always)]
+fn swap_rows(block: &mut [Row], a: usize, b: usize) {
+    let (left, right) = block.split_at_mut(b);
+    std::mem::swap(&mut left[a], &mut right[0]);
+}
+
+#[inline(always)]
+fn reflect_rows(block: &mut [Row], &(a, b, c, s): &(usize, usize, f64, f64)) {
+    let (left, right) = block.split_at_mut(b);
+    let (x, y) = (&mut left[a], &mut right[0]);
+    for i in 0..LANES {
+        (x[i], y[i]) = (c.mul_add(x[i], s * y[i]), s.mul_add(x[i], -c * y[i]));
     }
 }
 
@@ -106,6 +128,8 @@ mod tests {
         assert!((vector::norm(&normals) - vector::norm(&coordinates)).abs() < 1e-14);
         let end: f64 = (0..6).map(|step| layout.duration(step).sqrt() * normals[layout.index(step, 1)]).sum();
         assert!((end - coordinates[2]).abs() < 1e-14);
+        bridge.invert(&mut block);
+        assert!(vector::distance(&vector::lane_of(&block, 9), &coordinates) < 1e-14);
         bridge.to_coordinates(&mut normals);
         assert!(vector::distance(&normals, &coordinates) < 1e-14);
     }

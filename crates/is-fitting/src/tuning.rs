@@ -115,11 +115,11 @@ fn with_typical(mut centres: Vec<Centre>, regions: &Regions, integrand: &dyn Int
 /// The design for `centres` and the shells, what a run on it would be, and the number of shells that it misses.
 fn design(target: &Target, regions: &Regions, mut centres: Vec<Centre>) -> Result<(Design, Forecast, usize)> {
     let (layout, space) = (target.problem.layout(), &regions.space);
-    let mut shells = Vec::new();
+    let (mut shells, mut unfitted) = (Vec::new(), Vec::new());
     for branch in regions.shells.iter().take(MAX_SHELLS) {
-        shells.extend(shell::fit(target, space, Some(branch))?);
+        shell::fit(target, space, Some(branch))?.map_or_else(|| unfitted.push(branch), |shell| shells.push(shell));
     }
-    let missed = regions.shells.len().min(MAX_SHELLS) - shells.len();
+    let missed = search::unserved(unfitted, target.problem, target.context)?;
     let floor = shells.iter().map(|(_, part)| part.size).sum::<f64>().ln() - WITHIN_SHELL;
     centres.retain(|centre| centre.mode.log_height > floor);
     let (mut design, mut forecast) = match centres.is_empty() {

@@ -42,9 +42,14 @@ impl<'a> Aim<'a> {
         aim
     }
 
-    /// Whether `branch` tells the sign of a sum in one of its cases. Beside a baseline that sign is no way to lose.
-    pub(super) fn is_case_of_a_sum(&self, branch: &Branch) -> bool {
-        self.baseline.is_some() && branch.ramp && branch.conditions.len() > 2
+    /// Whether `branch` only tells the sign of a sum in one of its cases, or that an amount has fallen to zero. The payoff
+    /// is continuous there, so beside a baseline neither is a way to lose that could lie hidden.
+    pub(super) fn hides_no_jump(&self, branch: &Branch) -> bool {
+        let own = self.problem.branches();
+        let count = own.iter().flat_map(|own| &own.conditions).max().map_or(0, |last| last + 1);
+        let is_amount = |c: usize| own.iter().any(|own| own.ramp && count + own.conditions[0] == c);
+        let has_fallen = matches!(branch.conditions[..], [failure] if is_amount(failure));
+        self.baseline.is_some() && (branch.ramp && branch.conditions.len() > 2 || has_fallen)
     }
 
     pub(super) fn values(&self, normals: &[Row]) -> Row {

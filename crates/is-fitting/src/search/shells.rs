@@ -68,10 +68,12 @@ pub(super) fn look(aim: &Aim, branches: &[Branch]) -> Result<Vec<Look>> {
         let before = rows::squared_norm(&block);
         Stretch::along(&direction, &scales, &mut block[layout.global..]);
         let (after, margins) = (rows::squared_norm(&block), aim.margins(&block));
+        // A branch may hold where the payoff is at its baseline, or hold only by rounding.
+        let values = aim.values(&block);
         let weights = Row::from_fn(|i| (count * scales[i].ln() + 0.5 * (before[i] - after[i])).exp());
         for (look, branch) in looks.iter_mut().zip(branches) {
             let least = least_margin(branch, &margins);
-            let met = |i: &usize| least[*i] > 0.0;
+            let met = |i: &usize| least[*i] > 0.0 && values[*i] != 0.0;
             let chance = (NARROW_LANES..LANES).filter(met).map(|i| weights[i]).sum::<f64>() / LANES as f64;
             look.chance = look.chance.max(chance);
             look.is_met_by_narrow |= (0..NARROW_LANES).filter(met).count() > 1;

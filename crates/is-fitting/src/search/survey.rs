@@ -4,7 +4,7 @@
 //! branches, rays are cast along every asset's own direction, and annealed chains roam the leading coordinates.
 
 use is_core::capability::{IndexOption, JumpCounts, Landmarks, LogAffine, Mixing};
-use is_core::{Branch, LANES, Problem, Result, Scratch};
+use is_core::{Branch, LANES, Problem, Result};
 use is_math::{sort, vector};
 
 use super::aim::{Aim, drop_seen, likeliest_branch};
@@ -12,7 +12,7 @@ use super::ascent::ascend;
 use super::centres::{Centre, Mode, NEGLIGIBLE, SAME, SAME_CORNER, insert, is_near};
 use super::climb::{Climb, climb};
 use super::rays::{self, RAY_LOSS};
-use super::{annealing, edges, shells};
+use super::{annealing, edges, lost, shells};
 use crate::space::{HORIZON, Probe, Space};
 
 /// Climbs stop at this step: a pilot moves the centres further anyway.
@@ -134,7 +134,7 @@ impl<'a> Survey<'a> {
             }
             match climbed {
                 Climb::Reached(centre) => self.settle(centre, Some(branch))?,
-                Climb::Lost => self.failures[usize::from(aim.is_case_of_a_sum(branch))].push(branch),
+                Climb::Lost => self.failures[usize::from(aim.hides_no_jump(branch))].push(branch),
                 Climb::Stalled if !is_shell => self.failures[1].push(branch),
                 _ => {}
             }
@@ -162,21 +162,7 @@ impl<'a> Survey<'a> {
         let points: Vec<&[f64]> = self.centres.iter().map(|centre| &*centre.mode.point).collect();
         drop_seen(&mut lost, &self.margins, &points)?;
         drop_seen(&mut stalled, &self.margins, &points)?;
-        if !lost.is_empty() {
-            // A condition that fails by the same amount on the wildest paths, as one on today's price does, always fails.
-            // So does one that stops at exactly zero on several, as a price less its own maximum does.
-            let mut block = Scratch::new(space.size());
-            self.aim.context.stream().fill_normal(&mut block);
-            let spread = |j: usize, i: usize| HORIZON * i as f64 / (LANES * (2 + j)) as f64;
-            block.iter_mut().enumerate().for_each(|(j, row)| row.update(|i, x| x * spread(j, i)));
-            let margins = self.margins.block(&block, LANES)?;
-            let never_holds = |&c: &usize| {
-                let top = margins[c].largest();
-                let ties = margins[c].iter().filter(|&&x| x == top).count();
-                top <= 0.0 && ties == LANES || top == 0.0 && ties > 1
-            };
-            lost.retain(|branch| !branch.conditions.iter().any(never_holds));
-        }
+        lost::drop_impossible(&mut lost, &self.margins, self.aim)?;
         for _ in 0..MAX_SECOND_TRIES {
             let Some(branch) = lost.iter().chain(&stalled).find(|it| !self.failures[0].contains(it)).copied() else {
                 break;
@@ -191,6 +177,9 @@ impl<'a> Survey<'a> {
                 self.settle(centre.unwrap_or(best.point.clone()), Some(branch))?;
             }
             self.follow(ends)?;
+        }
+        if let Some(log_height) = lost::drop_typical(&mut lost, self.aim)? {
+            insert(&mut self.centres, Mode { point: vec![0.0; space.size()], log_height }.into());
         }
         Ok(lost.len())
     }
