@@ -2,10 +2,13 @@
 //!
 //! The text is parsed ([`syntax`]), given its meaning as a graph ([`lower`]), and compiled to run on blocks of paths
 //! ([`program`]). From the graph come the structures that strategies use: an index option if the formula is one
-//! ([`index`]), and otherwise margins and branches ([`branches`]).
+//! ([`index`]), and otherwise margins and branches ([`branches`]). A [`script`] has statements around the same
+//! expressions.
 
+mod barrier;
 mod branches;
 mod claims;
+mod compiled;
 mod curve;
 mod domain;
 mod extreme;
@@ -18,23 +21,24 @@ mod monotone;
 mod ops;
 mod products;
 mod program;
+mod script;
 mod syntax;
+mod variables;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use is_core::capability::{Claims, IndexOption};
 use is_core::params::OneOr;
-use is_core::{Branch, Contract, Error, Market, Paid, Payoff, Result, Row, Schedule, check};
+use is_core::{Contract, Error, Market, Paid, Payoff, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use self::lower::{Lowered, Scope};
-use self::program::Program;
+use self::compiled::Compiled;
+use self::lower::Scope;
+pub use self::script::{Script, ScriptSchedule, TracedBlock};
+use crate::equity;
 use crate::equity::average::Dates;
-use crate::equity::contract::{Amount, Terms, Walk};
-use crate::equity::piecewise::Piecewise;
-use crate::equity::{self, Shape};
+use crate::equity::contract::Terms;
 use crate::exercise::{self, Exercisable};
 use crate::{Average, Barrier, Exercise};
 
@@ -51,6 +55,16 @@ is_core::register!(
 );
 
 /// Pays the value of an expression at maturity.
+///
+/// ```
+/// use is_core::{Market, Payoff, Underlying};
+/// use is_payoffs::Formula;
+///
+/// let asian = Formula::new("max(mean(S) - K, 0)", 1.0).with_constant("K", 100.0).with_fixings(4);
+/// let contract = asian.contract(&Market::flat(Underlying::Equity(vec![100.0]), 0.05))?;
+/// assert_eq!(contract.schedule().dates, [0.25, 0.5, 0.75, 1.0]);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Formula {
@@ -130,20 +144,6 @@ impl Formula {
     pub fn with_exercise(self, exercise: Exercise) -> Self {
         Self { exercise: Some(exercise), ..self }
     }
-
-    fn check_constants(&self) -> Result<()> {
-        for (name, &value) in &self.constants {
-            let shown: String = name.chars().take(60).flat_map(char::escape_debug).collect();
-            if !name.starts_with(syntax::starts_name) || !name.chars().all(syntax::continues_name) {
-                return Err(Error::invalid(shown, "is no name: use letters, digits and `_`, and start with a letter"));
-            }
-            if name.starts_with('S') && lower::asset_number(name).is_some() {
-                return Err(Error::invalid(shown, "is the name of an asset"));
-            }
-            check::amount(&shown, value)?;
-        }
-        Ok(())
-    }
 }
 
 impl Exercisable for Formula {
@@ -167,7 +167,7 @@ impl Payoff for Formula {
         if terms.is_paid() {
             return Paid::default().contract(market);
         }
-        self.check_constants().map_err(|error| error.within("constants"))?;
+        variables::check_numbers(&self.constants).map_err(|error| error.within("constants"))?;
         let dates = Average::of(self.fixings, self.start, self.times.clone(), self.past.clone());
         let Dates { times: fixings, past } =
             dates.map_or(Ok(Dates::default()), |dates| dates.dates(maturity, spots.len()))?;
@@ -175,17 +175,20 @@ impl Payoff for Formula {
         let scope =
             Scope { constants: &self.constants, spots, maturity, past: &past, is_exercised: exercise.is_some() };
         let lowered = syntax::parse(&self.formula).and_then(|expression| lower::lower(&expression, &scope, fixings));
-        let lowered = lowered.map_err(|fault| fault.in_text(&self.formula))?;
+        let lowered = lowered.map_err(|fault| fault.in_text("formula", &self.formula))?;
         if let Some(exercise) = exercise {
             return exercise.contract(self, market, maturity, self.barrier.as_ref());
         }
         let times = program::times(&lowered.graph, lowered.root, maturity);
-        domain::check(&lowered, spots, &times).map_err(|fault| fault.in_text(&self.formula))?;
+        domain::check(&lowered, spots, &times).map_err(|fault| fault.in_text("formula", &self.formula))?;
+        if let Some(sides) = barrier::Sides::find(&lowered).filter(|_| self.barrier.is_none() && maturity > 0.0) {
+            return sides.contract(market, maturity, self.payment);
+        }
         let has_extremes = !lowered.graph.extremes.is_empty();
         let mut is_clash = false;
         let contract = terms.contract(&times, |schedule| {
             is_clash = has_extremes && schedule.continuous;
-            Compiled::new(lowered, schedule)
+            Compiled::new(lowered.graph, lowered.root, schedule).reading_spot(lowered.reads_spot)
         })?;
         if is_clash {
             let message = "cannot be continuous beside `lowest` or `highest`; write it in the formula, as in \
@@ -193,72 +196,5 @@ impl Payoff for Formula {
             return Err(Error::invalid("barrier", message));
         }
         Ok(contract)
-    }
-}
-
-struct Compiled {
-    amount: Program,
-    branches: Vec<Branch>,
-    /// Computes the margins, or the index if there is one.
-    margins: Program,
-    index: Option<(IndexOption, Piecewise)>,
-    /// One normal for each extreme in continuous time.
-    auxiliary: usize,
-    /// The claims, if there is no index.
-    claims: Option<Claims>,
-}
-
-impl Compiled {
-    fn new(Lowered { mut graph, root, .. }: Lowered, schedule: &Schedule) -> Self {
-        let (amount, auxiliary) = (Program::new(&graph, &[root], schedule), graph.extremes.len());
-        if let Some(found) = index::recognise(&graph, root, schedule) {
-            let (index, shape) = (graph.sum(&found.index), Piecewise::new(vec![1.0], found.pieces));
-            let margins = Program::new(&graph, &[index], schedule);
-            return Self {
-                amount,
-                branches: shape.branches(),
-                margins,
-                index: Some((found.option, shape)),
-                auxiliary,
-                claims: None,
-            };
-        }
-        let claims = claims::recognise(&graph, root, schedule);
-        let derived = graph.value(root).is_none().then(|| branches::derive(&graph, root)).flatten();
-        let (branches, graph, margins) = derived.unwrap_or_default();
-        Self { amount, branches, margins: Program::new(&graph, &margins, schedule), index: None, auxiliary, claims }
-    }
-}
-
-impl Amount for Compiled {
-    fn pay(&self, walk: Walk) -> Row {
-        self.amount.run(walk, |_| {})[self.amount.outputs[0]]
-    }
-
-    fn branches(&self) -> Vec<Branch> {
-        self.branches.clone()
-    }
-
-    fn margins(&self, walk: Walk, margins: &mut [Row]) {
-        let rows = self.margins.run(walk, |_| {});
-        if let Some((_, shape)) = &self.index {
-            return shape.margins(&[rows[self.margins.outputs[0]]], margins);
-        }
-        for (margin, &row) in margins.iter_mut().zip(&self.margins.outputs) {
-            // A margin is undefined only outside the `if` that guards it, where the guard's margin leads the way.
-            margin.update(|i, _| if rows[row][i].is_nan() { 1.0 } else { rows[row][i] });
-        }
-    }
-
-    fn claims(&self, last: usize) -> Option<Claims> {
-        self.index.as_ref().map(|(option, _)| Claims::of_option(option, last)).or_else(|| self.claims.clone())
-    }
-
-    fn index(&self) -> Option<IndexOption> {
-        self.index.as_ref().map(|(option, _)| option.clone())
-    }
-
-    fn auxiliary(&self) -> usize {
-        self.auxiliary
     }
 }

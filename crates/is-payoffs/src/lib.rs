@@ -22,7 +22,7 @@ pub use equity::level::{BestOfDigital, Cash};
 pub use equity::norm::{Madonna, Pyramid};
 pub use equity::rainbow::{BestOf, Multistrike, WorstOf};
 pub use exercise::Exercise;
-pub use formula::Formula;
+pub use formula::{Formula, Script, ScriptSchedule, TracedBlock};
 pub use loss_tail::LossTail;
 pub use loss_tranche::LossTranche;
 pub use nth_to_default::{NthToDefault, Premium};

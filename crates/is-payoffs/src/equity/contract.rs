@@ -27,6 +27,14 @@ pub(crate) trait Amount: Send + Sync {
         0
     }
 
+    /// See [`Contract::spot_finding`].
+    fn spot_finding(&self) -> Option<Finding> {
+        None
+    }
+
+    /// Adds its other capabilities. The contract pays between 0 and `most` times the amount, if that is finite.
+    fn offer(&self, _offers: &mut Offers, _most: f64) {}
+
     /// The amount as claims, if it can be written so, on a schedule whose last date has the index `last`.
     fn claims(&self, last: usize) -> Option<Claims>;
 }
@@ -157,7 +165,13 @@ impl<A: Amount> Contract for Equity<A> {
         margins.iter_mut().for_each(|row| row.update(move |_, x| discount * x));
     }
 
+    fn spot_finding(&self) -> Option<Finding> {
+        self.amount.spot_finding()
+    }
+
     fn offer(&self, offers: &mut Offers) {
+        let has_rebate = self.monitor.as_ref().is_some_and(|monitor| monitor.rebate.is_some());
+        self.amount.offer(offers, if has_rebate { f64::INFINITY } else { self.discount });
         let amount = self.schedule.dates.len().checked_sub(1).and_then(|last| self.amount.claims(last));
         let claims = amount.and_then(|amount| claims::of(amount, self.monitor.as_ref(), &self.schedule, self.discount));
         claims.into_iter().for_each(|claims| offers.add(claims));

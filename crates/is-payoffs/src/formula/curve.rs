@@ -49,6 +49,10 @@ impl Curve {
         self.binary(Binary::Max, &Self::line(0.0, 0.0).plus(-1.0, self)?)
     }
 
+    pub(super) fn pieces(&self) -> &[Piece] {
+        &self.0
+    }
+
     pub(super) fn len(&self) -> usize {
         self.0.len()
     }

@@ -174,7 +174,7 @@ fn fold_of(operation: Binary, slope: f64) -> Option<Fold> {
 }
 
 /// The one gauge of all `parts`, which is none if they are constants; `None` if they have several.
-fn shared<'a>(parts: impl IntoIterator<Item = &'a OnGauge>) -> Option<Option<usize>> {
+pub(super) fn shared<'a>(parts: impl IntoIterator<Item = &'a OnGauge>) -> Option<Option<usize>> {
     let mut gauges = parts.into_iter().filter_map(|part| part.0);
     let first = gauges.next();
     gauges.all(|other| Some(other) == first).then_some(first)

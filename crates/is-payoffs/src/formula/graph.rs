@@ -23,6 +23,8 @@ pub(super) enum Node {
     Previous(Id, u64),
     /// An asset's lowest (`Min`) or highest (`Max`) price in continuous time, from today to maturity.
     Extreme(Binary, usize),
+    /// A script's number of this slot, such as a variable before a block, and whether it is always 0 or 1.
+    Input(usize, bool),
     /// A node folded over some of the fixings by `Add`, `Max` or `Min`.
     Over(Binary, Id, Span),
     Unary(Unary, Id),
@@ -40,6 +42,18 @@ impl Node {
             _ => ([0; 3], 0),
         };
         ids.into_iter().take(count)
+    }
+
+    /// The same operation on other operands.
+    pub(super) fn map(self, new: impl Fn(Id) -> Id) -> Self {
+        match self {
+            Self::Previous(a, today) => Self::Previous(new(a), today),
+            Self::Over(fold, a, span) => Self::Over(fold, new(a), span),
+            Self::Unary(operation, a) => Self::Unary(operation, new(a)),
+            Self::Binary(operation, a, b) => Self::Binary(operation, new(a), new(b)),
+            Self::If(a, b, c) => Self::If(new(a), new(b), new(c)),
+            leaf => leaf,
+        }
     }
 }
 
@@ -66,6 +80,15 @@ pub(super) struct Linear {
     pub(super) constant: f64,
     /// Weights of zero stay, since their nodes may be NaN.
     pub(super) terms: BTreeMap<Id, f64>,
+}
+
+/// The ids of some nodes, in order, each with that of its copy.
+pub(super) struct Copies(Vec<(Id, Id)>);
+
+impl Copies {
+    pub(super) fn of(&self, id: Id) -> Id {
+        self.0[self.0.partition_point(|pair| pair.0 < id)].1
+    }
 }
 
 #[derive(Clone, Default)]
@@ -158,7 +181,7 @@ impl Graph {
     /// The node for `body` on the fixing before.
     pub(super) fn previous(&mut self, body: Id) -> Id {
         let mut today = vec![f64::NAN; body + 1];
-        for id in self.needed(&[body], |node| node.operands().collect()) {
+        for id in self.sources(&[body]) {
             today[id] = match self.node(id) {
                 Node::Number(bits) | Node::Previous(_, bits) => f64::from_bits(bits),
                 Node::Price(asset) => self.spots[asset],
@@ -181,7 +204,8 @@ impl Graph {
             Node::Price(_) | Node::At(..) => (Range { low: f64::MIN_POSITIVE, high: f64::INFINITY }, false),
             Node::Extreme(Binary::Min, asset) => (Range { low: f64::MIN_POSITIVE, high: self.spots[asset] }, false),
             Node::Extreme(_, asset) => (Range { low: self.spots[asset], high: f64::INFINITY }, false),
-            Node::LogPrice(_) => (Range::ANY, false),
+            Node::LogPrice(_) | Node::Input(_, false) => (Range::ANY, false),
+            Node::Input(_, true) => (Range { low: 0.0, high: 1.0 }, true),
             Node::Over(Binary::Add, body, Span { from, to }) => {
                 (Binary::Multiply.range(range(body), Range::around([(to - from) as f64])), false)
             }
@@ -214,6 +238,37 @@ impl Graph {
             }
         }
         (0..self.len()).filter(|&id| is_needed[id]).collect()
+    }
+
+    /// The nodes that `roots` are computed from, themselves included, in order.
+    pub(super) fn sources(&self, roots: &[Id]) -> Vec<Id> {
+        self.needed(roots, |node| node.operands().collect())
+    }
+
+    /// Copies the nodes `ids` of `original`, which are all the [sources](Self::sources) of some, and returns the id of
+    /// each copy. Where `replace` gives a node, that takes the place of the original.
+    ///
+    /// What then has no effect is dropped, though it might have been NaN: check the original's domain first.
+    pub(super) fn substitute(
+        &mut self,
+        original: &Self,
+        ids: &[Id],
+        mut replace: impl FnMut(&mut Self, Id) -> Option<Id>,
+    ) -> Copies {
+        let mut copies = Copies(Vec::with_capacity(ids.len()));
+        for &id in ids {
+            let is_zero = |graph: &Self, id| graph.value(id) == Some(0.0);
+            let copy = replace(self, id).unwrap_or_else(|| match original.node(id).map(|id| copies.of(id)) {
+                Node::Binary(Binary::Multiply | Binary::Divide, a, _) if is_zero(self, a) => a,
+                Node::Binary(Binary::Multiply, _, b) if is_zero(self, b) => b,
+                Node::Binary(Binary::Add, a, b) if is_zero(self, a) => b,
+                Node::Binary(Binary::Add | Binary::Subtract, a, b) if is_zero(self, b) => a,
+                Node::If(_, then, otherwise) if then == otherwise => then,
+                node => self.add(node),
+            });
+            copies.0.push((id, copy));
+        }
+        copies
     }
 
     /// Σ weight × node over `parts`, with sums and multiples opened up.

@@ -1,4 +1,4 @@
-//! Gives a parsed formula its meaning: resolves names, checks arguments and builds the [`Graph`].
+//! Gives a parsed expression its meaning: resolves names, checks arguments and builds the [`Graph`].
 
 use std::collections::BTreeMap;
 
@@ -9,6 +9,7 @@ use super::graph::{Graph, Id, Linear, Node};
 use super::monotone;
 use super::ops::{Binary, Unary};
 use super::syntax::{Case, Comparison, Expression, Form, Link, Operator};
+use super::variables::{Variables, asset_number};
 use crate::equity::average::snapped;
 
 const FUNCTIONS: [&str; 15] = [
@@ -33,44 +34,41 @@ pub(super) struct Lowered {
     pub(super) root: Id,
     /// For each node, the byte of the formula where it first arose.
     pub(super) origins: Vec<usize>,
-}
-
-/// The number of the asset that `name` spells, from 1; 0 for a bare `S`.
-pub(super) fn asset_number(name: &str) -> Option<usize> {
-    match name.strip_prefix(['S', 's'])? {
-        "" => Some(0),
-        digits => digits.parse().ok().filter(|&number| number > 0),
-    }
+    /// Whether today's price stands in it as a number, through `S(0)` or `prev`.
+    pub(super) reads_spot: bool,
 }
 
 pub(super) fn lower(expression: &Expression, scope: &Scope, fixings: Vec<f64>) -> Result<Lowered, Fault> {
-    let mut lowering = Lowering {
-        scope,
-        graph: Graph::new(fixings, scope.spots),
-        origins: Vec::new(),
-        is_running: false,
-        observed: None,
-    };
+    let mut lowering = Lowering::new(scope, fixings, None);
     let root = lowering.expression(expression)?;
-    let Lowering { mut graph, origins, .. } = lowering;
-    let needed = graph.needed(&[root], |node| node.operands().collect());
-    graph.extremes = needed.into_iter().filter(|&id| matches!(graph.node(id), Node::Extreme(..))).collect();
-    Ok(Lowered { graph, root, origins })
+    let Lowering { mut graph, origins, reads_spot, .. } = lowering;
+    graph.extremes =
+        graph.sources(&[root]).into_iter().filter(|&id| matches!(graph.node(id), Node::Extreme(..))).collect();
+    Ok(Lowered { graph, root, origins, reads_spot })
 }
 
-struct Lowering<'a> {
+pub(super) struct Lowering<'a> {
     scope: &'a Scope<'a>,
-    graph: Graph,
-    origins: Vec<usize>,
+    pub(super) graph: Graph,
+    pub(super) origins: Vec<usize>,
+    /// A script's variables at the statement in hand.
+    pub(super) variables: Option<Variables>,
+    reads_spot: bool,
     /// Whether a bare asset means its price on each fixing, as it does inside `mean(...)`.
     is_running: bool,
     /// The prices that it means instead, while a past fixing is at hand.
     observed: Option<&'a [f64]>,
 }
 
-impl Lowering<'_> {
+impl<'a> Lowering<'a> {
+    /// With `variables` it lowers a script's expressions, in which a bare asset is its price on the date at hand.
+    pub(super) fn new(scope: &'a Scope, fixings: Vec<f64>, variables: Option<Variables>) -> Self {
+        let (graph, is_running) = (Graph::new(fixings, scope.spots), variables.is_some());
+        Self { scope, graph, origins: Vec::new(), variables, is_running, observed: None, reads_spot: false }
+    }
+
     /// Notes that the newest nodes arose `at`, and refuses a constant that is not finite.
-    fn made(&mut self, at: usize, id: Id) -> Result<Id, Fault> {
+    pub(super) fn made(&mut self, at: usize, id: Id) -> Result<Id, Fault> {
         self.origins.resize(self.graph.len(), at);
         match self.graph.value(id) {
             Some(value) if !value.is_finite() => {
@@ -85,7 +83,7 @@ impl Lowering<'_> {
         self.made(at, id)
     }
 
-    fn expression(&mut self, expression: &Expression) -> Result<Id, Fault> {
+    pub(super) fn expression(&mut self, expression: &Expression) -> Result<Id, Fault> {
         let at = expression.at;
         let id = match &expression.form {
             Form::Number(value) => self.graph.number(*value),
@@ -105,7 +103,7 @@ impl Lowering<'_> {
         self.made(at, id)
     }
 
-    fn condition(&mut self, expression: &Expression) -> Result<Id, Fault> {
+    pub(super) fn condition(&mut self, expression: &Expression) -> Result<Id, Fault> {
         let id = self.expression(expression)?;
         let fault = || Fault::new(expression.at, "expected a condition, such as `S > 100`, found an amount");
         self.graph.facts(id).is_condition.then_some(id).ok_or_else(fault)
@@ -170,6 +168,9 @@ impl Lowering<'_> {
     }
 
     fn name(&mut self, at: usize, name: &str) -> Result<Id, Fault> {
+        if let Some(found) = self.variables.as_mut().and_then(|variables| variables.read(at, name)) {
+            return found;
+        }
         if let Some(value) = self.scope.constants.get(name).or((name == "T").then_some(&self.scope.maturity)) {
             return Ok(self.graph.number(*value));
         }
@@ -182,20 +183,22 @@ impl Lowering<'_> {
                 Err(Fault::new(at, "the maturity is past, so write the final price as a number"))
             }
             Some(asset) => Ok(self.price(asset, self.scope.maturity)),
-            None if matches!(name, "S0" | "S_0") => {
+            None if matches!(name, "S0" | "S_0") && self.variables.is_none() => {
                 Err(Fault::new(at, format!("unknown name `{name}`; today's price is `S(0)`, and the first asset `S1`")))
             }
             None if FUNCTIONS.contains(&name) => {
                 Err(Fault::new(at, format!("`{name}` is a function: write `{name}(...)`")))
             }
             None => {
-                let constants = self.scope.constants.keys().map(String::as_str);
+                let variables = self.variables.iter().flat_map(|variables| variables.known.keys());
+                let constants = variables.chain(self.scope.constants.keys()).map(String::as_str);
+                let places = if self.variables.is_some() { "`constants` or `state`" } else { "`constants`" };
                 let message = match constants.clone().find(|known| known.eq_ignore_ascii_case(name)) {
                     Some(known) => format!("unknown name `{name}`; did you mean `{known}`?"),
                     None => {
                         let assets = if self.scope.spots.len() == 1 { &["S"][..] } else { &["S1", "S2"] };
                         let known: Vec<&str> = assets.iter().copied().chain(["T"]).chain(constants.take(50)).collect();
-                        format!("{} (names are defined in `constants`)", params::unknown("name", name, &known))
+                        format!("{} (names are defined in {places})", params::unknown("name", name, &known))
                     }
                 };
                 Err(Fault::new(at, message))
@@ -217,6 +220,7 @@ impl Lowering<'_> {
 
     fn price(&mut self, asset: usize, time: f64) -> Id {
         if time == 0.0 {
+            self.reads_spot |= self.scope.maturity > 0.0;
             self.graph.number(self.scope.spots[asset])
         } else {
             self.graph.add(Node::At(asset, time.to_bits()))
@@ -249,6 +253,14 @@ impl Lowering<'_> {
         let unary =
             |this: &mut Self, operation, x| this.expression(x).map(|x| this.graph.add(Node::Unary(operation, x)));
         match (self.asset(at, name)?, name.to_ascii_lowercase().as_str(), arguments) {
+            (Some(_), ..) if self.variables.is_some() => {
+                fault("is the price on the block's own date; keep an earlier price in a variable of `state`")
+            }
+            (_, "mean" | "geomean" | "sum" | "max" | "min" | "final" | "prev" | "lowest" | "highest", [_])
+                if self.variables.is_some() =>
+            {
+                fault("of one argument looks at other dates; a script keeps what it needs of them in `state`")
+            }
             (Some(asset), _, [time]) => self.price_at(asset, time),
             (Some(_), ..) => fault("takes one date"),
             (_, "abs", [x]) => unary(self, Unary::Abs, x),
@@ -271,7 +283,10 @@ impl Lowering<'_> {
             (_, "prev" | "lowest" | "highest", [_]) if !self.scope.past.is_empty() || self.scope.maturity < 0.0 => {
                 fault("starts today, so it cannot see `past` fixings; write what is known already as a number")
             }
-            (_, "prev", [x]) if self.is_running => self.expression(x).map(|x| self.graph.previous(x)),
+            (_, "prev", [x]) if self.is_running => {
+                self.reads_spot = true;
+                self.expression(x).map(|x| self.graph.previous(x))
+            }
             (_, "prev", [_]) => fault("is a value at the fixing before, so it stands inside `sum`, `mean` or the like"),
             (_, "lowest" | "highest", [_]) if self.is_running => {
                 fault("cannot stand inside a mean, sum or other extreme")

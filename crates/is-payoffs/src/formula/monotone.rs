@@ -14,7 +14,7 @@ type Ends = [Option<Id>; 2];
 /// The node for the extreme of the running node `body`, by `fold`; `None` if there is none.
 pub(super) fn extreme(graph: &mut Graph, body: Id, fold: Binary) -> Option<Id> {
     let mut known: HashMap<Id, Ends> = HashMap::new();
-    for id in graph.needed(&[body], |node| node.operands().collect()) {
+    for id in graph.sources(&[body]) {
         let ends = if graph.facts(id).is_running { ends(graph, graph.node(id), &known) } else { [Some(id); 2] };
         known.insert(id, ends);
     }

@@ -3,7 +3,7 @@
 //! Every operation passes a NaN on, `max` and the comparisons included.
 
 use is_core::{LANES, Row};
-use is_math::{lane, rows};
+use is_math::{lane, rows, vectorized};
 
 use crate::equity::ON_THE_STRIKE;
 
@@ -53,14 +53,16 @@ impl Range {
 }
 
 impl Unary {
-    /// Replaces `x` by the result.
-    pub(super) fn apply(self, x: &mut Row) {
+    /// Writes the result for each lane of `x`.
+    pub(super) fn write(self, x: &Row, result: &mut Row) {
         match self {
-            Self::Abs => x.update(|_, x| x.abs()),
-            Self::Square => x.update(|_, x| x * x),
-            Self::Sqrt => x.update(|_, x| x.sqrt()),
-            Self::Exp => rows::exp(x),
-            Self::Log => rows::ln(x),
+            Self::Abs => each(x, x, result, |x, _| x.abs()),
+            Self::Square => each(x, x, result, |x, _| x * x),
+            Self::Sqrt => each(x, x, result, |x, _| x.sqrt()),
+            Self::Exp | Self::Log => {
+                *result = *x;
+                if self == Self::Exp { rows::exp(result) } else { rows::ln(result) }
+            }
         }
     }
 
@@ -84,10 +86,31 @@ impl Unary {
     }
 }
 
-/// Sets each lane of `a` to `f` of it and that lane of `b`, or to NaN if either is.
+/// Writes `f` of each lane of `a` and `b`.
 #[inline(always)]
-fn strict(a: &mut Row, b: &Row, f: impl Fn(f64, f64) -> f64) {
-    a.update(|i, a| if a.is_nan() | b[i].is_nan() { f64::NAN } else { f(a, b[i]) });
+pub(super) fn each(a: &Row, b: &Row, result: &mut Row, f: impl Fn(f64, f64) -> f64) {
+    // Copies tell the compiler that the result overlaps neither, which it must know to use vectors.
+    vectorized! {
+        for ((result, a), b) in result.as_chunks_mut::<8>().0.iter_mut().zip(a.as_chunks::<8>().0).zip(b.as_chunks::<8>().0) {
+            let (a, b) = (*a, *b);
+            *result = std::array::from_fn(#[inline(always)] |i| f(a[i], b[i]));
+        }
+    }
+}
+
+/// [`each`], with NaN where either is.
+#[inline(always)]
+fn strict(a: &Row, b: &Row, result: &mut Row, f: impl Fn(f64, f64) -> f64) {
+    each(a, b, result, |a, b| if a.is_nan() | b.is_nan() { f64::NAN } else { f(a, b) });
+}
+
+/// Writes `then` where the `condition` is 1, and `otherwise` where it is 0.
+pub(super) fn choose(condition: &Row, then: &Row, otherwise: &Row, result: &mut Row) {
+    result.update(|i, _| {
+        let (condition, then, otherwise) = (condition[i], then[i], otherwise[i]);
+        let chosen = if condition == 0.0 { otherwise } else { then };
+        if condition.is_nan() { f64::NAN } else { chosen }
+    });
 }
 
 #[inline(always)]
@@ -96,31 +119,35 @@ fn is_above(a: f64, b: f64) -> bool {
 }
 
 impl Binary {
-    /// Replaces `a` by the result.
-    pub(super) fn apply(self, a: &mut Row, b: &Row) {
+    /// Writes the result for each lane of `a` and `b`.
+    pub(super) fn write(self, a: &Row, b: &Row, result: &mut Row) {
         match self {
-            Self::Add => a.update(|i, a| a + b[i]),
-            Self::Subtract => a.update(|i, a| a - b[i]),
-            Self::Multiply => a.update(|i, a| a * b[i]),
-            Self::Divide => a.update(|i, a| a / b[i]),
-            Self::Max => strict(a, b, lane::max),
-            Self::Min => strict(a, b, lane::min),
-            Self::Above => strict(a, b, |a, b| if is_above(a, b) { 1.0 } else { 0.0 }),
-            Self::AtLeast => strict(a, b, |a, b| if is_above(b, a) { 0.0 } else { 1.0 }),
+            Self::Add => each(a, b, result, |a, b| a + b),
+            Self::Subtract => each(a, b, result, |a, b| a - b),
+            Self::Multiply => each(a, b, result, |a, b| a * b),
+            Self::Divide => each(a, b, result, |a, b| a / b),
+            Self::Max => strict(a, b, result, lane::max),
+            Self::Min => strict(a, b, result, lane::min),
+            Self::Above => strict(a, b, result, |a, b| if is_above(a, b) { 1.0 } else { 0.0 }),
+            Self::AtLeast => strict(a, b, result, |a, b| if is_above(b, a) { 0.0 } else { 1.0 }),
             Self::Power => {
-                let base = *a;
-                a.update(
+                result.update(
                     #[inline(always)]
-                    |i, a| lane::exp(b[i] * lane::ln(a)),
+                    |i, _| lane::exp(b[i] * lane::ln(a[i])),
                 );
                 // That leaves negative bases, and 0⁰ and its kin.
                 for i in 0..LANES {
-                    if a[i].is_nan() && !base[i].is_nan() && !b[i].is_nan() {
-                        a[i] = base[i].powf(b[i]);
+                    if result[i].is_nan() && !a[i].is_nan() && !b[i].is_nan() {
+                        result[i] = a[i].powf(b[i]);
                     }
                 }
             }
         }
+    }
+
+    /// Replaces `a` by the result.
+    pub(super) fn apply(self, a: &mut Row, b: &Row) {
+        self.write(&{ *a }, b, a);
     }
 
     /// The result for two finite numbers.

@@ -1,12 +1,15 @@
 //! Runs a graph on a block of paths, with a row for each node. Folds over the fixings are kept as running values,
 //! so no path is stored.
 
+use std::sync::Arc;
+
+use is_core::capability::Stateful;
 use is_core::{Frame, Row, Schedule, Scratch};
 use is_math::rows;
 
 use super::extreme::Trail;
 use super::graph::{Graph, Id, Node, Span};
-use super::ops::Binary;
+use super::ops::{self, Binary, Unary};
 use crate::equity::average::{evenly_spaced, snapped};
 use crate::equity::contract::Walk;
 
@@ -16,8 +19,7 @@ const JOINT_STEPS: usize = 64;
 
 /// The dates that the node `root` looks at.
 pub(super) fn times(graph: &Graph, root: Id, maturity: f64) -> Vec<f64> {
-    let nodes: Vec<Node> =
-        graph.needed(&[root], |node| node.operands().collect()).iter().map(|&id| graph.node(id)).collect();
+    let nodes: Vec<Node> = graph.sources(&[root]).iter().map(|&id| graph.node(id)).collect();
     let fixings = if nodes.iter().any(|node| matches!(node, Node::Over(..))) { &graph.fixings[..] } else { &[] };
     let dates =
         nodes.iter().filter_map(|node| if let Node::At(_, time) = node { Some(f64::from_bits(*time)) } else { None });
@@ -32,8 +34,7 @@ pub(super) fn times(graph: &Graph, root: Id, maturity: f64) -> Vec<f64> {
 /// Whether some term of the sum `root` depends on two extremes, so that their joint law matters.
 fn joins_extremes(graph: &Graph, root: Id) -> bool {
     let extremes = |&term: &Id| {
-        let needed = graph.needed(&[term], |node| node.operands().collect());
-        needed.into_iter().filter(|&id| matches!(graph.node(id), Node::Extreme(..))).count()
+        graph.sources(&[term]).into_iter().filter(|&id| matches!(graph.node(id), Node::Extreme(..))).count()
     };
     graph.linear([(root, 1.0)]).terms.keys().any(|term| extremes(term) > 1)
 }
@@ -119,10 +120,7 @@ impl Program {
                     let source = price_of(body).map_or(Source::Row(row(body)), Source::Price);
                     folds.push(Running { total: target, fold, source, span });
                 }
-                node @ (Node::Price(_) | Node::LogPrice(_)) => stage.push((target, node)),
-                Node::Unary(operation, a) => stage.push((target, Node::Unary(operation, row(a)))),
-                Node::Binary(operation, a, b) => stage.push((target, Node::Binary(operation, row(a), row(b)))),
-                Node::If(a, b, c) => stage.push((target, Node::If(row(a), row(b), row(c)))),
+                node => stage.push((target, node.map(row))),
             }
         }
         let outputs = roots.iter().map(|&root| row(root)).collect();
@@ -152,6 +150,18 @@ impl Program {
         }
         execute(&self.at_end, &[], &mut rows);
         rows
+    }
+
+    /// The program date by date, if it has folds. Its variables are their totals so far, and the values that it keeps.
+    pub(super) fn stateful(self: &Arc<Self>) -> Option<Stateful> {
+        let mut start = vec![0.0; self.ids.len()];
+        self.start.iter().for_each(|&(row, value)| start[row] = value);
+        let noted = self.dates.iter().flat_map(|(_, prices)| prices).map(|&(_, row)| row);
+        let variables = self.folds.iter().map(|running| running.total).chain(noted).collect();
+        let program = self.clone();
+        let visit =
+            move |frame: &Frame, rows: &mut [Row]| _ = frame.date.inspect(|&date| program.visit(frame, date, rows));
+        (!self.folds.is_empty()).then(|| Stateful::new(start, variables, visit))
     }
 
     /// Adds `frame` to `trail`. Until an extreme is drawn, its row holds its normal.
@@ -200,29 +210,18 @@ fn price(log_price: &Row) -> Row {
     price
 }
 
-fn execute(instructions: &[(usize, Node)], log_prices: &[Row], rows: &mut [Row]) {
+/// Runs `instructions`: nodes whose operands are rows, each with the later row that it writes.
+pub(super) fn execute(instructions: &[(usize, Node)], log_prices: &[Row], rows: &mut [Row]) {
     for &(target, node) in instructions {
         let (earlier, later) = rows.split_at_mut(target);
         let result = &mut later[0];
         match node {
-            Node::Price(asset) => *result = price(&log_prices[asset]),
+            Node::Price(asset) => Unary::Exp.write(&log_prices[asset], result),
             Node::LogPrice(asset) => *result = log_prices[asset],
-            Node::Unary(operation, a) => {
-                *result = earlier[a];
-                operation.apply(result);
-            }
-            Node::Binary(operation, a, b) => {
-                *result = earlier[a];
-                operation.apply(result, &earlier[b]);
-            }
-            Node::If(condition, then, otherwise) => {
-                let (condition, then, otherwise) = (&earlier[condition], &earlier[then], &earlier[otherwise]);
-                result.update(|i, _| {
-                    let chosen = if condition[i] == 0.0 { otherwise[i] } else { then[i] };
-                    if condition[i].is_nan() { f64::NAN } else { chosen }
-                });
-            }
-            Node::Number(_) | Node::At(..) | Node::Over(..) | Node::Previous(..) | Node::Extreme(..) => {}
+            Node::Unary(operation, a) => operation.write(&earlier[a], result),
+            Node::Binary(operation, a, b) => operation.write(&earlier[a], &earlier[b], result),
+            Node::If(condition, a, b) => ops::choose(&earlier[condition], &earlier[a], &earlier[b], result),
+            _ => {}
         }
     }
 }

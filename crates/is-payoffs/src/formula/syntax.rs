@@ -75,8 +75,8 @@ pub(super) enum Comparison {
     Unequal,
 }
 
-type Input<'a> = LocatingSlice<&'a str>;
-type Parsed<T> = ModalResult<T, Fault>;
+pub(super) type Input<'a> = LocatingSlice<&'a str>;
+pub(super) type Parsed<T> = ModalResult<T, Fault>;
 type Rule = for<'a> fn(&mut Input<'a>, usize) -> Parsed<Expression<'a>>;
 
 impl ParserError<Input<'_>> for Fault {
@@ -93,21 +93,26 @@ impl ParserError<Input<'_>> for Fault {
 }
 
 pub(super) fn parse(text: &str) -> Result<Expression<'_>, Fault> {
-    if let Some((at, _)) = text.char_indices().nth(MAX_LENGTH) {
-        return Err(Fault::new(at, format!("the formula is longer than {MAX_LENGTH} characters")));
-    }
-    let mut whole = |input: &mut _| {
-        space(input)?;
+    whole(text, MAX_LENGTH, |input| {
         let expression = disjunction(input, 0)?;
         if input.is_empty() { Ok(expression) } else { Err(expected(input, "an operator")) }
-    };
-    let outcome = whole.parse_next(&mut LocatingSlice::new(text));
+    })
+}
+
+/// What `rule` reads of a `text` of at most `longest` characters.
+pub(super) fn whole<'a, T>(text: &'a str, longest: usize, rule: fn(&mut Input<'a>) -> Parsed<T>) -> Result<T, Fault> {
+    if let Some((at, _)) = text.char_indices().nth(longest) {
+        return Err(Fault::new(at, format!("the formula is longer than {longest} characters")));
+    }
+    let input = &mut LocatingSlice::new(text);
+    let outcome = space(input).and_then(|()| rule(input));
     outcome.map_err(|error| error.into_inner().unwrap_or_else(|_| Fault::new(text.len(), "the formula is incomplete")))
 }
 
-fn expected(input: &Input, what: &str) -> ErrMode<Fault> {
+pub(super) fn expected(input: &Input, what: &str) -> ErrMode<Fault> {
     let found = match input.chars().next() {
         None => "the end of the formula".to_owned(),
+        Some(';') => "the end of the statement".to_owned(),
         Some('=') => "`=`; the comparisons are <, <=, >, >=, == and !=".to_owned(),
         Some('&' | '|' | '!') => "a symbol; write `and`, `or` or `not`".to_owned(),
         Some(other) => format!("`{}`", other.escape_debug()),
@@ -119,7 +124,7 @@ fn space(input: &mut Input) -> Parsed<()> {
     take_while(0.., char::is_whitespace).void().parse_next(input)
 }
 
-fn symbol<'a>(text: &'static str) -> impl Parser<Input<'a>, (), ErrMode<Fault>> {
+pub(super) fn symbol<'a>(text: &'static str) -> impl Parser<Input<'a>, (), ErrMode<Fault>> {
     (text, space).void()
 }
 
@@ -133,11 +138,11 @@ pub(super) fn continues_name(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
-fn name<'a>(input: &mut Input<'a>) -> Parsed<&'a str> {
+pub(super) fn name<'a>(input: &mut Input<'a>) -> Parsed<&'a str> {
     terminated((one_of(starts_name), take_while(0.., continues_name)).take(), space).parse_next(input)
 }
 
-fn keyword<'a>(word: &'static str) -> impl Parser<Input<'a>, (), ErrMode<Fault>> {
+pub(super) fn keyword<'a>(word: &'static str) -> impl Parser<Input<'a>, (), ErrMode<Fault>> {
     name.verify(move |name: &str| name.eq_ignore_ascii_case(word)).void()
 }
 
@@ -165,7 +170,7 @@ fn chain<'a>(
     Ok(if links.is_empty() { first } else { Expression { at: first.at, form: Form::Chain(Box::new(first), links) } })
 }
 
-fn disjunction<'a>(input: &mut Input<'a>, depth: usize) -> Parsed<Expression<'a>> {
+pub(super) fn disjunction<'a>(input: &mut Input<'a>, depth: usize) -> Parsed<Expression<'a>> {
     chain(input, depth, keyword("or").value(Operator::Or), [conjunction; 2])
 }
 
