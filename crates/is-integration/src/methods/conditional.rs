@@ -50,6 +50,7 @@ impl Method for Conditional {
         let direction =
             direction.ok_or_else(|| Error::not_applicable("needs log-prices that are affine in some normals"))?;
         let mut integrand = Conditioned::new(problem, direction.clone())?;
+        is_fitting::search::scatter::decline_rare_script(problem, context, ceiling)?;
         let is_long = match context.budget() {
             Budget::Target { relative, .. } => relative < LONG_RUN_ERROR,
             budget => budget.limit(problem.dimension()) >= LONG_RUN_PATHS,

@@ -10,6 +10,11 @@ use is_core::{Error, Result};
 
 /// The most operations, which is a note of about 300 dates with memory.
 const MAX_NODES: usize = 200_000;
+/// The most intervals on which one claim is held: so many for each date, and so many more.
+const INTERVALS_PER_DATE: usize = 2;
+const SPARE_INTERVALS: usize = 128;
+/// The most ranges behind an interval that may still be joined to another.
+const MAX_RANGES: usize = 64;
 /// The most prices in a least or greatest that is paid; the work goes as their square.
 const MAX_RIVALS: usize = 24;
 
@@ -72,6 +77,14 @@ pub(super) struct Program {
 type End = Option<(usize, usize)>;
 type Interval = (End, End);
 
+/// One unit of a claim.
+#[derive(Clone)]
+struct Held {
+    interval: Interval,
+    /// The ranges of the events that led to it, which it is the common part of; `None` beyond [`MAX_RANGES`] of them.
+    ranges: Option<Vec<Interval>>,
+}
+
 #[derive(Default)]
 struct Builder {
     nodes: Vec<Node>,
@@ -88,8 +101,10 @@ impl Program {
             return Err(Error::not_applicable("needs barriers that are watched on dates"));
         }
         let mut builder = Builder { watches: vec![(0, (None, None)); claims.watches.len()], ..Builder::default() };
-        let mut held: Vec<Vec<Interval>> = vec![Vec::new(); claims.count()];
-        held[0].push((None, None));
+        let mut held: Vec<Vec<Held>> = vec![Vec::new(); claims.count()];
+        // A coupon's memory or a knock-in adds an interval a date. A count of days doubles them, and is left to sampling.
+        let most_held = INTERVALS_PER_DATE * times.len() + SPARE_INTERVALS;
+        held[0].push(Held { interval: (None, None), ranges: Some(Vec::new()) });
         for (index, event) in claims.events.iter().enumerate() {
             let is_sloped = event.cases.iter().flat_map(|case| &case.payments).any(|payment| payment.slope != 0.0);
             if is_sloped && matches!(event.gauge.fold, Fold::Min | Fold::Max) && event.gauge.terms.len() > MAX_RIVALS {
@@ -97,9 +112,9 @@ impl Program {
             }
             builder.watch_until(claims, event.date, times);
             let first = claims.events[..index].iter().rev().take_while(|other| other.gauge == event.gauge).count();
-            for interval in std::mem::take(&mut held[event.claim]) {
-                builder.settle(index - first, event, interval, &mut held);
-                if builder.nodes.len() + held[event.claim].len() > MAX_NODES {
+            for unit in std::mem::take(&mut held[event.claim]) {
+                builder.settle(index - first, event, &unit, &mut held);
+                if builder.nodes.len() > MAX_NODES || next_claims(event).any(|claim| held[claim].len() > most_held) {
                     return Err(Error::not_applicable("would have to follow too many intervals"));
                 }
             }
@@ -177,15 +192,18 @@ impl Builder {
         }
     }
 
-    /// Applies `event` to a claim held on `interval`. `index` is the first event with the same gauge.
-    fn settle(&mut self, index: usize, event: &Event, interval: Interval, held: &mut [Vec<Interval>]) {
-        let range = |builder: &mut Self, from: f64, to: f64| {
+    /// Applies `event` to one `unit` of its claim. `index` is the first event with the same gauge.
+    fn settle(&mut self, index: usize, event: &Event, unit: &Held, held: &mut [Vec<Held>]) {
+        let ends = |builder: &mut Self, from: f64, to: f64| {
             let mut end = |level: f64| {
                 let is_level = level > 0.0 && level.is_finite() && !event.gauge.terms.is_empty();
                 is_level.then(|| builder.end(Node::Threshold { event: index, level: level.to_bits() })).flatten()
             };
-            let ends = (end(from), end(to));
-            builder.both(interval, ends)
+            (end(from), end(to))
+        };
+        let range = |builder: &mut Self, from: f64, to: f64| {
+            let ends = ends(builder, from, to);
+            builder.both(unit.interval, ends)
         };
         let applies =
             |from: f64, to: f64| if event.gauge.terms.is_empty() { from < 1.0 && 1.0 <= to } else { to > 0.0 };
@@ -203,8 +221,33 @@ impl Builder {
             parts.into_iter().for_each(|part| self.pay(index, part, &payment));
         }
         for (claim, from, to) in runs(cases(), |case| &case.next) {
-            held[claim].push(range(self, from, to));
+            let (ends, interval) = (ends(self, from, to), range(self, from, to));
+            let mut ranges = unit.ranges.clone().filter(|ranges| ranges.len() < MAX_RANGES);
+            ranges.iter_mut().for_each(|ranges| ranges.extend(Some(ends).filter(|&ends| ends != (None, None))));
+            self.hold(Held { interval, ranges }, &mut held[claim]);
         }
+    }
+
+    /// Adds `unit` to those `held` of one claim. Two that differ only in neighbouring ranges of one event become one, as
+    /// when a coupon is paid however many were missed.
+    fn hold(&mut self, mut unit: Held, held: &mut Vec<Held>) {
+        let union = |ranges: &[Interval], other: &Held| {
+            let others = other.ranges.as_ref().filter(|others| others.len() == ranges.len())?;
+            let place = (0..ranges.len()).rfind(|&k| ranges[k] != others[k]).filter(|&k| ranges[..k] == others[..k])?;
+            let joined =
+                |(low, high): (Interval, Interval)| (low.1.is_some() && low.1 == high.0).then_some((low.0, high.1));
+            Some((place, joined((ranges[place], others[place])).or_else(|| joined((others[place], ranges[place])))?))
+        };
+        while let Some(ranges) = &mut unit.ranges
+            && let Some((other, (place, joined))) =
+                held.iter().enumerate().find_map(|(k, it)| Some((k, union(ranges, it)?)))
+        {
+            held.swap_remove(other);
+            ranges[place] = joined;
+            ranges.retain(|&range| range != (None, None));
+            unit.interval = ranges.iter().fold((None, None), |interval, &range| self.both(interval, range));
+        }
+        held.push(unit);
     }
 
     /// Drops the nodes that no payment needs, and lets each of the others take a row that is free.
@@ -240,6 +283,10 @@ impl Builder {
         }
         program
     }
+}
+
+fn next_claims(event: &Event) -> impl Iterator<Item = usize> {
+    event.cases.iter().flat_map(|case| case.next.iter().copied())
 }
 
 /// Each of the `items` of some cases with its range. Neighbouring cases that share one give it a single range.
