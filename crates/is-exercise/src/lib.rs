@@ -15,6 +15,8 @@ mod effort;
 mod equations;
 mod frozen;
 mod inputs;
+mod issuer;
+mod lattice;
 mod lookahead;
 mod network;
 mod periods;

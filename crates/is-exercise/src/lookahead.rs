@@ -1,23 +1,10 @@
-//! The mean of a function of the next date's state, given this date's, from a small randomised rule.
-//!
-//! The rule is a lattice with a random shift for each path, and its mirror image. Its points are spread wider than
-//! the normals and weighted back, which makes the integrand nearly periodic, as a lattice needs. Being unbiased, it
-//! gives an exact martingale whatever the function is; its noise only loosens the bounds.
+//! The mean of a function of the next date's state, given this date's, from the points of a [`Lattice`].
 
 use is_core::{Row, Scratch, Stream};
-use is_math::{lane, rows};
 
+use super::lattice::Lattice;
 use super::periods::Periods;
 use super::tilt::Tilt;
-use is_fitting::bridge::Bridge;
-
-/// The most coordinates that the lattice covers. The others are pseudo-random, and mirrored like them.
-const MAX_COORDINATES: usize = 8;
-/// With d factors the points spread 1 + this/d^1.25 times as wide, and at most twice. In more dimensions the weights
-/// cost more than they gain.
-const WIDENING: f64 = 1.4;
-/// The widening falls as the number of factors to this power, since their weights multiply.
-const WIDENING_DECAY: f64 = 1.25;
 
 /// A block of paths on a date.
 #[derive(Clone, Copy)]
@@ -33,19 +20,12 @@ pub(super) struct Sums {
     pub(super) weights: Row,
 }
 
-pub(super) struct Lookahead {
-    /// The lattice is j·`generator`/`pairs` for j below `pairs`.
-    pairs: usize,
-    generator: Vec<usize>,
-    /// For each period, what puts its end point first among its normals.
-    bridges: Vec<Bridge>,
-}
+pub(super) struct Lookahead(Lattice);
 
 impl Lookahead {
     /// The rule with this many mirrored `pairs` of points, which should be prime.
     pub(super) fn new(periods: &Periods, pairs: usize) -> Self {
-        let bridges = (0..periods.len()).map(|period| Bridge::new(&periods.layout(period))).collect();
-        Self { pairs, generator: generator(pairs, MAX_COORDINATES + 1), bridges }
+        Self(Lattice::new((0..periods.len()).map(|period| periods.layout(period)), pairs))
     }
 
     /// Sums `value`, a discounted function of the state at the end of `period`, from `block` at its start. A barrier
@@ -59,77 +39,20 @@ impl Lookahead {
         value: impl Fn(&[Row]) -> Row,
     ) -> Sums {
         let range = periods.normals(period);
-        let (covered, factors) = (range.len().min(MAX_COORDINATES), periods.problem.layout().factors);
-        let widened = if factors <= covered { factors } else { 0 };
-        let width = 1.0 + WIDENING / (widened.max(1) as f64).powf(WIDENING_DECAY).max(WIDENING);
-        let (mut shifts, mut drawn) = (Scratch::new(covered + 1), Scratch::new(range.len()));
-        let (mut normals, mut state) = (Scratch::new(range.len()), Scratch::new(block.state.len()));
-        let mut shares = Scratch::new(block.shares.len());
-        let mut sums = Sums { values: Row::ZERO, weights: Row::ZERO };
-        noise.fill_uniform(&mut shifts);
-        for point in 0..self.pairs {
-            for (coordinate, row) in drawn[..covered].iter_mut().enumerate() {
-                *row = self.uniform(point, coordinate, &shifts);
-                rows::inverse_cdf(row);
+        let (mut state, mut shares) = (Scratch::new(block.state.len()), Scratch::new(block.shares.len()));
+        let mut values = Row::ZERO;
+        let weights = self.0.visit(period, noise, |normals, pick, weight| {
+            tilt.shift(range.clone(), block.shares, pick, normals);
+            shares.copy_from_slice(block.shares);
+            state.copy_from_slice(block.state);
+            let ratio = tilt.ratio(range.clone(), &mut shares, normals);
+            let passage = periods.advance(period, normals, &mut state);
+            let mut next = value(&state);
+            if let Some(passage) = passage {
+                next.update(|i, next| passage.survival[i] * next + passage.rebate[i]);
             }
-            noise.fill_normal(&mut drawn[covered..]);
-            let weight = widen(&mut drawn[..widened], width, 0.5 / self.pairs as f64);
-            self.bridges[period].apply(&mut drawn);
-            let pick = self.uniform(point, covered, &shifts);
-            for sign in [1.0, -1.0] {
-                normals.iter_mut().zip(drawn.iter()).for_each(|(row, z)| row.update(move |i, _| sign * z[i]));
-                tilt.shift(range.clone(), block.shares, &pick, &mut normals);
-                shares.copy_from_slice(block.shares);
-                state.copy_from_slice(block.state);
-                let ratio = tilt.ratio(range.clone(), &mut shares, &normals);
-                let passage = periods.advance(period, &normals, &mut state);
-                let mut next = value(&state);
-                if let Some(passage) = passage {
-                    next.update(|i, next| passage.survival[i] * next + passage.rebate[i]);
-                }
-                sums.values.update(|i, sum| sum + weight[i] * ratio[i] * next[i]);
-            }
-            sums.weights.add_scaled(2.0, &weight);
-        }
-        sums
+            values.update(|i, sum| sum + weight[i] * ratio[i] * next[i]);
+        });
+        Sums { values, weights }
     }
-
-    /// One coordinate of a point of the shifted lattice, strictly between 0 and 1.
-    fn uniform(&self, point: usize, coordinate: usize, shifts: &[Row]) -> Row {
-        let (place, shift) =
-            ((point * self.generator[coordinate] % self.pairs) as f64 / self.pairs as f64, &shifts[coordinate]);
-        Row::from_fn(|i| {
-            let sum = place + shift[i];
-            lane::max(if sum < 1.0 { sum } else { sum - 1.0 }, f64::EPSILON)
-        })
-    }
-}
-
-/// Multiplies `normals` by `width`, and returns `share` times the likelihood ratio of that.
-fn widen(normals: &mut [Row], width: f64, share: f64) -> Row {
-    let (mut weight, factor) = (rows::squared_norm(normals), share * width.powi(normals.len() as i32));
-    weight.update(
-        #[inline(always)]
-        move |_, square| factor * lane::exp_saturating(0.5 * (1.0 - width * width) * square),
-    );
-    normals.iter_mut().for_each(|row| row.update(move |_, z| width * z));
-    weight
-}
-
-/// A lattice's generator, chosen one coordinate at a time for the least worst-case error on periodic functions
-/// (Sloan, Kuo and Joe's construction).
-fn generator(points: usize, coordinates: usize) -> Vec<usize> {
-    // 1 + 2π²γB₂(x), where a weight γ of about 0.1 lets pairs of coordinates count for more than larger sets.
-    let factor = |multiple: usize| {
-        let x = (multiple % points) as f64 / points as f64;
-        1.0 + 2.0 * (x * x - x + 1.0 / 6.0)
-    };
-    let mut products = vec![1.0; points];
-    let choose = |_| {
-        let error = |g: usize| products.iter().enumerate().map(|(j, product)| product * factor(j * g)).sum::<f64>();
-        let best = (1..=points.div_ceil(2)).min_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or(1);
-        products.iter_mut().enumerate().for_each(|(j, product)| *product *= factor(j * best));
-        best
-    };
-    (0..coordinates).map(choose).collect()
 }
