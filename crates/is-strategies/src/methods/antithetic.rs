@@ -50,6 +50,9 @@ impl Method for Pairs {
             && needed < PAIRS_OF_A_FIT;
         // A way to pay that the trial has not seen, or a note's rare loss, is not in that variance.
         let is_easy = is_easy && unseen.is_empty() && baseline::find(problem, context)?.is_none();
+        if is_easy {
+            search::scatter::decline_rare_script(problem, context, ceiling)?;
+        }
         let fit = Untilted::fit("auto", problem, "crude sampling in mirrored pairs").with_points(Points::Antithetic);
         (is_easy || is_named)
             .then(|| Candidate::new(fit, 2.0 * needed * problem.dimension() as f64))

@@ -1,4 +1,4 @@
-//! The method of last resort, which applies to every problem: the payoff itself under a fitted mixture.
+//! The method for nearly every other problem: the payoff itself under a fitted mixture.
 
 mod plain_steps;
 
@@ -24,6 +24,7 @@ impl Method for Mixture {
         if let Some(fit) = Untilted::if_certain("auto", problem) {
             return Ok(Candidate::new(fit, 0.0));
         }
+        search::scatter::decline_rare_script(problem, context, ceiling)?;
         let regions = search::regions(problem, context)?;
         if regions.is_empty() && !regions.is_centred {
             let fit = Untilted::fit("auto", problem, "crude sampling, since the search found no path that pays");
