@@ -20,6 +20,7 @@ mod programs;
 mod reading;
 mod report;
 mod schema;
+mod scripts;
 mod shrink;
 mod terms;
 #[cfg(test)]

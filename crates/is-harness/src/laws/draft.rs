@@ -8,10 +8,10 @@ use tiltmc::Job;
 use tiltmc::catalog::Entry;
 use tiltmc::engine::{Scratch, Stream, Underlying};
 
-use super::programs;
 use super::schema::{self, SECTIONS, entries};
 use super::terms::{DAYS, Setting, Terms};
 use super::vocabulary::{self, Unit};
+use super::{programs, scripts};
 use crate::draw::{Draw, SPOT};
 
 /// The chances that an optional field is switched on, and that one of an example is switched off.
@@ -78,7 +78,7 @@ impl<'a> Draft<'a> {
         let stretch = life / vocabulary::life(&job);
         job = vocabulary::changed(&job, Unit::Time, |time| (time * stretch * DAYS).round() / DAYS);
         let for_programs = Setting { assets, life, ..Setting::default() };
-        if let Some(section) = programs::random(payoff.kind, draw, for_programs) {
+        if let Some(section) = typed(payoff.kind, draw, for_programs) {
             job["payoff"] = section;
         }
         Some(Self { setting: setting(&job)?, draw, job, wanted })
@@ -233,4 +233,17 @@ fn season(value: &mut Value) {
         fields["times"] = earlier.chain(schema::numbers(times).into_iter().filter(|&time| time >= 0.0)).collect();
     }
     fields.values_mut().for_each(season);
+}
+
+/// The share of a typed kind's jobs that keep the program of a registered example.
+const EXAMPLE_PROGRAMS: f64 = 0.1;
+
+/// A random payoff of `kind`, if that is typed. It stands in for the kind's examples, whose text cannot be varied.
+fn typed(kind: &str, draw: &mut Draw, setting: Setting) -> Option<Value> {
+    let write = match kind {
+        "formula" => programs::random_formula,
+        "script" => scripts::random,
+        _ => return None,
+    };
+    (!draw.chance(EXAMPLE_PROGRAMS)).then(|| write(draw, setting))
 }

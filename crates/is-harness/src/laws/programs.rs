@@ -6,20 +6,8 @@ use super::schema::{self, numbers};
 use super::terms::Setting;
 use crate::draw::{Draw, rounded};
 
-/// The share of a typed kind's jobs that keep the program of a registered example.
-const EXAMPLES: f64 = 0.1;
-
-/// A random payoff of `kind`, if that is typed. It stands in for the kind's examples, whose text cannot be varied.
-pub(super) fn random(kind: &str, draw: &mut Draw, setting: Setting) -> Option<Value> {
-    let write = match kind {
-        "formula" => random_formula,
-        _ => return None,
-    };
-    (!draw.chance(EXAMPLES)).then(|| write(draw, setting))
-}
-
 /// One or two legs, each a shape of some price, on the day's prices alone half of the time.
-fn random_formula(draw: &mut Draw, setting: Setting) -> Value {
+pub(super) fn random_formula(draw: &mut Draw, setting: Setting) -> Value {
     let has_path = draw.chance(0.5);
     let legs: Vec<String> = (0..draw.pick(&[1, 1, 2])).map(|_| leg(draw, setting, has_path)).collect();
     let mut payoff = json!({"kind": "formula", "formula": legs.join(" + "), "maturity": setting.life});

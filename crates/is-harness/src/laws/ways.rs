@@ -1,4 +1,5 @@
-//! Every way: each method that applies agrees with the others and with crude paths, and a kind with its formula.
+//! Every way: each method that applies agrees with the others and with crude paths, and a kind with its formula
+//! and its script.
 
 use serde_json::{Value, json};
 use tiltmc::catalog;
@@ -6,13 +7,14 @@ use tiltmc::catalog;
 use super::reading::{Interval, at_level};
 use super::schema::{self, with, without};
 use super::trial::{Check, Trial};
-use super::{greeks, programs};
+use super::{greeks, programs, scripts};
 
 pub(super) const CHECKS: &[Check] = &[
     ("another method", |trial| method(trial, trial.job.clone())),
     ("a Greek by another method", greek),
     ("crude paths", crude),
     ("the payoff as a formula", |trial| trial.same_as(&programs::as_formula(&trial.job, programs::amount)?)),
+    ("the payoff as a script", |trial| trial.same_as(&scripts::as_script(&trial.job)?)),
     ("a barrier as the price's extremes", extremes),
     ("the shortfall from a tranche", tranche),
 ];
