@@ -15,6 +15,7 @@ mod list;
 mod output;
 mod price;
 mod risk;
+mod trace;
 mod watch;
 
 use std::process::ExitCode;
@@ -50,6 +51,7 @@ enum Command {
     Book(book::Book),
     Calibrate(calibrate::Calibrate),
     Check(check::Check),
+    Trace(trace::Trace),
     List(list::List),
     /// Print the JSON Schema of a job
     #[command(after_help = "Example:\n  tiltmc schema > tiltmc.schema.json")]
@@ -72,6 +74,7 @@ impl Command {
             Self::Book(command) => command.run(),
             Self::Calibrate(command) => command.run(),
             Self::Check(command) => command.run(),
+            Self::Trace(command) => command.run(),
             Self::List(command) => command.run(),
             Self::Schema => output::json(&tiltmc::catalog::job_schema()?),
             Self::Completions { shell } => {

@@ -59,6 +59,14 @@ pub(crate) fn check(py: Python, text: &str) -> PyResult<(String, Vec<Vec<Vec<Str
     Ok((to_json(&check)?, check.tables()))
 }
 
+/// The script of the job `text` on one `path`, and its table.
+#[pyfunction]
+pub(crate) fn trace(py: Python, text: &str, path: &str) -> PyResult<(String, Vec<Vec<String>>)> {
+    let (job, path): (Job, Vec<Vec<Value>>) = (job(text)?, from_json(path)?);
+    let trace = py.detach(|| job.trace(&path)).map_err(exception)?;
+    Ok((to_json(&trace)?, trace.table()))
+}
+
 #[pyfunction]
 pub(crate) fn catalog() -> PyResult<String> {
     to_json(&tiltmc::catalog::entries().map_err(exception)?)

@@ -23,7 +23,7 @@ mod _native {
     use super::cluster::Worker;
     #[pymodule_export]
     use super::jobs::{
-        amend, asymptotics, calibrate, catalog, check, files, max_seconds, move_files, read_job, topics,
+        amend, asymptotics, calibrate, catalog, check, files, max_seconds, move_files, read_job, topics, trace,
     };
 
     #[pymodule_export]

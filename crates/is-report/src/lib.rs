@@ -3,6 +3,7 @@
 mod axis;
 mod boundary;
 mod calibration;
+mod cash_flows;
 mod chart;
 mod compare;
 mod convergence;

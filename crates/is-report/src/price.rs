@@ -3,7 +3,7 @@
 use tiltmc::{Estimate, Fit, Job, Problem, Result, show};
 
 use crate::draws::Draws;
-use crate::{Report, boundary, convergence, drift, html, paths, profile, weights};
+use crate::{Report, boundary, cash_flows, convergence, drift, html, paths, profile, weights};
 
 /// Paths with more normals than this are not drawn: a block of them takes 100 MB.
 const MOST_NORMALS: usize = 200_000;
@@ -51,6 +51,7 @@ pub(crate) fn figures(problem: &Problem, fit: &Fit, history: &[Estimate]) -> Res
         None => vec![convergence::figure(history)?],
     };
     figures.extend(boundary::figure(problem, fit)?);
+    figures.extend(cash_flows::figures(history.last().map_or(&[], |estimate| &estimate.cash_flows))?);
     let problem = &fit.sampler.simulated(problem)?;
     if problem.dimension() > MOST_NORMALS {
         figures.push(html::figure("Paths", "", &format!("Not drawn: a path has over {MOST_NORMALS} normals.")));

@@ -27,6 +27,8 @@ pub mod risk;
 mod role;
 mod saved;
 pub mod show;
+#[cfg(feature = "payoffs")]
+mod trace;
 
 pub use check::{Check, CheckedTime};
 pub use compare::{Agreement, Comparison, Contender, strategy_specs};
@@ -34,7 +36,8 @@ pub use compare::{Agreement, Comparison, Contender, strategy_specs};
 pub use is_asymptotics as asymptotics;
 pub use is_core as engine;
 pub use is_core::{
-    Bias, Bounds, Cancel, Code, Error, Estimate, Figure, Finding, Fit, Greek, Problem, Progress, Result, Run, Stopped,
+    Bias, Bounds, Cancel, CashFlow, Code, Error, Estimate, Figure, Finding, Fit, Greek, Problem, Progress, Result, Run,
+    Stopped,
 };
 pub use is_market::{Calendar, ColumnUse, DayCount, LeftOut, Reading};
 #[cfg(feature = "models")]
@@ -46,3 +49,5 @@ pub use is_strategies as strategies;
 pub use job::Job;
 use saved::unreadable;
 pub use saved::{load_estimate, load_fit, save_fit};
+#[cfg(feature = "payoffs")]
+pub use trace::Trace;

@@ -48,6 +48,12 @@ pub(crate) fn roles(mut schema: Value) -> Vec<(String, Role)> {
     found
 }
 
+/// Whether the dotted name `written` is `known`, in which `*` stands for any one name.
+pub(crate) fn is_path(written: &str, known: &str) -> bool {
+    let is_same = |(written, known)| known == "*" || is_core::params::same_name(written, known);
+    written.split('.').count() == known.split('.').count() && written.split('.').zip(known.split('.')).all(is_same)
+}
+
 /// Lets each time in `schema` be text too.
 pub(crate) fn allow_dates(schema: &mut Value) {
     visit(schema, "", &mut |_, role, form| {
@@ -67,6 +73,10 @@ fn visit(schema: &mut Value, path: &str, found: &mut dyn FnMut(&str, Role, &mut 
     for (key, part) in schema.as_object_mut().into_iter().flatten() {
         match (key.as_str(), part) {
             ("anyOf" | "oneOf", Value::Array(forms)) => forms.iter_mut().for_each(|form| visit(form, path, found)),
+            // The tables of a map, such as a script's schedules, have the user's own names.
+            ("additionalProperties", entry) if entry["properties"].is_object() => {
+                visit(entry, &format!("{path}.*"), found)
+            }
             ("items", entry) => visit(entry, path, found),
             ("properties", Value::Object(fields)) => {
                 let dot = if path.is_empty() { "" } else { "." };

@@ -2,7 +2,10 @@
 //!
 //! The wording is for people and may change; programs should read the fields.
 
-use is_core::Estimate;
+use is_core::{CashFlow, Estimate};
+
+/// With more dates than this, a summary gives the cash flows' totals alone.
+const MOST_FLOWS: usize = 24;
 
 /// `value` to the digits that an error of `error` leaves meaningful, and one more.
 pub fn to_error(value: f64, error: f64) -> String {
@@ -45,6 +48,25 @@ pub fn seconds(seconds: f64) -> String {
     }
 }
 
+/// A line for each of a few cash flows, or one for many. A lone one says no more than the value.
+fn cash_flows(flows: &[CashFlow]) -> Vec<[String; 2]> {
+    if flows.len() > MOST_FLOWS {
+        let (paid, stopped) =
+            flows.iter().fold((0.0, 0.0), |sums, it| (sums.0 + it.payment.value, sums.1 + it.stop_probability.value));
+        let (paid, stopped, dates) = (significant(paid, 4), significant(stopped, 3), flows.len());
+        let text =
+            format!("pays {paid} and stops with probability {stopped}, over {dates} dates; see the JSON or the report");
+        return vec![["cash flows".to_owned(), text]];
+    }
+    let line = |&CashFlow { time, payment, stop_probability: stop, .. }: &CashFlow| {
+        let stops =
+            (stop.value != 0.0).then(|| format!(", stops with probability {}", with_error(stop.value, stop.std_error)));
+        let paid = if payment.value == 0.0 { "0".to_owned() } else { with_error(payment.value, payment.std_error) };
+        [format!("at {time:.4} years"), format!("pays {paid}{}", stops.unwrap_or_default())]
+    };
+    flows.iter().filter(|_| flows.len() > 1).map(line).collect()
+}
+
 /// An estimate as lines of a label and its text.
 pub fn summary(estimate: &Estimate) -> Vec<[String; 2]> {
     let Estimate { value, std_error, ci95: [low, high], seconds: time, .. } = *estimate;
@@ -54,7 +76,9 @@ pub fn summary(estimate: &Estimate) -> Vec<[String; 2]> {
     let relative = (value != 0.0 && std_error > 0.0).then(|| format!(" ({:.1e} relative)", std_error / value.abs()));
     line("standard error", significant(std_error, 2) + &relative.unwrap_or_default());
     if let Some(bounds) = estimate.bounds.filter(|bounds| bounds.lower != bounds.upper) {
-        line("upper bound", with_error(bounds.upper.value, bounds.upper.std_error));
+        let is_called = bounds.upper.value == value && bounds.lower.value != value;
+        let (label, other) = if is_called { ("lower bound", bounds.lower) } else { ("upper bound", bounds.upper) };
+        line(label, with_error(other.value, other.std_error));
     }
     line("95% interval", format!("{} to {}", to_error(low, std_error), to_error(high, std_error)));
     if !estimate.trusted {
@@ -72,6 +96,7 @@ pub fn summary(estimate: &Estimate) -> Vec<[String; 2]> {
     for (name, figure) in &estimate.extras {
         line(&name.replace('_', " "), with_error(figure.value, figure.std_error));
     }
+    cash_flows(&estimate.cash_flows).into_iter().for_each(|[label, text]| line(&label, text));
     for (greek, sensitivity) in &estimate.greeks {
         let figures = sensitivity.figures().iter().map(|figure| with_error(figure.value, figure.std_error));
         line(greek.name(), figures.collect::<Vec<_>>().join(", "));

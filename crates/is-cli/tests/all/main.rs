@@ -8,3 +8,4 @@ mod market;
 mod outputs;
 mod price;
 mod risk;
+mod trace;

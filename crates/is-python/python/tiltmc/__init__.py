@@ -13,6 +13,7 @@ from ._price import Result, Sampler, price
 from ._record import Finding, Record
 from ._reference import asymptotics, kinds, topics
 from ._risk import Risk, risk
+from ._trace import Trace, trace
 
 __version__: str = _native.VERSION
 
@@ -31,6 +32,7 @@ __all__ = [
     "Sampler",
     "TiltmcError",
     "TiltmcWarning",
+    "Trace",
     "Trade",
     "asymptotics",
     "book",
@@ -41,6 +43,7 @@ __all__ = [
     "price",
     "risk",
     "topics",
+    "trace",
 ]
 
 # Tracebacks and pickles name the public place, so that the private modules can move.

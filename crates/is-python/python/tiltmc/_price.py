@@ -42,7 +42,7 @@ class Sampler:
 class Estimate(Record):
     """The fields of a result; see `tiltmc price --json`."""
 
-    _optional: ClassVar[tuple[str, ...]] = ("bias", "bounds", "extras", "greeks")
+    _optional: ClassVar[tuple[str, ...]] = ("bias", "bounds", "cash_flows", "extras", "greeks")
 
     value: float
     std_error: float

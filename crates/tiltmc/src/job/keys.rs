@@ -128,9 +128,10 @@ fn is_short(name: &str) -> bool {
     !called(name).is_empty()
 }
 
-/// The table and the entry of a name such as `constants.K`, whose last part is the user's own.
+/// The table and the entry of a name such as `constants.K` or `schedules.daily.fixings`, which has a name of the user's own.
 fn entry_of(name: &str) -> Option<(&str, &str)> {
-    name.rsplit_once('.').filter(|(table, _)| is_short(table) && !is_short(name))
+    let of_schedule = name.split_once('.').filter(|(table, _)| same_name(table, "schedules"));
+    of_schedule.or(name.rsplit_once('.')).filter(|(table, _)| is_short(table) && !is_short(name))
 }
 
 /// The key that a short `name` stands for in a job whose sections have the kinds that `kind_of` gives.

@@ -13,7 +13,7 @@ use super::entry;
 use crate::catalog;
 use crate::role::{self, Role};
 
-/// The table of a formula's named numbers, any of which may be a date.
+/// The table of a formula's or a script's named numbers, any of which may be a date.
 const CONSTANTS: &str = "constants.";
 
 /// The section, kind, dotted name and role of every field that has one. Only a job with a date or a file needs it.
@@ -137,7 +137,10 @@ impl<'a> Resolver<'a> {
             }
             Value::String(text) => {
                 let years = match Role::of_number(path) {
-                    _ if path.starts_with(CONSTANTS) && self.kind_is("formula") && Calendar::is_date(text) => {
+                    _ if path.starts_with(CONSTANTS)
+                        && (self.kind_is("formula") || self.kind_is("script"))
+                        && Calendar::is_date(text) =>
+                    {
                         self.calendar.time(text)?
                     }
                     Some(role) if is_number(text) || self.role(path) != Some(role) => return Ok(()),
@@ -158,7 +161,7 @@ impl<'a> Resolver<'a> {
 
     fn role(&self, path: &str) -> Option<Role> {
         let is_own = |entry: &&(&str, &str, String, Role)| {
-            entry.0 == self.section && self.kind_is(entry.1) && same_name(path, &entry.2)
+            entry.0 == self.section && self.kind_is(entry.1) && role::is_path(path, &entry.2)
         };
         ROLES.iter().find(is_own).map(|entry| entry.3)
     }

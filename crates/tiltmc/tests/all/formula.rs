@@ -2,6 +2,7 @@
 
 mod paths;
 mod random;
+mod typed;
 
 use serde_json::{Value, json};
 use tiltmc::engine::capability::IndexOption;

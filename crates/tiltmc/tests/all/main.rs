@@ -41,6 +41,7 @@ mod recursion;
 mod remote;
 mod risk;
 mod schemes;
+mod script;
 mod seasoned;
 mod shapes;
 mod stepping;
