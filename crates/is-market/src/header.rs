@@ -38,6 +38,9 @@ impl Header {
         let heading =
             Heading::new(text.strip_suffix(".1").filter(|name| name.ends_with(char::is_alphabetic)).unwrap_or(text));
         let mut words = heading.words().to_vec();
+        if let Some(at) = words.windows(2).position(|pair| pair == ["zero", "coupon"]) {
+            words.remove(at + 1);
+        }
         // A lone letter counts only at an end, since "p.a." has one too.
         let is_whole =
             |at: usize, word: &str| word.len() > 1 || (words.len() > 1 && (at == 0 || at + 1 == words.len()));

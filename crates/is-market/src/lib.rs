@@ -7,7 +7,6 @@ mod dividends;
 mod files;
 mod forward;
 mod header;
-mod par;
 mod reader;
 mod reading;
 mod series;

@@ -58,6 +58,9 @@ pub(crate) fn open(source: &Source, kinds: &[&Words], is_node: impl Fn(&str) -> 
             let layout = Layout::Grid(nodes(&grid));
             Ok((grid, layout))
         }
+        (_, Ok(table)) | (Ok(table), _) if table.columns().is_empty() => {
+            Err(source.refuse("the file is empty", "check it"))
+        }
         (_, Ok(table)) | (Ok(table), _) => Ok((table, Layout::List)),
         (Err(error), _) => Err(error.into()),
     }

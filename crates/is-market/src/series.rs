@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use is_core::{Code, Finding};
 use is_tables::{Cell, Date, Decimal, Row, Table, name_key, quoted};
 use serde_json::Value;
 
@@ -9,8 +10,11 @@ use crate::calendar::iso_date;
 use crate::reader::{Reader, some_of};
 use crate::source::{Refusal, Result, add};
 use crate::symbol::Symbol;
-use crate::times::day;
+use crate::times::days;
 use crate::vocabulary::{LAST_TRADE, QUOTE_DATE, SERIES};
+
+/// Data that is more days from the valuation date than a long weekend gets a finding.
+const FRESH_DAYS: i32 = 4;
 
 /// The advice to keep the rows that have `value` under `header`.
 fn keep(header: &str, value: &str) -> String {
@@ -24,21 +28,17 @@ fn underlying(text: &str) -> String {
     Symbol::read(text).map_or_else(|| Symbol::underlying_of(name), |symbol| symbol.underlying)
 }
 
-/// Whether a cell is the value that `where` asks for, or one of a list of them.
-fn matches(row: &Row, column: usize, wanted: &Value) -> Result<bool> {
-    let text = row.text(column);
-    Ok(match wanted {
-        Value::Array(any) => {
-            any.iter().try_fold(false, |found, one| matches(row, column, one).map(|is| found || is))?
-        }
+/// Whether a cell's `text`, which may spell this `day`, is a value that `where` asks for.
+fn matches(text: &str, day: Option<Date>, wanted: &Value) -> bool {
+    match wanted {
         Value::String(own) if name_key(own) == name_key(text) => true,
         Value::String(own) => match iso_date(own) {
-            Some(date) => date.ok().is_some_and(|date| day(row, column).is_ok_and(|day| day == Some(date))),
+            Some(date) => day.is_some() && date.ok() == day,
             None => underlying(text).eq_ignore_ascii_case(own.trim()),
         },
         Value::Number(own) => [Decimal::Point, Decimal::Comma].iter().any(|mark| mark.parse(text).ok() == own.as_f64()),
         other => text.eq_ignore_ascii_case(&other.to_string()),
-    })
+    }
 }
 
 impl Reader<'_> {
@@ -48,23 +48,24 @@ impl Reader<'_> {
         let only: Vec<(usize, &Value)> = only.collect::<Result<_>>()?;
         let has_days =
             |&at: &usize| [&QUOTE_DATE, &LAST_TRADE].iter().any(|words| self.headers[at].rank(words).is_some());
-        let days = (0..self.headers.len()).filter(has_days).chain(only.iter().map(|(column, _)| *column));
-        let rows = table.with_dates(&[dates, &days.collect::<Vec<_>>()].concat()).published().rows(numbers)?;
+        let keys = (0..self.headers.len()).filter(has_days).chain(only.iter().map(|(column, _)| *column));
+        let rows = table.with_dates(&[dates, &keys.collect::<Vec<_>>()].concat()).published().rows(numbers)?;
         // An unnamed column may be read after all, and is otherwise the index that pandas writes.
         self.reading.notes.extend(rows.notes().iter().filter(|note| !note.starts_with("column 1 has no")).cloned());
         let mut rows: Vec<Row> = rows.collect::<std::result::Result<_, _>>()?;
         for (column, wanted) in only {
             let (header, mut kept) = (self.headers[column].text.clone(), Vec::new());
-            for row in &rows {
-                if row.is_caption() || matches(row, column, wanted)? {
+            let any = wanted.as_array().map_or(std::slice::from_ref(wanted), Vec::as_slice);
+            let date = any.iter().find_map(|value| iso_date(value.as_str()?)?.ok());
+            let days = if date.is_some() { days(&rows, column, date)? } else { vec![None; rows.len()] };
+            for (row, day) in rows.iter().zip(days) {
+                if row.is_caption() || any.iter().any(|wanted| matches(row.text(column), day, wanted)) {
                     kept.push(row.clone());
                 } else {
                     self.reading.leave_out("not chosen by `where`", row.line());
                 }
             }
             if kept.iter().all(Row::is_caption) {
-                // Dates whose order of day and month is open match nothing.
-                rows.iter().filter(|row| !row.is_caption()).take(1).try_for_each(|row| day(row, column).map(drop))?;
                 let found: BTreeSet<&str> = rows.iter().map(|row| row.text(column)).collect();
                 let cause = format!("no row has {wanted} under {}, as `where` asks", quoted(&header));
                 return Err(self.source.refuse(cause, format!("the rows have {}", some_of(found))));
@@ -86,7 +87,8 @@ impl Reader<'_> {
     }
 
     /// Refuses `rows` of several underlyings, or of several days of which none is the valuation date; if one is, it
-    /// keeps that. The columns in `nodes` tell the rows of one series apart, and those in `symbols` name options.
+    /// keeps that. The columns in `nodes` tell the rows of one series apart, and those in `symbols` name underlyings
+    /// or their options.
     pub(crate) fn one_series(&mut self, rows: &mut Vec<Row>, nodes: &[usize], symbols: &[usize]) -> Result<()> {
         let free = |words| {
             let is_free = |at: &usize| !nodes.contains(at) && self.headers[*at].rank(words).is_some();
@@ -114,16 +116,21 @@ impl Reader<'_> {
     fn one_day(&mut self, rows: &mut Vec<Row>, column: usize, has_row_a_day: bool) -> Result<()> {
         let (header, today) = (self.headers[column].text.clone(), self.source.calendar.today());
         let written: BTreeSet<&str> = rows.iter().map(|row| row.text(column)).collect();
-        if written.len() > 1 && written.len() == rows.len() && !has_row_a_day {
-            return Ok(());
-        }
-        let days: Vec<Option<Date>> = match rows.iter().map(|row| day(row, column)).collect() {
-            Err(_) if written.len() == 1 => return Ok(()),
+        // Days to come that differ in every row are the nodes again.
+        let may_be_nodes = written.len() > 1 && written.len() == rows.len() && !has_row_a_day;
+        let days = match days(rows, column, today) {
+            Err(_) if written.len() == 1 || may_be_nodes => return Ok(()),
+            Ok(days) if may_be_nodes && days.iter().any(|&day| day > today) => return Ok(()),
             days => days?,
         };
         let distinct: BTreeSet<Date> = days.iter().flatten().copied().collect();
         let Some((&first, &last)) = distinct.first().zip(distinct.last()) else { return Ok(()) };
         match today {
+            Some(today) if first == last && (today - last).get_days().abs() > FRESH_DAYS => {
+                let message =
+                    format!("the column {} dates it {last}, and the valuation date is {today}", quoted(&header));
+                self.reading.findings.push(Finding::new(Code::InputAssumed, message));
+            }
             _ if first == last => self.reading.notes.push(format!("the column {} dates it {last}", quoted(&header))),
             Some(today) if distinct.contains(&today) => {
                 self.read_as(column, format!("only the rows of the valuation date, {today}"));

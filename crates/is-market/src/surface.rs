@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use crate::forward::Forward;
 use crate::reader::{self, Layout, Reader};
 use crate::reading::{LeftOut, Reading, brief};
-use crate::source::{Result, Source};
+use crate::source::{Result, Source, add};
 use crate::times::tenor_in;
 use crate::vocabulary::{ASK, BID, PRICE, RIGHT, STRIKE, SYMBOL, TIME, VOLATILITY};
 
@@ -32,7 +32,7 @@ pub(crate) fn read(source: &Source, forward: Option<&Forward>) -> Result<(Value,
     let mut reader = Reader::new(source, &table);
     let (options, strikes) = match layout {
         Layout::Grid(columns) => grid::read(&mut reader, table, &columns, forward)?,
-        Layout::List => list::read(&mut reader, table)?,
+        Layout::List => list::read(&mut reader, table, forward)?,
     };
     let listed = options.len();
     let quotes = implied::volatilities(&mut reader, options, strikes, forward)?;
@@ -43,7 +43,11 @@ pub(crate) fn read(source: &Source, forward: Option<&Forward>) -> Result<(Value,
     if quotes.is_empty() {
         let cause =
             if bad.is_empty() { "there are no quotes".to_owned() } else { format!("no quote is left: {reasons}") };
-        return Err(source.refuse(cause, "check the file and `valuation_date`"));
+        let has_volatilities = reading.columns.iter().any(|column| column.read_as.starts_with("volatilities"));
+        return Err(match bad.iter().any(|left| left.reason == listed::ONE_SIDED) && has_volatilities {
+            true => source.refuse(cause, add("quotes = \"volatility\"") + " if the volatilities hold with no market"),
+            false => source.refuse(cause, "check the file and `valuation_date`"),
+        });
     }
     if let count @ 1.. = bad.iter().map(|left| left.count).sum::<usize>() {
         let message = format!("{count} of the {listed} quotes were left out: {reasons}");

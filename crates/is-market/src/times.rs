@@ -49,6 +49,30 @@ pub(crate) fn day(row: &Row, column: usize) -> Result<Option<Date>> {
     })
 }
 
+/// The day of each of `rows`. If their order of day and month is open, it is the one under which some row is of the
+/// day that the job `names`.
+pub(crate) fn days(rows: &[Row], column: usize, named: Option<Date>) -> Result<Vec<Option<Date>>> {
+    rows.iter().map(|row| day(row, column)).collect::<Result<_>>().or_else(|open| {
+        let under = |[month, day]: [usize; 2]| {
+            let read = |row: &Row| {
+                let parts: Vec<&str> = row.text(column).split(['/', '-', ' ']).collect();
+                let year = parts.get(2)?;
+                let century = if year.len() == 2 { "20" } else { "" };
+                is_tables::plain_date(&format!("{century}{year}-{}-{}", parts[month], parts[day]))
+            };
+            Some(rows.iter().map(read).collect::<Vec<_>>()).filter(|days| named.is_some() && days.contains(&named))
+        };
+        let agree = |first: &[Option<Date>], second: &[Option<Date>]| {
+            first.iter().zip(second).all(|(a, b)| (*a == named) == (*b == named))
+        };
+        match (under([0, 1]), under([1, 0])) {
+            (Some(first), Some(second)) if agree(&first, &second) => Ok(first),
+            (Some(days), None) | (None, Some(days)) => Ok(days),
+            _ => Err(open),
+        }
+    })
+}
+
 /// The tenor in a header: `3M`, `1.5 Month`, `Zero 10Y`, `BC_1MONTH`, `Year 5`, or the `DGS10` of the St. Louis Fed.
 pub(crate) fn tenor_in(header: &str) -> Option<String> {
     let text = header.to_lowercase().replace(',', ".").replace('_', " ");
@@ -95,10 +119,9 @@ impl Candidates {
         let has_several = |row: &'_ Row| {
             *tenors.entry(row.text(first).to_owned()).or_insert_with(|| row.text(tenor).to_owned()) != row.text(tenor)
         };
-        let is_past = |row: &Row| matches!((day(row, first), reader.source.calendar.today()), (Ok(Some(day)), Some(today)) if day <= today);
-        let is_one_past_day =
-            rows.first().is_some_and(is_past) && rows.iter().all(|row| row.text(first) == rows[0].text(first));
-        Some(if is_one_past_day || rows.iter().any(has_several) { tenor } else { first })
+        let today = reader.source.calendar.today();
+        let is_past = |row: &Row| day(row, first).is_ok_and(|day| day.is_some() && day <= today);
+        Some(if rows.iter().all(is_past) || rows.iter().any(has_several) { tenor } else { first })
     }
 }
 
@@ -111,7 +134,7 @@ pub(crate) struct Clock {
 
 impl Clock {
     /// The clock of `cells` under `header`. Numbers with no unit are years, unless they look more like days or months:
-    /// whole, and beyond `longest`, or all in quarters, or none short.
+    /// whole, and beyond `longest`, or all in quarters, or a run up to a multiple of 12, or none short.
     pub(crate) fn new<'a>(
         reader: &Reader,
         header: &Header,
@@ -138,10 +161,14 @@ impl Clock {
         let Some(&(most, row, column)) = plain.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else { return Ok(clock) };
         let all = |test: fn(f64) -> bool| plain.iter().all(|cell| test(cell.0));
         let are_months = all(|count| count < 3.0 || count % 3.0 == 0.0);
+        let has = |count: f64| plain.iter().any(|cell| cell.0 == count);
+        let is_monthly = most % 12.0 == 0.0 && has(most - 1.0);
+        let are_years = most <= LONGEST_CURVE && [1.0, 2.0, 3.0, 5.0, 10.0].into_iter().all(has) && !has(11.0);
         let are_counts = all(|count| count.fract() == 0.0)
-            && (most > longest || most >= 12.0 && (are_months || all(|count| count >= 7.0)));
+            && !are_years
+            && (most > longest || most >= 12.0 && (are_months || is_monthly || all(|count| count >= 7.0)));
         if clock.unit.is_none() && (are_counts || most > LONGEST_CURVE) {
-            let (likely, other) = if are_months && most <= 120.0 && !all(|count| count >= 7.0) {
+            let (likely, other) = if is_monthly || are_months && most <= 120.0 && !all(|count| count >= 7.0) {
                 ("months", "days")
             } else {
                 ("days", "months")

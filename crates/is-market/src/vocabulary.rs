@@ -13,7 +13,8 @@ pub(crate) const TIME: Words = Words {
         "time times t tau ttm tte tenor tenors term horizon year years yearfrac",
         "days dte weeks months",
     ],
-    never: "quote trade valuation asof as snapshot start settle settlement last observation effective fetch strike",
+    never: "quote trade valuation asof as snapshot start settle settlement last observation effective fetch strike \
+            yield",
 };
 /// The columns of times that are a plain date, and those that rank below it.
 pub(crate) const PLAIN_DATE: Words = Words { ranks: TIME.ranks.split_at(2).0.split_at(1).1, never: TIME.never };
@@ -56,8 +57,13 @@ pub(crate) const BID_VOLATILITY: Words = Words { ranks: &["bidiv ivbid bidvol vo
 pub(crate) const ASK_VOLATILITY: Words = Words { ranks: &["askiv ivask askvol volask askvolatility iva"], never: "" };
 /// A last price is none of these, since it may be days old.
 pub(crate) const PRICE: Words = Words {
-    ranks: &["mid midpoint midprice", "mark markprice settle settlement sttlmpric", "price prices premium"],
-    never: "iv vol volatility strike exercise underlying spot forward index last bid ask delivery date open high low close",
+    ranks: &[
+        "mid midpoint midprice",
+        "mark markprice settle settlement sttlmpric",
+        "price prices premium",
+        "value values",
+    ],
+    never: "iv vol volatility strike exercise underlying spot forward index last bid ask intrinsic extrinsic time delivery date open high low close",
 };
 pub(crate) const RIGHT: Words = Words {
     ranks: &["putcall callput cpflag optiontype optiontyp opttype optntp cepe right cp", "type contracttype side"],
@@ -92,9 +98,9 @@ const RATES: Values = Values {
         (
             Some(Holds::Zero),
             Words {
-                ranks: &["zero zeros zerorate zc", "rate rates interest r", "yield yields value values"],
+                ranks: &["zero zeros zerorate zc", "rate rates interest r", "yield yields spot value values"],
                 never: "dividend div repo borrow forward fwd par swap ytm cmt treasury deposit libor euribor fra \
-                        futures discount df factor price spread default hazard inflation",
+                        futures coupon maturity discount df factor price spread default hazard inflation",
             },
         ),
         (
@@ -118,8 +124,6 @@ const YIELDS: Values = Values {
 };
 pub(crate) const VOLATILITIES: Values =
     Values { noun: "volatilities", kinds: &[(None, VOLATILITY)], range: (0.0, 3.0) };
-/// Words for a probability within one period, and not from today.
-const BY_PERIOD: &str = "marginal conditional annual annualized annualised yearly forward fwd";
 const HAZARDS: Values = Values {
     noun: "hazard rates",
     kinds: &[
@@ -131,15 +135,22 @@ const HAZARDS: Values = Values {
                         recovery interest zero discount",
             },
         ),
-        (Some(Holds::Survival), Words { ranks: &["survival survivalprobability"], never: BY_PERIOD }),
+        (
+            Some(Holds::Survival),
+            Words {
+                ranks: &["survival survivalprobability"],
+                never: "marginal conditional annual annualized annualised yearly forward fwd",
+            },
+        ),
         (
             Some(Holds::DefaultProbability),
             Words {
                 ranks: &[
-                    "pd defaultprobability defaultprobabilities defaultprob probabilityofdefault cumulativedefault \
-                          cumulativedefaults cumulativedefaultrate cumulativedefaultrates cumulativedefaultprobability",
+                    "pd defaultprobability defaultprobabilities defaultprob probabilityofdefault",
+                    "cumulative cum",
                 ],
-                never: BY_PERIOD,
+                never: "marginal conditional annual annualized annualised yearly forward fwd hazard intensity survival \
+                        loss recovery",
             },
         ),
     ],

@@ -4,6 +4,7 @@
 use is_core::{Code, Finding};
 use is_tables::{Decimal, Row, Table, name_key, quoted};
 
+use crate::header::Header;
 use crate::reader::{self, Reader, Scale, some_of};
 use crate::reading::Reading;
 use crate::source::{Refusal, Result, Source, add};
@@ -26,23 +27,24 @@ pub(super) struct Matrix<'a> {
     scale: Scale,
 }
 
+/// A header without a unit in brackets.
+fn name(header: &Header) -> &str {
+    header.text.strip_suffix("(%)").map_or(&header.text, str::trim_end)
+}
+
 fn has_number(row: &Row, column: usize) -> bool {
     row.text(column).trim_start_matches(|c: char| !c.is_alphanumeric()).starts_with(|c: char| c.is_ascii_digit())
 }
 
 impl<'a> Matrix<'a> {
     pub(super) fn read(source: &'a Source) -> Result<Self> {
-        // Words along the top show the delimiter even among decimal commas; without them, the header's width must.
-        let has_words = |table: &Table| table.columns().iter().skip(1).any(|name| name.contains(char::is_alphabetic));
-        let by_words = Table::open(&source.file, &source.table, |_| true).ok().filter(has_words);
-        let table = by_words.map_or_else(|| Table::open_grid(&source.file, &source.table), Ok)?;
+        let table = Table::open_grid(&source.file, &source.table)?;
         let (mut reader, top, width) = (Reader::new(source, &table), table.header_row()?, table.columns().len());
-        let too_large = || source.refuse("the matrix has too many rows or columns", "keep at most 1,000");
         if width > MAX_SIZE {
-            return Err(too_large());
+            return Err(source.refuse("the matrix has too many columns", "keep at most 1,000"));
         }
         let all = reader.rows_and_captions(table, &Vec::from_iter(1..width), &[])?;
-        let keys: Vec<String> = reader.headers.iter().map(|header| name_key(&header.text)).collect();
+        let keys: Vec<String> = reader.headers.iter().map(|header| name_key(name(header))).collect();
         let is_header = |text: &str, column: usize| {
             let key = name_key(text);
             !key.is_empty() && keys[column] != key && keys.contains(&key)
@@ -97,7 +99,7 @@ impl<'a> Matrix<'a> {
         };
         let columns: Vec<usize> =
             body.clone().filter(|column| !is_remark(column) && !keys[*column].is_empty()).collect();
-        let names = columns.iter().map(|&column| reader.headers[column].text.clone()).collect();
+        let names = columns.iter().map(|&column| name(&reader.headers[column]).to_owned()).collect();
         let scale = reader.scale(None)?;
         label.inspect(|&label| reader.read_as(label, "the name of each row"));
         Ok(Self { reader, names, columns, label, rows, top, scale })

@@ -6,6 +6,8 @@ use is_tables::{Row, Table};
 
 use super::listed::{self, EMPTY, Listed, Quote, UNTRADED};
 use super::sides::{self, Side, Value};
+use crate::forward::Forward;
+use crate::header::Header;
 use crate::reader::{self, Reader};
 use crate::source::{Quotes, Refusal, Result, Strikes, add};
 use crate::symbol::{Right, Symbol};
@@ -23,7 +25,7 @@ enum Expiries {
 }
 
 /// The options of a list, and what their strikes are.
-pub(super) fn read(reader: &mut Reader, table: Table) -> Result<(Vec<Listed>, Strikes)> {
+pub(super) fn read(reader: &mut Reader, table: Table, forward: Option<&Forward>) -> Result<(Vec<Listed>, Strikes)> {
     let source = reader.source;
     let by_job = source.strikes.filter(|&strikes| strikes != Strikes::Price).and_then(|strikes| {
         reader
@@ -54,9 +56,9 @@ pub(super) fn read(reader: &mut Reader, table: Table) -> Result<(Vec<Listed>, St
     }
     let symbols: Vec<usize> = sides.iter().filter_map(|side| side.symbol).collect();
     let has_symbols = symbols.len() == sides.len();
+    let may_be_other = |header: &Header| header.is("time") || matches!(header.rank(&TIME), None | Some(2 | 3));
     // A symbol says more than a column that may be the day of the quotes or a Greek.
-    let is_vague =
-        |at: &usize| source.columns.time.is_none() && reader.headers[*at].rank(&TIME).is_none_or(|rank| rank > 1);
+    let is_vague = |at: &usize| source.columns.time.is_none() && may_be_other(&reader.headers[*at]);
     let time = times.choose(reader, &rows).filter(|time| !(is_vague(time) && (has_symbols || source.expiry.is_some())));
     let is_greek =
         |at: &usize| source.columns.strike.is_none() && by_job.is_none() && reader.headers[*at].rank(&STRIKE) > Some(1);
@@ -67,7 +69,12 @@ pub(super) fn read(reader: &mut Reader, table: Table) -> Result<(Vec<Listed>, St
     let strikes = strike.map(|column| listed::strikes(source, &reader.headers[column..=column])).transpose()?;
     let strikes = strikes.flatten().unwrap_or(Strikes::Price);
     let nodes: Vec<usize> = time.into_iter().chain(strike).chain(symbols.iter().copied()).collect();
-    reader.one_series(&mut rows, &nodes, &symbols)?;
+    let names = (0..reader.headers.len()).filter(|&at| reader.headers[at].is("name stock asset security company"));
+    reader.one_series(&mut rows, &nodes, &names.chain(symbols).collect::<Vec<_>>())?;
+    strike
+        .filter(|_| source.strikes.is_none())
+        .map(|strike| check_strike_type(reader, &rows, strike, forward))
+        .transpose()?;
     let expiries = expiries(reader, &rows, time, has_symbols)?;
     for side in &sides {
         if let Value::Volatility(column, scale) | Value::Volatilities([column, _], scale) = side.value {
@@ -79,10 +86,16 @@ pub(super) fn read(reader: &mut Reader, table: Table) -> Result<(Vec<Listed>, St
     }
     strike.inspect(|&column| reader.read_as(column, listed::describe(strikes)));
 
+    let last_trade = reader.headers.iter().position(|header| header.rank(&LAST_TRADE).is_some());
     let (mut options, mut origins) = (Vec::new(), Vec::new());
     for (row, side) in rows.iter().flat_map(|row| sides.iter().map(move |side| (row, side))) {
         match option(reader, row, side, &expiries, strike.map(|column| (column, strikes)))? {
-            Ok(option) => {
+            Ok(mut option) => {
+                if let (Some(column), None, Some(today)) = (last_trade, side.market, source.calendar.today())
+                    && day(row, column).is_ok_and(|day| day.is_some_and(|day| (today - day).get_days() > STALE_DAYS))
+                {
+                    option.quote = option.quote.and(Err(UNTRADED));
+                }
                 options.push(option);
                 origins.push(row);
             }
@@ -91,6 +104,22 @@ pub(super) fn read(reader: &mut Reader, table: Table) -> Result<(Vec<Listed>, St
     }
     let used: Vec<usize> = nodes.into_iter().chain(sides.iter().filter_map(|side| side.kind)).collect();
     other_series(reader, &options, &origins, used).map_or(Ok((options, strikes)), Err)
+}
+
+/// Refuses strikes that a column such as `StrikeType` calls relative, unless it may speak of another column of them,
+/// or they are percentages of a spot of 100.
+fn check_strike_type(reader: &Reader, rows: &[Row], strike: usize, forward: Option<&Forward>) -> Result<()> {
+    let others = (0..reader.headers.len()).filter(|&at| at != strike && reader.headers[at].has("strike"));
+    let ([column], [first, ..]) = (&others.collect::<Vec<_>>()[..], rows) else { return Ok(()) };
+    let kind = Header::new(first.text(*column));
+    let is_percent = kind.has("percent percentage pct") || first.text(*column) == "%";
+    let advice = match () {
+        () if kind.has("delta") => add("strikes = \"delta\"") + " if they are a call's forward delta",
+        () if is_percent && forward.is_some_and(|forward| forward.spot == 100.0) => return Ok(()),
+        () if is_percent || kind.has("relative moneyness") => listed::SAY_MONEYNESS.to_owned(),
+        () => return Ok(()),
+    };
+    Err(first.error(*column, "the strikes may be no prices").with_fix(advice + ", or else \"price\"").into())
 }
 
 /// The column of strikes. Each side of a chain has its own `Delta`, which is then no strike.
@@ -145,7 +174,7 @@ fn option(
     expiries: &Expiries,
     strikes: Option<(usize, Strikes)>,
 ) -> Result<std::result::Result<Listed, &'static str>> {
-    let (source, mut quote) = (reader.source, side.quote(row)?);
+    let (source, quote) = (reader.source, side.quote(row)?);
     let symbol = side.symbol.and_then(|column| Symbol::read(row.text(column)));
     let kind = side.kind.and_then(|column| Right::of_word(row.text(column)));
     let is_own = side.symbol.is_some_and(|column| reader.headers[column].side == side.right);
@@ -164,12 +193,6 @@ fn option(
         (None, Some(symbol)) => Ok(symbol.strike),
         (None, None) => return Ok(Err("with no option's symbol")),
     };
-    if let Some(column) = reader.headers.iter().position(|header| header.rank(&LAST_TRADE).is_some())
-        && let (None, Some(today), Ok(Some(traded))) = (side.market, source.calendar.today(), day(row, column))
-    {
-        quote =
-            quote.and_then(|quote| if (today - traded).get_days() > STALE_DAYS { Err(UNTRADED) } else { Ok(quote) });
-    }
     if right.is_none() && side.kind.is_some() && matches!(quote, Ok(Quote::Price(..))) {
         return Ok(Err("of neither calls nor puts"));
     }

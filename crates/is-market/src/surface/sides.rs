@@ -1,6 +1,6 @@
 //! The columns of a chain's quotes: one set, or one for the calls beside one for the puts.
 
-use is_tables::{Row, name_key};
+use is_tables::{Row, name_key, quoted};
 
 use super::listed::{self, CROSSED, EMPTY, ONE_SIDED, PLACEHOLDER, Quote};
 use crate::header::{Header, Words};
@@ -84,11 +84,14 @@ pub(super) fn find(reader: &mut Reader, taken: &[usize]) -> Result<Vec<Side>> {
     if !sides.is_empty() {
         return Ok(sides);
     }
-    let mut refusal = reader.missing("value");
-    if reader.source.quotes.is_none() {
-        refusal.0 += &format!("; if they are prices, also {}", add("quotes = \"price\""));
-    }
-    Err(refusal)
+    let price = reader.headers.iter().find(|header| header.rank(&PRICE).is_some() || header.is_side());
+    Err(match price.filter(|_| reader.source.quotes.is_none()) {
+        Some(header) => {
+            let cause = format!("nothing says what the column {} holds", quoted(&header.text));
+            reader.source.refuse(cause, add("quotes = \"price\"") + ", or else \"volatility\"")
+        }
+        None => reader.missing("value"),
+    })
 }
 
 impl Side {
@@ -110,13 +113,17 @@ impl Side {
             |at: usize| named.value.is_none() && has_interest && headers[at].is("vol") && headers[at].unit.is_none();
         let wants_volatility = source.quotes != Some(Quotes::Price);
         let volatility = wants_volatility.then(|| find("value", &named.value, &VOLATILITY)).transpose()?.flatten();
+        // The value of a call or a put may be its price.
+        let has_types = right.is_some() || headers.iter().any(|header| header.rank(&RIGHT).is_some());
+        let is_vague = |at: usize| has_types && headers[at].is("value values") && source.quotes.is_none();
+        let volatility = volatility.filter(|&at| !is_volume(at) && (named.value.is_some() || !is_vague(at)));
         // Bids and asks that only vouch for a volatility need not be clear.
         let market = match find("bid", &named.bid, &BID).and_then(|bid| Ok(pair(bid, find("ask", &named.ask, &ASK)?))) {
             Err(_) if volatility.is_some() && named.bid.is_none() && named.ask.is_none() => None,
             market => market?,
         };
         let volatilities = pair(find("bid", &None, &BID_VOLATILITY)?, find("ask", &None, &ASK_VOLATILITY)?);
-        let value = match (volatility.filter(|&at| !is_volume(at)), volatilities, source.quotes) {
+        let value = match (volatility, volatilities, source.quotes) {
             (Some(column), ..) => Value::Volatility(column, reader.scale(headers[column].unit)?),
             _ if named.value.is_some() && wants_volatility => return Ok(None),
             (_, Some(both), _) if wants_volatility => Value::Volatilities(both, reader.scale(headers[both[0]].unit)?),

@@ -152,8 +152,11 @@ impl Fit {
         };
         let mut expiries: Vec<Expiry> = quoted.surface.smiles().filter_map(expiry).collect();
         if expiries.is_empty() {
-            let message =
-                format!("has no strike near the spot of {}; strikes are prices, not percentages", quoted.spot);
+            let message = format!(
+                "has no strike near the spot of {}; strikes are prices, not percentages, unless a file has \
+                 `strikes = \"moneyness\"` beside it",
+                quoted.spot
+            );
             return Err(Error::invalid("surface", message));
         }
         let moneynesses: Vec<f64> = quotes.iter().map(|quote| forward.moneyness(quote)).collect();

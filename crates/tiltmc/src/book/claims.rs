@@ -142,7 +142,8 @@ impl<'a> Claims<'a> {
             }
             Meaning::BarrierLevel => self.claim(cell, "barrier level", cell.value.clone()),
             Meaning::BarrierType => self.claim(cell, "barrier type", text),
-            Meaning::Id => drop(self.add_symbol(cell, &text)),
+            Meaning::Id if self.add_symbol(cell, &text) || !words::may_be_option(&text) => {}
+            Meaning::Id => self.doubts.push((cell, Some("strike"))),
             Meaning::Symbol if self.add_symbol(cell, &text) => {}
             Meaning::Symbol => {
                 let terms = ["strike", "maturity"].map(|field| (cell, Some(field)));

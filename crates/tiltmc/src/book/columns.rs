@@ -35,9 +35,11 @@ pub(super) struct Column {
     pub(super) is_flag: bool,
     /// Whether its name became a field's after the first version, so that stored books may mean something else by it.
     pub(super) is_later: bool,
-    /// Whether it says what kind of instrument a row is, and whether it has the instrument's code.
+    /// Whether it says what kind of instrument a row is, whether it has the instrument's code, and whether that is a
+    /// ticker.
     pub(super) is_class: bool,
     pub(super) is_code: bool,
+    pub(super) is_ticker: bool,
 }
 
 impl Column {
@@ -47,8 +49,9 @@ impl Column {
             _ => (false, false),
         };
         let is_code = meaning == Meaning::Symbol && (rank == Rank::Chosen || vocabulary::is_code(name));
+        let is_ticker = is_code && (rank == Rank::Chosen || vocabulary::is_ticker(name));
         let is_class = rank != Rank::Chosen && vocabulary::is_class(name);
-        Self { index, name: name.to_owned(), meaning, unit, rank, is_flag, is_later, is_class, is_code }
+        Self { index, name: name.to_owned(), meaning, unit, rank, is_flag, is_later, is_class, is_code, is_ticker }
     }
 
     fn new(index: usize, name: &str, options: &Options) -> Self {

@@ -7,7 +7,7 @@ use is_market::Symbol;
 use is_tables::{printable, quoted};
 use serde_json::{Map, Value};
 
-use super::instrument::{Instrument, Underlying};
+use super::instrument::{Instrument, Naming, Underlying};
 use super::trade::Terms;
 use super::words;
 use crate::Job;
@@ -24,9 +24,11 @@ pub(super) struct Underlyings {
     has_names: bool,
     /// The fields of the model that the overrides set.
     overridden: Vec<String>,
-    /// Some of the underlyings that would take the spot of a model without names.
-    sharing: BTreeSet<String>,
+    /// Some of the underlyings that would take the spot of a model without names: those of options, and those of
+    /// rows with no terms.
+    sharing: [BTreeSet<String>; 2],
     has_symbols: bool,
+    has_terms: bool,
     /// `common` on some of its assets.
     parts: HashMap<Vec<usize>, Job>,
 }
@@ -36,15 +38,24 @@ impl Underlyings {
         let own = Job::default().amended(overrides)?;
         let overridden = own.get("model").and_then(Value::as_object).into_iter().flat_map(Map::keys).cloned().collect();
         let has_names = !common.asset_names()?.is_empty();
-        Ok(Self { common, has_names, overridden, sharing: BTreeSet::new(), has_symbols: false, parts: HashMap::new() })
+        Ok(Self {
+            common,
+            has_names,
+            overridden,
+            sharing: Default::default(),
+            has_symbols: false,
+            has_terms: false,
+            parts: HashMap::new(),
+        })
     }
 
     /// Takes a row into account, in the first pass.
     pub(super) fn add(&mut self, instrument: &Instrument) {
         self.has_symbols |= instrument.has_symbol;
-        if self.sharing.len() < LISTED {
-            self.sharing.extend(self.sharer(instrument));
-        }
+        self.has_terms |= instrument.has_terms;
+        let sharer = self.sharer(instrument);
+        let sharing = &mut self.sharing[usize::from(instrument.is_bare || instrument.is_shares)];
+        sharing.extend(sharer.filter(|_| sharing.len() < LISTED));
     }
 
     /// Whether any row has an option's symbol.
@@ -55,53 +66,81 @@ impl Underlyings {
     /// The name of a row's underlying, if it takes the spot of a model that does not know it.
     fn sharer(&self, instrument: &Instrument) -> Option<String> {
         let takes_spot = !self.has_names && !instrument.has_spot && self.common.asset_count() > 0;
-        let Underlying { name, is_sure, .. } = instrument.underlying.as_ref().filter(|_| takes_spot)?;
-        let text = name.as_str().filter(|text| !words::is_figure(text) && self.common.find_assets(name).is_err())?;
-        (*is_sure || instrument.is_bare || is_ticker(text)).then(|| Symbol::underlying_of(text))
+        let Underlying { name, naming, .. } = instrument.underlying.as_ref().filter(|_| takes_spot)?;
+        let text = name.as_str().filter(|text| match naming {
+            // A number may be the underlying's price, or one of the model's assets.
+            Naming::Underlying => !words::is_figure(text) && self.common.find_assets(name).is_err(),
+            Naming::Ticker => true,
+            Naming::Code => instrument.is_bare,
+        })?;
+        Some(Symbol::underlying_of(text))
     }
 
     /// The assets that a row names, none if it is on all. A row of shares gets its payoff.
     pub(super) fn settle(&self, terms: &mut Terms) -> Result<Vec<usize>> {
-        let Instrument { underlying, is_shares, is_bare, has_market, has_spot, .. } = &terms.instrument;
-        let fault = |own: &Underlying, message: String| Error::invalid(printable(&own.column), message);
-        let (kind, mut is_stock) = (self.common.kind_of("payoff"), *is_shares);
-        if let Some(own) = underlying.as_ref().filter(|_| *is_bare && !is_stock && kind != Some("stock")) {
-            is_stock = self.has_symbols || kind.is_none();
-            if is_stock && kind.is_some() {
-                let message = format!("{} has no terms among symbols of options, so it is read as shares", own.name);
-                terms.findings.push(Finding::new(Code::InputAssumed, message));
-            } else if !is_stock && !has_market && !own.is_sure {
+        let is_stock = self.is_stock(terms)?;
+        if is_stock {
+            terms.fields.insert("payoff".to_owned(), "stock".into());
+            terms.is_interpreted = true;
+        }
+        let Some(own) = &terms.instrument.underlying else { return Ok(Vec::new()) };
+        let is_numbered = own.naming == Naming::Underlying && self.common.asset_count() > 1;
+        match self.common.find_assets(&own.name) {
+            Ok(assets) if self.has_names || is_numbered => return Ok(assets),
+            Err(error) if self.has_names && (own.naming != Naming::Code || is_stock) => {
+                return Err(error.within(&printable(&own.column)));
+            }
+            _ => {}
+        }
+        // A row of cash or of a fund is no reason to refuse the options.
+        let [options, others] = &self.sharing;
+        let sharing = if options.is_empty() { others } else { options };
+        if self.sharer(&terms.instrument).is_some_and(|name| sharing.len() > 1 || !sharing.contains(&name)) {
+            let names = printable(&Value::from_iter(options.union(others).cloned()).to_string()).into_owned();
+            let message = format!(
+                "the trades are on several underlyings, which would share one spot; add `names = {names}` to the \
+                 template's model with a `spot` for each, or a column `spot`; if they are one, --ignore {}",
+                quoted(&own.column),
+            );
+            return Err(Error::invalid(printable(&own.column), message));
+        }
+        Ok(Vec::new())
+    }
+
+    /// Whether a row holds shares. One that may, and would take all its terms from the template, is refused or doubted.
+    fn is_stock(&self, terms: &mut Terms) -> Result<bool> {
+        let Instrument { underlying, has_terms, is_shares, is_bare, is_described, has_market, .. } = &terms.instrument;
+        let kind = self.common.kind_of("payoff");
+        if *is_shares || *has_terms || kind == Some("stock") {
+            return Ok(*is_shares);
+        }
+        let (code, message) = match underlying.as_ref().filter(|_| *is_bare) {
+            Some(_) if kind.is_none() => return Ok(true),
+            Some(own) if self.has_symbols => (
+                Code::InputAssumed,
+                format!("{} has no terms among symbols of options, so it is read as shares", own.name),
+            ),
+            _ if *has_market => return Ok(false),
+            Some(own) if own.naming != Naming::Underlying => {
                 let message = format!(
                     "{} is no symbol of an option that is known, and the row has no terms; for shares add a column \
                      `payoff` with stock, or for the template's trade on it, --column underlying={}",
                     printable(&own.name.to_string()),
                     quoted(&own.column),
                 );
-                return Err(fault(own, message));
+                return Err(Error::invalid(printable(&own.column), message));
             }
-        }
-        if is_stock {
-            terms.fields.insert("payoff".to_owned(), "stock".into());
-            terms.is_interpreted = true;
-        }
-        let Some(own) = underlying else { return Ok(Vec::new()) };
-        match self.common.find_assets(&own.name) {
-            Ok(assets) if self.has_names || own.is_sure && self.common.asset_count() > 1 => Ok(assets),
-            Err(error) if self.has_names && (own.is_sure || is_stock || own.name.as_str().is_some_and(is_ticker)) => {
-                Err(error.within(&printable(&own.column)))
+            _ if terms.quantity.is_some() && (*is_bare || *is_described || underlying.is_some() && self.has_terms) => {
+                let message = "the row has no terms, and is priced as the template's trade; if it holds shares, or is that \
+                               trade, say so in a column `payoff`";
+                (Code::TermUnread, message.to_owned())
             }
-            _ if self.sharing.len() > 1 && !has_spot && self.sharer(&terms.instrument).is_some() => {
-                let names = Value::from_iter(self.sharing.iter().cloned());
-                let message = format!(
-                    "the trades are on several underlyings, which would share one spot; add `names = {}` to the \
-                     template's model with a `spot` for each, or a column `spot`; if they are one, --ignore {}",
-                    printable(&names.to_string()),
-                    quoted(&own.column),
-                );
-                Err(fault(own, message))
-            }
-            _ => Ok(Vec::new()),
-        }
+            _ => return Ok(false),
+        };
+        let is_stock = code == Code::InputAssumed;
+        terms.findings.push(Finding::new(code, message));
+        terms.is_interpreted = true;
+        Ok(is_stock)
     }
 
     /// The job of a trade on `assets`, whose own `fields` are of those assets alone.
@@ -125,9 +164,4 @@ impl Underlyings {
         }
         Ok(job)
     }
-}
-
-/// Whether a code is a ticker, and not the number of a contract or some words.
-fn is_ticker(code: &str) -> bool {
-    !code.contains(|c: char| c.is_ascii_digit() || c.is_lowercase())
 }

@@ -81,7 +81,7 @@ const OTHERS: [(Meaning, &str); 10] = [
     (
         Meaning::Underlying,
         "underlying underlyings underlier underlyingsymbol underlyingticker underlyingname underlyingasset undsymbol \
-         rootsymbol assets",
+         rootsymbol asset assets stock",
     ),
     (Meaning::IsCall(true), "iscall"),
     (Meaning::IsCall(false), "isput"),
@@ -130,7 +130,7 @@ const LABEL_ENDINGS: &str = "id ids currency ccy source desk trader book portfol
 const REFERENCE_ENDINGS: &str = "ref reference no nr number num code name status";
 const LABELS: &str = "date tradedate tradetime dealdate bookingdate booked created updated modified datetime \
     reportdate lasttradetime quotetime cpty party fund owner sales salesperson team group tag tags label ticket isin \
-    cusip sedol figi ric conid secid optionid issuer root index row line premium value marketvalue marketprice \
+    cusip sedol figi ric conid secid optionid issuer root index row line premium value marketvalue mktval marketprice \
     modelprice tradeprice fairvalue optionprice positionvalue timevalue openinterest inthemoney itm fxratetobase \
     cfadj ssflag indexflag amsettlement accounttype clienttype counterpartytype ordertype assetclass rating industry";
 const SYMBOL_WORDS: &str = "symbol ticker instrument contract security description product";
@@ -236,6 +236,11 @@ pub(super) fn is_class(name: &str) -> bool {
     let names = "assetclass assetcategory assettype sectype securitytype instrumenttype instrumentclass producttype \
                  product instrument";
     is_among(names, &Heading::new(name).joined())
+}
+
+/// Whether a column of this name has tickers, or else the symbols of options.
+pub(super) fn is_ticker(name: &str) -> bool {
+    is_among("symbol ticker tickersymbol stocksymbol bloombergticker bbgticker", &Heading::new(name).joined())
 }
 
 /// Whether a column of this name has an instrument's code, and not a description of it.

@@ -82,12 +82,18 @@ fn what_is_not_the_templates_trade_is_refused() {
         ("Symbol,Quantity\nQRS,300\n", "--column underlying=\"Symbol\""),
         ("Symbol,AssetClass,Expiry\nESH8,FUT,20280317\n", "no option or share"),
         ("Underlying,Strike\nQRS,110\nTUV,45\n", "names = [\"QRS\",\"TUV\"]"),
-        ("Ticker,Strike\nQRS,110\nTUV,45\n", "names = "),
+        ("Ticker,Strike\nQRS US Equity,110\n7203,45\n", "names = "),
+        ("Symbol,Type\nQRS280104,put\n", "no symbol of an option"),
         ("Symbol\nQRS280104P110\nTUV280104P45\n", "names = "),
     ] {
         let error = trades(text, &dated(None)).remove(0).job.unwrap_err().to_string();
         assert!(error.contains(words), "{text}: {error}");
     }
+    for text in ["Description,Quantity\nQRS INC,5\n", "Underlying,Strike,Quantity\nQRS,,5\nQRS,110,1\n"] {
+        assert_eq!(trades(text, &dated(None))[0].findings[0].code, tiltmc::Code::TermUnread, "{text}");
+    }
+    let with_a_fund = trades("Symbol,Quantity\nQRS280104P110,1\nQRS,5\nFUND**,9\n", &dated(None));
+    assert_eq!(with_a_fund.iter().map(|trade| trade.job.is_ok()).collect::<Vec<_>>(), [true, true, false]);
     // Each has its own spot, or they are one.
     let calls = [black(1.0, 90.0, 100.0, 0.2), black(1.0, 100.0, 100.0, 0.2)];
     assert_values("Ticker,Spot\nQRS,90\nTUV,100\n", &dated(None), &calls);

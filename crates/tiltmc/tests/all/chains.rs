@@ -98,6 +98,9 @@ fn every_layout_gives_the_same_smile() {
         (chain("symbol,iv", "AAA280104C{OCC},{vol}\nBBB280104C{OCC},0.4"), json!({}), 1),
         (chain("date,days,strike,iv", "2027-01-04,365,{K},{vol}\n2027-01-04,73,{K},0"), json!({}), 0),
         (chain("date,days,strike,iv", "2027-01-04,365,{K},{vol}"), json!({}), 0),
+        (chain("name,expiry,strike,iv", "Acme,1Y,{K},{vol}\nBolt,6M,{K},0.4"), json!({}), 1),
+        (chain("expiry,strike,bid,ask,iv", "1Y,{K},0,0,{vol}"), json!({}), 1),
+        (chain("expiry,StrikeType,strike,iv", "1Y,Relative,{K},{vol}"), json!({}), 1),
         (chain("tenor,moneyness,vol", "1Y,{K},{vol}"), json!({}), 1),
         (chain("Moneyness,1Y", "{K}%,{vol}"), json!({}), 1),
     ];

@@ -32,6 +32,7 @@ fn a_matrix_is_the_same_however_it_is_printed() {
     for (contents, refusals) in [
         (format!("From/to,BBB,BB,B,D\n{deviations}Sources: made up, for a test.\n"), 0),
         (horizons, 1),
+        (format!("Table 9\n(%),,To\nFrom,BBB,BB,B,D (%)\n{PLAIN}"), 0),
         ("From,BBB,BB,B,D,Note\nBBB,88.25 (4.7),8.25 (1.4),2.25,1.25,thin\nBB,7.5 (1),80,10,2.5,\nB,1.5,6.5,85,7,see text\n".into(), 0),
         (",From,D,B,BB,BBB\n0,B,7,85,6.5,1.5\n1,BB,2.5,10,80,7.5\n2,BBB,1.25,2.25,8.25,88.25\n".into(), 0),
         ("from,B,BB,BBB,D,NR\nB,85,6.5,1.5,7,0\nBB,5,40,3.75,1.25,50\nBBB,2.25,8.25,88.25,1.25,0\nD,0,0,0,100,0\nNR,0,0,0,0,100\n".into(), 0),

@@ -13,7 +13,7 @@ const RATES: (f64, f64) = (-0.5, 5.0);
 const ROUNDING: f64 = 1e-9;
 
 /// The continuously compounded zero rate at each of the rising `times`, or the first node that has none.
-pub(crate) fn zero_rates(times: &[f64], yields: &[f64], frequency: f64) -> Result<Vec<f64>, usize> {
+pub(super) fn zero_rates(times: &[f64], yields: &[f64], frequency: f64) -> Result<Vec<f64>, usize> {
     let mut zeros = Vec::new();
     for (node, (&maturity, &coupon)) in times.iter().zip(yields).enumerate() {
         let excess = |zero: f64| {
