@@ -132,6 +132,10 @@ impl Simulator for Course {
         }
         self.resume(0..self.grid.steps.len(), normals, &mut state, visit);
     }
+
+    fn resumable(&self) -> Option<&dyn Resumable> {
+        Some(self)
+    }
 }
 
 /// The simulator, with its capabilities.
