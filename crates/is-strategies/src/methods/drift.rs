@@ -9,14 +9,15 @@ mod guide;
 mod learning;
 mod network;
 mod proposal;
+mod round;
 
 use is_core::capability::{IndexOption, Stateful};
 use is_core::{Candidate, Code, Error, Finding, Fit, FitContext, LANES, Method, Points, Problem, Result, Scratch};
 use is_fitting::search::{self, scatter};
 
 use self::guide::Guide;
-use self::learning::Learned;
 use self::proposal::Steering;
+use self::round::Learned;
 
 /// With fewer steps than this a path's state tells little, and a mixture of shifts does as well.
 const LEAST_STEPS: usize = 4;

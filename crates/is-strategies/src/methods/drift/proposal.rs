@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use is_core::capability::JumpCounts;
 use is_core::{Integrand, LANES, Problem, Result, Row, Sampler, Scratch, Stream};
 use is_fitting::baseline::Typical;
 use is_fitting::bridge::Bridge;
@@ -20,6 +21,8 @@ use super::network::Network;
 const MAX_SHIFT: f64 = 12.0;
 /// A steered path costs this many plain ones, and one step more for this many of the network's operations.
 const WORK: (usize, usize) = (5, 30);
+/// A drift cannot tell on which step a jump falls, so its terms are skewed, and a sample understates their spread.
+const WIDENING_WITH_JUMPS: f64 = 2.0;
 /// The paths before the first look at the error, enough for each law to show what the drift has missed.
 const LEAST_PATHS: u64 = 8192;
 
@@ -30,7 +33,7 @@ is_core::register!(Sampler, Proposal, "drift");
 pub(super) struct Drift {
     /// Each factor's drift, in the [unit](Stretch::unit) of its stretch.
     pub(super) network: Network,
-    /// The standard deviation of each factor's steps about it.
+    /// The standard deviation of the steps about it, for each stretch and factor.
     pub(super) scales: Vec<f64>,
     /// The mean of each global normal.
     pub(super) shifts: Vec<f64>,
@@ -60,7 +63,7 @@ impl Sampler for Proposal {
         let is_sound = |law: &Widened| law.leading <= self.dimension && law.scale > 0.0 && law.share > 0.0;
         let fits = |Drift { network, scales, shifts, .. }: &Drift| {
             network.fits(guide.inputs(), layout.factors)
-                && (scales.len(), shifts.len()) == (layout.factors, layout.global)
+                && (scales.len(), shifts.len()) == (guide.len() * layout.factors, layout.global)
                 && scales.iter().all(|&scale| scale > 0.0)
         };
         ensure_fits(self.dimension == problem.dimension() && self.all_laws().all(is_sound))?;
@@ -128,8 +131,9 @@ impl Steering {
             paths.shift((&mut normals[j], &mut noises[j]), (&everyone, mean), (&everyone, 1.0));
         }
         let mut steps = noises[layout.global..].chunks_mut(layout.factors);
+        let mut scales = drift.iter().flat_map(|drift| drift.scales.chunks(layout.factors));
         self.guide.walk(normals, |stretch, inputs, alive, normals| {
-            if let Some(Drift { network, scales, .. }) = drift {
+            if let Some((Drift { network, .. }, scales)) = drift.as_ref().zip(scales.next()) {
                 network.evaluate(inputs, &mut drifts);
                 let (unit, most) = (stretch.unit(), MAX_SHIFT / stretch.length.sqrt());
                 for drift in drifts.iter_mut() {
@@ -220,6 +224,10 @@ impl Integrand for Steering {
     fn cost(&self) -> usize {
         let network = self.proposal.drift.as_ref().map_or(0, |drift| drift.network.size());
         WORK.0 * self.guide.problem.cost() + self.guide.len() * network / WORK.1
+    }
+
+    fn widening(&self) -> f64 {
+        if self.guide.problem.capability::<JumpCounts>().is_some() { WIDENING_WITH_JUMPS } else { 1.0 }
     }
 
     fn least_paths(&self) -> u64 {
