@@ -7,7 +7,7 @@ mod par;
 
 use is_core::{Code, Finding};
 use is_math::sort;
-use is_tables::{Decimal, Table};
+use is_tables::{Decimal, Table, name_key};
 use serde_json::{Value, json};
 
 use self::convert::{MAX_DISCOUNT, convert};
@@ -17,7 +17,7 @@ use crate::header::{Header, Words};
 use crate::reader::{self, Layout, Reader, some_of};
 use crate::reading::{Reading, brief};
 use crate::source::{Result, Source, add};
-use crate::times::{Candidates, Clock, tenor_in};
+use crate::times::{Candidates, Clock, TREASURY_CODE, coded_tenor, tenor_in};
 use crate::vocabulary::{TIME, Values};
 
 /// Whole numbers with no unit beyond this are more likely days or months than years.
@@ -32,7 +32,10 @@ pub(crate) fn read(source: &Source, name: &str) -> Result<(Value, Reading)> {
     }
     let kinds: Vec<&Words> = values.kinds.iter().map(|(_, words)| words).chain([&TIME]).collect();
     let is_number = |text: &str| [Decimal::Point, Decimal::Comma].iter().any(|mark| mark.parse(text).is_ok());
-    let (table, layout) = reader::open(source, &kinds, |header| tenor_in(header).is_some() || is_number(header))?;
+    let (table, layout) = match open_coded(source) {
+        Some(coded) => coded,
+        None => reader::open(source, &kinds, |header| tenor_in(header).is_some() || is_number(header))?,
+    };
     let mut reader = Reader::new(source, &table);
     let nodes = match layout {
         Layout::Grid(columns) if columns.len() > 1 && source.columns.value.is_none() => {
@@ -51,6 +54,14 @@ pub(crate) fn read(source: &Source, name: &str) -> Result<(Value, Reading)> {
     reader.reading.notes.push(format!("the nodes are shown as {}, in fractions", values.noun));
     let (times, values): (Vec<f64>, Vec<f64>) = nodes.iter().map(|node| (node.time.years, node.value)).unzip();
     Ok((json!({"times": times, "values": values}), reader.reading))
+}
+
+/// The file as a grid, if its header has [codes](coded_tenor). The rows of descriptions above them have tenors too.
+fn open_coded(source: &Source) -> Option<(Table, Layout)> {
+    let table = Table::open(&source.file, &source.table, |key| key.starts_with(&name_key(TREASURY_CODE))).ok()?;
+    let columns: Vec<usize> =
+        (0..table.columns().len()).filter(|&at| coded_tenor(&table.columns()[at]).is_some()).collect();
+    (!columns.is_empty()).then_some((table, Layout::Grid(columns)))
 }
 
 /// The nodes of a list. A row with no value is no node.

@@ -108,7 +108,9 @@ impl<'a> Reader<'a> {
             return Ok(self.called(name)?.into_iter().find(|&column| free(column)));
         }
         let open = (0..self.headers.len()).filter(|&column| free(column));
-        let mut ranked: Vec<(usize, usize)> = open.filter_map(|at| Some((self.headers[at].rank(words)?, at))).collect();
+        // The calls and the puts may each repeat a column that they share.
+        let rank = |header: &Header| Some(2 * header.rank(words)? + usize::from(header.side.is_some()));
+        let mut ranked: Vec<(usize, usize)> = open.filter_map(|at| Some((rank(&self.headers[at])?, at))).collect();
         sort::by(&mut ranked, Ord::cmp);
         match ranked[..] {
             [(rank, first), (other, second), ..] if rank == other => {
@@ -144,7 +146,14 @@ impl<'a> Reader<'a> {
             let text = &self.headers[column].text;
             let is_odd = is_gap(text) || text.starts_with('#') || text.contains(char::is_numeric);
             let is_index = column == 0 && self.headers[column].is_unnamed();
-            is_odd && !is_index && !self.source.names(text) && rows.iter().any(|row| row.number(column).is_ok())
+            // The US Treasury's feed repeats a node as `BC_30YEARDISPLAY`.
+            let copies = |node: &str| text.strip_prefix(node).is_some_and(|rest| rest.eq_ignore_ascii_case("display"));
+            let is_copy = used.iter().any(|&node| copies(&self.headers[node].text));
+            is_odd
+                && !is_index
+                && !is_copy
+                && !self.source.names(text)
+                && rows.iter().any(|row| row.number(column).is_ok())
         };
         (0..self.headers.len()).filter(|column| !used.contains(column)).find(is_stray).map_or(Ok(()), |column| {
             let cause = format!(

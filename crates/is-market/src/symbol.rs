@@ -65,7 +65,7 @@ impl Symbol {
         let text = text.to_ascii_uppercase();
         let text = text.trim_start_matches([' ', '-', '+', '.']).trim_end();
         let text = text.strip_prefix("O:").unwrap_or(text);
-        Self::run_together(text).or_else(|| Self::apart(text))
+        Self::run_together(text).or_else(|| Self::apart(text)).or_else(|| Self::in_brackets(text))
     }
 
     /// The underlying that is listed under `root`, in capitals: `SPX` for `SPXW`, `^SPX` or `$SPX`.
@@ -83,6 +83,18 @@ impl Symbol {
         // After an underscore the month comes first.
         let expiry = if root.ends_with('_') { compact(&format!("{}{}", &day[4..], &day[..4])) } else { compact(day) };
         Self::new(root.trim_end_matches([' ', '_']), right, strike.parse::<f64>().ok()? / divisor, expiry?)
+    }
+
+    /// Cboe's older files have `28 Jan 110.00 (XYZ2804A110-E)`: the year, the day, a letter for the month, and the strike.
+    /// The calls' months are A to L and the puts' M to X.
+    fn in_brackets(text: &str) -> Option<Self> {
+        let (words, code) = text.strip_suffix(')')?.split_once('(')?;
+        let [year, _, strike] = words.split_whitespace().collect::<Vec<_>>()[..] else { return None };
+        let start = code.split('-').next()?.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
+        let (root, day) = start.split_at(start.len().checked_sub(5)?);
+        let letter = day.as_bytes()[4].checked_sub(b'A').filter(|&letter| letter < 24 && day.starts_with(year))?;
+        let expiry = compact(&format!("{year}{:02}{}", letter % 12 + 1, &day[2..4]))?;
+        Self::new(root, if letter < 12 { "C" } else { "P" }, strike.parse().ok()?, expiry)
     }
 
     fn apart(text: &str) -> Option<Self> {

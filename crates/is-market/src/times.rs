@@ -15,6 +15,8 @@ const SERIAL_DAYS: (std::ops::Range<f64>, Date) = (20_000.0..80_000.0, Date::con
 const UNIX_SECONDS: (std::ops::Range<f64>, Date) = (1e9..4e9, Date::constant(1970, 1, 1));
 /// The longest curve that is published, an insurer's, in years.
 const LONGEST_CURVE: f64 = 150.0;
+/// How the codes of Treasury yields start in the Federal Reserve's release H.15.
+pub(crate) const TREASURY_CODE: &str = "RIFLGFC";
 
 /// A time, with the date or tenor that it was written as.
 #[derive(Clone)]
@@ -73,9 +75,15 @@ pub(crate) fn days(rows: &[Row], column: usize, named: Option<Date>) -> Result<V
     })
 }
 
+/// The tenor in a code such as `RIFLGFCY10_N.B`.
+pub(crate) fn coded_tenor(header: &str) -> Option<String> {
+    let (unit, count) = header.strip_prefix(TREASURY_CODE)?.split_once("_N.")?.0.split_at_checked(1)?;
+    Some(format!("{}{unit}", count.parse::<u8>().ok()?))
+}
+
 /// The tenor in a header: `3M`, `1.5 Month`, `Zero 10Y`, `BC_1MONTH`, `Year 5`, or the `DGS10` of the St. Louis Fed.
 pub(crate) fn tenor_in(header: &str) -> Option<String> {
-    let text = header.to_lowercase().replace(',', ".").replace('_', " ");
+    let text = coded_tenor(header).as_deref().unwrap_or(header).to_lowercase().replace(',', ".").replace('_', " ");
     let is_tenor = |tenor: &String| Calendar::default().length(tenor).is_ok();
     let (before, rest) = text.split_at(text.find(|c: char| c.is_ascii_digit()).unwrap_or(0));
     let (count, after) = rest.split_at(rest.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(rest.len()));

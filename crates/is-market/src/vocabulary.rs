@@ -25,7 +25,7 @@ pub(crate) const EX_DATE: Words = Words {
 };
 /// The day on which a row was observed.
 pub(crate) const QUOTE_DATE: Words = Words {
-    ranks: &["date asof quotedate tradedate traddt datadate"],
+    ranks: &["date asof quotedate tradedate traddt datadate timeperiod"],
     never: "last expiry expiration expire exp maturity settle settlement ex pay payment record declaration start end",
 };
 pub(crate) const LAST_TRADE: Words = Words { ranks: &["lasttradedate lasttradetime"], never: "" };

@@ -62,6 +62,15 @@ fn every_layout_gives_the_same_smile() {
          Expiration Date,Calls,Last Sale,Bid,Ask,Vol,IV,Delta,Open Int,Strike,Puts,Last Sale,Bid,Ask,Vol,IV,Delta,Open Int",
         "Tue Jan 04 2028,SPXW280104C{OCC},0,{call},7,{callvol},0.5,9,{K},SPX280104P{OCC},0,{put},7,{putvol},-0.5,9",
     );
+    let older_cboe = chain(
+        "SPX (An index),100.00,+0.4,\nJan 04 2027 @ 16:15 ET,\n\
+         Calls,Last Sale,Bid,Ask,Vol,Open Int,Puts,Last Sale,Bid,Ask,Vol,Open Int,",
+        "28 Jan {K}.00 (SPX2804A{K}-E),0,{call},7,9,28 Jan {K}.00 (SPX2804M{K}-E),0,{put},7,9,",
+    );
+    let flattened = chain(
+        "strikePrice,expiryDate,CE.strikePrice,CE.expiryDate,CE.impliedVolatility,PE.strikePrice,PE.impliedVolatility",
+        "{K},04-Jan-2028,{K},04-Jan-2028,{pct},{K},{pct}",
+    );
     let india = chain(
         "CALLS,,PUTS\n,OI,CHNG IN OI,IV,LTP,BID QTY,BID,ASK,ASK QTY,STRIKE,BID QTY,BID,ASK,ASK QTY,LTP,IV,CHNG IN OI,OI,",
         ",\"1,200\",-,{pct},-,65,{call},65,{K},65,{put},65,-,{pct},-,\"17,189\",",
@@ -82,6 +91,8 @@ fn every_layout_gives_the_same_smile() {
     let files = [
         (cboe.clone(), json!({}), 0),
         (cboe, json!({"quotes": "price"}), 0),
+        (older_cboe, json!({}), 0),
+        (flattened, json!({}), 1),
         (india.clone(), json!({"expiry": "2028-01-04"}), 1),
         (india, json!({"expiry": "1Y", "quotes": "price"}), 0),
         (yahoo.clone(), json!({}), 0),

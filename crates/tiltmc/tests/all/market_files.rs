@@ -86,6 +86,20 @@ fn par_yields_of_one_day_reprice_their_bonds() {
 }
 
 #[test]
+fn every_publisher_of_treasury_yields_gives_the_same_curve() {
+    let board = "Series Description,\"Yield at 1-year constant maturity\",\"Yield at 10-year constant maturity\"\n\
+                 Unit:,Percent:_Per_Year,Percent:_Per_Year\nMultiplier:,1,1\nCurrency:,NA,NA\n\
+                 Unique Identifier:,H15/H15/RIFLGFCY01_N.B,H15/H15/RIFLGFCY10_N.B\n\
+                 Time Period,RIFLGFCY01_N.B,RIFLGFCY10_N.B\n2027-01-01,ND,ND\n2027-01-04,4.00,4.00\n";
+    let st_louis = "observation_date,DGS1,DGS10\n2027-01-01,,\n2027-01-04,4.00,4.00\n";
+    let feed = "Id,NEW_DATE,BC_1YEAR,BC_10YEAR,BC_10YEARDISPLAY\n1,2027-01-04T00:00:00,4.00,4.00,4.00\n";
+    for file in [board, st_louis, feed] {
+        let (job, _folder) = advised(&lognormal(100.0, 0.2, 0.0), "rate", file, json!({}), 2);
+        assert!((discount(&job, 10.0) * 1.02_f64.powi(20) - 1.0).abs() < 1e-13, "{file}");
+    }
+}
+
+#[test]
 fn what_no_option_makes_right_is_refused() {
     let model = lognormal(100.0, 0.2, 0.0);
     for (field, contents, options, cause) in [
