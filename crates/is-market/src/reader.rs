@@ -14,6 +14,8 @@ use crate::source::{Refusal, Result, Source, Unit, add};
 const GAPS: [&str; 14] = ["", "-", "--", "–", "—", ".", "nan", "na", "n/a", "n.a.", "nd", "null", "none", "<na>"];
 /// The most headers or values that a message lists.
 const LISTED: usize = 12;
+/// The most cells that the titles over a grid are taken to have.
+const TITLES: usize = 3;
 
 /// A table's headers, and how it has been read so far.
 pub(crate) struct Reader<'a> {
@@ -50,10 +52,16 @@ pub(crate) fn open(source: &Source, kinds: &[&Words], is_node: impl Fn(&str) -> 
         let nodes = nodes(table);
         names.filter(|column| !nodes.contains(column)).count() > nodes.len().max(1)
     };
-    if listed.as_ref().is_ok_and(is_list) {
+    // The titles over a grid, such as "Default rates" and "Time horizon", may pass for a short list's header.
+    let open_grid = || Table::open_grid(&source.file, &source.table);
+    let are_titles = |table: &Table| {
+        let count = table.columns().iter().filter(|name| !name.is_empty()).count();
+        count <= TITLES && open_grid().is_ok_and(|grid| nodes(&grid).len() > count && !nodes(&grid).contains(&0))
+    };
+    if listed.as_ref().is_ok_and(|table| is_list(table) && !are_titles(table)) {
         return Ok((listed?, Layout::List));
     }
-    match (Table::open_grid(&source.file, &source.table), listed) {
+    match (open_grid(), listed) {
         (Ok(grid), _) if !nodes(&grid).is_empty() => {
             let layout = Layout::Grid(nodes(&grid));
             Ok((grid, layout))

@@ -145,7 +145,7 @@ fn a_hazard_curve_is_read_from_probabilities() {
         ("Year,Cumulative default rate (%)\n1,1\n3,5\n", json!({})),
         ("Year,Default rate (%)\n1,1\n3,5\n", json!({"holds": "default-probability"})),
         (
-            "Rating,1,3,5\nA,0.1,0.4,1\nBB,1,5,9\n",
+            "Cumulative default rates (%)\n,Time horizon (years)\nRating,1,3,5\nA,0.1,0.4,1\nBB,1,5,9\n",
             json!({"holds": "default-probability", "unit": "percent", "where": {"Rating": "BB"}}),
         ),
     ] {
