@@ -1,7 +1,8 @@
 //! Correlated lognormal assets: d ln S = (r − q − σ²/2)dt + σ dW, less cash dividends, where r, q and σ are the
 //! forward values of their curves.
 //!
-//! Every step is exact, so a path takes one step for each date of the contract and each cash dividend.
+//! Every step is exact, so a path takes one step for each date of the contract and each cash dividend, and for each
+//! node of volatility curves that differ in shape.
 
 use std::sync::Arc;
 
@@ -12,7 +13,7 @@ use serde::Deserialize;
 
 use crate::carry::{self, CashDividend, Funding};
 use crate::correlation::{CorrelationRoot, check_assets};
-use crate::lognormal::{Asset, Lognormal};
+use crate::lognormal::{Asset, Lognormal, have_one_shape};
 use crate::per_asset::PerAsset;
 use crate::scheme;
 
@@ -47,6 +48,10 @@ pub struct BlackScholes {
     pub(crate) correlation: Option<OneOr<Vec<f64>>>,
     /// The least number of time steps. Steps are exact, so this matters only to an uncorrected barrier.
     pub(crate) steps: Option<usize>,
+    /// Whether the volatility curves had one shape before a Greek moved them. Its neighbours must keep their steps,
+    /// and what a bump does to the shapes is of second order in the correlation.
+    #[serde(skip)]
+    pub(crate) one_shape: Option<bool>,
 }
 
 impl BlackScholes {
@@ -70,6 +75,7 @@ impl BlackScholes {
             cash_dividends: Vec::new(),
             correlation: Some(correlation.into()),
             steps: None,
+            one_shape: None,
         }
         .checked()
     }
@@ -115,6 +121,10 @@ impl BlackScholes {
         self.volatility.derive("volatility", self.assets(), scheme::forward_variances)
     }
 
+    fn has_one_shape(&self) -> Result<bool> {
+        self.one_shape.map_or_else(|| Ok(have_one_shape(&self.variances()?)), Ok)
+    }
+
     fn root(&self) -> Result<CorrelationRoot> {
         CorrelationRoot::of_assets(self.correlation.as_ref(), self.assets())
     }
@@ -138,7 +148,7 @@ impl Model for BlackScholes {
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
         let parts = self.spot.as_slice().iter().zip(self.funding().carries(self.assets())).zip(self.variances()?);
         let assets: Vec<Asset> = parts.map(|((&spot, carry), variance)| Asset { spot, carry, variance }).collect();
-        Ok(Arc::new(Lognormal::new(&assets, self.root()?, schedule, self.steps)?))
+        Ok(Arc::new(Lognormal::new(&assets, self.root()?, schedule, self.steps, self.has_one_shape()?)?))
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -169,10 +179,11 @@ impl Model for BlackScholes {
                 let mut curves: Vec<Curve> = curves.collect::<Option<_>>()?;
                 let curve = curves.get_mut(asset)?;
                 *curve = curve.with_level(value);
-                model.volatility = PerAsset::Each(curves);
+                (model.volatility, model.one_shape) = (PerAsset::Each(curves), self.has_one_shape().ok());
             }
             Parameter::Rate => model.rate = self.rate.with_level(value),
             Parameter::Elapsed => {
+                model.one_shape = self.has_one_shape().ok();
                 (model.volatility, model.dividend) = (self.volatility.aged(value)?, self.dividend.aged(value)?);
                 (model.rate, model.cash_dividends) =
                     (self.rate.aged(value)?, carry::aged(&self.cash_dividends, value)?);

@@ -175,7 +175,16 @@ impl LocalVol {
         let volatility = PerAsset::Each(curves.collect::<Option<_>>().filter(|_| self.cash_dividends.is_empty())?);
         let (spot, rate, dividend) = (self.spot.clone(), self.rate.clone(), self.dividend.clone());
         let (correlation, cash_dividends) = (self.correlation.clone(), Vec::new());
-        Some(BlackScholes { spot, volatility, rate, dividend, cash_dividends, correlation, steps: self.steps })
+        Some(BlackScholes {
+            spot,
+            volatility,
+            rate,
+            dividend,
+            cash_dividends,
+            correlation,
+            steps: self.steps,
+            one_shape: None,
+        })
     }
 
     fn moves(&self, asset: usize) -> Moves {

@@ -1,7 +1,9 @@
 //! Paths of correlated lognormal assets, whose coefficients may depend on time.
 //!
-//! A step is exact whatever the curves do within it. A Brownian bridge is exact only while they are constant, so on a
-//! continuous schedule a step ends at each of their nodes.
+//! For one asset a step is exact whatever the curves do within it. A Brownian bridge is exact only while they are
+//! constant, so on a continuous schedule a step ends at each of their nodes. Two assets have the covariance
+//! ρ∫σᵢσⱼ dt, which is ρ times their deviations over a step only while σᵢ/σⱼ is constant. So a step also ends at each
+//! node of volatility curves that [differ in shape](have_one_shape).
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,6 +20,8 @@ use crate::grid::{Grid, Step};
 const MAX_NORMALS: usize = 250_000;
 /// The first number of steps on which correlated assets are watched continuously.
 const JOINT_STEPS: usize = 16;
+/// Ratios of variances that differ by this share are the same. That leaves its square in a correlation.
+const SAME_RATIO: f64 = 1e-7;
 
 /// One asset's price today, and the forward curves of its growth and variance.
 #[derive(Clone)]
@@ -76,12 +80,26 @@ impl Stepped {
     }
 }
 
+/// Whether the forward `variances` are all multiples of one curve.
+pub(crate) fn have_one_shape(variances: &[Arc<Forwards>]) -> bool {
+    let last_node = variances.iter().filter_map(|it| it.breaks().last().copied()).fold(0.0, f64::max);
+    let total = |variance: &Forwards| variance.integral(last_node + 1.0);
+    let Some(first) = variances.iter().find(|variance| total(variance) > 0.0) else { return true };
+    variances.iter().filter(|&other| !Arc::ptr_eq(other, first)).all(|other| {
+        [&[0.0], first.breaks(), other.breaks()].into_iter().flatten().all(|&time| {
+            let (one, two) = (first.mean(time, time) * total(other), other.mean(time, time) * total(first));
+            (one - two).abs() <= SAME_RATIO * one.max(two)
+        })
+    })
+}
+
 /// Refuses a grid that is too long for so many assets.
 pub(crate) fn check_size(grid: &Grid, assets: usize) -> Result<()> {
     match grid.steps.len() {
-        steps if steps * assets > MAX_NORMALS => {
-            Err(Error::invalid("spot", format!("{assets} assets × {steps} fixings is above {MAX_NORMALS}")))
-        }
+        steps if steps * assets > MAX_NORMALS => Err(Error::invalid(
+            "spot",
+            format!("{assets} assets × {steps} steps, to its dates and nodes, is above {MAX_NORMALS}"),
+        )),
         _ => Ok(()),
     }
 }
@@ -121,7 +139,8 @@ pub(crate) struct Lognormal {
 }
 
 impl Lognormal {
-    /// The simulator on at least so many `steps`, if the user has chosen a number.
+    /// The simulator on at least so many `steps`, if the user has chosen a number. Unless the assets' volatilities have
+    /// `one_shape`, a step ends at each of their nodes.
     ///
     /// A payoff that watches several assets between dates takes their bridges as independent, which correlated ones
     /// are only on short steps. Those steps have a bias, of first order at worst.
@@ -130,8 +149,12 @@ impl Lognormal {
         root: CorrelationRoot,
         schedule: &Schedule,
         steps: Option<usize>,
+        one_shape: bool,
     ) -> Result<Self> {
-        let (breaks, wanted) = (assets.iter().flat_map(|asset| asset.breaks(schedule)), schedule.steps.or(steps));
+        let shaped = if one_shape || root.is_independent() { &[] } else { assets };
+        let nodes = shaped.iter().flat_map(|asset| asset.variance.breaks()).copied();
+        let breaks = assets.iter().flat_map(|asset| asset.breaks(schedule)).chain(nodes);
+        let wanted = schedule.steps.or(steps);
         if !schedule.continuous || root.is_independent() {
             return Self::on(Grid::through(schedule, breaks, wanted.unwrap_or(1)), assets, root, schedule);
         }

@@ -125,7 +125,7 @@ impl Model for Merton {
         let asset = self.asset()?;
         if jumps == 0.0 || (self.jump_mean == 0.0 && self.jump_volatility == 0.0) {
             let root = CorrelationRoot::of_assets(None, 1)?;
-            return Ok(Arc::new(Lognormal::new(&[asset], root, schedule, steps)?));
+            return Ok(Arc::new(Lognormal::new(&[asset], root, schedule, steps, true)?));
         }
         if jumps > MAX_JUMPS {
             let message = format!("gives {jumps:.3e} jumps over the contract's life; the limit is {MAX_JUMPS:e}");

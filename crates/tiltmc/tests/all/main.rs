@@ -47,4 +47,5 @@ mod shapes;
 mod stepping;
 mod support;
 mod theta;
+mod volatility_curves;
 mod witness;
