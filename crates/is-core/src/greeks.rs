@@ -19,7 +19,7 @@ use self::bump::Bumper;
 use self::sampled::Difference;
 use crate::engine::companion::Companion;
 use crate::statistics::diagnostics::Resolution;
-use crate::{Code, Figure, Finding, Fit, Greek, Parameter, Problem, Result, Run, Sensitivity};
+use crate::{Code, Error, Figure, Finding, Fit, Greek, Parameter, Problem, Result, Run, Sensitivity};
 
 /// Where one derivative comes from.
 enum Source {
@@ -36,10 +36,13 @@ pub(crate) struct Plan {
     pub(crate) companions: Vec<Companion>,
     /// In order of asset within each Greek.
     sources: Vec<(Greek, Source)>,
+    /// The Greeks that the run was stopped before it had.
+    missing: BTreeSet<Greek>,
 }
 
 impl Plan {
-    pub(crate) fn new(problem: &Problem, fit: &Fit, greeks: &[Greek]) -> Result<Self> {
+    /// Derivatives that need no sampling are computed here, until the run `must_stop`.
+    pub(crate) fn new(problem: &Problem, fit: &Fit, greeks: &[Greek], must_stop: &dyn Fn() -> bool) -> Result<Self> {
         let mut plan = Self::default();
         if greeks.is_empty() {
             return Ok(plan);
@@ -58,21 +61,37 @@ impl Plan {
         let mut reversed = pathwise::differences(&bumper, greeks);
         for (parameter, greeks) in groups {
             let pathwise = reversed.iter().position(|it| it.0 == parameter).map(|index| reversed.swap_remove(index).1);
-            if let Some(known) = exact::derivatives(&bumper, parameter, &greeks)? {
+            let dated = if parameter == Parameter::Elapsed { bump::on_fixed_dates(problem, fit)? } else { None };
+            let on_dates = dated.as_ref().map(|dated| Bumper::new(dated, fit)).transpose()?;
+            let bumper = on_dates.as_ref().unwrap_or(&bumper);
+            let known = match exact::derivatives(bumper, parameter, &greeks, must_stop) {
+                Err(Error::Cancelled) => {
+                    plan.missing.extend(greeks);
+                    continue;
+                }
+                outcome => outcome?,
+            };
+            if let Some(known) = known {
                 let sources = known.into_iter().map(|(figure, is_settled)| Source::Known(figure, is_settled));
                 plan.sources.extend(greeks.into_iter().zip(sources));
                 continue;
             }
             for (&greek, difference) in greeks
                 .iter()
-                .zip(pathwise.map_or_else(|| sampled::differences(&bumper, parameter, &greeks), |one| Ok(vec![one]))?)
+                .zip(pathwise.map_or_else(|| sampled::differences(bumper, parameter, &greeks), |one| Ok(vec![one]))?)
             {
                 let first = plan.companions.len();
                 plan.companions.extend(difference.companions());
                 plan.sources.push((greek, Source::Sampled(difference, first)));
             }
         }
+        plan.sources.retain(|source| !plan.missing.contains(&source.0));
         Ok(plan)
+    }
+
+    /// Whether the run was stopped before it had every Greek.
+    pub(crate) fn is_cut_short(&self) -> bool {
+        !self.missing.is_empty()
     }
 
     /// Each Greek that is sampled, in order of asset, with the combination whose mean it is.
@@ -131,6 +150,8 @@ impl Plan {
             };
             findings.extend(sensitivity.figures.iter().find_map(missed));
         }
+        let missing = |greek: &Greek| format!("the run was stopped before it had {}, which is left out", greek.name());
+        findings.extend(self.missing.iter().map(|greek| Finding::new(Code::Incomplete, missing(greek))));
         (greeks, findings)
     }
 }

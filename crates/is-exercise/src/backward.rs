@@ -3,12 +3,13 @@
 //! On each date the value of waiting is regressed on its one-period [lookahead](super::lookahead), which has a small
 //! part of the noise of a path's later cash. So a few thousand paths decide it.
 
-use is_core::{FitContext, LANES, Result, Row, Scratch, Stream};
+use is_core::{Error, FitContext, LANES, Result, Row, Scratch, Stream};
 use is_math::{lane, rows};
 
 use super::effort::Effort;
 use super::inputs::Inputs;
 use super::lookahead::{Block, Lookahead};
+use super::network::Network;
 use super::periods::Periods;
 use super::policy::Policy;
 use super::tilt::Tilt;
@@ -16,6 +17,8 @@ use super::training::{Points, Trainer};
 
 /// The paths of the fit spread this much wider than those of the price, so that the fit holds at their edge too.
 const SPREAD: f64 = 1.25;
+/// Their variances spread by this standard deviation more, in the logarithm, so that the fit holds where vega moves them.
+const VARIANCE_SPREAD: f64 = 0.1;
 /// Along a drift they spread evenly over up to this many standard deviations more on each side. The weights grow
 /// exponentially against it, and would magnify whatever the fit did beyond its paths.
 const REACH: f64 = 3.0;
@@ -30,7 +33,8 @@ struct Weighted {
     weight: Row,
 }
 
-/// The policy for `periods` under `tilt`.
+/// The policy for `periods` under `tilt`. If the time runs out during the smallest fit, the dates that are left take
+/// the last network, which still gives a martingale.
 pub(super) fn fit(
     periods: &Periods,
     inputs: Inputs,
@@ -39,13 +43,16 @@ pub(super) fn fit(
     context: &FitContext,
 ) -> Result<Policy> {
     let (mut stream, mut paths) = (context.stream(), Vec::new());
-    for _ in 0..effort.blocks {
-        context.spend(LANES)?;
+    let has_time = |paths: usize| match context.spend(paths) {
+        Err(Error::Cancelled) if context.is_late() && effort.level == 0 => Ok(false),
+        outcome => outcome.map(|()| true),
+    };
+    while paths.len() < effort.blocks && has_time(LANES)? {
         paths.push(simulate(periods, &tilt, periods.len() - 1, &mut stream));
     }
     let knee = if tilt.drifts.is_empty() { KNEES.0 } else { KNEES.1 };
     let mut trainer = Trainer::new(effort.units, inputs.ranks(), context.stream());
-    let mut policy = Policy { inputs, networks: Vec::new(), today: 0.0, exercises_today: false, tilt };
+    let mut policy = Policy { inputs, networks: Vec::new(), today: 0.0, exercises_today: false, unfitted: 0, tilt };
     let lookahead = Lookahead::new(periods, effort.pairs);
     let mut waiting = |policy: &Policy, period: usize, block: Block| {
         let value = |state: &[Row]| policy.choice(periods, period, state).value(periods.discounts[period]);
@@ -53,7 +60,12 @@ pub(super) fn fit(
         Row::from_fn(|i| sums.values[i] / sums.weights[i])
     };
     for date in (0..periods.len() - 1).rev() {
-        context.spend(0)?;
+        if !has_time(0)? {
+            let last = policy.networks.last().cloned().unwrap_or_else(|| Network::zero(policy.inputs.len()));
+            policy.networks.resize(periods.len() - 1, last);
+            policy.unfitted = date + 1;
+            break;
+        }
         let discount = periods.discounts[date].max(f64::MIN_POSITIVE);
         let point = |Weighted { state, shares, weight }: Weighted| {
             let mut target = waiting(&policy, date + 1, Block { state: &state, shares: &shares });
@@ -68,7 +80,8 @@ pub(super) fn fit(
     }
     let today = Block { state: &periods.today(), shares: &policy.tilt.today() };
     let today = waiting(&policy, 0, today).sum() / LANES as f64;
-    let exercises_today = periods.is_american && periods.amount(&periods.today())[0] > today.max(0.0);
+    let exercises_today =
+        periods.is_american && policy.unfitted == 0 && periods.amount(&periods.today())[0] > today.max(0.0);
     Ok(Policy { today: if today.is_finite() { today } else { 0.0 }, exercises_today, ..policy })
 }
 
@@ -81,6 +94,9 @@ pub(super) fn states(periods: &Periods, tilt: &Tilt, stream: &mut Stream) -> Vec
 fn simulate(periods: &Periods, tilt: &Tilt, dates: usize, stream: &mut Stream) -> Vec<Weighted> {
     let normals = normals(periods.problem.dimension(), tilt, stream);
     let (mut state, mut shares, mut likelihood) = (periods.today(), tilt.today(), Row::splat(1.0));
+    let variances = periods.variances();
+    let mut spreads = Scratch::new(variances.len());
+    stream.fill_normal(&mut spreads);
     let step = |period: usize| {
         let range = periods.normals(period);
         let ratio = tilt.ratio(range.clone(), &mut shares, &normals[range.clone()]);
@@ -89,6 +105,9 @@ fn simulate(periods: &Periods, tilt: &Tilt, dates: usize, stream: &mut Stream) -
         // Any state inside a barrier is worth fitting, however the path came to it.
         if let Some(passage) = periods.advance(period, &normals[range], &mut state) {
             weight.update(|i, weight| if passage.survival[i] > 0.0 { weight } else { 0.0 });
+        }
+        for (&row, z) in variances.iter().zip(spreads.iter()).filter(|_| period == 0) {
+            state[row].update(|i, variance| variance * (VARIANCE_SPREAD * z[i]).exp());
         }
         Weighted { state: state.to_vec(), shares: shares.to_vec(), weight }
     };

@@ -5,7 +5,7 @@
 //! So wh − M on the policy's date has the policy's value as its mean, with little noise; and the mean of the largest
 //! wh − M over the dates is at least the value of any policy (Rogers 2002; Haugh and Kogan 2004).
 
-use is_core::{Bias, Bounds, Figure, FitContext, Integrand, LANES, Result, Row, Scratch, Smoothness, Stream};
+use is_core::{Bias, Bounds, Figure, FitContext, Integrand, LANES, Result, Row, Scratch, Stream};
 use is_math::{lane, rows};
 
 use super::effort::path_cost;
@@ -19,8 +19,14 @@ use super::trial::{Outcome, Trial};
 const THINNED: [(usize, usize); 3] = [(2, 0), (2, 1), (4, 0)];
 /// The blocks of paths in a trial.
 const TRIAL_BLOCKS: usize = 3;
+/// The position of the shortfall among the outputs.
+const SHORTFALL: usize = 2;
+/// In the shortfall, the dates are taken to lose this many times what halving them does. It is 1 where the value meets
+/// the amount smoothly, and 2.4 at a jump.
+const USUAL_LOSS: f64 = 2.0;
 
-/// Its outputs are the lower bound, the upper bound, and for American exercise what each thinned policy loses.
+/// Its outputs are the lower bound, the upper bound, the [shortfall](Integrand::shortfall), and for American exercise
+/// what each thinned policy loses.
 pub(super) struct Duality {
     periods: Periods,
     policy: Policy,
@@ -54,7 +60,11 @@ impl Duality {
         let (mut inputs, mut values) = (Scratch::new(self.dimension()), Scratch::new(self.outputs()));
         let mut blocks = Vec::new();
         for _ in 0..TRIAL_BLOCKS {
-            context.spend(2 * LANES)?;
+            match context.spend(2 * LANES) {
+                Err(_) if context.is_late() && blocks.is_empty() => {}
+                Err(_) if context.is_late() => break,
+                outcome => outcome?,
+            }
             stream.fill_normal(&mut inputs);
             blocks.push([(); 2].map(|()| {
                 let square = self.walk(&inputs, &mut stream, unit, &mut values);
@@ -108,7 +118,7 @@ impl Duality {
             });
             let allowed =
                 [(1, 0)].into_iter().chain(THINNED).map(|(every, rest)| is_last || (date + 1) % every == rest);
-            for (follower, _) in followers[..self.outputs() - 1].iter_mut().zip(allowed).filter(|pair| pair.1) {
+            for (follower, _) in followers[..self.outputs() - SHORTFALL].iter_mut().zip(allowed).filter(|pair| pair.1) {
                 let Follower { value, is_waiting } = follower;
                 value.update(|i, value| if is_waiting[i] > 0.0 { stopped[i] } else { value });
                 is_waiting.update(|i, is_waiting| is_waiting * (1.0 - stops[i]));
@@ -116,7 +126,12 @@ impl Duality {
         }
         values[0] = if policy.exercises_today { periods.amount(&periods.today()) } else { followers[0].value };
         values[1] = best;
-        for (loss, follower) in values[2..].iter_mut().zip(&followers[1..]) {
+        values[SHORTFALL] = Row::from_fn(|i| best[i] - values[0][i]);
+        if periods.is_american {
+            let [all, even, odd, _] = followers.map(|follower| follower.value);
+            values[SHORTFALL].update(|i, gap| gap + USUAL_LOSS * (all[i] - even[i].midpoint(odd[i])));
+        }
+        for (loss, follower) in values[SHORTFALL + 1..].iter_mut().zip(&followers[1..]) {
             loss.update(|i, _| followers[0].value[i] - follower.value[i]);
         }
         square
@@ -129,7 +144,7 @@ impl Integrand for Duality {
     }
 
     fn outputs(&self) -> usize {
-        2 + if self.periods.is_american { THINNED.len() } else { 0 }
+        SHORTFALL + 1 + if self.periods.is_american { THINNED.len() } else { 0 }
     }
 
     fn evaluate(&self, normals: &[Row], noise: &mut Stream, values: &mut [Row]) {
@@ -140,30 +155,33 @@ impl Integrand for Duality {
         path_cost(&self.periods, self.pairs)
     }
 
-    fn smoothness(&self) -> Smoothness {
-        if self.policy.exercises_today { Smoothness::Smooth } else { Smoothness::Jumps }
-    }
-
     fn exercises(&self) -> bool {
         true
     }
 
     /// If the bias of the dates grows by a factor ρ when their number is halved, halving loses ρ − 1 times the bias,
     /// and halving again ρ + 1 times that. ρ is 2 where the value meets the amount smoothly, and √2 at a jump or a peak.
+    /// There the dates are seldom close enough for that law to have set in, so the factor 1/(ρ − 1) is taken twice.
     fn bounds(&self, outputs: &[Figure]) -> Bounds {
         let bounds = Bounds::new(outputs[0], outputs[1]);
-        let [even, odd, quarter, ..] = outputs[2..self.outputs()] else { return bounds };
+        let [even, odd, quarter] = outputs[SHORTFALL + 1..self.outputs()] else { return bounds };
         let growth = if even.value > 0.0 { (quarter.value / even.value - 1.0).clamp(2.0_f64.sqrt(), 2.0) } else { 2.0 };
         // A dividend can fall just after the even dates or the odd ones.
-        let loss = if even.value > odd.value { even } else { odd };
-        let bias = Figure::new(-loss.value.max(0.0) / (growth - 1.0) + 0.0, loss.std_error / (growth - 1.0));
+        let (loss, factor) = (if even.value > odd.value { even } else { odd }, (growth - 1.0).powi(-2));
+        let bias = Figure::new(-factor * loss.value.max(0.0) + 0.0, factor * loss.std_error);
         let bounds = bounds.with_bias(Bias::new(bias, self.periods.len()));
-        if !self.policy.exercises_today {
+        let today = self.periods.amount(&self.periods.today())[0];
+        if !self.policy.exercises_today && outputs[0].value >= today {
             return bounds;
         }
-        // The upper bound so far is that of waiting.
-        let bias = Figure::new((-bounds.gap()).min(0.0), bounds.upper.std_error);
-        Bounds::new(outputs[0], outputs[0]).with_bias(Bias::new(bias, self.periods.len()))
+        // Today's amount is the lower bound, and the upper bound so far is that of waiting.
+        let lower = Figure::new(today, outputs[0].std_error);
+        let bias = Figure::new((today - bounds.upper.value).min(0.0), bounds.upper.std_error);
+        Bounds::new(lower, lower).with_bias(Bias::new(bias, self.periods.len()))
+    }
+
+    fn shortfall(&self) -> Option<usize> {
+        Some(SHORTFALL)
     }
 
     fn crude_deviation(&self, _mean: f64) -> Option<f64> {

@@ -54,8 +54,7 @@ impl Frozen {
 
     fn periods(&self, problem: &Problem) -> Result<Periods> {
         ensure_fits(problem.capability::<EarlyExercise>().is_some() && (1..=MAX_PAIRS).contains(&self.pairs))?;
-        let mut periods = Periods::new(problem, self.policy.dates())?;
-        periods.is_american |= self.is_american;
+        let periods = Periods::new(problem, self.policy.dates(), self.is_american)?;
         ensure_fits(self.policy.fits(&periods)).map(|()| periods)
     }
 }

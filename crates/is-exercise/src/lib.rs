@@ -22,10 +22,11 @@ mod network;
 mod periods;
 mod policy;
 mod tilt;
+mod touch;
 mod training;
 mod trial;
 
-use is_core::{Candidate, Error, Finding, Fit, FitContext, Method, Problem, Result};
+use is_core::{Candidate, Code, Error, Finding, Fit, FitContext, Method, Problem, Result};
 
 use self::duality::Duality;
 use self::effort::{Effort, Plan};
@@ -61,7 +62,7 @@ impl Method for Regression {
 
     fn fit(&self, problem: &Problem, context: &FitContext, ceiling: f64) -> Result<Candidate> {
         let budget = context.budget();
-        let periods = Periods::new(problem, effort::american_dates(budget, problem.schedule().horizon()))?;
+        let periods = Periods::new(problem, effort::american_dates(budget, problem.schedule().horizon()), false)?;
         let mut tried = match Tried::saved(&periods, context)? {
             Some(tried) => tried,
             None => Tried::first(&periods, context, ceiling)?,
@@ -111,19 +112,27 @@ impl Tried {
         if smallest(1)?.work(periods) > ceiling {
             return Err(Error::not_applicable("would take longer to fit than another method takes in all"));
         }
-        let (tilt, finding) = Tilt::find(periods, context)?;
+        let (tilt, finding) = match Tilt::find(periods, context) {
+            Err(Error::Cancelled) if context.is_late() => (Tilt::default(), None),
+            outcome => outcome?,
+        };
         let last = backward::states(periods, &tilt, &mut context.stream()).pop().unwrap_or_default();
         let inputs = Inputs::choose(periods, &last);
         let effort = smallest(inputs.len())?;
-        Ok(Self { findings: Vec::from_iter(finding), ..Self::new(periods, inputs, tilt, effort, context)? })
+        let tried = Self::new(periods, inputs, tilt, effort, context)?;
+        let unfinished = (tried.policy.unfitted > 0).then(|| {
+            let message = "the fit did not finish within `max_seconds`, so the policy waits on the first";
+            Finding::new(Code::NotConverged, format!("{message} {} of {} dates", tried.policy.unfitted, periods.len()))
+        });
+        Ok(Self { findings: finding.into_iter().chain(unfinished).collect(), ..tried })
     }
 
     /// The policy of the sampler that the run starts from, if it suits this contract too.
     fn saved(periods: &Periods, context: &FitContext) -> Result<Option<Self>> {
         let found = context.start().and_then(|fit| Some((Frozen::inside(fit)?, fit.findings())));
-        let Some((frozen, findings)) =
-            found.filter(|(frozen, _)| frozen.policy.fits(periods) && !frozen.policy.exercises_today)
-        else {
+        let Some((frozen, findings)) = found.filter(|(Frozen { policy, .. }, _)| {
+            policy.fits(periods) && !policy.exercises_today && policy.unfitted == 0
+        }) else {
             return Ok(None);
         };
         let Some(effort) = Effort::new(periods, frozen.policy.inputs.len(), frozen.level) else { return Ok(None) };

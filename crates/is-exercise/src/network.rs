@@ -40,6 +40,12 @@ fn softplus(a: f64) -> f64 {
 }
 
 impl Network {
+    /// The network of so many `inputs` by which waiting is worth nothing.
+    pub(super) fn zero(inputs: usize) -> Self {
+        let standards = vec![Standard { centre: 0.0, gain: 0.0 }; inputs];
+        Self { standards, hidden: Vec::new(), output: vec![0.0; 1 + inputs], scale: 0.0 }
+    }
+
     /// The rows that [`Self::standardize`] writes.
     pub(super) fn width(&self) -> usize {
         1 + self.standards.len()

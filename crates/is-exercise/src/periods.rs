@@ -1,9 +1,12 @@
 //! A problem's paths, from one exercise date to the next.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use is_core::capability::{EarlyExercise, Passage};
 use is_core::{Error, Frame, Layout, Problem, Result, Row, Scratch, Underlying};
+
+use crate::touch::{Continuous, Touch};
 
 /// A problem with exercise on dates, cut into periods. Period k ends on exercise date k.
 ///
@@ -20,31 +23,41 @@ pub(super) struct Periods {
     pub(super) assets: usize,
     /// Today's state, which starts with the log-prices.
     pub(super) start: Vec<f64>,
+    /// Where an American is exercised between the dates.
+    touch: Option<Touch>,
     /// The number of steps up to each date.
     ends: Vec<usize>,
 }
 
 impl Periods {
-    /// The periods of `problem`, with `dates` standing for American exercise.
-    pub(super) fn new(problem: &Problem, dates: usize) -> Result<Self> {
+    /// The periods of `problem`, with so many `dates` standing for American exercise. With `is_american`, the dates
+    /// that it has already stand for that.
+    pub(super) fn new(problem: &Problem, dates: usize, is_american: bool) -> Result<Self> {
         let of = |problem: &Problem| {
             let exercise = problem.capability::<EarlyExercise>().cloned();
             exercise.ok_or_else(|| Error::not_applicable("needs a payoff with `exercise`"))
         };
-        let (problem, is_american) = match of(problem)?.on_dates(dates) {
+        let (mut problem, is_american) = match of(problem)?.on_dates(dates) {
             Some(payoff) => (problem.with_payoff(payoff)?, true),
-            None => (problem.clone(), false),
+            None => (problem.clone(), is_american),
         };
         let (exercise, market) = (of(&problem)?, problem.model().market()?);
         let Underlying::Equity(spots) = market.underlying() else {
             return Err(Error::not_applicable("needs a model of asset prices"));
         };
+        let touch = is_american.then(|| Touch::new(&exercise, spots[0].ln())).flatten();
+        if touch.is_some() && !problem.schedule().continuous {
+            // Watching is not worth replaying the paths for.
+            let watched = problem.with_payoff(Arc::new(Continuous(problem.payoff().clone())));
+            problem = watched.ok().filter(|watched| watched.resumable().is_some()).unwrap_or(problem);
+        }
+        let touch = touch.filter(|_| problem.schedule().continuous);
         let replayed = || spots.iter().map(|spot| spot.ln()).chain(vec![0.0; problem.dimension()]).collect();
         let start = problem.resumable().map_or_else(replayed, |model| model.start());
         let steps = &problem.layout().times;
         let ends = exercise.times.iter().map(|&time| steps.partition_point(|&end| end <= time)).collect();
         let discounts = exercise.times.iter().map(|&time| exercise.discount(time)).collect();
-        Ok(Self { assets: spots.len(), problem, exercise, is_american, discounts, start, ends })
+        Ok(Self { assets: spots.len(), problem, exercise, is_american, discounts, start, touch, ends })
     }
 
     pub(super) fn len(&self) -> usize {
@@ -82,14 +95,25 @@ impl Periods {
         Layout::new(if period == 0 { whole.global } else { 0 }, times, whole.factors)
     }
 
-    /// Moves `state` over `period` by its `normals`, and says what the barrier did if there is one.
+    /// Moves `state` over `period` by its `normals`, and says what a barrier or a touch did if there is one.
     pub(super) fn advance(&self, period: usize, normals: &[Row], state: &mut [Row]) -> Option<Passage> {
-        let Some(barrier) = &self.exercise.knock_out else {
+        if self.exercise.knock_out.is_none() && self.touch.is_none() {
             self.walk(period, normals, state, &mut |_| {});
             return None;
-        };
+        }
         let before = state[0];
-        Some(barrier.watch(self.start_time(period), &before, &mut |visit| self.walk(period, normals, state, visit)))
+        let mut watch = self.touch.as_ref().map(|touch| touch.watch(period, before));
+        let mut walk = |visit: &mut dyn FnMut(&Frame)| {
+            self.walk(period, normals, state, &mut |frame| {
+                watch.iter_mut().for_each(|watch| watch.visit(frame));
+                visit(frame);
+            });
+        };
+        let barrier = self.exercise.knock_out.as_ref().map(|it| it.watch(self.start_time(period), &before, &mut walk));
+        if barrier.is_none() {
+            walk(&mut |_| {});
+        }
+        watch.map(|watch| watch.passage(barrier)).or(barrier)
     }
 
     fn walk(&self, period: usize, normals: &[Row], state: &mut [Row], visit: &mut dyn FnMut(&Frame)) {

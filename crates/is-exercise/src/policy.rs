@@ -20,6 +20,9 @@ pub(super) struct Policy {
     /// Whether an American holder takes the amount at once, as ever earlier first dates would have it.
     #[serde(default)]
     pub(super) exercises_today: bool,
+    /// The number of early dates that the fit had no time for. The holder waits on them.
+    #[serde(default)]
+    pub(super) unfitted: usize,
     pub(super) tilt: Tilt,
 }
 
@@ -27,6 +30,7 @@ pub(super) struct Policy {
 pub(super) struct Choice {
     pub(super) amount: Row,
     pub(super) waiting: Row,
+    is_fitted: bool,
 }
 
 impl Choice {
@@ -38,7 +42,7 @@ impl Choice {
 
     #[inline(always)]
     pub(super) fn exercises(&self, lane: usize) -> bool {
-        (self.amount[lane] > 0.0) & (self.amount[lane] >= self.waiting[lane])
+        self.is_fitted & (self.amount[lane] > 0.0) & (self.amount[lane] >= self.waiting[lane])
     }
 }
 
@@ -61,10 +65,10 @@ impl Policy {
     pub(super) fn choice(&self, periods: &Periods, date: usize, state: &[Row]) -> Choice {
         let amount = periods.amount(state);
         let Some(from_last) = (periods.len() - date).checked_sub(2) else {
-            return Choice { amount, waiting: Row::ZERO };
+            return Choice { amount, waiting: Row::ZERO, is_fitted: true };
         };
         let mut inputs = Scratch::new(self.inputs.len());
         self.inputs.read(periods, state, &amount, &mut inputs);
-        Choice { amount, waiting: self.networks[from_last].value(&inputs) }
+        Choice { amount, waiting: self.networks[from_last].value(&inputs), is_fitted: date >= self.unfitted }
     }
 }

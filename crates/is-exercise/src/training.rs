@@ -76,8 +76,7 @@ impl Trainer {
         let standards = standards(points);
         let size = mean(points, |block| Row::from_fn(|i| block.weight[i] * block.target[i].abs()));
         if !size.is_normal() {
-            let output = vec![0.0; 1 + standards.len()];
-            return Network { standards, hidden: Vec::new(), output, scale: 0.0 };
+            return Network::zero(standards.len());
         }
         // Errors are then relative, however small the values are.
         points.iter_mut().for_each(|block| block.weight.update(|_, weight| weight / size));

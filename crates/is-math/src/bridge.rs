@@ -8,13 +8,15 @@
 use std::f64::consts::PI;
 
 use crate::row::{LANES, Row};
-use crate::{lane, vectorized};
+use crate::{lane, normal, vectorized};
 
 /// A term this far below another in its logarithm is lost in rounding.
 const NEGLIGIBLE: f64 = -37.0;
 /// Above this τ two sines are exact to rounding; below it, [`MAX_IMAGES`] rounds of images are.
 const LONG_STEP: f64 = 1.0;
 const MAX_IMAGES: u32 = 5;
+/// Beyond this z, two terms of a series give z·Φ(−z)/φ(z), whose parts would underflow.
+const FAR: f64 = 25.0;
 
 /// The distances from one line at the start and the end of a step, positive on the side where the path began.
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +28,24 @@ pub struct Gap<'a> {
 }
 
 impl Gap<'_> {
+    /// The chance that a bridge of this `variance` reaches the line, and if it does, the mean fraction of the step at
+    /// which: (d₀/√v)·Φ(−z)/φ(z), where z = (d₀ + |d₁|)/√v.
+    pub fn passage(self, variance: &Row) -> (Row, Row) {
+        let (mut chance, mut fraction) = (Row::ZERO, Row::ZERO);
+        vectorized! {
+            for i in 0..LANES {
+                let (near, variance) = (lane::max(self.start[i], 0.0), lane::max(variance[i], f64::MIN_POSITIVE));
+                let whole = lane::max(near + self.end[i].abs(), f64::MIN_POSITIVE);
+                let z = whole / variance.sqrt();
+                let held = lane::min(z, FAR);
+                let mills = held * lane::cdf(-held) * lane::exp_saturating(0.5 * held * held + normal::LN_SQRT_2PI);
+                chance[i] = lane::exp_saturating(-2.0 * near * lane::max(self.end[i], 0.0) / variance);
+                fraction[i] = (near / whole) * if z < FAR { mills } else { 1.0 - 1.0 / (z * z) };
+            }
+        }
+        (chance, fraction)
+    }
+
     #[inline(always)]
     fn is_open(self, i: usize) -> bool {
         (self.start[i] > 0.0) & (self.end[i] > 0.0)

@@ -7,6 +7,8 @@ mod agreement;
 mod spec;
 mod table;
 
+use std::time::Instant;
+
 use is_core::{Budget, Code, Error, Estimate, Figure, Finding, Fit, Problem, Result, Run, Stopped};
 use is_math::sort;
 use serde::{Deserialize, Serialize};
@@ -104,13 +106,18 @@ impl Job {
     }
 
     /// [`Self::compare`] under another `run`, among `strategies` written as for [`Self::with_strategy`]; among all
-    /// if that is empty. A cancelled run gives the strategies done so far.
+    /// if that is empty. They share its `max_seconds`. A cancelled run gives the strategies done so far.
     pub fn compare_with(&self, run: &Run, strategies: &[String]) -> Result<Comparison> {
+        let (started, max_seconds) = (Instant::now(), run.max_seconds);
         let (problem, readings) = self.problem_read()?;
-        let run = bounded(run, &problem)?;
+        let mut run = bounded(run, &problem)?;
         let mut findings = [problem.model().findings(), crate::job::findings(&readings)].concat();
         let mut contenders = Vec::new();
-        for (name, strategy) in spec::build(self, strategies)? {
+        let strategies = spec::build(self, strategies)?;
+        for (left, (name, strategy)) in (1..=strategies.len()).rev().zip(strategies) {
+            let share =
+                |seconds: f64| ((seconds - started.elapsed().as_secs_f64()) / left as f64).max(f64::MIN_POSITIVE);
+            run.max_seconds = max_seconds.map(share);
             let mut contender = Contender { strategy: name, ..Contender::default() };
             let outcome = is_core::price_and_fit(&problem, &*strategy, &run);
             if run.is_cancelled() {

@@ -23,6 +23,9 @@ pub(crate) fn is_settled(bounds: &Bounds) -> bool {
 
 /// Gives `estimate` its `bounds`, widens its interval to span them, and says so if they are far apart.
 pub(crate) fn attach(estimate: &mut Estimate, bounds: Bounds, budget: Budget) {
+    // A holder who can do better than the policy by exercising today is sure of that amount.
+    let better = (bounds.lower.value - estimate.value).max(0.0);
+    (estimate.value, estimate.ci95) = (estimate.value.max(bounds.lower.value), estimate.ci95.map(|end| end + better));
     let Figure { value, std_error } = bounds.upper;
     if estimate.std_error > 0.0 {
         let critical_value = (estimate.ci95[1] - estimate.value) / estimate.std_error;
@@ -31,6 +34,14 @@ pub(crate) fn attach(estimate: &mut Estimate, bounds: Bounds, budget: Budget) {
     }
     estimate.ci95[1] = estimate.ci95[1].max(value);
     estimate.bounds = Some(bounds);
+    if let Some(bias) = bounds.bias.filter(|bias| bias.value.abs() > estimate.value.abs() + bias.std_error) {
+        let message = format!(
+            "{} dates in place of American exercise lose more than they keep, so the upper bound may be too low; a \
+             smaller `rel_error` takes more of them",
+            bias.steps
+        );
+        estimate.add_findings([Finding::new(Code::StepBiasUnknown, message)]);
+    }
     let Some(tolerance) = budget.tolerance(estimate.value) else { return };
     if bounds.gap() > WIDE_GAP * tolerance {
         let message = format!(

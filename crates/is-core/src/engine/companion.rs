@@ -50,7 +50,7 @@ impl Neighbour {
         Self { shared: Arc::new(Shared { problem, shift: None, integrand: Some(integrand) }), output: 0 }
     }
 
-    /// Another output of [`Self::of_integrand`].
+    /// Another output of [`Self::of_integrand`], or the [shortfall](Integrand::shortfall) of any.
     pub(crate) fn output(&self, output: usize) -> Self {
         Self { output, ..self.clone() }
     }
@@ -91,12 +91,10 @@ impl Companions {
                 let index = known.unwrap_or(bound.neighbours.len());
                 if known.is_none() {
                     let (own, first) = (neighbour.shared.integrand.clone(), bound.rows());
-                    let rows = first..first + own.as_ref().map_or(1, |own| own.outputs());
-                    bound.neighbours.push((
-                        neighbour.clone(),
-                        own.map_or_else(|| bind(neighbour.problem()), Ok)?,
-                        rows,
-                    ));
+                    let all = own.as_ref().map(|own| own.outputs());
+                    let integrand = own.map_or_else(|| bind(neighbour.problem()), Ok)?;
+                    let count = all.unwrap_or(1 + integrand.shortfall().unwrap_or(0));
+                    bound.neighbours.push((neighbour.clone(), integrand, first..first + count));
                 }
                 terms.push((*coefficient, index, bound.neighbours[index].2.start + neighbour.output));
             }

@@ -19,7 +19,7 @@ pub enum Decision {
     Continue {
         /// The paths at which to decide again.
         look: u64,
-        /// About the paths that the run will take.
+        /// About the paths that the run will take, unless its [limit](Rounds::limit) comes first.
         expected: u64,
     },
 }
@@ -34,13 +34,18 @@ pub trait Rounds {
 
     /// The paths so far, and the estimate to show.
     fn progress(&self) -> (u64, Figure);
+
+    /// The most paths that it may take.
+    fn limit(&self) -> u64 {
+        u64::MAX
+    }
 }
 
 /// Advances `rounds` until there is a reason to stop. The `max_seconds` of `run` count from `started`.
 pub fn drive(rounds: &mut dyn Rounds, run: &Run, started: Instant) -> Result<Stopped> {
     let mut decision = rounds.decide()?;
     loop {
-        let (look, expected_paths) = match decision {
+        let (look, needed_paths) = match decision {
             Decision::Stop(stopped) => return Ok(stopped),
             Decision::Continue { look, expected } => (look, expected),
         };
@@ -50,16 +55,13 @@ pub fn drive(rounds: &mut dyn Rounds, run: &Run, started: Instant) -> Result<Sto
         };
         run.report(|| {
             let (paths, Figure { value, std_error }) = rounds.progress();
-            Progress { paths, expected_paths, value, std_error }
+            Progress { paths, expected_paths: needed_paths.min(rounds.limit()), needed_paths, value, std_error }
         });
         if has_arrived {
             decision = rounds.decide()?;
         }
-        let is_late = || run.max_seconds.is_some_and(|seconds| started.elapsed().as_secs_f64() >= seconds);
-        match decision {
-            Decision::Continue { .. } if run.is_cancelled() => return Ok(Stopped::Cancelled),
-            Decision::Continue { .. } if is_late() => return Ok(Stopped::MaxSeconds),
-            _ => {}
+        if let (Decision::Continue { .. }, Some(stopped)) = (decision, run.stop(started)) {
+            return Ok(stopped);
         }
     }
 }

@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use serde_json::json;
+
 use crate::capability::Stepping;
 use crate::engine::bounds;
 use crate::engine::stepping::{self, Probe, Stepped};
@@ -19,8 +21,8 @@ const FIT_SHARE: f64 = 0.9;
 const REFINEMENT_SHARE: f64 = 0.5;
 /// No first fit is given up sooner than this many seconds, which nobody would notice.
 const LEAST_FIT_SECONDS: f64 = 0.05;
-/// The strategy that stands in for one whose fit ran out of time.
-const UNFITTED: &str = "crude";
+/// The seconds left to a fit that must end at once.
+const NO_TIME: f64 = 1e-9;
 
 /// Fits `strategy` to `problem` and estimates its value.
 ///
@@ -83,15 +85,18 @@ impl Pricing<'_> {
         }
     }
 
-    /// The sampler for a run whose time went on a fit that did not finish.
+    /// The sampler for a run whose time went on a fit that did not finish: crude paths, or where a choice needs a
+    /// policy, the one that a method has with no time at all.
     fn unfitted(&self, steps: Option<usize>) -> Result<Fit> {
-        let late = "the fit did not finish within `max_seconds`";
-        let strategy = Kind::<dyn Strategy>::find(UNFITTED).and_then(|kind| kind.build(&serde_json::json!({})));
-        let strategy = strategy.ok().filter(|crude| bounds::require_exercise(self.problem, crude.exercises()).is_ok());
-        let strategy =
-            strategy.ok_or_else(|| Error::failed(format!("{late}, and there is no estimate without one")))?;
+        let (late, mut run) = ("the fit did not finish within `max_seconds`", Run::default());
+        let needs_policy = bounds::require_exercise(self.problem, false).is_err();
+        let (kind, fields) = if needs_policy { ("auto", json!({"method": "sampling"})) } else { ("crude", json!({})) };
+        (run.max_seconds, run.seed) = (needs_policy.then_some(NO_TIME), self.run.seed);
+        let strategy = Kind::<dyn Strategy>::find(kind).and_then(|kind| kind.build(&fields));
+        let fit = strategy.and_then(|strategy| fit(self.problem, steps, &*strategy, &run));
+        let fit = fit.map_err(|_| Error::failed(format!("{late}, and there is no estimate without one")))?;
         let finding = Finding::new(Code::NotConverged, format!("{late}, so the paths are crude ones"));
-        Ok(fit(self.problem, steps, &*strategy, &Run::default())?.with_findings([finding]))
+        Ok(fit.with_findings((!needs_policy).then_some(finding)))
     }
 
     /// Samples with `fit`, or with a new one on shorter steps for as long as that is wanted and allowed.

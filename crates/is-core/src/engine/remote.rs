@@ -93,7 +93,7 @@ impl Worker {
         let Setup { run, fit, steps, probe: expected } = json::parse(setup)
             .map_err(|error| Error::failed(format!("a worker cannot read the run's setup: {error}")))?;
         let problem = steps.map_or_else(|| Ok(problem.clone()), |steps| problem.with_steps(steps))?;
-        let greeks = Plan::new(&problem, &fit, &run.greeks)?;
+        let greeks = Plan::new(&problem, &fit, &run.greeks, &|| false)?;
         let simulation = Simulation::new(&problem, &fit, &greeks.companions, run.seed, run.budget()?)?;
         // Another system's mathematical library may differ in the last bits.
         let agree = |(a, b): (&Figure, &Figure)| (a.value - b.value).abs() <= 1e-9 * a.value.abs() + 1e-3 * a.std_error;

@@ -50,7 +50,7 @@ impl Rounds for Sampling<'_> {
     fn advance(&mut self, look: u64) -> Result<bool> {
         let (look, done) = (self.simulation.chunks_for(look), self.ledger.chunks);
         // Rounds grow from small, so that a costly problem reports progress and can be stopped early.
-        let round = (3 * done + 2).min(self.workers.round(done));
+        let round = (3 * done + 2).min(self.workers.round(done, self.simulation.overrun()));
         for (range, tally) in self.workers.tallies(self.simulation, done..look.min(done + round))? {
             self.ledger.push(range.end - range.start, tally);
         }
@@ -61,6 +61,10 @@ impl Rounds for Sampling<'_> {
     fn progress(&self) -> (u64, Figure) {
         let so_far = |tally: &Tally| (tally.sums.paths, tally.figure(&*self.simulation.integrand));
         self.total.as_ref().map_or((0, Figure::new(0.0, 0.0)), so_far)
+    }
+
+    fn limit(&self) -> u64 {
+        self.simulation.limit
     }
 }
 
@@ -93,11 +97,13 @@ struct Workers<'a> {
 }
 
 impl Workers<'_> {
-    /// The most chunks in the next round.
-    fn round(&self, chunks_done: u64) -> u64 {
+    /// The most chunks in the next round, when each is `overrun` times the usual work.
+    fn round(&self, chunks_done: u64, overrun: u64) -> u64 {
         // Asking rayon would start its pool, which a short run does not need.
-        let cores = || if chunks_done < ROUND / 4 { 1 } else { rayon::current_num_threads() };
-        self.remote.as_ref().map_or_else(|| ROUND * self.count.unwrap_or_else(cores) as u64, Remote::round)
+        let cores = || if chunks_done * overrun < ROUND / 4 { 1 } else { rayon::current_num_threads() };
+        self.remote
+            .as_ref()
+            .map_or_else(|| ROUND.div_ceil(overrun) * self.count.unwrap_or_else(cores) as u64, Remote::round)
     }
 
     fn tallies(&self, simulation: &Simulation, chunks: Range<u64>) -> Result<Vec<(Range<u64>, Tally)>> {

@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::engine::executor::AnyExecutor;
-use crate::{Error, Executor, Fit, Greek, Result, check};
+use crate::{Error, Executor, Fit, Greek, Result, Stopped, check};
 
 /// The most paths in one run; the Sobol' sequence has this many points over its replicates.
 const MAX_PATHS: u64 = 1 << 37;
@@ -165,6 +165,12 @@ impl Run {
         Self { seed, threads, max_seconds, cancel, ..Self::paths(paths) }
     }
 
+    /// Why a run that `started` then must stop now, if it must.
+    pub(crate) fn stop(&self, started: Instant) -> Option<Stopped> {
+        let is_late = self.max_seconds.is_some_and(|seconds| started.elapsed().as_secs_f64() >= seconds);
+        self.is_cancelled().then_some(Stopped::Cancelled).or(is_late.then_some(Stopped::MaxSeconds))
+    }
+
     /// The run with what is left of `max_seconds`, counted from `started`.
     pub(crate) fn after(self, started: Instant) -> Self {
         let left = |seconds: f64| (seconds - started.elapsed().as_secs_f64()).max(1e-9);
@@ -233,6 +239,8 @@ pub struct Progress {
     pub paths: u64,
     /// The paths that the run now expects to take.
     pub expected_paths: u64,
+    /// The paths that its error target now seems to need. They are more than it expects if its cap will come first.
+    pub needed_paths: u64,
     /// The estimate so far.
     pub value: f64,
     /// Its standard error.

@@ -22,7 +22,7 @@ const EXACT_HALF_WIDTH: f64 = 2.0;
 pub fn sample(problem: &Problem, fit: &Fit, run: &Run) -> Result<Estimate> {
     let (started, budget) = (Instant::now(), run.budget()?);
     let problem = &problem.refined(fit.steps)?;
-    let plan = Plan::new(problem, fit, &run.greeks)?;
+    let plan = Plan::new(problem, fit, &run.greeks, &|| run.stop(started).is_some())?;
     let simulation = Simulation::new(problem, fit, &plan.companions, run.seed, budget)?;
     let remote = if simulation.is_exact() { None } else { Remote::new(&simulation, problem, fit, run)? };
     let decide = |tally: Option<&Tally>| {
@@ -35,6 +35,7 @@ pub fn sample(problem: &Problem, fit: &Fit, run: &Run) -> Result<Estimate> {
     let mut estimate =
         Outcome { problem, fit, simulation: &simulation, tally, stopped }.write_up(&look, run, started)?;
     let (greeks, findings) = plan.report(&look.companions, look.resolution, run);
+    estimate.stopped = run.stop(started).filter(|_| plan.is_cut_short()).unwrap_or(estimate.stopped);
     estimate.greeks = greeks;
     estimate.add_findings(findings);
     if run.greeks.iter().any(|greek| matches!(greek, Greek::Delta | Greek::Gamma)) {

@@ -87,6 +87,11 @@ impl Simulation {
         self.first_block(chunks.start)..self.first_block(chunks.end).min(self.limit.div_ceil(LANES as u64))
     }
 
+    /// The work of a full chunk, in multiples of the usual. It is above 1 where a single block takes that long.
+    pub(crate) fn overrun(&self) -> u64 {
+        (self.chunk_blocks.1 * self.cost / (2 * CHUNK_ROWS)).max(1)
+    }
+
     /// Whether `chunks` take long enough to be worth waking other threads.
     pub(crate) fn is_worth_threads(&self, chunks: &Range<u64>) -> bool {
         let blocks = self.blocks(chunks);

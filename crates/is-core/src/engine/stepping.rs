@@ -190,7 +190,7 @@ impl Stepped {
 
     /// Gives the Greeks of `estimate` their biases, and returns the paths that took.
     pub(crate) fn measure_greeks(&self, estimate: &mut Estimate, run: &Run, started: Instant) -> Result<u64> {
-        let plan = Plan::new(&self.problem, &self.fit, &run.greeks)?;
+        let plan = Plan::new(&self.problem, &self.fit, &run.greeks, &|| run.stop(started).is_some())?;
         let (greeks, differences): (Vec<_>, Vec<_>) = plan.differences().map(|(greek, it)| (greek, it.clone())).unzip();
         if greeks.is_empty() {
             return Ok(0);

@@ -53,7 +53,7 @@ pub(crate) fn decide(simulation: &Simulation, budget: Budget, tally: Option<&Tal
         let needed = OVERSHOOT * paths as f64 * shortfall * shortfall;
         ((needed as u64).clamp(paths + paths / 16, MAX_GROWTH * paths), needed)
     };
-    Decision::Continue { look: look.min(limit), expected: (expected as u64).max(look).min(limit) }
+    Decision::Continue { look: look.min(limit), expected: (expected as u64).max(look.min(limit)) }
 }
 
 /// The finding of a run that ended before its value, `figure`, was what was asked for.

@@ -22,6 +22,8 @@ const NO_DATE: f64 = 0.1;
 const AMERICAN_DATES: f64 = 1024.0;
 /// How often a bump is quartered to fit between what it must not cross.
 const QUARTERINGS: i32 = 6;
+/// The share of its life by which a contract is aged to see what its steps do.
+const PROBE: f64 = 1e-5;
 
 /// A problem with the scales of its parameters.
 pub(super) struct Bumper<'a> {
@@ -140,6 +142,19 @@ impl<'a> Bumper<'a> {
         let steps = (0..QUARTERINGS).map(|quarterings| step * 0.25_f64.powi(quarterings)).filter(|&step| step > 0.0);
         steps.flat_map(choices).find_map(attempt).ok_or_else(|| undefined(greek))
     }
+}
+
+/// The problem on the dates that stand for its American exercise, if a later today must leave them on their days.
+///
+/// Otherwise they are spread over the life that is left, which allows a far longer bump. But a step that ends on a
+/// dividend or an expiry would then move among them.
+pub(super) fn on_fixed_dates(problem: &Problem, fit: &Fit) -> Result<Option<Problem>> {
+    let (dated, life) = (fit.sampler.simulated(problem)?, problem.schedule().horizon());
+    let earlier = aged::problem(problem, -PROBE * life).filter(|_| !dated.is_same(problem));
+    let Some(earlier) = earlier.and_then(|earlier| fit.sampler.simulated(&earlier).ok()) else { return Ok(None) };
+    let (own, other) = (&dated.layout().times, &earlier.layout().times);
+    let is_spread = |(own, other): (&f64, &f64)| (own * (1.0 + PROBE) - other).abs() < PROBE * PROBE * life;
+    Ok((own.len() != other.len() || !own.iter().zip(other).all(is_spread)).then_some(dated))
 }
 
 /// The refusal of a Greek whose parameter cannot be bumped.

@@ -8,7 +8,7 @@ use is_math::vector::{dot, mirror};
 use super::bump::{self, Bumped, Bumper};
 use super::stencil::Stencil;
 use crate::statistics::diagnostics::ROUNDING;
-use crate::{Figure, Greek, Integrand, Parameter, Result, Row, Scratch, Stream, Underlying};
+use crate::{Error, Figure, Greek, Integrand, Parameter, Result, Row, Scratch, Stream, Underlying};
 
 const NODES: usize = 7;
 /// The range of the first bump, as a fraction of the distance over which the price bends.
@@ -25,10 +25,13 @@ const FAINT_SPREAD: f64 = 1e-5;
 const FAINT_BLOCKS: usize = 128;
 
 /// Each of `greeks`, which are derivatives in `parameter`, and whether it settled. `None` if they must be sampled.
+///
+/// It fails with [`Error::Cancelled`] if the run `must_stop` before the first bump is done.
 pub(super) fn derivatives(
     bumper: &Bumper,
     parameter: Parameter,
     greeks: &[Greek],
+    must_stop: &dyn Fn() -> bool,
 ) -> Result<Option<Vec<(Figure, bool)>>> {
     let Some(own) = Value::of(&*bumper.integrand).filter(|_| !bumper.is_stepped()) else { return Ok(None) };
     let rounding = price_rounding(bumper)?;
@@ -43,7 +46,10 @@ pub(super) fn derivatives(
     let mut best: Vec<Attempt> = Vec::new();
     for _ in 0..ATTEMPTS {
         let bumped = bumper.bump(greeks[0], parameter, NODES, step)?;
-        let theirs = bumped.neighbours.iter().map(|other| Ok(Value::of(&*bumper.fit.sampler.integrand(other)?)));
+        let theirs = bumped.neighbours.iter().map(|other| match must_stop() {
+            true => Err(Error::Cancelled),
+            false => Ok(Value::of(&*bumper.fit.sampler.integrand(other)?)),
+        });
         let values = match std::iter::once(Ok(Some(own.clone()))).chain(theirs).collect::<Result<Option<Vec<_>>>>() {
             Ok(Some(values)) => values,
             _ if !best.is_empty() => break,

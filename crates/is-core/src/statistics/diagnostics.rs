@@ -27,11 +27,15 @@ pub(crate) struct Resolution {
     pub(crate) rounding: f64,
     /// What one path would change in it by crossing an edge; 0 if there are none.
     pub(crate) crossing: f64,
+    /// What one paying path adds to it, edges or none.
+    pub(crate) term: f64,
 }
 
 impl Resolution {
     pub(crate) fn new(value: f64, tally: Option<&Tally>, integrand: &dyn Integrand) -> Self {
-        Self { value, rounding: ROUNDING * value.abs(), crossing: tally.map_or(0.0, |tally| tally.unseen(integrand)) }
+        let crossing = tally.map_or(0.0, |tally| tally.unseen(integrand));
+        let term = tally.map_or(0.0, |tally| (value / tally.sums.paying.max(1) as f64).abs());
+        Self { value, rounding: ROUNDING * value.abs(), crossing, term: term.max(crossing) }
     }
 }
 

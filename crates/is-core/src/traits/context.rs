@@ -61,9 +61,12 @@ impl<'a> FitContext<'a> {
     /// time, so call it in every loop.
     pub fn spend(&self, paths: usize) -> Result<()> {
         self.paths.set(self.paths.get() + paths as u64);
-        let is_late =
-            self.started.zip(self.run.max_seconds).is_some_and(|(start, most)| start.elapsed().as_secs_f64() > most);
-        if self.run.is_cancelled() || is_late { Err(Error::Cancelled) } else { Ok(()) }
+        if self.run.is_cancelled() || self.is_late() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// Whether the fit is out of time. A method that can make do with what it has may then end without an error.
+    pub fn is_late(&self) -> bool {
+        self.started.zip(self.run.max_seconds).is_some_and(|(start, most)| start.elapsed().as_secs_f64() > most)
     }
 
     /// The `T` of `problem`, which `compute` finds the first time that it is asked for. Methods that are tried in

@@ -84,6 +84,12 @@ pub trait Integrand: Send + Sync {
         Bounds::new(outputs[0], outputs[0])
     }
 
+    /// With early exercise, the output whose mean is about what the policy and its dates leave out of the value. Its
+    /// derivatives join the errors of the Greeks.
+    fn shortfall(&self) -> Option<usize> {
+        None
+    }
+
     /// The standard deviation of the plain payoff, given its mean. An integrand that is not the plain payoff
     /// supplies it, for the variance ratio; otherwise it is estimated from the weighted paths.
     fn crude_deviation(&self, _mean: f64) -> Option<f64> {

@@ -1,12 +1,10 @@
 //! A knock-out's rebate, which is paid at the moment of the hit.
 //!
-//! Within a step of variance v, a Brownian bridge that starts d₀ from a level, ends d₁ from it on either side and
-//! reaches it, does so on average at the fraction (d₀/√v)·Φ(−z)/φ(z) of the step, where z = (d₀ + |d₁|)/√v. The
-//! rebate is discounted from then. What that misses is of the order of (rΔ)²/40, and steps are kept short.
+//! Within a step it is discounted from the [mean time of the hit](Gap::passage). What that misses is of the order of
+//! (rΔ)²/40, and steps are kept short.
 
-use is_core::{LANES, Market, Row};
+use is_core::{Market, Row};
 use is_math::bridge::Gap;
-use is_math::{lane, normal, vectorized};
 
 use super::average::evenly_spaced;
 
@@ -14,8 +12,6 @@ use super::average::evenly_spaced;
 const STOPS: (f64, f64, f64) = (12.0, 4.0, 128.0);
 /// A narrow corridor is left early, so its first step is halved this many times.
 const HALVINGS: i32 = 8;
-/// Beyond this z, two terms of a series give z·Φ(−z)/φ(z), whose parts would underflow.
-const FAR: f64 = 25.0;
 
 /// An amount, and the market that discounts it.
 #[derive(Clone)]
@@ -66,19 +62,9 @@ impl Bridge<'_> {
     /// The mean time of the hit, as a fraction of the step. Two levels count by the chance of reaching each.
     fn mean_fraction(&self) -> Row {
         let (mut sum, mut total) = (Row::ZERO, Row::ZERO);
-        for Gap { start, end } in self.gaps {
-            vectorized! {
-                for i in 0..LANES {
-                    let (near, variance) = (lane::max(start[i], 0.0), lane::max(self.variance[i], f64::MIN_POSITIVE));
-                    let whole = lane::max(near + end[i].abs(), f64::MIN_POSITIVE);
-                    let z = whole / variance.sqrt();
-                    let held = lane::min(z, FAR);
-                    let mills = held * lane::cdf(-held) * lane::exp_saturating(0.5 * held * held + normal::LN_SQRT_2PI);
-                    let chance = lane::exp_saturating(-2.0 * near * lane::max(end[i], 0.0) / variance);
-                    sum[i] += chance * (near / whole) * if z < FAR { mills } else { 1.0 - 1.0 / (z * z) };
-                    total[i] += chance;
-                }
-            }
+        for (chance, fraction) in self.gaps.iter().map(|gap| gap.passage(self.variance)) {
+            sum.update(|i, sum| sum + chance[i] * fraction[i]);
+            total.add_scaled(1.0, &chance);
         }
         Row::from_fn(|i| sum[i] / total[i])
     }

@@ -1,5 +1,6 @@
 //! Early exercise by regression: its bounds against lattices, parities and the recursion.
 
+mod american;
 mod frozen;
 mod terms;
 

@@ -4,11 +4,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use tiltmc::engine::{FitContext, Strategy, price};
 use tiltmc::strategies::Crude;
-use tiltmc::{Cancel, Code, Fit, Problem, Result, Run, Stopped};
+use tiltmc::{Cancel, Code, Fit, Greek, Problem, Result, Run, Stopped};
 
 use crate::fourier::far_from_feller;
 use crate::models::option;
-use crate::support::{assert_agrees_to, black, job_of, lognormal};
+use crate::support::{assert_agrees_to, black, job_of, lognormal, under};
 
 /// A strategy whose fit never ends by itself.
 #[derive(Debug)]
@@ -58,4 +58,14 @@ fn a_stop_during_refinement_returns_the_paths_that_measured_the_bias() {
     // The run itself stops after its first 1,024 paths.
     assert!(estimate.paths > 2048 && estimate.bias.is_some(), "{estimate:?}");
     assert!(estimate.findings.iter().any(|finding| finding.code == Code::TargetMissed), "{estimate:?}");
+}
+
+#[test]
+fn greeks_that_need_no_paths_are_left_out_once_the_time_is_up() {
+    let job = job_of(&lognormal(100.0, 0.2, 0.0), &option("call", 100.0, 1.0), "auto");
+    let mut run = Run::default().with_greeks([Greek::Delta]);
+    run.max_seconds = Some(1e-9);
+    let estimate = under(&job, &run);
+    assert_eq!((estimate.stopped, &estimate.findings[0].code), (Stopped::MaxSeconds, &Code::Incomplete));
+    assert!(estimate.greeks.is_empty() && (estimate.value - black(1.0, 100.0, 100.0, 0.2)).abs() < 1e-9);
 }

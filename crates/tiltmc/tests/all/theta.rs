@@ -89,3 +89,25 @@ fn curves_and_dividends_stay_on_their_dates() {
         }
     }
 }
+
+/// A later today leaves less time for jumps, which a short bump does not see.
+#[test]
+fn sampled_theta_counts_the_jumps_that_are_lost() {
+    let merton = |volatility: f64, rate: f64, intensity: f64, [mean, deviation]: [f64; 2]| {
+        json!({"kind": "merton", "spot": 100, "rate": rate, "volatility": volatility, "jump_intensity": intensity,
+            "jump_mean": mean, "jump_volatility": deviation})
+    };
+    let asian = |side: &str, strike: f64, maturity: f64, fixings: usize| {
+        json!({"kind": "vanilla", "type": side, "strike": strike, "maturity": maturity,
+            "average": {"fixings": fixings, "mean": "geometric"}})
+    };
+    // By Lewis's integral for the geometric mean, and differences in the date.
+    for (model, payoff, truth) in [
+        (merton(0.2302, 0.048571, 0.5, [-0.124, 0.173]), asian("put", 108.578, 0.1, 12), -1.239009),
+        (merton(0.143, -0.0073738, 0.1, [-0.171, 0.211]), asian("put", 96.3172, 0.1, 12), -7.031424),
+        (merton(0.528, 0.0405, 0.5, [-0.13, 0.166]), asian("call", 72.5378, 1.0, 4), -10.915805),
+    ] {
+        let (_, [theta]) = greeks(&model, &payoff, "auto", [Greek::Theta]);
+        assert!((theta.value - truth).abs() < 4.0 * theta.std_error && theta.std_error < 0.8, "{theta:?}, not {truth}");
+    }
+}

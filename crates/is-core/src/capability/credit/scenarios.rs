@@ -74,6 +74,12 @@ impl Scenarios {
 
     /// Tells the observer of `run` that `paths` of `expected_paths` are drawn, and the `figure` so far.
     pub fn report(run: &Run, paths: u64, expected_paths: u64, figure: Figure) {
-        run.report(|| Progress { paths, expected_paths, value: figure.value, std_error: figure.std_error });
+        run.report(|| Progress {
+            paths,
+            expected_paths,
+            needed_paths: expected_paths,
+            value: figure.value,
+            std_error: figure.std_error,
+        });
     }
 }
