@@ -6,7 +6,7 @@
 use is_core::{Error, FitContext, LANES, Result, Row, Scratch, Stream};
 use is_math::{lane, rows};
 
-use super::effort::Effort;
+use super::effort::FitSize;
 use super::inputs::Inputs;
 use super::lookahead::{Block, Lookahead};
 use super::network::Network;
@@ -16,18 +16,19 @@ use super::tilt::Tilt;
 use super::training::{Points, Trainer};
 
 /// The paths of the fit spread this much wider than those of the price, so that the fit holds at their edge too.
-const SPREAD: f64 = 1.25;
+const FIT_WIDTH: f64 = 1.25;
 /// Their variances spread by this standard deviation more, in the logarithm, so that the fit holds where vega moves them.
 const VARIANCE_SPREAD: f64 = 0.1;
 /// Along a drift they spread evenly over up to this many standard deviations more on each side. The weights grow
 /// exponentially against it, and would magnify whatever the fit did beyond its paths.
 const REACH: f64 = 3.0;
-/// Values below this share of the mean are fitted to an absolute precision, and those above it more to a relative one:
-/// under the original measure, and under a tilt.
-const KNEES: (f64, f64) = (1.0, 0.02);
+/// Values of waiting below this share of their mean are fitted to an absolute precision, and larger ones more to a
+/// relative one. Under a drift the values span many decades, so the share is smaller.
+const SMALL_VALUE: f64 = 1.0;
+const SMALL_VALUE_IF_TILTED: f64 = 0.02;
 
 /// A block of the fit's paths on one date, and what an error counts for on each.
-struct Weighted {
+struct TrainingBlock {
     state: Vec<Row>,
     shares: Vec<Row>,
     weight: Row,
@@ -39,7 +40,7 @@ pub(super) fn fit(
     periods: &Periods,
     inputs: Inputs,
     tilt: Tilt,
-    effort: Effort,
+    effort: FitSize,
     context: &FitContext,
 ) -> Result<Policy> {
     let (mut stream, mut paths) = (context.stream(), Vec::new());
@@ -50,7 +51,7 @@ pub(super) fn fit(
     while paths.len() < effort.blocks && has_time(LANES)? {
         paths.push(simulate(periods, &tilt, periods.len() - 1, &mut stream));
     }
-    let knee = if tilt.drifts.is_empty() { KNEES.0 } else { KNEES.1 };
+    let knee = if tilt.drifts.is_empty() { SMALL_VALUE } else { SMALL_VALUE_IF_TILTED };
     let mut trainer = Trainer::new(effort.units, inputs.ranks(), context.stream());
     let mut policy = Policy { inputs, networks: Vec::new(), today: 0.0, exercises_today: false, unfitted: 0, tilt };
     let lookahead = Lookahead::new(periods, effort.pairs);
@@ -67,7 +68,7 @@ pub(super) fn fit(
             break;
         }
         let discount = periods.discounts[date].max(f64::MIN_POSITIVE);
-        let point = |Weighted { state, shares, weight }: Weighted| {
+        let point = |TrainingBlock { state, shares, weight }: TrainingBlock| {
             let mut target = waiting(&policy, date + 1, Block { state: &state, shares: &shares });
             target.update(|_, target| target / discount);
             let (amount, mut inputs) = (periods.amount(&state), vec![Row::ZERO; policy.inputs.len()]);
@@ -91,7 +92,7 @@ pub(super) fn states(periods: &Periods, tilt: &Tilt, stream: &mut Stream) -> Vec
 }
 
 /// A block of paths on each of the first `dates`.
-fn simulate(periods: &Periods, tilt: &Tilt, dates: usize, stream: &mut Stream) -> Vec<Weighted> {
+fn simulate(periods: &Periods, tilt: &Tilt, dates: usize, stream: &mut Stream) -> Vec<TrainingBlock> {
     let normals = normals(periods.problem.dimension(), tilt, stream);
     let (mut state, mut shares, mut likelihood) = (periods.today(), tilt.today(), Row::splat(1.0));
     let variances = periods.variances();
@@ -109,7 +110,7 @@ fn simulate(periods: &Periods, tilt: &Tilt, dates: usize, stream: &mut Stream) -
         for (&row, z) in variances.iter().zip(spreads.iter()).filter(|_| period == 0) {
             state[row].update(|i, variance| variance * (VARIANCE_SPREAD * z[i]).exp());
         }
-        Weighted { state: state.to_vec(), shares: shares.to_vec(), weight }
+        TrainingBlock { state: state.to_vec(), shares: shares.to_vec(), weight }
     };
     (0..dates).map(step).collect()
 }
@@ -124,7 +125,7 @@ fn normals(dimension: usize, tilt: &Tilt, stream: &mut Stream) -> Scratch {
     let square = rows::squared_norm(&drift);
     let stretch = Row::from_fn(|i| 1.0 + REACH * (2.0 * along[i] - 1.0) / lane::max(square[i].sqrt(), REACH));
     for (row, drift) in normals.iter_mut().zip(drift.iter()) {
-        row.update(|i, z| SPREAD * z + stretch[i] * drift[i]);
+        row.update(|i, z| FIT_WIDTH * z + stretch[i] * drift[i]);
     }
     normals
 }

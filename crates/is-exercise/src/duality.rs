@@ -12,11 +12,11 @@ use super::effort::path_cost;
 use super::lookahead::{Block, Lookahead};
 use super::periods::Periods;
 use super::policy::Policy;
-use super::trial::{Outcome, Trial};
+use super::trial::{Trial, TrialBlock};
 
-/// For American exercise, the policy is also kept to some of the dates: those whose number, from 1, leaves the
-/// second of these on division by the first. What that loses shows what the dates in between would gain.
-const THINNED: [(usize, usize); 3] = [(2, 0), (2, 1), (4, 0)];
+/// For American exercise, the policy is also kept to the even dates, the odd ones and every fourth, as bits that repeat
+/// every four dates. What that loses shows what more dates would gain.
+const THINNED: [u8; 3] = [0b1010, 0b0101, 0b1000];
 /// The blocks of paths in a trial.
 const TRIAL_BLOCKS: usize = 3;
 /// The position of the shortfall among the outputs.
@@ -35,9 +35,9 @@ pub(super) struct Duality {
     crude_deviation: Option<f64>,
 }
 
-/// Paths that follow the policy on some of the dates.
+/// A block of paths that follow the policy, on all of its dates or on some.
 #[derive(Clone, Copy)]
-struct Follower {
+struct StoppedPaths {
     /// wh − M where they stopped.
     value: Row,
     /// 1 until they have.
@@ -68,7 +68,7 @@ impl Duality {
             stream.fill_normal(&mut inputs);
             blocks.push([(); 2].map(|()| {
                 let square = self.walk(&inputs, &mut stream, unit, &mut values);
-                Outcome { lower: values[0], upper: values[1], square }
+                TrialBlock { lower: values[0], upper: values[1], square }
             }));
         }
         Ok(Trial::of(&blocks, unit, self.pairs))
@@ -88,7 +88,7 @@ impl Duality {
         let Self { periods, policy, .. } = self;
         let (normals, tilt) = (self.normals(inputs), &policy.tilt);
         let (mut state, mut shares) = (periods.today(), tilt.today());
-        let mut followers = [Follower { value: Row::ZERO, is_waiting: Row::splat(1.0) }; 1 + THINNED.len()];
+        let mut followers = [StoppedPaths { value: Row::ZERO, is_waiting: Row::splat(1.0) }; 1 + THINNED.len()];
         let (mut weight, mut waiting) = (Row::splat(1.0), Row::splat(policy.today));
         let (mut less_martingale, mut best, mut square) = (Row::ZERO, Row::splat(f64::NEG_INFINITY), Row::ZERO);
         for date in 0..periods.len() {
@@ -96,7 +96,7 @@ impl Duality {
             let value = |state: &[Row]| policy.choice(periods, date, state).value(discount);
             let sums =
                 self.lookahead.sums((periods, tilt), date, Block { state: &state, shares: &shares }, noise, value);
-            // The fitted value makes up for weights that do not add up to 1.
+            // The lattice's weights add up to 1 only on average. The fitted value is a control for the difference.
             less_martingale.update(|i, sum| sum + weight[i] * (sums.values[i] + (1.0 - sums.weights[i]) * waiting[i]));
 
             let range = periods.normals(date);
@@ -116,10 +116,9 @@ impl Duality {
             square.update(|i, sum| {
                 sum + followers[0].is_waiting[i] * stops[i] * weight[i] * amount[i] / unit * amount[i]
             });
-            let allowed =
-                [(1, 0)].into_iter().chain(THINNED).map(|(every, rest)| is_last || (date + 1) % every == rest);
+            let allowed = [0b1111].into_iter().chain(THINNED).map(|dates| is_last || dates >> (date % 4) & 1 == 1);
             for (follower, _) in followers[..self.outputs() - SHORTFALL].iter_mut().zip(allowed).filter(|pair| pair.1) {
-                let Follower { value, is_waiting } = follower;
+                let StoppedPaths { value, is_waiting } = follower;
                 value.update(|i, value| if is_waiting[i] > 0.0 { stopped[i] } else { value });
                 is_waiting.update(|i, is_waiting| is_waiting * (1.0 - stops[i]));
             }

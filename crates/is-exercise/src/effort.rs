@@ -8,9 +8,10 @@ use is_core::{Budget, LANES};
 use super::periods::Periods;
 use super::trial::Trial;
 
-/// The sizes of fit, as multiples of the smallest one's units and paths, and the pairs of points in the lookahead of
-/// the fit and of its trial. Each costs about [`GROWTH`] times the one before, and leaves about 1/[`GAIN`] of its A.
-const LEVELS: [(f64, f64, usize, usize); 3] = [(1.0, 1.0, 7, 13), (1.5, 2.5, 13, 31), (2.25, 5.0, 31, 61)];
+/// The three sizes of fit: the factors on the smallest one's units and paths. They look ahead with the first three of
+/// [`PAIRS`]. Each costs about [`GROWTH`] times the one before, and leaves about 1/[`GAIN`] of its A.
+const MORE_UNITS: [f64; 3] = [1.0, 1.5, 2.25];
+const MORE_PATHS: [f64; 3] = [1.0, 2.5, 5.0];
 const GROWTH: f64 = 5.0;
 const GAIN: f64 = 3.0;
 /// The units of the smallest network, which has one more for as many inputs.
@@ -34,21 +35,23 @@ const LEAST_PATHS: f64 = 1024.0;
 const AIMED_GAP: f64 = 2.0;
 const SETTLED_GAP: f64 = 16.0;
 /// n dates in place of American exercise lose about 0.1/n of an ordinary put for each year. They are chosen to lose this
-/// many times a relative error target, within these bounds. Without such a target there are 64.
+/// many times a relative error target, within these bounds. Without such a target there are the usual ones.
 const DATES_LOSS: f64 = 0.1;
 const DATES_AIM: f64 = 2.0;
-const DATES: (usize, usize, usize) = (32, 64, 256);
+const LEAST_DATES: usize = 32;
+const MOST_DATES: usize = 256;
+const USUAL_DATES: usize = 64;
 /// A lattice's variance falls as its points to the power 1 + this over the factors: fastest in few dimensions.
 const LATTICE_GAIN: f64 = 1.5;
 
 /// The number of dates that stand for American exercise.
 pub(super) fn american_dates(budget: Budget, maturity: f64) -> usize {
     match budget {
-        Budget::Target { relative, .. } if relative > 0.0 => ((DATES_LOSS * maturity.max(1.0) / (DATES_AIM * relative))
-            .min(DATES.2 as f64) as usize)
-            .next_power_of_two()
-            .max(DATES.0),
-        _ => DATES.1,
+        Budget::Target { relative, .. } if relative > 0.0 => {
+            let wanted = DATES_LOSS * maturity.max(1.0) / (DATES_AIM * relative);
+            (wanted as usize).clamp(LEAST_DATES, MOST_DATES).next_power_of_two()
+        }
+        _ => USUAL_DATES,
     }
 }
 
@@ -57,9 +60,9 @@ pub(super) fn path_cost(periods: &Periods, pairs: usize) -> usize {
     (2 * pairs + 1) * (periods.cost() + POINT_COST * periods.len())
 }
 
-/// The size of a fit.
+/// The size of a fit: its rank among the three, the units of its networks, its blocks of paths and its lookaheads.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Effort {
+pub(super) struct FitSize {
     pub(super) level: usize,
     pub(super) units: usize,
     pub(super) blocks: usize,
@@ -67,23 +70,18 @@ pub(super) struct Effort {
     pub(super) trial_pairs: usize,
 }
 
-impl Effort {
+impl FitSize {
     /// The fit of this `level` for a network of so many `inputs`; `None` if there is none, or its paths would not fit
     /// in memory.
     pub(super) fn new(periods: &Periods, inputs: usize, level: usize) -> Option<Self> {
-        let &(more_units, more_blocks, pairs, trial_pairs) = LEVELS.get(level)?;
+        let (more_units, more_blocks, pairs) = (MORE_UNITS.get(level)?, MORE_PATHS[level], PAIRS[level]);
         let units = UNITS + inputs / UNITS;
         let blocks = (units * (inputs + 2) / COEFFICIENTS_A_BLOCK).max(LEAST_BLOCKS);
         let room = MAX_ROWS / (periods.len() * (periods.start.len() + 1));
         let blocks = ((blocks as f64 * more_blocks) as usize).min(room);
         let pairs = if periods.problem.layout().factors > FEW_FACTORS { pairs.max(PAIRS[1]) } else { pairs };
-        (blocks >= LEAST_BLOCKS << level).then_some(Self {
-            level,
-            units: (units as f64 * more_units) as usize,
-            blocks,
-            pairs,
-            trial_pairs,
-        })
+        let (units, trial_pairs) = ((units as f64 * more_units) as usize, PAIRS[level + 1]);
+        (blocks >= LEAST_BLOCKS << level).then_some(Self { level, units, blocks, pairs, trial_pairs })
     }
 
     /// Its work. Least squares take about as long as the lookahead.
@@ -92,9 +90,9 @@ impl Effort {
     }
 }
 
-/// A way to run a policy.
+/// How to price with a policy: the pairs of points in the lookahead, and what that is expected to give.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Plan {
+pub(super) struct RunPlan {
     pub(super) pairs: usize,
     /// The work that the run is expected to take.
     pub(super) work: f64,
@@ -102,7 +100,7 @@ pub(super) struct Plan {
     is_tight: bool,
 }
 
-impl Plan {
+impl RunPlan {
     /// The quickest plan with tight bounds for a policy that gave `trial`; failing that, the first whose bounds more
     /// points would hardly improve.
     pub(super) fn best(periods: &Periods, trial: &Trial, budget: Budget) -> Self {
@@ -137,11 +135,11 @@ impl Plan {
         &self,
         periods: &Periods,
         inputs: usize,
-        effort: Effort,
+        effort: FitSize,
         trial: &Trial,
         budget: Budget,
-    ) -> Option<Effort> {
-        let next = Effort::new(periods, inputs, effort.level + 1)?;
+    ) -> Option<FitSize> {
+        let next = FitSize::new(periods, inputs, effort.level + 1)?;
         let (work, hoped) = (GROWTH * effort.work(periods), Self::best(periods, &trial.improved(GAIN), budget));
         // A fixed number of paths says how long the user means to wait.
         let is_needed = !self.is_tight && (budget.tolerance(0.0).is_some() || work <= self.work);

@@ -16,11 +16,11 @@ const KIND: &str = "regression";
 /// The most pairs of points in a saved lookahead; no fit has nearly as many.
 const MAX_PAIRS: usize = 1024;
 
-is_core::register!(Sampler, Frozen, KIND);
+is_core::register!(Sampler, SavedPolicy, KIND);
 
-/// It leaves the normals alone: the integrand tilts them, since it weights each date by the path up to it.
+/// As a sampler it changes no normal. Its integrand applies the drift, since each date is weighted by the path up to it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Frozen {
+pub(super) struct SavedPolicy {
     inputs: u32,
     /// The mirrored pairs of points in the lookahead.
     pairs: usize,
@@ -34,7 +34,7 @@ pub(super) struct Frozen {
     pub(super) policy: Policy,
 }
 
-impl Frozen {
+impl SavedPolicy {
     pub(super) fn new(periods: &Periods, policy: Policy, pairs: usize, level: usize, trial: &Trial) -> Self {
         Self {
             inputs: Duality::inputs(periods) as u32,
@@ -59,7 +59,7 @@ impl Frozen {
     }
 }
 
-impl Sampler for Frozen {
+impl Sampler for SavedPolicy {
     fn inputs(&self) -> usize {
         self.inputs as usize
     }

@@ -1,7 +1,7 @@
 //! What the value of waiting is taken to depend on.
 //!
-//! The amount's margins come first, in order of size: the value bends where one of them is zero or two are equal,
-//! and far in the money it is linear in them. Volatilities and log-prices follow.
+//! First come the amount's margins, such as Sᵢ − K for each asset of a best-of, in order of size: the value bends where
+//! one is zero or two are equal, and far in the money it is linear in them. Volatilities and log-prices follow.
 
 use is_core::{Row, Scratch};
 use is_math::{lane, vector};

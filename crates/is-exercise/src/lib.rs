@@ -1,12 +1,4 @@
-//! Early exercise by regression, with a lower and an upper bound.
-//!
-//! 1. Lead the paths to where the amount pays, if they would not go there by themselves ([`tilt`]).
-//! 2. From the last date backwards, fit the value of waiting ([`backward`]) as a small [`network`] of a few [`inputs`].
-//! 3. Try the policy on a few paths, and fit a larger one if that would pay ([`effort`]).
-//! 4. Price it on fresh paths. Its fitted values give a martingale, which is the control of the lower bound and the
-//!    dual of the upper ([`duality`]).
-//!
-//! Both bounds hold however poor the fit is.
+#![doc = include_str!("../README.md")]
 
 mod backward;
 mod boundary;
@@ -21,6 +13,8 @@ mod lookahead;
 mod network;
 mod periods;
 mod policy;
+#[cfg(test)]
+mod tests;
 mod tilt;
 mod touch;
 mod training;
@@ -29,17 +23,17 @@ mod trial;
 use is_core::{Candidate, Code, Error, Finding, Fit, FitContext, Method, Problem, Result};
 
 use self::duality::Duality;
-use self::effort::{Effort, Plan};
-use self::frozen::Frozen;
+use self::effort::{FitSize, RunPlan};
+use self::frozen::SavedPolicy;
 use self::inputs::Inputs;
 use self::periods::Periods;
 use self::policy::Policy;
 use self::tilt::Tilt;
 use self::trial::Trial;
 
-/// Two trials differ by up to this factor in a path's variance by chance. Within it a saved policy is as good as on its
-/// own contract, and a larger fit is taken to be the better.
-const STILL_GOOD: f64 = 3.0;
+/// Two trials of one policy can differ by this factor in a path's variance, by chance. So a saved policy is kept, and a
+/// larger fit is preferred, unless its variance is worse by more than that.
+const CHANCE_FACTOR: f64 = 3.0;
 
 is_core::register!(
     Method,
@@ -63,42 +57,42 @@ impl Method for Regression {
     fn fit(&self, problem: &Problem, context: &FitContext, ceiling: f64) -> Result<Candidate> {
         let budget = context.budget();
         let periods = Periods::new(problem, effort::american_dates(budget, problem.schedule().horizon()), false)?;
-        let mut tried = match Tried::saved(&periods, context)? {
+        let mut tried = match TestedPolicy::saved(&periods, context)? {
             Some(tried) => tried,
-            None => Tried::first(&periods, context, ceiling)?,
+            None => TestedPolicy::first(&periods, context, ceiling)?,
         };
-        let mut plan = Plan::best(&periods, &tried.trial, budget);
+        let mut plan = RunPlan::best(&periods, &tried.trial, budget);
         let mut effort = tried.effort;
         while let Some(larger) = plan.larger_fit(&periods, tried.policy.inputs.len(), effort, &tried.trial, budget) {
             let Policy { inputs, tilt, .. } = tried.policy.clone();
-            match Tried::new(&periods, inputs, tilt, larger, context) {
-                Ok(next) if next.trial.residual < STILL_GOOD * tried.trial.residual => {
-                    tried = Tried { findings: tried.findings, ..next };
+            match TestedPolicy::new(&periods, inputs, tilt, larger, context) {
+                Ok(next) if next.trial.residual < CHANCE_FACTOR * tried.trial.residual => {
+                    tried = TestedPolicy { findings: tried.findings, ..next };
                 }
                 // The policy in hand is still good when the time has run out.
                 Err(Error::Cancelled) => break,
                 other => drop(other?),
             }
-            (plan, effort) = (Plan::best(&periods, &tried.trial, budget), larger);
+            (plan, effort) = (RunPlan::best(&periods, &tried.trial, budget), larger);
         }
         Ok(Candidate::new(tried.into_fit(&periods, plan.pairs, context), plan.work))
     }
 }
 
-/// A policy, and how it did.
-struct Tried {
+/// A fitted policy, with what it gave on a few paths of its own.
+struct TestedPolicy {
     policy: Policy,
-    effort: Effort,
+    effort: FitSize,
     trial: Trial,
     findings: Vec<Finding>,
 }
 
-impl Tried {
-    fn new(periods: &Periods, inputs: Inputs, tilt: Tilt, effort: Effort, context: &FitContext) -> Result<Self> {
+impl TestedPolicy {
+    fn new(periods: &Periods, inputs: Inputs, tilt: Tilt, effort: FitSize, context: &FitContext) -> Result<Self> {
         Self::of(periods, backward::fit(periods, inputs, tilt, effort, context)?, effort, context)
     }
 
-    fn of(periods: &Periods, policy: Policy, effort: Effort, context: &FitContext) -> Result<Self> {
+    fn of(periods: &Periods, policy: Policy, effort: FitSize, context: &FitContext) -> Result<Self> {
         let trial = Duality::new(periods.clone(), policy.clone(), effort.trial_pairs, None).trial(context)?;
         Ok(Self { policy, effort, trial, findings: Vec::new() })
     }
@@ -107,7 +101,7 @@ impl Tried {
     fn first(periods: &Periods, context: &FitContext, ceiling: f64) -> Result<Self> {
         let smallest = |inputs: usize| {
             let size = format!("{} dates × {} numbers of state", periods.len(), periods.start.len());
-            Effort::new(periods, inputs, 0).ok_or_else(|| Error::not_applicable(format!("has no room for {size}")))
+            FitSize::new(periods, inputs, 0).ok_or_else(|| Error::not_applicable(format!("has no room for {size}")))
         };
         if smallest(1)?.work(periods) > ceiling {
             return Err(Error::not_applicable("would take longer to fit than another method takes in all"));
@@ -129,15 +123,15 @@ impl Tried {
 
     /// The policy of the sampler that the run starts from, if it suits this contract too.
     fn saved(periods: &Periods, context: &FitContext) -> Result<Option<Self>> {
-        let found = context.start().and_then(|fit| Some((Frozen::inside(fit)?, fit.findings())));
-        let Some((frozen, findings)) = found.filter(|(Frozen { policy, .. }, _)| {
+        let found = context.start().and_then(|fit| Some((SavedPolicy::inside(fit)?, fit.findings())));
+        let Some((frozen, findings)) = found.filter(|(SavedPolicy { policy, .. }, _)| {
             policy.fits(periods) && !policy.exercises_today && policy.unfitted == 0
         }) else {
             return Ok(None);
         };
-        let Some(effort) = Effort::new(periods, frozen.policy.inputs.len(), frozen.level) else { return Ok(None) };
+        let Some(effort) = FitSize::new(periods, frozen.policy.inputs.len(), frozen.level) else { return Ok(None) };
         let tried = Self { findings, ..Self::of(periods, frozen.policy, effort, context)? };
-        Ok((tried.trial.value > 0.0 && tried.trial.variance() <= STILL_GOOD * frozen.variance).then_some(tried))
+        Ok((tried.trial.value > 0.0 && tried.trial.variance() <= CHANCE_FACTOR * frozen.variance).then_some(tried))
     }
 
     fn into_fit(self, periods: &Periods, pairs: usize, context: &FitContext) -> Fit {
@@ -157,7 +151,7 @@ impl Tried {
         );
         // The dates that stand for American exercise have normals that the problem does not.
         let centres = if periods.is_american { Vec::new() } else { drifts };
-        let frozen = Frozen::new(periods, policy, pairs, effort.level, &trial);
+        let frozen = SavedPolicy::new(periods, policy, pairs, effort.level, &trial);
         Fit::new("auto", frozen, plan).with_centres(centres).with_boundary(boundary).with_findings(findings)
     }
 }

@@ -1,8 +1,8 @@
 //! The value of waiting on one date, as a function of a few inputs x: a network with one hidden layer.
 //!
-//! C = s·ln(1 + eᵃ), with a = b + β·x + Σⱼ γⱼ·√(1 + (cⱼ + αⱼ·x)²). Each unit is a rounded kink, whose place and
-//! direction are fitted. C is linear in a where it is large and exponential where it is small, as the value of an
-//! option is in and out of the money, so that it keeps its relative precision in the far tail.
+//! C = s·ln(1 + eᵃ), with a = b + β·x + Σⱼ γⱼ·√(1 + (cⱼ + αⱼ·x)²). Each unit is a smoothed |cⱼ + αⱼ·x|, like a
+//! straddle on a fitted mix of the inputs. The softplus makes C linear in a where it is large and exponential where it
+//! is small, as an option is in and out of the money, so that it keeps its relative precision in the far tail.
 
 use is_core::{Row, Scratch};
 use is_math::{lane, rows};

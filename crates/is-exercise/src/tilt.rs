@@ -18,7 +18,7 @@ use is_fitting::shape::are_shares;
 
 /// Paths of the original measure reach a region whose centre is nearer than this.
 const NEAR: f64 = 2.0;
-/// A region this far below the highest, in log-height, holds about 1e-5 of the value.
+/// A region whose ln(amount × density) peaks this far below the highest one's holds about 1e-5 of the value.
 const NEGLIGIBLE: f64 = 11.5;
 /// The most drifts. Each costs an exponential at every point.
 const MAX_DRIFTS: usize = 64;

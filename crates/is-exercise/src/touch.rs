@@ -38,7 +38,8 @@ impl Touch {
         let (levels, rebate, highest) = match &exercise.knock_out {
             Some(barrier) if barrier.times.is_none() => (barrier.levels.clone(), barrier.rebate, None),
             None if times.is_sorted_by(|&early, &late| exercise.discount(early) >= exercise.discount(late)) => {
-                peaks(exercise.pieces.as_ref()?, log_spot).map(|(levels, highest)| (levels, 0.0, Some(highest)))?
+                let (levels, highest) = peaks(exercise.pieces.as_ref()?, log_spot);
+                (levels, 0.0, Some(highest))
             }
             _ => return None,
         };
@@ -58,7 +59,7 @@ impl Touch {
 }
 
 /// The nearest level on each side of the spot at which the amount is at its highest, and that amount.
-fn peaks(pieces: &[Piece], log_spot: f64) -> Option<(Vec<Level>, f64)> {
+pub(super) fn peaks(pieces: &[Piece], log_spot: f64) -> (Vec<Level>, f64) {
     let amount =
         |piece: &Piece, price: f64| piece.constant + if piece.slope == 0.0 { 0.0 } else { piece.slope * price };
     let ends =
@@ -68,7 +69,7 @@ fn peaks(pieces: &[Piece], log_spot: f64) -> Option<(Vec<Level>, f64)> {
         ends.filter(|&(level, amount)| level.is_finite() && amount >= (1.0 - ROUNDING) * highest).map(|end| end.0);
     let lower = tops.clone().filter(|&level| level < log_spot).reduce(f64::max).map(|it| Level::new(it, 0.0, -1.0));
     let upper = tops.filter(|&level| level >= log_spot).reduce(f64::min).map(|it| Level::new(it, 0.0, 1.0));
-    Some((lower.into_iter().chain(upper).collect(), highest))
+    (lower.into_iter().chain(upper).collect(), highest)
 }
 
 /// A block of paths that is watched over one period.

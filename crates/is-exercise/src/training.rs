@@ -9,31 +9,32 @@ use is_math::{lane, rows, vector};
 use super::equations::NormalEquations;
 use super::network::{Network, Standard};
 
-/// The damping of a new network's first step, its factors after a step that succeeds or fails, and where the search gives up.
+/// Marquardt's damping on a new network's first step. It is multiplied by these factors after a step that lowers the
+/// sum of squares and after one that does not, and the search gives up at the largest.
 const DAMPING: f64 = 1e-3;
-const EASE: f64 = 0.25;
-const STIFFEN: f64 = 5.0;
+const AFTER_SUCCESS: f64 = 0.25;
+const AFTER_FAILURE: f64 = 5.0;
 const MAX_DAMPING: f64 = 1e4;
 /// With less damping, coefficients that the points do not decide would drift, and spoil the value beyond them.
 const MIN_DAMPING: f64 = 1e-9;
-/// The damping of the linear fit that starts a network.
+/// The ridge of the linear regression that starts a network.
 const RIDGE: f64 = 1e-5;
 /// A step that takes less than this share off the sum of squares is idle.
 const LEAST_GAIN: f64 = 0.05;
-/// The idle steps in a row that end a fit from the next date's network, and from a new one. Each allows for
-/// [`STEPS`] in all.
-const PATIENCE: (usize, usize) = (2, 3);
+/// So many idle steps in a row end a fit, which may take [`STEPS`] times as many in all. A new network gets one more.
+const PATIENCE: usize = 2;
 const STEPS: usize = 10;
 /// Relative errors this small are far below the noise of any run.
 const GOOD_ENOUGH: f64 = 2e-4;
-/// A start whose mean square error is above this has lost the shape, and a new one may do better.
-const LOST: f64 = 0.1;
-/// A new unit's slope along an input from the amount, and the deviation of its random slope along every input.
-const SLOPES: (f64, f64) = (1.5, 0.5);
+/// If the next date's network has a mean square error above this on this date, a new network may do better.
+const POOR_START: f64 = 0.1;
+/// A new unit's slope along one input from the amount, and the deviation of its random slope along every input.
+const MAIN_SLOPE: f64 = 1.5;
+const RANDOM_SLOPE: f64 = 0.5;
 /// An input that varies by less than this share of its size varies by rounding.
 const ROUNDING: f64 = 1e-11;
 
-/// A block of points.
+/// A block of the regression's points.
 pub(super) struct Points {
     pub(super) inputs: Vec<Row>,
     /// An estimate of the value of waiting.
@@ -83,7 +84,7 @@ impl Trainer {
         let warm = later.filter(|later| later.scale > 0.0).map(|later| later.restandardized(&standards));
         let warm = warm.map(|network| (squares(&network, points), network));
         let (loss, network, is_warm) = match warm {
-            Some((loss, network)) if loss < LOST => (loss, network, true),
+            Some((loss, network)) if loss < POOR_START => (loss, network, true),
             warm => {
                 let cold = self.start(points, standards);
                 let cold = (squares(&cold, points), cold);
@@ -91,11 +92,11 @@ impl Trainer {
                 (loss, network, false)
             }
         };
-        self.damping = if is_warm { (STIFFEN * self.damping).min(DAMPING) } else { DAMPING };
-        descend(points, network, loss, if is_warm { PATIENCE.0 } else { PATIENCE.1 }, &mut self.damping)
+        self.damping = if is_warm { (AFTER_FAILURE * self.damping).min(DAMPING) } else { DAMPING };
+        descend(points, network, loss, PATIENCE + usize::from(!is_warm), &mut self.damping)
     }
 
-    /// A network with a kink through each of some points, and the output that fits a to first order.
+    /// A network whose units each bend at one of the points, with the output weights of a linear regression.
     fn start(&mut self, points: &[Points], standards: Vec<Standard>) -> Network {
         // Half of a typical value where it is not small.
         let scale = 0.5 * mean(points, |block| Row::from_fn(|i| block.target[i].abs()));
@@ -106,9 +107,9 @@ impl Trainer {
         for unit in 0..self.units {
             network.terms(&points[unit % points.len()].inputs, &mut terms);
             self.stream.fill_normal(&mut random);
-            let mut direction = vector::scaled(SLOPES.1, &vector::lane_of(&random, 0));
+            let mut direction = vector::scaled(RANDOM_SLOPE, &vector::lane_of(&random, 0));
             direction[0] = 0.0;
-            direction[1 + unit % self.leading] += SLOPES.0;
+            direction[1 + unit % self.leading] += MAIN_SLOPE;
             direction[0] = -vector::dot(&direction, &vector::lane_of(&terms, unit % LANES));
             hidden.extend(direction);
         }
@@ -139,9 +140,9 @@ fn descend(points: &[Points], mut network: Network, mut loss: f64, patience: usi
             match trial.map(|trial| (squares(&trial, points), trial)) {
                 Some(better) if better.0 < loss && better.1.scale.is_normal() => {
                     (loss, network) = better;
-                    *damping = (*damping * EASE).max(MIN_DAMPING);
+                    *damping = (*damping * AFTER_SUCCESS).max(MIN_DAMPING);
                 }
-                _ => *damping *= STIFFEN,
+                _ => *damping *= AFTER_FAILURE,
             }
         }
         idle = if loss < (1.0 - LEAST_GAIN) * before { 0 } else { idle + 1 };

@@ -18,7 +18,7 @@ pub(super) struct Trial {
 }
 
 /// One evaluation of a block of paths.
-pub(super) struct Outcome {
+pub(super) struct TrialBlock {
     pub(super) lower: Row,
     pub(super) upper: Row,
     /// A term whose mean is the second moment of a plain path, over the unit that goes with the outcome.
@@ -27,9 +27,9 @@ pub(super) struct Outcome {
 
 impl Trial {
     /// The trial of some blocks, each evaluated twice with other points in the lookahead.
-    pub(super) fn of(blocks: &[[Outcome; 2]], unit: f64, pairs: usize) -> Self {
-        let mean = |term: &dyn Fn(&Outcome, &Outcome, usize) -> f64| {
-            let sum = |[a, b]: &[Outcome; 2]| (0..LANES).map(|i| term(a, b, i)).sum::<f64>();
+    pub(super) fn of(blocks: &[[TrialBlock; 2]], unit: f64, pairs: usize) -> Self {
+        let mean = |term: &dyn Fn(&TrialBlock, &TrialBlock, usize) -> f64| {
+            let sum = |[a, b]: &[TrialBlock; 2]| (0..LANES).map(|i| term(a, b, i)).sum::<f64>();
             blocks.iter().map(sum).sum::<f64>() / (blocks.len() * LANES) as f64
         };
         let value = mean(&|a, b, i| a.lower[i].midpoint(b.lower[i]));
