@@ -53,7 +53,10 @@ pub(super) fn fit(
     }
     let knee = if tilt.drifts.is_empty() { SMALL_VALUE } else { SMALL_VALUE_IF_TILTED };
     let mut trainer = Trainer::new(effort.units, inputs.ranks(), context.stream());
-    let mut policy = Policy { inputs, networks: Vec::new(), today: 0.0, exercises_today: false, unfitted: 0, tilt };
+    let mut widest = paths.iter().filter_map(|block| block.last());
+    let has_edges = periods.exercise.knock_out.is_some() || !widest.all(|block| periods.is_convex(&block.state));
+    let mut policy =
+        Policy { inputs, networks: Vec::new(), today: 0.0, exercises_today: false, has_edges, unfitted: 0, tilt };
     let lookahead = Lookahead::new(periods, effort.pairs);
     let mut waiting = |policy: &Policy, period: usize, block: Block| {
         let value = |state: &[Row]| policy.choice(periods, period, state).value(periods.discounts[period]);

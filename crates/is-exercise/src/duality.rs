@@ -5,7 +5,9 @@
 //! So wh − M on the policy's date has the policy's value as its mean, with little noise; and the mean of the largest
 //! wh − M over the dates is at least the value of any policy (Rogers 2002; Haugh and Kogan 2004).
 
-use is_core::{Bias, Bounds, Figure, FitContext, Integrand, LANES, Result, Row, Scratch, Stream};
+use std::f64::consts::SQRT_2;
+
+use is_core::{Bias, Bounds, Figure, FitContext, Integrand, LANES, Result, Row, Scratch, Smoothness, Stream};
 use is_math::{lane, rows};
 
 use super::effort::path_cost;
@@ -154,19 +156,25 @@ impl Integrand for Duality {
         path_cost(&self.periods, self.pairs)
     }
 
+    fn smoothness(&self) -> Smoothness {
+        if self.policy.exercises_today { Smoothness::Smooth } else { Smoothness::Jumps }
+    }
+
     fn exercises(&self) -> bool {
         true
     }
 
     /// If the bias of the dates grows by a factor ρ when their number is halved, halving loses ρ − 1 times the bias,
     /// and halving again ρ + 1 times that. ρ is 2 where the value meets the amount smoothly, and √2 at a jump or a peak.
-    /// There the dates are seldom close enough for that law to have set in, so the factor 1/(ρ − 1) is taken twice.
+    /// A policy that is kept to fewer dates than it was fitted for makes ρ seem nearer to 2 than it is. So the factor
+    /// 1/(ρ − 1) is taken twice, and is at least that of √2 where a jump or a peak has been seen.
     fn bounds(&self, outputs: &[Figure]) -> Bounds {
         let bounds = Bounds::new(outputs[0], outputs[1]);
         let [even, odd, quarter] = outputs[SHORTFALL + 1..self.outputs()] else { return bounds };
-        let growth = if even.value > 0.0 { (quarter.value / even.value - 1.0).clamp(2.0_f64.sqrt(), 2.0) } else { 2.0 };
+        let growth = if even.value > 0.0 { (quarter.value / even.value - 1.0).clamp(SQRT_2, 2.0) } else { 2.0 };
+        let factor = (growth - 1.0).powi(-2).max(if self.policy.has_edges { 1.0 / (SQRT_2 - 1.0) } else { 1.0 });
         // A dividend can fall just after the even dates or the odd ones.
-        let (loss, factor) = (if even.value > odd.value { even } else { odd }, (growth - 1.0).powi(-2));
+        let loss = if even.value > odd.value { even } else { odd };
         let bias = Figure::new(-factor * loss.value.max(0.0) + 0.0, factor * loss.std_error);
         let bounds = bounds.with_bias(Bias::new(bias, self.periods.len()));
         let today = self.periods.amount(&self.periods.today())[0];

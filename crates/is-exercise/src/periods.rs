@@ -4,9 +4,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use is_core::capability::{EarlyExercise, Passage};
-use is_core::{Error, Frame, Layout, Problem, Result, Row, Scratch, Underlying};
+use is_core::{Error, Frame, LANES, Layout, Problem, Result, Row, Scratch, Underlying};
 
 use crate::touch::{Continuous, Touch};
+
+/// Amounts that differ by this share of the largest are the same but for rounding.
+const ROUNDING: f64 = 1e-9;
 
 /// A problem with exercise on dates, cut into periods. Period k ends on exercise date k.
 ///
@@ -139,6 +142,15 @@ impl Periods {
     /// The undiscounted amount in `state`.
     pub(super) fn amount(&self, state: &[Row]) -> Row {
         self.exercise.amount(&state[..self.assets])
+    }
+
+    /// Whether the amount is convex in the prices, as far as the midpoints of neighbouring paths of `state` show.
+    pub(super) fn is_convex(&self, state: &[Row]) -> bool {
+        let next = |i: usize| (i + 1) % LANES;
+        let midpoint = |row: &Row| Row::from_fn(|i| row[i].exp().midpoint(row[next(i)].exp()).ln());
+        let (ends, middle) =
+            (self.amount(state), self.amount(&state[..self.assets].iter().map(midpoint).collect::<Vec<_>>()));
+        (0..LANES).all(|i| middle[i] <= ends[i].midpoint(ends[next(i)]) + ROUNDING * ends.largest())
     }
 
     /// A block of paths today.

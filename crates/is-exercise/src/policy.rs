@@ -20,6 +20,9 @@ pub(super) struct Policy {
     /// Whether an American holder takes the amount at once, as ever earlier first dates would have it.
     #[serde(default)]
     pub(super) exercises_today: bool,
+    /// Whether there is a barrier, or the amount was seen to jump or peak.
+    #[serde(default)]
+    pub(super) has_edges: bool,
     /// The number of early dates that the fit had no time for. The holder waits on them.
     #[serde(default)]
     pub(super) unfitted: usize,

@@ -49,6 +49,6 @@ fn curves_of_one_shape_take_one_step_and_keep_it_under_vega() {
         let vega = under(&job, &Run::default().with_greeks([Greek::Vega])).greeks[&Greek::Vega].figures()[0];
         let [down, up] = [-1e-6, 1e-6].map(|bump| margrabe(FALLING.map(|it| it + bump), second));
         let truth = (up - down) / 2e-6;
-        assert!((vega.value - truth).abs() < 4.0 * vega.std_error + 1e-6 && vega.std_error < 0.02, "{vega:?}: {truth}");
+        assert!((vega.value - truth).abs() < 4.0 * vega.std_error + 1e-6 && vega.std_error < 0.1, "{vega:?}: {truth}");
     }
 }

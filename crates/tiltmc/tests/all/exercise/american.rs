@@ -72,7 +72,7 @@ fn where_dates_lose_much_the_upper_bound_and_delta_allow_for_it() {
     let digital = american(json!({"kind": "best-of-digital", "strike": 126}), 1.0);
     let model = json!({"kind": "black-scholes", "spot": [100, 1], "volatility": 0.4, "rate": 0.08, "correlation": 1});
     let estimate = with_greeks(&model, &digital, &[Greek::Delta]);
-    assert_brackets(&estimate, 0.5475874, 1e-6, 0.3);
+    assert_brackets(&estimate, 0.5475874, 1e-6, 0.4);
     assert_greek(&estimate, Greek::Delta, 0.01692359, 0.15);
 }
 
