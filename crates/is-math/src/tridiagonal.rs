@@ -1,65 +1,111 @@
 //! Tridiagonal systems, by Thomas's algorithm. It does not pivot, so the diagonal should dominate.
 
-use crate::{Row, vectorized};
+use crate::vectorized;
 
-/// The factors of `N` matrices side by side, one in each lane.
-///
-/// Each row holds its entry below the diagonal over its pivot, the inverse of the pivot, and the entry above over it.
-#[derive(Clone, Debug, Default)]
-pub struct Tridiagonal<const N: usize = 1>(Vec<[[f64; N]; 3]>);
+/// The factors of one matrix, or of several side by side in lanes.
+#[derive(Clone, Debug)]
+pub struct Tridiagonal {
+    lanes: usize,
+    /// Row by row: the entries below the diagonal over their pivots, the inverses of the pivots, and the entries above
+    /// over them.
+    factors: [Vec<f64>; 3],
+}
 
 impl Tridiagonal {
     /// Factors the matrix whose rows have these entries below, on and above the diagonal.
     pub fn new(rows: impl IntoIterator<Item = [f64; 3]>) -> Self {
-        Self::of_lanes(rows.into_iter().map(|row| row.map(|entry| [entry])))
+        let (mut factors, mut last) = ([Vec::new(), Vec::new(), Vec::new()], 0.0);
+        for [below, own, above] in rows {
+            let inverse = 1.0 / (own - below * last);
+            last = above * inverse;
+            factors.iter_mut().zip([below * inverse, inverse, last]).for_each(|(factors, factor)| factors.push(factor));
+        }
+        Self { lanes: 1, factors }
     }
 
-    /// Replaces a right side by its solution.
+    /// Factors so many matrices side by side. Each of their three `diagonals` has a row of `lanes` for each row.
+    pub fn of_lanes(lanes: usize, mut diagonals: [Vec<f64>; 3]) -> Self {
+        let ([below, own, above], zeros) =
+            (diagonals.each_mut().map(|it| it.chunks_exact_mut(lanes)), vec![0.0; lanes]);
+        let mut last = &zeros[..];
+        vectorized! {
+            for ((below, own), above) in below.zip(own).zip(above) {
+                for (((below, own), above), last) in below.iter_mut().zip(own).zip(&mut *above).zip(last) {
+                    *own = 1.0 / (*own - *below * last);
+                    (*below, *above) = (*below * *own, *above * *own);
+                }
+                last = above;
+            }
+        }
+        Self { lanes, factors: diagonals }
+    }
+
+    /// Replaces a right side of the one matrix by its solution.
     pub fn solve(&self, values: &mut [f64]) {
-        self.sweep(values, 1, std::array::from_mut);
+        let [below, inverses, above] = &self.factors;
+        vectorized! {
+            let mut last = 0.0_f64;
+            for ((value, below), inverse) in values.iter_mut().zip(below).zip(inverses) {
+                *value = last.mul_add(-below, *value * inverse);
+                last = *value;
+            }
+            last = 0.0;
+            for (value, above) in values.iter_mut().zip(above).rev() {
+                *value = last.mul_add(-above, *value);
+                last = *value;
+            }
+        }
     }
 
-    /// [`Self::solve`] for a right side in each lane.
-    pub fn solve_rows(&self, rows: &mut [Row]) {
-        self.sweep(rows, 1, |row| row);
+    /// [`Self::solve`] for a right side in each lane of `rows`. Each has its own matrix, or all share the one.
+    pub fn solve_lanes(&self, rows: &mut [&mut [f64]]) {
+        let [below, inverses, above] = self.factors.each_ref().map(|it| it.chunks_exact(self.lanes));
+        let zeros = vec![0.0; rows.first().map_or(0, |row| row.len())];
+        vectorized! {
+            let mut last = &zeros[..];
+            for ((row, below), inverses) in rows.iter_mut().zip(below).zip(inverses) {
+                eliminate(row, last, below, inverses);
+                last = row;
+            }
+            let mut last = &zeros[..];
+            for (row, above) in rows.iter_mut().zip(above).rev() {
+                substitute(row, last, above);
+                last = row;
+            }
+        }
     }
 }
 
-impl<const N: usize> Tridiagonal<N> {
-    /// [`Tridiagonal::new`] for a matrix in each lane.
-    pub fn of_lanes(rows: impl IntoIterator<Item = [[f64; N]; 3]>) -> Self {
-        let (mut rows, mut last) = (Vec::from_iter(rows), [0.0; N]);
-        vectorized! {
-            for [below, own, above] in &mut rows {
-                for i in 0..N {
-                    own[i] = 1.0 / (own[i] - below[i] * last[i]);
-                    (below[i], above[i]) = (below[i] * own[i], above[i] * own[i]);
-                }
-                last = *above;
+// The rows are arguments of these two, so that the compiler knows them to be apart.
+#[inline(always)]
+fn eliminate(row: &mut [f64], last: &[f64], below: &[f64], inverses: &[f64]) {
+    let lanes = row.iter_mut().zip(last);
+    match (below, inverses) {
+        (&[below], &[inverse]) => {
+            for (x, last) in lanes {
+                *x = last.mul_add(-below, *x * inverse);
             }
         }
-        Self(rows)
-    }
-
-    /// Solves for every `stride`th of `values`, whose `lanes` each have a matrix of their own or all share the one.
-    #[inline(always)]
-    pub fn sweep<T, const M: usize>(&self, values: &mut [T], stride: usize, lanes: impl Fn(&mut T) -> &mut [f64; M]) {
-        vectorized! {
-            let mut last = [0.0_f64; M];
-            for (k, [below, inverse, _]) in self.0.iter().enumerate() {
-                let value = lanes(&mut values[k * stride]);
-                for i in 0..M {
-                    last[i] = last[i].mul_add(-below[i % N], value[i] * inverse[i % N]);
-                }
-                *value = last;
+        _ => {
+            for (((x, last), b), inverse) in lanes.zip(below).zip(inverses) {
+                *x = last.mul_add(-b, *x * inverse);
             }
-            last = [0.0; M];
-            for (k, [.., above]) in self.0.iter().enumerate().rev() {
-                let value = lanes(&mut values[k * stride]);
-                for i in 0..M {
-                    last[i] = last[i].mul_add(-above[i % N], value[i]);
-                }
-                *value = last;
+        }
+    }
+}
+
+#[inline(always)]
+fn substitute(row: &mut [f64], last: &[f64], above: &[f64]) {
+    let lanes = row.iter_mut().zip(last);
+    match above {
+        &[above] => {
+            for (x, last) in lanes {
+                *x = last.mul_add(-above, *x);
+            }
+        }
+        _ => {
+            for ((x, last), above) in lanes.zip(above) {
+                *x = last.mul_add(-above, *x);
             }
         }
     }
@@ -79,8 +125,9 @@ mod tests {
 
     #[test]
     fn lanes_are_solved_apart() {
-        let mut values = [[3.0, 8.0], [f64::NAN; 2], [3.0, 8.0]];
-        Tridiagonal::of_lanes([[[1.0; 2], [2.0, 3.0], [1.0; 2]]; 2]).sweep(&mut values, 2, |lanes| lanes);
-        assert!([values[0], values[2]].iter().all(|[a, b]| (a - 1.0).abs() + (b - 2.0).abs() < 1e-15), "{values:?}");
+        let (mut first, mut second) = ([3.0, 8.0], [3.0, 8.0]);
+        let system = Tridiagonal::of_lanes(2, [vec![1.0; 4], vec![2.0, 3.0, 2.0, 3.0], vec![1.0; 4]]);
+        system.solve_lanes(&mut [&mut first, &mut second]);
+        assert!([first, second].iter().all(|[a, b]| (a - 1.0).abs() + (b - 2.0).abs() < 1e-15), "{first:?} {second:?}");
     }
 }

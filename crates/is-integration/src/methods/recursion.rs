@@ -1,13 +1,11 @@
-//! A recursion over the dates, wherever one state variable carries the contract. Nothing is sampled.
+//! A recursion over the dates, wherever the price carries the contract, alone or with its variance. Nothing is sampled.
 
-use std::cell::Cell;
-
-use is_core::capability::Stepping;
+use is_core::capability::{Stepping, StochasticVariance};
 use is_core::{Boundary, Candidate, Error, FitContext, Method, Problem, Result};
 use is_fitting::Known;
 use serde::{Deserialize, Serialize};
 
-use crate::recursion::{self, Plan, Resolution, Solution};
+use crate::recursion::{self, GRID_WORTH, Plan, Resolution, Solution};
 use crate::solved::{Solved, Solver};
 
 /// The most work, whatever sampling would take: about a minute.
@@ -15,15 +13,17 @@ const MAX_WORK: f64 = 2e10;
 /// Work may run this many times past the ceiling before it is given up, since that too is a guess.
 const OVERRUN: f64 = 4.0;
 
-is_core::register!(Method, Recursion, "recursion", "A recursion over the dates on one state variable");
+is_core::register!(Method, Recursion<1>, "recursion", "A recursion over the dates on one state variable");
+is_core::register!(Method, Recursion<2>, "grid", "Finite differences on a grid of the price and its variance");
 is_core::register!(Sampler, Solved<Rungs>, Rungs::KIND);
 
+/// The method for models of so many state variables.
 #[derive(Debug, Default)]
-struct Recursion;
+struct Recursion<const STATES: u32>;
 
-impl Method for Recursion {
+impl<const STATES: u32> Method for Recursion<STATES> {
     fn rank(&self) -> u32 {
-        300
+        250 + 50 * STATES
     }
 
     fn samples(&self) -> bool {
@@ -35,25 +35,38 @@ impl Method for Recursion {
     }
 
     fn fit(&self, problem: &Problem, context: &FitContext, ceiling: f64) -> Result<Candidate> {
-        if ceiling.is_finite() && problem.capability::<Stepping>().is_some_and(|stepping| stepping.fixed) {
-            return Err(Error::not_applicable("values the model in continuous time, and its `steps` are set"));
+        match (STATES, problem.capability::<StochasticVariance>()) {
+            (1, Some(_)) => return Err(Error::not_applicable("needs a model whose one price is all of its state")),
+            (2, None) => {
+                return Err(Error::not_applicable("needs one asset with a stochastic variance, in continuous time"));
+            }
+            _ if ceiling.is_finite() && problem.capability::<Stepping>().is_some_and(|stepping| stepping.fixed) => {
+                return Err(Error::not_applicable("values the model in continuous time, and its `steps` are set"));
+            }
+            _ => {}
         }
         let watches = recursion::watches_of(problem);
         let plan = Plan::new(problem, &watches)?;
         let (first, work) = recursion::forecast(&plan)?;
-        let slow = || Error::not_applicable("would take longer than sampling");
         if work > ceiling.min(MAX_WORK) {
-            return Err(slow());
+            return Err(recursion::too_slow());
         }
-        let spent = Cell::new(0.0);
-        let spend = |work: usize| {
-            spent.set(spent.get() + work as f64);
-            if spent.get() > MAX_WORK.min(OVERRUN * ceiling) { Err(slow()) } else { context.spend(0) }
-        };
-        let solution = recursion::climb(&plan, first, context.budget(), &spend)?;
-        let (steps, nodes) = (solution.last.steps, solution.last.nodes);
+        let (budget, allowance) = (context.budget(), MAX_WORK.min(OVERRUN * ceiling));
+        let solution = recursion::climb(&plan, first, budget, allowance, &|| context.spend(0))?;
+        let (steps, nodes, size) = (solution.last.steps, solution.last.nodes, solution.value().abs());
         let limit = if plan.orders.is_some() { ", extrapolated to continuous time" } else { "" };
-        let text = format!("a recursion on {}, over {steps} steps and up to {nodes} nodes{limit}", plan.describe());
+        let text = match solution.last.variances {
+            Some(_)
+                if solution.error() > budget.tolerance(size).unwrap_or(0.0).max(GRID_WORTH * size)
+                    && context.spend(0).is_ok() =>
+            {
+                return Err(Error::not_applicable("cannot give this value its digits"));
+            }
+            Some(variances) => format!(
+                "a grid of {nodes} prices and {variances} variances over {steps} steps, extrapolated from coarser ones"
+            ),
+            None => format!("a recursion on {}, over {steps} steps and up to {nodes} nodes{limit}", plan.describe()),
+        };
         let boundary = solution.last.regions.clone().map(Boundary::new);
         let mut candidate = Rungs { rungs: solution.rungs.clone() }.candidate(problem, solution.known(), text);
         candidate.fit.boundary = boundary;

@@ -1,14 +1,20 @@
 //! Early exercise: the value at each node is the larger of the amount and the mean of the next step's values.
 //!
 //! Where the two meet, the value has a kink. That point is found on every date and made the end of a panel.
+//!
+//! American exercise is the limit of exercise on every step. Where the amount jumps or peaks, the holder exercises the
+//! instant that the price gets there, which dates would miss by the square root of their distance. So such a point is
+//! watched between the dates, as a barrier that pays the amount.
 
 use is_core::capability::{EarlyExercise, Level};
-use is_core::{ExerciseRegion, Result, Row};
+use is_core::{Error, ExerciseRegion, Result, Row};
 use is_math::sort;
 
+use super::amount;
 use super::barriers::Barrier;
 use super::grid::{Grid, Nodes, ORDER, Panel, RUIN};
 use super::pass::{Pass, Resolution, pay_dividend};
+use super::plane::layout::Mark;
 use super::step::Transition;
 use super::transfer::{Continuation, push_one};
 
@@ -27,10 +33,10 @@ const SIZING_POINTS: i32 = 32;
 const SIZING_GAP: f64 = 0.25;
 
 /// Where exercise starts or stops on one date.
-struct Edges {
-    positions: Vec<f64>,
+pub(super) struct Edges {
+    pub(super) positions: Vec<f64>,
     /// Whether the holder exercises below the first.
-    starts_within: bool,
+    pub(super) starts_within: bool,
 }
 
 /// The positions between which the price can be at the end of a step, before its dividend.
@@ -45,9 +51,36 @@ pub(super) struct ExerciseLeg<'a> {
     pub(super) right: &'a EarlyExercise,
     pub(super) barrier: Option<Barrier<'a>>,
     pub(super) log_spot: f64,
+    /// The positions at which the amount bends or jumps.
+    pub(super) kinks: Vec<f64>,
+    /// If the right is American, each of those at which the amount [peaks](amount::peak), with the amount there.
+    pub(super) peaks: Vec<(f64, f64)>,
 }
 
-impl ExerciseLeg<'_> {
+impl<'a> ExerciseLeg<'a> {
+    pub(super) fn new(right: &'a EarlyExercise, barrier: Option<Barrier<'a>>, log_spot: f64) -> Result<Self> {
+        let kinks = amount::kinks(right, log_spot)?;
+        let peak = |&kink: &f64| Some((kink - log_spot, amount::peak(right, kink).filter(|_| right.is_american())?));
+        let peaks = kinks.iter().filter_map(peak).collect();
+        Ok(Self { right, barrier, log_spot, kinks: kinks.iter().map(|kink| kink - log_spot).collect(), peaks })
+    }
+
+    /// What an American holder gets by exercising today.
+    pub(super) fn least_value(&self) -> Option<f64> {
+        self.right.is_american().then(|| self.amounts(&[0.0; ORDER], 1.0)[0])
+    }
+
+    /// Whether the holder may exercise at `time`, which is the end of a step.
+    pub(super) fn can_exercise(&self, time: f64) -> bool {
+        self.right.is_american() || self.right.times.binary_search_by(|other| other.total_cmp(&time)).is_ok()
+    }
+
+    /// Whether the price drops or meets a barrier's date at the end of `step`. An American holder may act just before.
+    pub(super) fn is_abrupt(&self, step: &Transition) -> bool {
+        let is_dated = |barrier: &Barrier| barrier.times.is_some() && barrier.is_tested(step.to);
+        step.dividend > 0.0 || self.barrier.as_ref().is_some_and(is_dated)
+    }
+
     /// The times at which something happens, in order.
     pub(super) fn stops(&self) -> Vec<f64> {
         let tests = self.barrier.iter().flat_map(|barrier| barrier.times.iter().flatten());
@@ -57,30 +90,66 @@ impl ExerciseLeg<'_> {
         stops
     }
 
+    /// Its levels for the layout of a grid. A peak absorbs there, which is right only if nothing can ever pay more.
+    pub(super) fn marks(&self) -> Result<Vec<Mark>> {
+        let (times, horizon) = (self.stops(), self.right.times.last().copied().unwrap_or(0.0));
+        let rebate = self.barrier.as_ref().map_or(0.0, |barrier| barrier.rebate(0.0));
+        let most = self.sizes().map(|(_, amount)| amount).fold(rebate, f64::max);
+        let loses_with_time = (0..=SIZING_POINTS)
+            .map(|k| horizon * f64::from(k) / f64::from(SIZING_POINTS))
+            .is_sorted_by_key(|time| -self.right.discount(time));
+        let is_clear = |peak: &&(f64, f64)| {
+            self.levels().iter().all(|level| level.distance(0.0, peak.0).max(level.distance(horizon, peak.0)) > 0.0)
+        };
+        let mut marks = self.barrier.as_ref().map(Barrier::marks).unwrap_or_default();
+        for &(peak, amount) in self.peaks.iter().filter(is_clear) {
+            if amount < (1.0 - LEAST_GAIN) * most || !loses_with_time {
+                return Err(Error::not_applicable(
+                    "takes an American amount with a peak only if the holder is sure to take it",
+                ));
+            }
+            marks.push(Mark { level: Level::new(peak, 0.0, 0.0), lead: None });
+        }
+        let lead = Some(horizon / times.len() as f64);
+        marks.extend(
+            self.right
+                .times
+                .iter()
+                .flat_map(|_| &self.kinks)
+                .map(|&kink| Mark { level: Level::new(kink, 0.0, 0.0), lead }),
+        );
+        Ok(marks)
+    }
+
     /// About the largest amount, counting one on a price above today's per unit of that price.
     pub(super) fn size(&self) -> f64 {
-        let positions = (-SIZING_POINTS..SIZING_POINTS).map(|k| f64::from(k) * SIZING_GAP).chain(self.kinks());
-        positions.map(|x| self.amounts(&[x; ORDER], 1.0)[0] / x.exp().max(1.0)).fold(0.0, f64::max)
+        self.sizes().map(|(x, amount)| amount / x.exp().max(1.0)).fold(0.0, f64::max)
+    }
+
+    /// Some positions, among which the amount is about at its largest, with the amount at each.
+    fn sizes(&self) -> impl Iterator<Item = (f64, f64)> {
+        let between = self.kinks.array_windows().map(|&[a, b]| a.midpoint(b)).chain(self.kinks.iter().copied());
+        let positions = (-SIZING_POINTS..SIZING_POINTS).map(|k| f64::from(k) * SIZING_GAP).chain(between);
+        positions.map(|x| (x, self.amounts(&[x; ORDER], 1.0)[0]))
     }
 
     pub(super) fn value(&self, steps: &[Transition], pass: &mut Pass) -> Result<Vec<ExerciseRegion>> {
-        let kinks = self.kinks();
+        let kinks = &self.kinks;
         pass.begin(
             steps,
             kinks.iter().chain(self.levels().iter().map(|level| &level.log_level)).fold(0.0, |a, &b| b.min(a)),
         );
         let (reaches, mut regions) = (scout(steps, pass)?, Vec::new());
-        let mut later: Option<Continuation> = None;
+        let mut later: Vec<Continuation> = Vec::new();
         for (index, step) in steps.iter().enumerate().rev() {
-            let can_exercise =
-                self.right.is_american() || self.right.times.binary_search_by(|t| t.total_cmp(&step.to)).is_ok();
+            let can_exercise = self.can_exercise(step.to);
             let mut after: Vec<f64> = self.barrier.iter().flat_map(|barrier| barrier.breaks(step.to)).collect();
             let mut before: Vec<f64> = self.levels().iter().map(|level| level.at(step.to)).collect();
             if can_exercise {
-                after.extend(&kinks);
+                after.extend(kinks);
                 let mut grid = pass.grid(&steps[index..], reaches[index].whole, &before, &after)?;
                 pay_dividend(step, &mut grid);
-                let edges = self.edges(step.to, &grid, pass, |grid, pass| waiting(grid, later.as_ref(), pass))?;
+                let edges = self.edges(step.to, &grid, pass, |grid, pass| waiting(grid, &later, pass))?;
                 after.extend(&edges.positions);
                 regions.extend(self.regions(step.to, &edges, reaches[index].inner).into_iter().rev());
             }
@@ -88,7 +157,7 @@ impl ExerciseLeg<'_> {
             let paid = |grid: &Grid, pass: &mut Pass| {
                 let mut grid = grid.clone();
                 pay_dividend(step, &mut grid);
-                let mut values = waiting(&grid, later.as_ref(), pass)?;
+                let mut values = waiting(&grid, &later, pass)?;
                 if can_exercise {
                     self.exercise(step.to, &grid, &mut values);
                 }
@@ -96,12 +165,9 @@ impl ExerciseLeg<'_> {
                 Ok(values)
             };
             let mut grid = pass.grid(&steps[index..], reaches[index].whole, &before, &after)?;
-            // An American holder may act an instant before a dividend or a barrier's date.
-            let is_dated =
-                self.barrier.as_ref().is_some_and(|barrier| barrier.times.is_some() && barrier.is_tested(step.to));
-            let acts_first = self.right.is_american() && (step.dividend > 0.0 || is_dated);
+            let acts_first = self.right.is_american() && self.is_abrupt(step);
             if acts_first {
-                before.extend(self.edges(step.to, &grid, pass, paid)?.positions.iter().chain(&kinks));
+                before.extend(self.edges(step.to, &grid, pass, paid)?.positions.iter().chain(kinks));
                 grid = pass.grid(&steps[index..], reaches[index].whole, &before, &after)?;
             }
             let mut values = paid(&grid, pass)?;
@@ -111,31 +177,58 @@ impl ExerciseLeg<'_> {
             if !self.levels().is_empty() {
                 self.knock_out(step.from.midpoint(step.to), step.to, &grid, &mut values);
             }
-            later = Some(Continuation::new(pass, step, (grid, values), self.levels(), |x| self.on_touching(step, x))?);
+            later = self.continuations(step, &grid, &values, pass)?;
         }
-        let value = waiting(&Grid::point(0.0), later.as_ref(), pass)?[0][0];
+        let value = waiting(&Grid::point(0.0), &later, pass)?[0][0];
         (pass.outcome.values[0], pass.outcome.gross) = (value, value.abs());
         regions.reverse();
         Ok(regions)
     }
 
     /// The levels that are watched continuously.
-    fn levels(&self) -> &[Level] {
+    pub(super) fn levels(&self) -> &[Level] {
         self.barrier.as_ref().filter(|barrier| barrier.times.is_none()).map_or(&[], |barrier| &barrier.levels)
     }
 
-    /// The positions at which the amount is known to bend or jump.
-    fn kinks(&self) -> Vec<f64> {
-        let ends = self.right.pieces.iter().flatten().flat_map(|piece| [piece.from, piece.to]);
-        ends.map(|end| end.ln() - self.log_spot).filter(|x| x.is_finite()).collect()
+    /// The means of `values` over `step`: one for each range between the peaks at which the holder would exercise.
+    fn continuations<'b>(
+        &'b self,
+        step: &'b Transition,
+        grid: &Grid,
+        values: &[Nodes],
+        pass: &mut Pass,
+    ) -> Result<Vec<Continuation<'b>>> {
+        let time = step.from.midpoint(step.to);
+        let between = |levels: Vec<Level>, pass: &mut Pass| {
+            let payments = levels.iter().map(|&level| (level, self.on_touching(time, level.at(time)))).collect();
+            Continuation::new(pass, step, (grid.clone(), values.to_vec()), payments)
+        };
+        let unwatched = between(self.levels().to_vec(), pass)?;
+        let barrier = |side: f64| self.levels().iter().copied().find(|level| level.side == side);
+        let (mut lower, mut ranges) = (barrier(-1.0), Vec::new());
+        for &(peak, amount) in &self.peaks {
+            let is_clear = |level: &Level| level.distance(step.from, peak).min(level.distance(step.to, peak)) > 0.0;
+            if self.levels().iter().all(is_clear)
+                && amount * self.right.discount(step.to) >= unwatched.from(&Grid::point(peak), pass)?[0][0]
+            {
+                ranges.push(between(lower.into_iter().chain([Level::new(peak, 0.0, 1.0)]).collect(), pass)?);
+                lower = Some(Level::new(peak, 0.0, -1.0));
+            }
+        }
+        ranges.push(if ranges.is_empty() {
+            unwatched
+        } else {
+            between(lower.into_iter().chain(barrier(1.0)).collect(), pass)?
+        });
+        Ok(ranges)
     }
 
-    fn amounts(&self, positions: &Nodes, discount: f64) -> Nodes {
+    pub(super) fn amounts(&self, positions: &Nodes, discount: f64) -> Nodes {
         let amounts = self.right.amount(&[Row::from_fn(|lane| self.log_spot + positions[lane % ORDER])]);
         std::array::from_fn(|i| discount * amounts[i])
     }
 
-    fn exercise(&self, time: f64, grid: &Grid, values: &mut [Nodes]) {
+    pub(super) fn exercise(&self, time: f64, grid: &Grid, values: &mut [Nodes]) {
         let discount = self.right.discount(time);
         for (values, panel) in values.iter_mut().zip(&grid.panels) {
             values
@@ -146,21 +239,21 @@ impl ExerciseLeg<'_> {
     }
 
     /// Tests the barrier at `time`; a touch counts as made at `when`.
-    fn knock_out(&self, when: f64, time: f64, grid: &Grid, values: &mut [Nodes]) {
+    pub(super) fn knock_out(&self, when: f64, time: f64, grid: &Grid, values: &mut [Nodes]) {
         let Some(barrier) = self.barrier.as_ref().filter(|barrier| barrier.is_tested(time)) else { return };
         let beyond = values.iter_mut().zip(&grid.panels).filter(|(_, panel)| barrier.is_beyond(time, panel.middle()));
         beyond.for_each(|(values, _)| *values = [barrier.rebate(when); ORDER]);
     }
 
-    /// What a path gets that reaches the level nearest to `position` within `step`.
-    fn on_touching(&self, step: &Transition, position: f64) -> f64 {
-        let time = step.from.midpoint(step.to);
-        let nearest =
-            self.levels().iter().min_by(|a, b| a.distance(time, position).total_cmp(&b.distance(time, position)));
-        let amount = |level: &Level| self.amounts(&[level.at(time); ORDER], self.right.discount(time))[0];
-        let rebate = self.barrier.as_ref().map_or(0.0, |barrier| barrier.rebate(time));
-        // An American holder takes the amount an instant before, if that is more.
-        nearest.filter(|_| self.right.is_american()).map_or(rebate, |level| rebate.max(amount(level)))
+    /// What a path gets that reaches a peak or a continuous barrier at `position` and `time`.
+    pub(super) fn on_touching(&self, time: f64, position: f64) -> f64 {
+        let (rebate, discount) = (self.barrier.as_ref().map_or(0.0, |it| it.rebate(time)), self.right.discount(time));
+        match self.peaks.iter().find(|peak| peak.0 == position) {
+            Some((_, amount)) if self.levels().iter().all(|level| level.at(time) != position) => discount * amount,
+            // An American holder takes the amount an instant before, if that is more.
+            _ if self.right.is_american() => rebate.max(self.amounts(&[position; ORDER], discount)[0]),
+            _ => rebate,
+        }
     }
 
     /// The positions among the nodes of `grid` where the amount at `time` meets the value of `waiting`.
@@ -186,6 +279,10 @@ impl ExerciseLeg<'_> {
         let is_edge = |[a, b]: &[(f64, f64); 2]| (a.1 > 0.0) != (b.1 > 0.0);
         let (nodes, mut positions) = (gains(grid)?, Vec::new());
         for mut bracket in nodes.array_windows().copied().filter(is_edge) {
+            if let Some(&(peak, _)) = self.peaks.iter().find(|peak| (bracket[0].0..bracket[1].0).contains(&peak.0)) {
+                positions.push(peak);
+                continue;
+            }
             for _ in 0..if self.right.pieces.is_some() { ROUNDS_AT_A_KINK } else { ROUNDS_AT_A_JUMP } {
                 let [(low, _), (high, _)] = bracket;
                 let nodes = std::array::from_fn(|i| low + (high - low) * i as f64 / (ORDER - 1) as f64);
@@ -199,7 +296,7 @@ impl ExerciseLeg<'_> {
     }
 
     /// The regions of exercise, as far as they lie between `low` and `high`.
-    fn regions(&self, time: f64, edges: &Edges, (low, high): (f64, f64)) -> Vec<ExerciseRegion> {
+    pub(super) fn regions(&self, time: f64, edges: &Edges, (low, high): (f64, f64)) -> Vec<ExerciseRegion> {
         let first = edges.starts_within.then_some(f64::MIN);
         let ends: Vec<f64> = first.into_iter().chain(edges.positions.iter().copied()).chain([f64::MAX]).collect();
         let price = |x: f64| (low < x && x < high).then(|| (self.log_spot + x).exp());
@@ -209,8 +306,15 @@ impl ExerciseLeg<'_> {
 }
 
 /// The value of not exercising, at the nodes of `grid`.
-fn waiting(grid: &Grid, later: Option<&Continuation>, pass: &mut Pass) -> Result<Vec<Nodes>> {
-    later.map_or_else(|| Ok(vec![[0.0; ORDER]; grid.panels.len()]), |later| later.from(grid, pass))
+fn waiting(grid: &Grid, later: &[Continuation], pass: &mut Pass) -> Result<Vec<Nodes>> {
+    let mut values = Vec::new();
+    for (index, range) in later.iter().enumerate() {
+        let rest = &grid.panels[values.len()..];
+        let count = rest.partition_point(|panel| index + 1 == later.len() || panel.middle() < range.upper());
+        values.extend(range.from(&Grid { panels: rest[..count].to_vec(), floor: None }, pass)?);
+    }
+    values.resize(grid.panels.len(), [0.0; ORDER]);
+    Ok(values)
 }
 
 /// The reach of each step.

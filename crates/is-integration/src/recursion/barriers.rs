@@ -4,6 +4,8 @@ use is_core::capability::{Level, Watch};
 use is_core::{Error, Result, Schedule};
 use is_math::sort;
 
+use super::plane::layout::Mark;
+
 /// One watch on the only asset.
 pub(super) struct Barrier<'a> {
     pub(super) watch: &'a Watch,
@@ -44,6 +46,13 @@ impl<'a> Barrier<'a> {
     pub(super) fn breaks(&self, time: f64) -> impl Iterator<Item = f64> {
         let levels = if self.is_tested(time) { &self.levels[..] } else { &[] };
         levels.iter().map(move |level| level.at(time))
+    }
+
+    /// Its levels for the layout of a grid, once for each date.
+    pub(super) fn marks(&self) -> Vec<Mark> {
+        let lead = |last: &mut f64, &time: &f64| Some(Some(time - std::mem::replace(last, time)));
+        let leads = self.times.as_ref().map_or(vec![None], |times| times.iter().scan(0.0, lead).collect());
+        leads.into_iter().flat_map(|lead| self.levels.iter().map(move |&level| Mark { level, lead })).collect()
     }
 
     pub(super) fn is_beyond(&self, time: f64, position: f64) -> bool {

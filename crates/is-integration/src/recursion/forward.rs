@@ -3,15 +3,18 @@
 //! A channel is one claim with one set of barriers touched. Going forward gives every extra in the same pass as the
 //! value, and shows where the grid is needed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use is_core::Result;
-use is_core::capability::{Event, Payment};
+use is_core::capability::{Event, Level, Payment};
 use is_math::sort;
 
 use super::barriers::Barrier;
 use super::grid::{Grid, ORDER, Panel};
 use super::pass::{Pass, pay_dividend};
+use super::plane::claims::{Forward, Touch};
+use super::plane::layout::Mark;
+use super::plane::nodes::Plane;
 use super::step::Transition;
 use super::transfer::{Carried, Masses, push};
 
@@ -71,22 +74,64 @@ impl<'a> ClaimsLeg<'a> {
         stops
     }
 
-    pub(super) fn value(&self, steps: &[Transition], pass: &mut Pass) -> Result<()> {
+    /// Its levels for the layout of a grid.
+    pub(super) fn marks(&self, stops: &[f64]) -> Vec<Mark> {
+        let mut marks: Vec<Mark> = self.barriers.iter().flat_map(Barrier::marks).collect();
+        for today in self.events.chunk_by(|a, b| a.0 == b.0) {
+            let mut breaks: Vec<f64> = today.iter().flat_map(|event| self.breaks(event.1)).collect();
+            sort::numbers(&mut breaks);
+            breaks.dedup();
+            let earlier = stops[..stops.partition_point(|&stop| stop < today[0].0)].last();
+            let lead = Some(today[0].0 - earlier.unwrap_or(&0.0));
+            marks.extend(breaks.into_iter().map(|x| Mark { level: Level::new(x, 0.0, 0.0), lead }));
+        }
+        marks
+    }
+
+    /// About the channels that are held over each of `steps`.
+    pub(super) fn held(&self, steps: &[Transition]) -> Vec<usize> {
+        let mut claims: BTreeSet<usize> = [0].into_iter().chain(self.first_rebate()..self.prospects.len()).collect();
+        let mut events = self.events.iter().peekable();
+        let channels =
+            |&claim: &usize| 1 << (self.prospects[claim].relevant & !self.prospects[claim].fatal).count_ones();
+        let over = |step: &Transition| {
+            claims.retain(|&claim| self.prospects[claim].until > step.from);
+            let count = claims.iter().map(channels).sum::<usize>();
+            while let Some((_, event)) = events.next_if(|event| event.0 <= step.to) {
+                if claims.remove(&event.claim) {
+                    claims.extend(event.cases.iter().flat_map(|case| &case.next));
+                }
+            }
+            count
+        };
+        steps.iter().map(over).collect()
+    }
+
+    /// Adds its payments to `pass`. It steps on `plane` if the variance is stochastic.
+    pub(super) fn value(&self, steps: &[Transition], plane: Option<Plane>, pass: &mut Pass) -> Result<()> {
         let levels = self.barriers.iter().flat_map(|barrier| &barrier.levels).map(|level| level.log_level);
         let lowest = self.events.iter().flat_map(|event| self.breaks(event.1)).chain(levels).fold(0.0, f64::min);
-        pass.begin(steps, lowest);
-        let mut grid = Grid::point(0.0);
+        let (mut plane, mut grid, certain) = match plane.map(Forward::new) {
+            Some((plane, grid, masses)) => (Some(plane), grid, masses),
+            None => {
+                pass.begin(steps, lowest);
+                (None, Grid::point(0.0), vec![Panel::point(0.0).weights])
+            }
+        };
         let held = [0].into_iter().chain(self.first_rebate()..self.prospects.len());
-        let mut channels: Channels = held.map(|claim| ((claim, 0), vec![grid.panels[0].weights])).collect();
+        let mut channels: Channels = held.map(|claim| ((claim, 0), certain.clone())).collect();
         let mut events = &self.events[..];
         let continuous = self.barriers.iter().position(|barrier| barrier.times.is_none());
         for (index, step) in steps.iter().enumerate() {
             channels.retain(|key, _| self.prospects[key.0].until > step.from);
             let today;
             (today, events) = events.split_at(events.partition_point(|event| event.0 <= step.to));
-            let tests = self.barriers.iter().flat_map(|barrier| barrier.breaks(step.to));
+            // A continuous barrier is a break of every grid, and needs another only if a dividend moves the price past it.
+            let is_crossed = |barrier: &&Barrier| barrier.times.is_some() || step.dividend > 0.0;
+            let tests = self.barriers.iter().filter(is_crossed).flat_map(|barrier| barrier.breaks(step.to));
             let after: Vec<f64> = today.iter().flat_map(|event| self.breaks(event.1)).chain(tests).collect();
-            (grid, channels) = self.carry(&steps[index..], &grid, &channels, continuous, &after, pass)?;
+            (grid, channels) =
+                self.carry(&steps[index..], (&grid, &channels), plane.as_mut(), continuous, &after, pass)?;
             if let Some(k) = continuous {
                 self.test(k, step.from.midpoint(step.to), step.to, &grid, &mut channels, pass);
             }
@@ -128,15 +173,27 @@ impl<'a> ClaimsLeg<'a> {
     fn carry(
         &self,
         steps: &[Transition],
-        source: &Grid,
-        channels: &Channels,
+        (source, channels): (&Grid, &Channels),
+        plane: Option<&mut Forward>,
         continuous: Option<usize>,
         breaks: &[f64],
         pass: &mut Pass,
     ) -> Result<(Grid, Channels)> {
         let (step, levels) = (&steps[0], continuous.map_or(&[][..], |k| &self.barriers[k].levels));
-        let masses: Vec<&Masses> = channels.values().collect();
-        let Carried { grid: target, channels: next } = push(pass, steps, (source, &masses), levels, breaks)?;
+        let touch = |&(claim, touched): &Key| match continuous.map(|k| self.key(claim, touched | 1 << k)) {
+            Some(None) => Touch::Ends,
+            Some(Some(other)) if other != (claim, touched) => Touch::Converts,
+            _ => Touch::Ignored,
+        };
+        let Carried { grid: target, channels: next } = match plane {
+            Some(plane) => plane.push(
+                pass,
+                step,
+                (source, &Vec::from_iter(channels.values().zip(channels.keys().map(touch)))),
+                breaks,
+            )?,
+            None => push(pass, steps, (source, &Vec::from_iter(channels.values())), levels, breaks)?,
+        };
         let (mut carried, mut touches) = (Channels::new(), Vec::new());
         for (&key, (clear, hit)) in channels.keys().zip(next) {
             carried.insert(key, clear);

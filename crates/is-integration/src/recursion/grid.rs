@@ -34,12 +34,14 @@ pub(super) struct Panel {
     pub(super) weights: Nodes,
     /// The panel's run and width, if it is one of a run of equal neighbours.
     pub(super) run: Option<(usize, f64)>,
+    /// Its [middle](Self::middle), if it stands for what lies on the other side of a break from its nodes.
+    pub(super) inside: Option<f64>,
 }
 
 impl Panel {
     /// All of the weight at one position.
     pub(super) fn point(position: f64) -> Self {
-        Self { nodes: [position; ORDER], weights: std::array::from_fn(|j| f64::from(j == 0)), run: None }
+        Self { nodes: [position; ORDER], weights: std::array::from_fn(|j| f64::from(j == 0)), run: None, inside: None }
     }
 
     fn between(from: f64, to: f64, run: Option<(usize, f64)>) -> Self {
@@ -52,7 +54,11 @@ impl Panel {
 
     fn of_cells(from: f64, to: f64) -> Self {
         let cell = (to - from) / ORDER as f64;
-        Self { nodes: std::array::from_fn(|j| from + (j as f64 + 0.5) * cell), weights: [cell; ORDER], run: None }
+        Self {
+            nodes: std::array::from_fn(|j| from + (j as f64 + 0.5) * cell),
+            weights: [cell; ORDER],
+            ..Self::point(from)
+        }
     }
 
     pub(super) fn first(&self) -> f64 {
@@ -65,7 +71,7 @@ impl Panel {
 
     /// A position that is on the same side of every break as all the nodes.
     pub(super) fn middle(&self) -> f64 {
-        self.nodes[ORDER / 2]
+        self.inside.unwrap_or(self.nodes[ORDER / 2])
     }
 }
 
@@ -180,6 +186,10 @@ impl Grid {
         for panel in &mut self.panels {
             let before = panel.nodes;
             f(&mut panel.nodes);
+            if let Some(mut inside) = panel.inside.map(|x| [x; ORDER]) {
+                f(&mut inside);
+                panel.inside = Some(inside[0]);
+            }
             panel.run = panel.run.filter(|_| panel.nodes == before);
         }
     }

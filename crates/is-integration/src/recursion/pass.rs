@@ -28,7 +28,8 @@ const SAME_WIDTH: f64 = 1e-9;
 /// How finely a pass works.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Resolution {
-    /// The width of a panel, in standard deviations of a step.
+    /// The width of a panel, in standard deviations of a step. On a grid of two state variables, the spacing of the
+    /// nodes in their [scale](super::plane) before it is split.
     pub(super) width: f64,
     /// Paths rarer than exp(−`depth`) are left out.
     pub(super) depth: f64,
@@ -48,6 +49,8 @@ pub(crate) struct Outcome {
     pub(crate) steps: usize,
     /// The most nodes in a grid.
     pub(crate) nodes: usize,
+    /// The nodes in the variance, if it is stochastic.
+    pub(crate) variances: Option<usize>,
     /// Where the holder exercises, if there is a right to.
     pub(crate) regions: Option<Vec<ExerciseRegion>>,
 }

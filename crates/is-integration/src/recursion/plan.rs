@@ -1,7 +1,9 @@
-//! Whether one state variable carries a problem, and the recursions that value it if so.
+//! Whether the price, alone or with its variance, carries a problem, and the recursions that value it if so.
 
-use is_core::capability::{Case, Claims, EarlyExercise, Event, Fold, KnockOut, Markov, Period, Variance, Watch};
-use is_core::{Error, Integrand, Problem, Result, Row, Schedule};
+use is_core::capability::{
+    Case, Claims, EarlyExercise, Event, Fold, KnockOut, Markov, Period, StochasticVariance, Variance, Watch,
+};
+use is_core::{Error, Integrand, Problem, Result, Schedule};
 use is_math::sort;
 
 use super::backward::ExerciseLeg;
@@ -9,6 +11,7 @@ use super::barriers::Barrier;
 use super::forward::ClaimsLeg;
 use super::kernel::{DENSITY_WORK, PRODUCT_WORK};
 use super::pass::{Outcome, Pass, Resolution};
+use super::plane::{exercise, nodes::Plane};
 use super::running::RunningLeg;
 use super::step::{Cuts, Timeline, Transition};
 
@@ -16,10 +19,16 @@ use super::step::{Cuts, Timeline, Transition};
 const FIRST_STEPS: usize = 16;
 /// Those where only the time of a rebate is not.
 const FIRST_REBATE_STEPS: usize = 4;
+/// The same on a grid of two state variables, which takes each in several stages.
+const FIRST_GRID_REBATE_STEPS: usize = 2;
+/// Steps [start short](Cuts::grading), since the price may start near the boundary of exercise.
+const GRADING: i32 = 2;
+/// What a touch pays is discounted from the middle of its step. A price near the level touches it almost at once, and
+/// its gamma depends on just when, so the first steps are shorter still: most where steps are cheap.
+const TOUCH_GRADING: i32 = 3;
+const REBATE_GRADING: i32 = 4;
 /// The fineness of a lattice whose steps are cut.
 const CUT_FINENESS: usize = 3;
-/// An amount jumps if it changes about as much over this distance in the log-price as over its square root.
-const NEAR: f64 = 1e-10;
 /// The width of a grid in deviations of the price, for a forecast of the work.
 const TYPICAL_SPAN: f64 = 12.0;
 
@@ -56,12 +65,15 @@ enum Leg<'a> {
 /// The recursions of one problem.
 pub(crate) struct Plan<'a> {
     model: &'a Markov,
+    /// The second state variable, if there is one.
+    pub(crate) variance: Option<&'a StochasticVariance>,
     /// Each leg, with the times at which something happens to it.
     legs: Vec<(Leg<'a>, Vec<f64>)>,
     outputs: usize,
     is_watched: bool,
     pub(super) is_local: bool,
-    pub(super) is_american: bool,
+    /// What exercise today pays, if the right is American.
+    pub(super) least_value: Option<f64>,
     /// How periods are cut into steps, if they must be.
     cuts: Option<Cuts>,
     /// The powers of a step's length in the leading terms of its error, unless steps are exact.
@@ -73,29 +85,24 @@ pub(crate) struct Plan<'a> {
 impl<'a> Plan<'a> {
     /// `watches` are those of a right to exercise.
     pub(crate) fn new(problem: &'a Problem, watches: &'a [Watch]) -> Result<Self> {
-        let model = problem.capability::<Markov>();
+        let variance = problem.capability::<StochasticVariance>();
+        let model = variance.map(|model| &model.price).or(problem.capability::<Markov>());
         let model = model.ok_or_else(|| Error::not_applicable("needs a model whose one price is all of its state"))?;
-        match (problem.capability::<EarlyExercise>(), problem.capability()) {
-            (Some(right), _) => {
-                Self::build(model, Terms::Exercise(right), watches, problem.schedule(), problem.outputs())
-            }
-            (_, Some(claims)) => Self::of_claims(model, claims, problem.schedule(), problem.outputs()),
-            _ => Err(Error::not_applicable("needs a payoff that is decided by levels of the price")),
-        }
+        let (terms, watches) = match (problem.capability::<EarlyExercise>(), problem.capability::<Claims>()) {
+            (Some(right), _) => (Terms::Exercise(right), watches),
+            (_, Some(claims)) => (Terms::Claims(claims), &claims.watches[..]),
+            _ => return Err(Error::not_applicable("needs a payoff that is decided by levels of the price")),
+        };
+        Self::build((model, variance), terms, watches, problem.schedule(), problem.outputs())
     }
 
-    /// The plan for `claims` on the asset of `model`, which have so many `outputs`.
-    pub(crate) fn of_claims(
-        model: &'a Markov,
-        claims: &'a Claims,
-        schedule: &Schedule,
-        outputs: usize,
-    ) -> Result<Self> {
-        Self::build(model, Terms::Claims(claims), &claims.watches, schedule, outputs)
+    /// The plan for the value of `claims` on the asset of `model`.
+    pub(crate) fn of_claims(model: &'a Markov, claims: &'a Claims, schedule: &Schedule) -> Result<Self> {
+        Self::build((model, None), Terms::Claims(claims), &claims.watches, schedule, 1)
     }
 
     fn build(
-        model: &'a Markov,
+        (model, variance): (&'a Markov, Option<&'a StochasticVariance>),
         terms: Terms<'a>,
         watches: &'a [Watch],
         schedule: &Schedule,
@@ -110,34 +117,41 @@ impl<'a> Plan<'a> {
         let (legs, size) = match terms {
             _ if schedule.horizon() == 0.0 => return Err(Error::not_applicable("needs a date after today")),
             Terms::Exercise(right) => {
-                let leg = ExerciseLeg { right, barrier: barriers.pop(), log_spot: model.log_spot };
+                let leg = ExerciseLeg::new(right, barriers.pop(), model.log_spot)?;
                 let (stops, size) = (leg.stops(), leg.size());
                 (vec![(Leg::Exercise(leg), stops)], size)
             }
             Terms::Claims(claims) => (legs(claims, barriers, model, schedule)?, size(claims, model.log_spot.exp())),
         };
         let is_local = model.periods.iter().any(|period| !matches!(period.variance, Variance::Constant(_)));
-        let is_american = matches!(terms, Terms::Exercise(right) if right.is_american());
-        let (orders, first_steps) = match () {
-            // Exercise where the amount jumps is a barrier, which dates miss by the square root of their distance.
-            () if is_american && matches!(terms, Terms::Exercise(right) if has_jump(right)) => {
-                (Some(&[0.5, 1.0, 1.5][..]), Some(FIRST_STEPS))
+        let exercise = legs.iter().find_map(|(leg, _)| if let Leg::Exercise(leg) = leg { Some(leg) } else { None });
+        let least_value = exercise.and_then(ExerciseLeg::least_value);
+        let cut = |steps: usize, grading: i32| Some(Cuts { steps, splits: 1, grading, ends_short: variance.is_some() });
+        let touch_pays = has_rebate || exercise.is_some_and(|leg| !leg.peaks.is_empty() || is_watched);
+        // Jumps reach far even in the shortest step, whose panels are narrow; and even steps share their densities.
+        let grading = if touch_pays { TOUCH_GRADING } else { GRADING } - i32::from(model.jumps.is_some());
+        let (orders, cuts): (Option<&[f64]>, _) = match () {
+            () if variance.is_some() => (
+                Some(&[2.0, 3.0]),
+                cut(FIRST_GRID_REBATE_STEPS, REBATE_GRADING).filter(|_| has_rebate && exercise.is_none()),
+            ),
+            () if least_value.is_some() || (is_watched && model.jumps.is_some()) => {
+                (Some(&[1.0, 1.5]), cut(FIRST_STEPS, grading))
             }
-            () if is_american || (is_watched && model.jumps.is_some()) => (Some(&[1.0, 1.5][..]), Some(FIRST_STEPS)),
-            () if is_local && (is_moving || has_rebate) => (Some(&[1.0, 2.0][..]), Some(FIRST_STEPS)),
-            () if has_rebate => (Some(&[2.0, 3.0][..]), Some(FIRST_REBATE_STEPS)),
-            () => (is_local.then_some(&[2.0, 3.0][..]), None),
+            () if is_local && (is_moving || has_rebate) => (Some(&[1.0, 2.0]), cut(FIRST_STEPS, grading)),
+            () if has_rebate => (Some(&[2.0, 3.0]), cut(FIRST_REBATE_STEPS, REBATE_GRADING)),
+            () => (is_local.then_some(&[2.0, 3.0]), None),
         };
-        let cuts = first_steps.map(|steps| Cuts { steps, splits: 1, is_graded: true });
         let mut from = 0.0;
         let growth: f64 =
             model.periods.iter().map(|p| p.carry.max(0.0) * (p.end - std::mem::replace(&mut from, p.end))).sum();
         let size = (size + rebates) * growth.exp();
-        Ok(Self { model, legs, outputs, is_watched, is_local, is_american, cuts, orders, size })
+        Ok(Self { model, legs, outputs, is_watched, variance, is_local, least_value, cuts, orders, size })
     }
 
     fn steps(&self, stops: &[f64], splits: usize) -> Result<Vec<Transition>> {
-        let timeline = Timeline { model: self.model, stops, is_watched: self.is_watched, is_local: self.is_local };
+        let is_watched = self.is_watched || self.least_value.is_some();
+        let timeline = Timeline { model: self.model, stops, is_watched, is_local: self.is_local };
         timeline.steps(self.cuts.map(|cuts| Cuts { splits, ..cuts }))
     }
 
@@ -147,28 +161,55 @@ impl<'a> Plan<'a> {
         let mut pass = Pass::new(resolution, self.outputs, fineness, spend);
         for (leg, stops) in &self.legs {
             let steps = self.steps(stops, resolution.splits)?;
-            match leg {
-                Leg::Claims(leg) => leg.value(&steps, &mut pass)?,
-                Leg::Running(running) => running.value(steps, &mut pass)?,
-                Leg::Exercise(leg) => pass.outcome.regions = Some(leg.value(&steps, &mut pass)?),
+            let plane = self.plane(leg, stops, &steps, resolution)?;
+            let size = plane.as_ref().map(Plane::size);
+            match (leg, plane) {
+                (Leg::Claims(leg), plane) => leg.value(&steps, plane, &mut pass)?,
+                (Leg::Running(running), _) => running.value(steps, &mut pass)?,
+                (Leg::Exercise(leg), None) => pass.outcome.regions = Some(leg.value(&steps, &mut pass)?),
+                (Leg::Exercise(leg), Some(plane)) => {
+                    pass.outcome.regions = Some(exercise::value(&plane, leg, &steps, &mut pass)?)
+                }
+            }
+            if let Some((prices, variances)) = size {
+                (pass.outcome.nodes, pass.outcome.variances) = (prices, Some(variances));
+                pass.count(0, 1)?;
             }
         }
         Ok(pass.outcome)
     }
 
+    /// The grid on which `leg` takes its `steps`, if the variance is stochastic.
+    fn plane(&self, leg: &Leg, stops: &[f64], steps: &[Transition], resolution: Resolution) -> Result<Option<Plane>> {
+        let Some(model) = self.variance else { return Ok(None) };
+        match leg {
+            Leg::Claims(leg) => Plane::new(model, steps, &leg.marks(stops), resolution, true).map(Some),
+            Leg::Exercise(leg) => Plane::new(model, steps, &leg.marks()?, resolution, false).map(Some),
+            Leg::Running(_) => {
+                Err(Error::not_applicable("would need a third state variable, for an average or an extreme"))
+            }
+        }
+    }
+
     /// About the work of one pass, and its steps.
-    pub(super) fn forecast(&self, Resolution { width, splits, .. }: Resolution) -> Result<(f64, usize)> {
+    pub(super) fn forecast(&self, resolution @ Resolution { width, splits, .. }: Resolution) -> Result<(f64, usize)> {
         let (mut work, mut count) = (0.0, 0);
         let jumps = self.model.jumps.map_or(0.0, |jumps| jumps.mean * jumps.mean + jumps.variance);
         for (leg, stops) in &self.legs {
             let is_average = matches!(leg, Leg::Running(running) if running.is_average());
             let (steps, mut variance) = (self.steps(stops, splits)?, jumps);
-            for step in &steps {
+            let held = if let Leg::Claims(leg) = leg { leg.held(&steps) } else { vec![1; steps.len()] };
+            let plane = self.plane(leg, stops, &steps, resolution)?;
+            for (step, held) in steps.iter().zip(held) {
+                if let Some(plane) = &plane {
+                    work += (held * plane.forecast(step)) as f64;
+                    continue;
+                }
                 let own = step.coefficients(step.to, 0.0).1 * (step.to - step.from);
                 variance += own / if is_average { 3.0 } else { 1.0 };
                 let scale = step.scale(0.0, stops[stops.len() - 1]);
                 let panels = |variance: f64| 1.0 + TYPICAL_SPAN * variance.sqrt() / (width * scale);
-                let block = 3 * PRODUCT_WORK + if is_average { DENSITY_WORK } else { 0 };
+                let block = (1 + held.max(2)) * PRODUCT_WORK + if is_average { DENSITY_WORK } else { 0 };
                 work += panels(variance) * panels(own + jumps) * block as f64;
             }
             count += steps.len();
@@ -176,7 +217,7 @@ impl<'a> Plan<'a> {
         Ok((work, count))
     }
 
-    /// The recursion's state variables, in words.
+    /// The recursion's state variables, in words, where the variance is not one.
     pub(crate) fn describe(&self) -> String {
         let name = |(leg, _): &(Leg, _)| match leg {
             Leg::Running(running) if running.is_average() => "the average to come",
@@ -188,16 +229,6 @@ impl<'a> Plan<'a> {
         names.dedup();
         names.join(" and ")
     }
-}
-
-/// Whether the amount is known to jump at some price.
-fn has_jump(right: &EarlyExercise) -> bool {
-    let ends = right.pieces.iter().flatten().flat_map(|piece| [piece.from, piece.to]);
-    ends.filter(|&end| end > 0.0 && end.is_finite()).any(|end| {
-        let amounts =
-            right.amount(&[Row::from_fn(|lane| end.ln() + [-NEAR, NEAR, -NEAR.sqrt(), NEAR.sqrt()][lane % 4])]);
-        (amounts[1] - amounts[0]).abs() > 0.5 * (amounts[3] - amounts[2]).abs().max(NEAR.sqrt() * amounts[0])
-    })
 }
 
 /// The events on the price of their own date as one leg, and each other event as a leg of its own.

@@ -36,6 +36,8 @@ pub(super) struct Transition {
     /// The local variance, as a function of the time and the position.
     local: Option<Arc<dyn Fn(f64, f64) -> f64 + Send + Sync>>,
     jumps: Option<Jumps>,
+    /// Whether it is one of the [`Cuts`] of a period.
+    pub(super) is_cut: bool,
 }
 
 impl Transition {
@@ -44,7 +46,7 @@ impl Transition {
         let (duration, log_spot) = (to - from, model.log_spot);
         let growth = (period.carry - model.jumps.map_or(0.0, Jumps::compensator)) * duration;
         let dividend = if to == period.end { period.dividend / log_spot.exp() } else { 0.0 };
-        let step = Self { from, to, dividend, growth, variance: 0.0, local: None, jumps: model.jumps };
+        let step = Self { from, to, dividend, growth, variance: 0.0, local: None, jumps: model.jumps, is_cut: false };
         match period.variance.clone() {
             Variance::Constant(variance) if !is_local => Ok(Self { variance: variance * duration, ..step }),
             Variance::Constant(variance) => Ok(Self { local: Some(Arc::new(move |_, _| variance)), ..step }),
@@ -96,7 +98,7 @@ pub(super) struct Timeline<'a> {
     pub(super) model: &'a Markov,
     /// The times at which something happens, in order. The last ends the timeline.
     pub(super) stops: &'a [f64],
-    /// Whether a barrier is watched between them, so that periods cannot be joined.
+    /// Whether a barrier is watched or the holder may exercise between them, so that periods cannot be joined.
     pub(super) is_watched: bool,
     /// Whether some period has a local variance, so that all go on a lattice.
     pub(super) is_local: bool,
@@ -109,8 +111,10 @@ pub(super) struct Cuts {
     pub(super) steps: usize,
     /// The number of parts in which each of those is split.
     pub(super) splits: usize,
-    /// Whether the first period's steps grow from short, for a price that starts near a level.
-    pub(super) is_graded: bool,
+    /// Steps are even in this root of the time, so they grow from short: a price may start near a level.
+    pub(super) grading: i32,
+    /// Whether they also shorten toward the end of each period, as a grid's must where a payoff jumps at a barrier.
+    pub(super) ends_short: bool,
 }
 
 impl Timeline<'_> {
@@ -118,14 +122,17 @@ impl Timeline<'_> {
         let (horizon, mut from) = (self.stops.last().copied().unwrap_or(0.0), 0.0);
         let mut steps: Vec<Transition> = Vec::new();
         for period in self.model.periods.iter().take_while(|period| period.end <= horizon) {
-            let is_graded = from == 0.0 && cuts.is_some_and(|cuts| cuts.is_graded);
-            let share = (period.end - from) / horizon;
-            // Grading doubles the last step, so it takes twice as many.
-            let count = |cuts: Cuts| (share * cuts.steps as f64 - ROUNDING).ceil().max(1.0) as usize * cuts.splits;
-            let count = cuts.map_or(1, |cuts| count(cuts) << usize::from(is_graded));
-            let time = |k: usize| match k as f64 / count as f64 {
+            let grading = cuts.map_or(1, |cuts| cuts.grading);
+            let [first, last] = [from, period.end].map(|time| (time / horizon).powf(1.0 / f64::from(grading)));
+            // Grading lengthens the last step by its own factor, so it takes as many times more.
+            let share = (last - first) * f64::from(grading);
+            let count =
+                cuts.map_or(1, |cuts| (share * cuts.steps as f64 - ROUNDING).ceil().max(1.0) as usize * cuts.splits);
+            let part = |even: f64| if cuts.is_some_and(|cuts| cuts.ends_short) { even * (2.0 - even) } else { even };
+            let time = |k: usize| match k {
+                0 => from,
                 _ if k == count => period.end,
-                part => from + (period.end - from) * if is_graded { part * part } else { part },
+                _ => horizon * (first + (last - first) * part(k as f64 / count as f64)).powi(grading),
             };
             for k in 0..count {
                 let step = Transition::within(self.model, self.is_local, period, time(k), time(k + 1))?;
@@ -136,7 +143,7 @@ impl Timeline<'_> {
                         let (growth, variance) = (last.growth + step.growth, last.variance + step.variance);
                         *last = Transition { from: last.from, growth, variance, ..step };
                     }
-                    None => steps.push(step),
+                    None => steps.push(Transition { is_cut: cuts.is_some(), ..step }),
                 }
             }
             from = period.end;

@@ -117,9 +117,9 @@ fn on_lattice(
 pub(super) struct Continuation<'a> {
     step: &'a Transition,
     grid: Grid,
-    levels: &'a [Level],
-    /// What a path gets that touches the level nearest to a position.
-    on_touching: Box<dyn Fn(f64) -> f64 + 'a>,
+    /// The levels that are watched during the step, a lower one first, and what a path gets that touches each.
+    levels: Vec<Level>,
+    payments: Vec<f64>,
     /// The values times the grid's weights.
     weighted: Vec<Nodes>,
     /// The lattice with its values at the step's start, if there is no density.
@@ -130,20 +130,31 @@ impl<'a> Continuation<'a> {
     pub(super) fn new(
         pass: &mut Pass,
         step: &'a Transition,
-        (grid, mut values): (Grid, Vec<Nodes>),
-        levels: &'a [Level],
-        on_touching: impl Fn(f64) -> f64 + 'a,
+        (grid, values): (Grid, Vec<Nodes>),
+        watched: Vec<(Level, f64)>,
     ) -> Result<Self> {
-        let mut evolved = None;
+        let (levels, payments) = watched.into_iter().unzip();
+        let mut later = Self { step, grid, levels, payments, weighted: values, evolved: None };
         if step.is_local() {
-            let lattice = Lattice::new(step, &grid, levels);
-            let mut channels = [lattice.values(&on_touching, |cell| values.as_flattened()[cell])];
+            let lattice = Lattice::new(step, &later.grid, &later.levels);
+            let mut channels = [lattice.values(|x| later.on_touching(x), |cell| later.weighted.as_flattened()[cell])];
             let work = lattice.evolve(&mut channels, pass.stages(step), false);
             pass.count(work, 0)?;
-            evolved = Some((lattice, std::mem::take(&mut channels[0])));
+            later.evolved = Some((lattice, std::mem::take(&mut channels[0])));
         }
-        weigh(&grid, &mut values);
-        Ok(Self { step, grid, levels, on_touching: Box::new(on_touching), weighted: values, evolved })
+        weigh(&later.grid, &mut later.weighted);
+        Ok(later)
+    }
+
+    /// The position of its upper level at the start of the step.
+    pub(super) fn upper(&self) -> f64 {
+        self.levels.last().filter(|level| level.side > 0.0).map_or(f64::MAX, |level| level.at(self.step.from))
+    }
+
+    /// What a path gets that touches the level nearest to `position`.
+    fn on_touching(&self, position: f64) -> f64 {
+        let distance = |k: &usize| self.levels[*k].distance(self.step.to, position);
+        (0..self.levels.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).map_or(0.0, |k| self.payments[k])
     }
 
     /// The mean from each node of `source`.
@@ -154,16 +165,16 @@ impl<'a> Continuation<'a> {
                 Some((first, weights)) => {
                     weights.iter().zip(&values[first..]).map(|(weight, value)| weight * value).sum()
                 }
-                None => (self.on_touching)(position),
+                None => self.on_touching(position),
             };
             return Ok(source.panels.iter().map(|panel| panel.nodes.map(at)).collect());
         }
         let (depth, mut means) = (pass.resolution.depth, vec![[0.0; ORDER]; source.panels.len()]);
-        let kernel = Kernel::new(self.step, source, &vec![depth; means.len()], self.levels, depth);
+        let kernel = Kernel::new(self.step, source, &vec![depth; means.len()], &self.levels, depth);
         let (work, blocks) = kernel.blocks(&self.grid, |i, j, clear, hit| {
             clear.pull(&self.weighted[j], &mut means[i]);
             if let Some(hit) = hit {
-                let (target, amount) = (&self.grid.panels[j], (self.on_touching)(self.grid.panels[j].middle()));
+                let (target, amount) = (&self.grid.panels[j], self.on_touching(self.grid.panels[j].middle()));
                 hit.pull(&target.weights.map(|weight| weight * amount), &mut means[i]);
             }
         });

@@ -45,10 +45,10 @@ pub(super) fn of(claims: &Claims, assets: usize) -> Option<Vec<Claims>> {
 pub(super) fn mean(problem: &Problem, twin: &Claims, asset: usize) -> Result<(f64, f64)> {
     let refusal = || Error::not_applicable("has no recursion for one asset alone");
     let model = problem.capability::<Separable>().and_then(|model| model.alone(asset)).ok_or_else(refusal)?;
-    let plan = Plan::of_claims(&model, twin, problem.schedule(), 1)?;
+    let plan = Plan::of_claims(&model, twin, problem.schedule())?;
     let (first, work) = recursion::forecast(&plan)?;
     (work < MAX_WORK && plan.orders.is_none()).then_some(()).ok_or_else(refusal)?;
-    let solution = recursion::climb(&plan, first, Budget::Paths(0), &|_| Ok(()))?;
+    let solution = recursion::climb(&plan, first, Budget::Paths(0), f64::INFINITY, &|| Ok(()))?;
     Ok((solution.value(), solution.error()))
 }
 

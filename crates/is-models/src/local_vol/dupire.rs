@@ -175,7 +175,7 @@ impl Implicit {
             let known = Row::from_fn(|i| before * previous[i] + own * here[i] + after * following[i]);
             previous = std::mem::replace(&mut rows[k], known);
         }
-        self.system.solve_rows(rows);
+        self.system.solve_lanes(&mut Vec::from_iter(rows.iter_mut().map(|row| &mut row[..])));
     }
 }
 

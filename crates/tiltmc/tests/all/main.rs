@@ -1,5 +1,6 @@
 //! Whole jobs against closed forms, parities and the papers' tables. One binary, since linking is slow.
 
+mod americans;
 mod auto;
 mod autocallable;
 mod barriers;
@@ -27,6 +28,7 @@ mod fourier;
 mod ghs;
 mod greek_edges;
 mod greeks;
+mod grid;
 mod interruption;
 mod legs;
 mod local_vol;
