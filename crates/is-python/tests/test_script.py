@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from support import EXAMPLES
 
 import tiltmc
+from support import EXAMPLES
 
 
 def test_the_cash_flows_add_up_to_the_value() -> None:
