@@ -18,6 +18,9 @@ use crate::job::keys;
 /// Under a vendor's name, a plain number beyond these is a percentage: no volatility is 500%, and no rate 100%.
 const LARGEST_FRACTIONS: [(&str, f64); 3] = [("volatility", 5.0), ("rate", 1.0), ("dividend", 1.0)];
 
+/// A script's fields that on any other trade are labels: its state in the booking system, and in India its share.
+const COMMON_LABELS: [&str; 2] = ["state", "script"];
+
 /// A cell that is not empty. A date is ISO text.
 #[derive(Clone)]
 pub(super) struct Cell<'a> {
@@ -69,6 +72,8 @@ impl<'a> Claims<'a> {
                 Meaning::Field(name) if same_name(name, "notional") && !keys::applies(name, kind_of) => {
                     claims.doubts.push((cell, Some("quantity")));
                 }
+                Meaning::Field(name)
+                    if COMMON_LABELS.iter().any(|it| same_name(name, it)) && !keys::applies(name, kind_of) => {}
                 Meaning::Field(name) if cell.column.is_later && !keys::applies(name, kind_of) => {
                     claims.add(cell, &Meaning::Choice)?;
                 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 /// The fields of a result that describe the run and not the trade.
-const NOT_CELLS: [&str; 6] = ["format", "version", "seed", "plan", "seconds", "diagnostics"];
+const NOT_CELLS: [&str; 7] = ["format", "version", "seed", "plan", "seconds", "diagnostics", "cash_flows"];
 
 /// The fields of a trade that has a quantity.
 pub(super) const POSITION: [&str; 3] = ["quantity", "position_value", "position_std_error"];
@@ -93,7 +93,13 @@ impl Priced {
                     let codes: Vec<&str> = findings.iter().filter_map(|finding| finding["code"].as_str()).collect();
                     cells.insert(name.clone(), codes.join("; ").into());
                 }
-                // The lower bound is the value.
+                // The value is one of the bounds: the upper with an issuer's call, and otherwise the lower.
+                ("bounds", bounds)
+                    if bounds["lower"] != bounds["upper"]
+                        && self.result.get("value") == Some(&bounds["upper"]["value"]) =>
+                {
+                    flatten("lower_bound", &bounds["lower"], &mut cells)
+                }
                 ("bounds", bounds) => flatten("upper_bound", &bounds["upper"], &mut cells),
                 (name, _) if NOT_CELLS.contains(&name) => {}
                 _ => flatten(name, value, &mut cells),
