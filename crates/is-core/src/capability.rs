@@ -22,7 +22,7 @@ mod steering;
 use std::sync::Arc;
 
 pub use self::characteristic::{Characteristic, Law};
-pub use self::claims::{Case, Claims, Event, Fold, Gauge, Payment, Watch};
+pub use self::claims::{CallableClaims, Case, Claims, Event, Fold, Gauge, Payment, Watch};
 pub use self::exercise::{EarlyExercise, KnockOut, Passage};
 pub use self::index::{IndexOption, Piece, Term};
 pub(crate) use self::index_adjoint::IndexAdjoint;

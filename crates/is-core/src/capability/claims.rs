@@ -52,6 +52,24 @@ impl Claims {
     }
 }
 
+/// From a payoff with an [issuer's call](super::IssuerCall), in place of [`Claims`]: those it has if it is never called,
+/// and what a call pays. They have no watches, one claim is held at a time, and each event's cases rise through every price.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct CallableClaims {
+    /// The claims without the call.
+    pub kept: Claims,
+    /// For each of their events and its cases: the payments that the issuer may make in its place, if there are any.
+    pub called: Vec<Vec<Option<Vec<Payment>>>>,
+}
+
+impl CallableClaims {
+    /// The capability with these fields.
+    pub fn new(kept: Claims, called: Vec<Vec<Option<Vec<Payment>>>>) -> Self {
+        Self { kept, called }
+    }
+}
+
 /// What becomes of one claim on one date.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]

@@ -40,8 +40,8 @@ pub(super) struct Edges {
 }
 
 /// The positions between which the price can be at the end of a step, before its dividend.
-struct Reach {
-    whole: (f64, f64),
+pub(super) struct Reach {
+    pub(super) whole: (f64, f64),
     /// The part that is far enough from the ends for its values to be right.
     inner: (f64, f64),
 }
@@ -318,7 +318,7 @@ fn waiting(grid: &Grid, later: &[Continuation], pass: &mut Pass) -> Result<Vec<N
 }
 
 /// The reach of each step.
-fn scout(steps: &[Transition], pass: &mut Pass) -> Result<Vec<Reach>> {
+pub(super) fn scout(steps: &[Transition], pass: &mut Pass) -> Result<Vec<Reach>> {
     let resolution = pass.resolution;
     pass.resolution = Resolution { width: SCOUT_WIDTH * resolution.width, ..resolution };
     let mut grid = Grid::point(0.0);

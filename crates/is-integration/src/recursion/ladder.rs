@@ -156,7 +156,7 @@ impl Solution {
     pub(crate) fn known(self) -> Known {
         let precision = (self.shared_error / self.value().abs()).min(f64::MAX);
         let mut known = Known::new(self.values, precision);
-        (known.rougher, known.exercises) = (self.rougher, self.last.regions.is_some());
+        (known.rougher, known.exercises) = (self.rougher, self.last.regions.is_some() || self.last.has_calls);
         known.exercise_steps = self.is_american.then_some(self.last.steps);
         known
     }

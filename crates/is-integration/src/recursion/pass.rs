@@ -51,6 +51,8 @@ pub(crate) struct Outcome {
     pub(crate) nodes: usize,
     /// The nodes in the variance, if it is stochastic.
     pub(crate) variances: Option<usize>,
+    /// Whether it made an issuer's calls.
+    pub(super) has_calls: bool,
     /// Where the holder exercises, if there is a right to.
     pub(crate) regions: Option<Vec<ExerciseRegion>>,
 }

@@ -1,13 +1,15 @@
 //! Whether the price, alone or with its variance, carries a problem, and the recursions that value it if so.
 
 use is_core::capability::{
-    Case, Claims, EarlyExercise, Event, Fold, KnockOut, Markov, Period, StochasticVariance, Variance, Watch,
+    CallableClaims, Case, Claims, EarlyExercise, Event, Fold, KnockOut, Markov, Period, StochasticVariance, Variance,
+    Watch,
 };
 use is_core::{Error, Integrand, Problem, Result, Schedule};
 use is_math::sort;
 
 use super::backward::ExerciseLeg;
 use super::barriers::Barrier;
+use super::calls::Issuer;
 use super::forward::ClaimsLeg;
 use super::kernel::{DENSITY_WORK, PRODUCT_WORK};
 use super::pass::{Outcome, Pass, Resolution};
@@ -29,6 +31,8 @@ const TOUCH_GRADING: i32 = 3;
 const REBATE_GRADING: i32 = 4;
 /// The fineness of a lattice whose steps are cut.
 const CUT_FINENESS: usize = 3;
+/// Finding an issuer's calls makes a pass this many times as long.
+const WORK_WITH_CALLS: f64 = 3.0;
 /// The width of a grid in deviations of the price, for a forecast of the work.
 const TYPICAL_SPAN: f64 = 12.0;
 
@@ -69,6 +73,8 @@ pub(crate) struct Plan<'a> {
     pub(crate) variance: Option<&'a StochasticVariance>,
     /// Each leg, with the times at which something happens to it.
     legs: Vec<(Leg<'a>, Vec<f64>)>,
+    /// Who may call the claims, which are then the only leg.
+    issuer: Option<Issuer<'a>>,
     outputs: usize,
     is_watched: bool,
     pub(super) is_local: bool,
@@ -91,6 +97,12 @@ impl<'a> Plan<'a> {
         let (terms, watches) = match (problem.capability::<EarlyExercise>(), problem.capability::<Claims>()) {
             (Some(right), _) => (Terms::Exercise(right), watches),
             (_, Some(claims)) => (Terms::Claims(claims), &claims.watches[..]),
+            _ if let (Some(terms), None) = (problem.capability::<CallableClaims>(), variance) => {
+                let issuer = Issuer { terms, dates: &problem.schedule().dates, spot: model.log_spot.exp() };
+                let plan =
+                    Self::build((model, None), Terms::Claims(&terms.kept), &[], problem.schedule(), problem.outputs())?;
+                return Ok(Self { size: plan.size + issuer.size(), issuer: Some(issuer), ..plan });
+            }
             _ => return Err(Error::not_applicable("needs a payoff that is decided by levels of the price")),
         };
         Self::build((model, variance), terms, watches, problem.schedule(), problem.outputs())
@@ -146,7 +158,7 @@ impl<'a> Plan<'a> {
         let growth: f64 =
             model.periods.iter().map(|p| p.carry.max(0.0) * (p.end - std::mem::replace(&mut from, p.end))).sum();
         let size = (size + rebates) * growth.exp();
-        Ok(Self { model, legs, outputs, is_watched, variance, is_local, least_value, cuts, orders, size })
+        Ok(Self { model, legs, issuer: None, outputs, is_watched, variance, is_local, least_value, cuts, orders, size })
     }
 
     fn steps(&self, stops: &[f64], splits: usize) -> Result<Vec<Transition>> {
@@ -164,6 +176,7 @@ impl<'a> Plan<'a> {
             let plane = self.plane(leg, stops, &steps, resolution)?;
             let size = plane.as_ref().map(Plane::size);
             match (leg, plane) {
+                _ if let Some(issuer) = &self.issuer => issuer.value(&steps, &mut pass)?,
                 (Leg::Claims(leg), plane) => leg.value(&steps, plane, &mut pass)?,
                 (Leg::Running(running), _) => running.value(steps, &mut pass)?,
                 (Leg::Exercise(leg), None) => pass.outcome.regions = Some(leg.value(&steps, &mut pass)?),
@@ -214,7 +227,7 @@ impl<'a> Plan<'a> {
             }
             count += steps.len();
         }
-        Ok((work, count))
+        Ok((work * self.issuer.as_ref().map_or(1.0, |_| WORK_WITH_CALLS), count))
     }
 
     /// The recursion's state variables, in words, where the variance is not one.

@@ -173,3 +173,10 @@ fn a_book_gives_each_trade_its_own_state_and_constants() {
         .for_each(|it| job.assign(it).unwrap());
     assert_eq!((trade.job.unwrap().price().unwrap().value, trade.findings), (job.price().unwrap().value, Vec::new()));
 }
+
+#[test]
+fn a_column_called_state_leaves_other_kinds_trusted() {
+    let text = "state,strike,spot,volatility,maturity\nlive,100,100,0.2,1\n";
+    let mut book = tiltmc::book::Book::from_reader(text.as_bytes(), "book", &crate::book::options()).unwrap();
+    assert_eq!(book.next().unwrap().unwrap().findings, []);
+}

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
 use is_core::Schedule;
-use is_core::capability::{Case, Claims, Event, Fold, Gauge, Payment, Piece};
+use is_core::capability::{CallableClaims, Case, Claims, Event, Fold, Gauge, Payment, Piece};
 use is_math::sort;
 
 use super::machine::Machine;
@@ -33,6 +33,7 @@ fn key(numbers: impl IntoIterator<Item = f64>) -> Key {
 #[derive(PartialEq)]
 struct Outcome {
     paid: (f64, f64),
+    called: Option<(f64, f64)>,
     /// `None` if it stops.
     next: Option<Vec<f64>>,
 }
@@ -47,7 +48,7 @@ struct Rule {
 
 impl Rule {
     fn is_idle(&self, state: &[f64]) -> bool {
-        matches!(&self.outcomes[..], [(_, Outcome { paid: (0.0, 0.0), next: Some(next) })] if next == state)
+        matches!(&self.outcomes[..], [(_, Outcome { paid: (0.0, 0.0), called: None, next: Some(next) })] if next == state)
     }
 }
 
@@ -59,12 +60,14 @@ struct Search<'a> {
     work: usize,
 }
 
-pub(super) fn recognise(machine: &Machine) -> Option<Claims> {
+/// `None` if there is a call today, which the issuer must decide before the next date's price is known.
+pub(super) fn recognise(machine: &Machine) -> Option<CallableClaims> {
     let (timetable, mut events, mut count) = (&machine.timetable, Vec::new(), 0);
     let mut search = Search { machine, schedule: timetable.schedule(), rules: HashMap::new(), work: 0 };
-    machine.call_dates().is_empty().then_some(())?;
     // Today's blocks are certain, and count as the first events of the next date.
     let first = timetable.dates.iter().position(|&time| time > 0.0)?;
+    machine.call_dates().iter().all(|&date| date >= first).then_some(())?;
+    let mut calls = Vec::new();
     let today: Vec<f64> = machine.code.state.iter().map(|variable| variable.2).collect();
     let mut held = BTreeMap::from([(key(today.clone()), (today, 0))]);
     for turn in &timetable.turns {
@@ -90,13 +93,15 @@ pub(super) fn recognise(machine: &Machine) -> Option<Claims> {
                 cases.push(Case::new(from, *to, payments(turn, outcome.paid, next.is_empty()), next));
                 from = *to;
             }
+            let call = |(_, outcome): &(f64, Outcome)| outcome.called.map(|called| payments(turn, called, true));
+            calls.push(rule.outcomes.iter().map(call).collect());
             let mut gauge = rule.gauge.clone();
             gauge.terms.iter_mut().for_each(|term| term.date = turn.date);
             events.push(Event::new(turn.date.max(first), claim, gauge, cases));
         }
         (held.len() <= MAX_STATES && events.len() <= MAX_EVENTS).then_some(())?;
     }
-    (!events.is_empty()).then(|| Claims::new(events, Vec::new()))
+    (!events.is_empty()).then(|| CallableClaims::new(Claims::new(events, Vec::new()), calls))
 }
 
 /// What an amount adds to the value and to the cash flows.
@@ -154,14 +159,14 @@ impl Search<'_> {
                 (piece.constant.is_finite() && piece.slope.is_finite()).then_some((piece.constant, piece.slope))
             };
             let lines = curves.iter().map(|(_, curve)| line(curve.pieces())).collect::<Option<Vec<_>>>()?;
-            let [paid, stopped, _, _, ref values @ ..] = lines[..] else { return None };
+            let [paid, stopped, is_callable, called, ref values @ ..] = lines[..] else { return None };
             let mut next = (stopped.0 == 0.0).then(|| state.to_vec());
             for (&(slot, _), &(constant, slope)) in block.updates.iter().zip(values) {
                 if let Some(next) = &mut next {
                     next[slot] = (slope == 0.0).then_some(constant)?;
                 }
             }
-            let outcome = Outcome { paid, next };
+            let outcome = Outcome { paid, called: (is_callable.0 != 0.0).then_some(called), next };
             outcomes.pop_if(|last| last.1 == outcome);
             outcomes.push((to, outcome));
         }

@@ -107,11 +107,11 @@ impl Contract for Scripted {
     }
 
     fn offer(&self, offers: &mut Offers) {
-        let claims = match &self.on_index {
-            Some(amount) => amount.claims(self.machine.timetable.dates.len() - 1),
-            None => claims::recognise(&self.machine),
-        };
-        claims.into_iter().for_each(|claims| offers.add(claims));
+        if let Some(amount) = &self.on_index {
+            amount.claims(self.machine.timetable.dates.len() - 1).into_iter().for_each(|claims| offers.add(claims));
+        } else if let Some(claims) = claims::recognise(&self.machine) {
+            if self.machine.call_dates().is_empty() { offers.add(claims.kept) } else { offers.add(claims) }
+        }
         self.on_index.iter().filter_map(Amount::index).for_each(|index| offers.add(index));
         offers.add(self.stateful());
     }

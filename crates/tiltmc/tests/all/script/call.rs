@@ -22,14 +22,31 @@ fn the_bounds_hold_the_value_of_a_note_whose_policy_depends_on_its_state() {
     assert_eq!(tiltmc::engine::sample(&job.problem().unwrap(), &fit, &run).unwrap().value, estimate.value);
 }
 
+/// The reference is that of the test above.
+#[test]
+fn few_states_with_a_call_go_to_the_recursion_whose_cash_flows_add_up() {
+    let estimate = example("callable-note").price().unwrap();
+    assert_eq!(estimate.method.as_deref(), Some("recursion"));
+    assert_agrees_to(&estimate, 98.490_777, 1.2e-4, 1e-6);
+    let paid: f64 = estimate.cash_flows.iter().map(|flow| (-0.03 * flow.time).exp() * flow.payment.value).sum();
+    assert!((paid - estimate.value).abs() < 1e-8 && estimate.bounds.unwrap().gap() == 0.0, "{estimate:?}");
+}
+
 /// Owing a put's amount, and free to choose when, the issuer faces the holder's problem with the sign turned.
 #[test]
 fn a_call_of_a_negative_amount_is_a_bermudan_put() {
     let put = json!({"kind": "vanilla", "type": "put", "strike": 105, "maturity": 1, "exercise": {"dates": 4}});
     let typed = script("on quarterly { if S < 105 { call S - 105 } }", &json!({}), &[("quarterly", 4)]);
     let merton = json!({"kind": "merton", "spot": 100, "rate": 0.06, "volatility": 0.2, "jump_intensity": 0.5, "jump_mean": -0.1, "jump_volatility": 0.1});
-    for model in [lognormal(100.0, 0.25, 0.06), merton, heston()] {
-        let [ours, theirs] = [&typed, &put].map(|payoff| under(&job_of(&model, payoff, "auto"), &Run::paths(1024)));
+    let mut paying = lognormal(100.0, 0.25, 0.06);
+    paying["cash_dividends"] = json!([{"time": 0.5, "amount": 3}, {"time": 0.6, "amount": 1}]);
+    for model in [&paying, &merton] {
+        let [ours, theirs] = [&typed, &put].map(|payoff| under(&job_of(model, payoff, "auto"), &Run::default()));
+        assert_agrees_to(&ours, -theirs.value, theirs.std_error.max(1e-8), 1e-6);
+    }
+    for model in [paying, merton, heston()] {
+        let [ours, theirs] = [(&typed, "auto method=issuer-call"), (&put, "auto")]
+            .map(|(payoff, spec)| under(&job_of(&model, payoff, spec), &Run::paths(1024)));
         assert_agrees_to(&ours, -theirs.value, theirs.std_error.hypot(0.01), 5e-3);
     }
 }
