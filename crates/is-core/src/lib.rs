@@ -27,6 +27,8 @@ pub use is_math::{self as math, LANES, Row};
 pub use params::check;
 pub use params::curve::{Curve, Forwards};
 pub use random::points::Points;
+#[doc(hidden)]
+pub use random::sobol::Sobol;
 pub use random::stream::Stream;
 pub use statistics::boundary::{Boundary, ExerciseRegion};
 pub use statistics::estimate::{Diagnostics, Estimate, Seconds, Stopped};

@@ -33,7 +33,7 @@ pub struct Shape {
     pub scale: f64,
     /// The directions that the first inputs move.
     pub axes: Vec<Vec<f64>>,
-    pub(crate) scales: Vec<f64>,
+    pub scales: Vec<f64>,
     /// Flat edges that the first axes, of scale 1, are cut off at, each given those before (the GHK construction).
     pub(crate) walls: Vec<Wall>,
     /// A change in the width of every step, in place of axes. Such a shape takes blocks of all the coordinates.
@@ -147,7 +147,7 @@ impl Shape {
     }
 
     /// The rotation that puts its axes first. Their signs matter only at walls.
-    pub(crate) fn rotation(&self) -> Rotation {
+    pub fn rotation(&self) -> Rotation {
         Rotation::new(&self.axes, self.walls.len())
     }
 

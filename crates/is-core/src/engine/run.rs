@@ -104,6 +104,11 @@ impl Run {
         Self { executor: Some(AnyExecutor(Arc::new(executor))), ..self }
     }
 
+    /// The one from [`Self::with_executor`], if any.
+    pub fn executor(&self) -> Option<&dyn Executor> {
+        self.executor.as_ref().map(|executor| &*executor.0)
+    }
+
     /// Checks the fields, and says what they ask for.
     pub fn budget(&self) -> Result<Budget> {
         self.checked_budget().map_err(|error| error.within("run"))
@@ -160,7 +165,8 @@ impl Run {
     }
 
     /// A short run on the side, which shares only the threads and the ways to stop.
-    pub(crate) fn aside(&self, paths: u64, seed: u64) -> Self {
+    #[doc(hidden)]
+    pub fn aside(&self, paths: u64, seed: u64) -> Self {
         let (threads, max_seconds, cancel) = (self.threads, self.max_seconds, self.cancel.clone());
         Self { seed, threads, max_seconds, cancel, ..Self::paths(paths) }
     }

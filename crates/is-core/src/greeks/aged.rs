@@ -12,13 +12,28 @@ use crate::{
     Simulator,
 };
 
+/// The years into which [`Problem::aged`] fits the dates that have passed: half a minute, in which prices hardly move.
+const INSTANT: f64 = 1e-6;
+
 /// `problem` with today moved by `elapsed` years, on as many time steps; `None` if the model cannot be aged or a date
 /// would pass.
 pub(crate) fn problem(problem: &Problem, elapsed: f64) -> Option<Problem> {
     let model = problem.model().with_parameter(Parameter::Elapsed, elapsed)?;
     let payoff = problem.payoff().struck(&problem.model().market().ok()?).unwrap_or_else(|| problem.payoff().clone());
     let steps = Some((problem.schedule().steps, problem.layout().times.iter().map(|time| time - elapsed).collect()));
-    Problem::from_shared(model, Arc::new(Aged { payoff, elapsed, steps, is_spread: false })).ok()
+    Problem::from_shared(model, Arc::new(Aged { payoff, elapsed, steps, is_spread: false, instant: 0.0 })).ok()
+}
+
+impl Problem {
+    /// The same trade `elapsed` years later, at the same spots. Its dates until then all come at once, in their order,
+    /// and so see those spots; what they pay has earned interest since.
+    pub fn aged(&self, elapsed: f64) -> Result<Self> {
+        let refusal =
+            || Error::invalid("model", format!("cannot be moved {elapsed:.4} years on: a date of its own passes"));
+        let model = self.model().with_parameter(Parameter::Elapsed, elapsed).ok_or_else(refusal)?;
+        let payoff = self.payoff().struck(&self.model().market()?).unwrap_or_else(|| self.payoff().clone());
+        Self::from_shared(model, Arc::new(Aged { payoff, elapsed, steps: None, is_spread: false, instant: INSTANT }))
+    }
 }
 
 /// Whether the dates on which an American is valued can be spread anew, since it has no other dates among them.
@@ -34,16 +49,20 @@ struct Aged {
     steps: Option<(Option<usize>, Vec<f64>)>,
     /// Whether its dates only stand for all times, as an American's do, so that they spread over the life that is left.
     is_spread: bool,
+    /// The years into which dates that pass are fitted; 0 if none may.
+    instant: f64,
 }
 
 impl Payoff for Aged {
     fn contract(&self, market: &Market) -> Result<Arc<dyn Contract>> {
         let contract = self.payoff.contract(&market.on_clock(self.elapsed))?;
         let mut schedule = contract.schedule();
-        let spread = self.is_spread.then(|| 1.0 - self.elapsed / schedule.horizon());
+        let (elapsed, instant) = (self.elapsed, self.instant);
+        let spread = self.is_spread.then(|| (1.0 - elapsed / schedule.horizon()).max(instant / schedule.horizon()));
         let own = |&date: &f64| spread.map_or(date, |spread| self.elapsed + spread * date);
-        let clock = Clock { elapsed: self.elapsed, spread, dates: schedule.dates.iter().map(own).collect() };
-        if clock.dates.iter().chain(&schedule.stops).any(|&date| date != 0.0 && date <= self.elapsed) {
+        let clock = Clock { elapsed, instant, spread, dates: schedule.dates.iter().map(own).collect() };
+        if instant == 0.0 && clock.dates.iter().chain(&schedule.stops).any(|&date| date != 0.0 && date <= self.elapsed)
+        {
             return Err(Error::failed("a date of the contract would pass"));
         }
         (schedule.dates, schedule.stops) = (clock.model_times(&schedule.dates), clock.model_times(&schedule.stops));
@@ -62,6 +81,7 @@ impl Payoff for Aged {
 #[derive(Clone)]
 struct Clock {
     elapsed: f64,
+    instant: f64,
     /// The factor on each time, in place of a shift, if the dates are spread over the life that is left.
     spread: Option<f64>,
     /// Its dates, which a round trip through `elapsed` would not give back exactly.
@@ -70,7 +90,11 @@ struct Clock {
 
 impl Clock {
     fn model_times(&self, times: &[f64]) -> Vec<f64> {
-        let shifted = |time: f64| if time == 0.0 { 0.0 } else { time - self.elapsed };
+        let shifted = |time: f64| match self.elapsed + self.instant {
+            _ if time == 0.0 => 0.0,
+            passed if time < passed && self.instant > 0.0 => self.instant * time / passed,
+            _ => time - self.elapsed,
+        };
         times.iter().map(|&time| self.spread.map_or_else(|| shifted(time), |spread| spread * time)).collect()
     }
 
@@ -159,8 +183,10 @@ impl Contract for Translated {
             *dates = dates.as_deref().map(|dates| clock.model_times(dates));
         });
         offers.amend(|exercise: &mut EarlyExercise| {
-            let is_spread = is_spread(exercise);
-            let age = move |payoff| -> Arc<dyn Payoff> { Arc::new(Aged { payoff, elapsed, steps: None, is_spread }) };
+            let (is_spread, instant) = (is_spread(exercise), clock.instant);
+            let age = move |payoff| -> Arc<dyn Payoff> {
+                Arc::new(Aged { payoff, elapsed, steps: None, is_spread, instant })
+            };
             let knock_out = exercise.knock_out.as_ref().map(|knock_out| clock.knock_out(knock_out));
             *exercise =
                 exercise.retimed(clock.model_times(&exercise.times), &self.market, age).with_knock_out(knock_out);

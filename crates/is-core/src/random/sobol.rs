@@ -19,7 +19,7 @@ const MAX_DIMENSION: usize = 1000;
 const BITS: usize = 32;
 
 /// One run's scrambled sequence.
-pub(crate) struct Sobol {
+pub struct Sobol {
     /// For each coordinate its direction numbers, bit-reversed as the scramble wants them.
     directions: &'static [[u32; BITS]],
     /// For each coordinate and replicate, an addend and an odd multiplier.
@@ -28,7 +28,7 @@ pub(crate) struct Sobol {
 
 impl Sobol {
     /// The sequence for up to `dimension` coordinates, scrambled by `stream`.
-    pub(crate) fn new(dimension: usize, mut stream: Stream) -> Self {
+    pub fn new(dimension: usize, mut stream: Stream) -> Self {
         static SMALL: OnceLock<Vec<[u32; BITS]>> = OnceLock::new();
         static LARGE: OnceLock<Vec<[u32; BITS]>> = OnceLock::new();
         let table = match dimension {
@@ -49,7 +49,7 @@ impl Sobol {
     /// Fills the leading rows with normals from points 2·`pair` and 2·`pair` + 1, and returns the other rows.
     ///
     /// Each `variant` shifts the digits before the scramble, which makes its errors unrelated to the others'.
-    pub(crate) fn fill<'a>(&self, pair: u32, variant: usize, block: &'a mut [Row]) -> &'a mut [Row] {
+    pub fn fill<'a>(&self, pair: u32, variant: usize, block: &'a mut [Row]) -> &'a mut [Row] {
         let (leading, rest) = block.split_at_mut(self.directions.len());
         let mut shift = (variant as u32).wrapping_mul(0x9e37_79b9);
         for ((row, directions), [addends, multipliers]) in leading.iter_mut().zip(self.directions).zip(&self.keys) {

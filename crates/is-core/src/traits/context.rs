@@ -32,7 +32,8 @@ impl<'a> FitContext<'a> {
     }
 
     /// Makes [`Self::spend`] fail once the run's `max_seconds` have passed.
-    pub(crate) fn timed(self) -> Self {
+    #[must_use]
+    pub fn timed(self) -> Self {
         Self { started: Some(Instant::now()), ..self }
     }
 
