@@ -3,7 +3,8 @@
 //! Given the factor, the nth default is name i's at time t with density fᵢ(t)·P(exactly n − 1 others by t). One
 //! recursion over the names gives the sum of these, and their mean recovery. The factor is integrated by the
 //! trapezoidal rule, and time by Gauss–Legendre rules in (t/T)^¼, which smooths the power of t with which the density
-//! starts.
+//! starts. Where a name's hazard rate steps up, it can default at once if the others have, so the density has a burst
+//! as narrow as one likes. There the rules are in the logarithm of the time since the step.
 
 use is_core::{Row, Scratch};
 use is_math::binomial::TINY;
@@ -32,6 +33,10 @@ const NAME_WORK: usize = 8;
 const POWER: i32 = 4;
 /// Each early panel ends this many times sooner than the next.
 const SHRINKING: f64 = 4.0;
+/// The width of a burst's last panel, in the logarithm of time, and what each earlier one adds. A name's score goes as
+/// the root of that logarithm, so they are about equally wide in the score.
+const BURST_WIDTH: f64 = 1.5;
+const BURST_WIDENING: f64 = 0.3;
 /// The precision that is reported. The tolerance bounds the error of a coarser rule than the one whose value is kept.
 const PRECISION: f64 = 0.1 * TOLERANCE;
 
@@ -50,22 +55,19 @@ pub(crate) fn exact(basket: &Basket, ceiling: f64, tick: &dyn Fn() -> Option<()>
     let (None, Some(loadings)) = (basket.if_worthless(), factors::single(basket).filter(is_within_reach)) else {
         return basket.if_worthless();
     };
-    // Panels shrink toward the time at which the first default becomes likely, so no peak falls between nodes.
-    let earliest = 0.5 / basket.names.hazards.iter().sum::<f64>();
-    let early =
-        std::iter::successors(Some(maturity / SHRINKING), |t| Some(t / SHRINKING)).take_while(|&t| t > earliest);
-    let mut cuts: Vec<f64> =
-        early.chain(ends).chain([0.0]).map(|t| (t / maturity).powf(f64::from(POWER).recip())).collect();
-    sort::numbers(&mut cuts);
-    cuts.dedup();
+    let panels =
+        panels(basket, &ends, &|start, lapse| density(basket, &loadings, (start, lapse), tick).map(|it| it[0]))?;
+    let cuts: Vec<f64> = (0..=panels.len()).map(|k| k as f64).collect();
     // Each output, and then the probability.
     let (rule, offsets) =
-        (Adaptive::smooth(NODES, TOLERANCE).with_max_splits(MAX_SPLITS), vec![0.0; terms.outputs + 1]);
+        (Adaptive::smooth(NODES, TOLERANCE).with_max_splits(MAX_SPLITS + panels.len()), vec![0.0; terms.outputs + 1]);
     let integrals = rule.integrate_all(&cuts, &offsets, |points, values| {
-        for (u, values) in points.iter().zip(values.chunks_mut(offsets.len())) {
-            let (time, mut paid) = (maturity * u.powi(POWER), Scratch::zeros(offsets.len()));
-            let [density, recovered] = density(basket, &loadings, time, tick).ok_or(())?;
-            let mass = density * f64::from(POWER) * maturity * u.powi(POWER - 1);
+        for (x, values) in points.iter().zip(values.chunks_mut(offsets.len())) {
+            let (panel, mut paid) = (&panels[(*x as usize).min(panels.len() - 1)], Scratch::zeros(offsets.len()));
+            let (lapse, slope) = panel.lapse(x.fract());
+            let [density, recovered] = density(basket, &loadings, (panel.start, lapse), tick).ok_or(())?;
+            // A burst's time can round to the date before it, whose premium would then be unpaid.
+            let (time, mass) = ((panel.start + lapse).max(panel.start.next_up()), density * slope);
             terms.pay(time, if density > 0.0 { recovered / density } else { 0.0 }, mass, &mut paid, 0);
             paid[terms.outputs][0] = mass;
             values.iter_mut().zip(paid.iter()).for_each(|(value, row)| *value = row[0]);
@@ -77,18 +79,79 @@ pub(crate) fn exact(basket: &Basket, ceiling: f64, tick: &dyn Fn() -> Option<()>
     (values.pop()? > SMALLEST).then_some(Known { values, precision: PRECISION })
 }
 
+/// A stretch of time, over which some variable of integration runs from one value to another.
+struct Panel {
+    /// The latest change of a hazard rate or of the payoff.
+    start: f64,
+    /// The variable is ln(1 + lapse/this) in a burst, where the lapse is the time since `start`; otherwise time^¼.
+    burst: Option<f64>,
+    from: f64,
+    to: f64,
+}
+
+impl Panel {
+    /// The time since the start at this `fraction` of the panel, and its derivative in that.
+    fn lapse(&self, fraction: f64) -> (f64, f64) {
+        let (width, x) = (self.to - self.from, self.from + fraction * (self.to - self.from));
+        match self.burst {
+            Some(scale) => (scale * x.exp_m1(), scale * x.exp() * width),
+            None => ((x.powi(POWER) - self.start).max(0.0), f64::from(POWER) * x.powi(POWER - 1) * width),
+        }
+    }
+}
+
+/// The panels up to the last of `ends`, so placed that no peak of the `density` falls between nodes.
+fn panels(basket: &Basket, ends: &[f64], density: &dyn Fn(f64, f64) -> Option<f64>) -> Option<Vec<Panel>> {
+    // They shrink toward the time at which the first default becomes likely.
+    let (maturity, rates) = (basket.terms.maturity(), basket.names.hazards.iter().sum::<f64>());
+    let early =
+        std::iter::successors(Some(maturity / SHRINKING), |t| Some(t / SHRINKING)).take_while(|&t| t > 0.5 / rates);
+    let mut times: Vec<f64> = early.chain(ends.iter().copied()).chain([0.0]).filter(|&time| time >= 0.0).collect();
+    sort::numbers(&mut times);
+    times.dedup();
+    let (mut panels, mut total) = (Vec::new(), None);
+    let first_step = basket.names.breaks().fold(f64::INFINITY, f64::min);
+    for (&start, &end) in times.iter().zip(&times[1..]) {
+        // The soonest that a name's probability of default can double, or that of its survival halve.
+        let doubling = (0..basket.size()).map(|name| basket.names.hazard(name, start)).filter(|(rate, _)| *rate > 0.0);
+        let doubling = doubling.map(|(rate, integral)| integral.min(1.0) / rate).fold(f64::INFINITY, f64::min);
+        if start < first_step || end - start <= SHRINKING * doubling {
+            let [from, to] = [start, end].map(|time| time.powf(f64::from(POWER).recip()));
+            panels.push(Panel { start, burst: None, from, to });
+            continue;
+        }
+        // No name is likely enough to default within a lapse this short, beside roughly the swap's own probability.
+        let of_period = |t: &[f64]| Some(density(t[0], 0.5 * (t[1] - t[0]))? * (t[1] - t[0]));
+        total = total.or_else(|| times.windows(2).map(of_period).sum::<Option<f64>>());
+        let scale = doubling.max((PRECISION * total? / rates).max(SMALLEST));
+        let (mut to, mut width) = (((end - start) / scale).ln_1p(), BURST_WIDTH);
+        while to > 0.0 {
+            panels.push(Panel { start, burst: Some(scale), from: (to - width).max(0.0), to });
+            (to, width) = (to - width, width + BURST_WIDENING);
+        }
+    }
+    Some(panels)
+}
+
 /// The normals that the names have in common: the factor if any loads on it, and then the χ² of a t copula.
 fn normals(basket: &Basket, loadings: &[f64]) -> usize {
     usize::from(loadings.iter().any(|&a| a != 0.0)) + usize::from(!basket.names.copula().is_gaussian())
 }
 
-/// The density of the nth default at `time`, and that times its mean recovery.
-fn density(basket: &Basket, loadings: &[f64], time: f64, tick: &dyn Fn() -> Option<()>) -> Option<[f64; 2]> {
+/// The density of the nth default a `lapse` after `start`, with no change of rate between, and that times its mean
+/// recovery.
+fn density(
+    basket: &Basket,
+    loadings: &[f64],
+    (start, lapse): (f64, f64),
+    tick: &dyn Fn() -> Option<()>,
+) -> Option<[f64; 2]> {
     let copula = basket.names.copula();
     // Each name's quantile q, and ln(q′/√(2π)).
     let threshold = |name: usize| {
-        let (rate, integral) = basket.names.hazard(name, time);
-        let score = match basket.names.probability(name, time) {
+        let (rate, before) = basket.names.hazard(name, start);
+        let integral = before + rate * lapse;
+        let score = match -(-integral).exp_m1() {
             pd @ ..0.5 => normal::inverse_cdf(pd.max(f64::MIN_POSITIVE)),
             _ => -normal::inverse_cdf((-integral).exp().max(f64::MIN_POSITIVE)),
         };
