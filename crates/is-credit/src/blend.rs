@@ -36,6 +36,9 @@ pub(super) struct Route {
     pub(super) share: f64,
     pub(super) mean: Vec<f64>,
     width: f64,
+    /// The standard deviation along the mean, if it is below 1. Only with a width of 1 and no jumps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    narrowing: Option<f64>,
     /// Only with a width of 1.
     jumps: Vec<Jump>,
     /// Its index among the tilts, if it has one.
@@ -73,7 +76,7 @@ impl Blend {
         for (mode, share) in modes {
             let tilt = if tilted { blend.tilt_for(mode) } else { None };
             let route = Route::normal(share, mode.factors.clone(), mode.width, tilt);
-            blend.routes.push(Route { jumps: mode.jumps.clone(), ..route });
+            blend.routes.push(Route { jumps: mode.jumps.clone(), narrowing: mode.narrowing, ..route });
         }
         blend
     }
@@ -105,6 +108,12 @@ impl Blend {
         self
     }
 
+    /// Makes room for a last route with this `share`, whose factors and density the caller supplies.
+    pub(crate) fn reserve(&mut self, share: f64) {
+        self.routes.iter_mut().for_each(|route| route.share *= 1.0 - share);
+        self.routes.push(Route::normal(share, vec![0.0; self.factors()], 1.0, None));
+    }
+
     pub(super) fn factors(&self) -> usize {
         self.routes.first().map_or(0, |route| route.mean.len())
     }
@@ -119,6 +128,9 @@ impl Blend {
             route.mean.len() == factors
                 && route.share > 0.0
                 && (route.width == 1.0 || (route.width > 1.0 && route.jumps.is_empty()))
+                && route.narrowing.is_none_or(|scale| {
+                    scale > 0.0 && route.width == 1.0 && route.jumps.is_empty() && vector::norm(&route.mean) > 0.0
+                })
                 && route.jumps.iter().all(|jump| jump.is_valid(factors))
                 && route.jumps.is_sorted_by(|a, b| a.factor < b.factor)
                 && route.tilt.is_none_or(|tilt| tilt < self.tilts.len())
@@ -144,6 +156,11 @@ impl Blend {
         let mut ratios = Scratch::new(self.routes.len());
         for (ratio, route) in ratios.iter_mut().zip(&self.routes) {
             *ratio = shape::round_log_ratio(&route.mean, route.width, z, 1.0);
+            if let Some(scale) = route.narrowing {
+                let (along, length) = (rows::dot(&route.mean, z), vector::norm(&route.mean));
+                let (excess, constant) = (0.5 - 0.5 / (scale * scale), scale.ln());
+                ratio.update(|i, x| x + excess * (along[i] / length - length).powi(2) - constant);
+            }
             route.jumps.iter().for_each(|jump| jump.add_log_ratio(ratio, &z[jump.factor], route.mean[jump.factor]));
             route.tilt.iter().for_each(|&tilt| ratio.add_scaled(1.0, &tilts[tilt]));
         }
@@ -175,7 +192,10 @@ impl Blend {
         if self.routes.len() == 1 {
             return "the factors under their own law".to_owned();
         }
-        let (shifts, length) = (self.routes.len().saturating_sub(2), vector::norm(&self.routes[0].mean));
+        let (shifts, length) = (
+            self.routes.iter().filter(|route| route.narrowing.is_none()).count().saturating_sub(2),
+            vector::norm(&self.routes[0].mean),
+        );
         let shifts = if shifts == 1 { "a factor shift".to_owned() } else { format!("{shifts} factor shifts, mainly") };
         let tilts = if self.tilts.is_empty() { "" } else { ", with tilted defaults" };
         let scale = book.copula().law().zip(self.routes[0].mean.last()).map(|(law, &w)| law.scale(w).powi(2));
@@ -186,7 +206,7 @@ impl Blend {
 
 impl Route {
     fn normal(share: f64, mean: Vec<f64>, width: f64, tilt: Option<usize>) -> Self {
-        Self { share, mean, width, jumps: Vec::new(), tilt }
+        Self { share, mean, width, narrowing: None, jumps: Vec::new(), tilt }
     }
 
     /// In the lanes that are `on`, reflects the first normal, whose Sobol' points are the best, onto the direction of
@@ -195,6 +215,7 @@ impl Route {
         let length = vector::norm(&self.mean);
         self.jumps.iter().for_each(|jump| jump.apply(&mut z[jump.factor], on));
         if length > 0.0 && self.jumps.is_empty() {
+            self.narrowing.inspect(|&scale| z[0].update(|i, x| if on[i] > 0.0 { scale * x } else { x }));
             // The reflection along mean + lead·e₁, with the sign that cannot cancel.
             let lead = length.copysign(self.mean[0]);
             let (along, scale) = (rows::dot(&self.mean, z), -1.0 / (lead * (lead + self.mean[0])));

@@ -22,6 +22,7 @@ pub mod integrands;
 mod jump;
 mod losses;
 mod pilot;
+mod rare;
 mod recursion;
 #[doc(hidden)]
 pub mod routes;
@@ -36,3 +37,4 @@ mod states;
 mod tests;
 #[doc(hidden)]
 pub mod tilt;
+mod untilted;

@@ -9,7 +9,7 @@ use is_math::{lane, rows, sort};
 
 use super::blend::Blend;
 use super::integrands::Layer;
-use super::losses::Losses;
+use super::losses::{Drawn, Losses};
 use super::routes::Search;
 use super::saddle::Saddle;
 use super::spread;
@@ -42,6 +42,18 @@ const UPDATES: usize = 20;
 const GOOD_ENOUGH: [f64; 2] = [6.0, 8.0];
 /// The part of the shares that the pilot sets; the rest is the prior's.
 const TRUST: f64 = 0.8;
+/// A route is narrowed if its paths that reach the loss spread along it by less than this.
+const NARROW_ENOUGH: f64 = 0.7;
+/// It is then this many times as wide as they are, and at least this wide, so as to cover the losses just short too.
+const NARROW_MARGIN: f64 = 1.15;
+const NARROWEST: f64 = 0.4;
+/// The part of its share that stays as it was, since a narrow normal alone gives weights of infinite variance.
+const UNNARROWED: f64 = 0.25;
+/// A loss whose rate is above this gets no smaller a share of the paths.
+const MAX_DISCOUNTED_RATE: f64 = 6.0;
+
+/// Routes with their shares.
+type Routes = Vec<(Saddle, f64)>;
 
 /// The routes to some large losses, each given with its modes. The losses have equal shares. Without `tilted`, only
 /// the factors move.
@@ -51,6 +63,28 @@ pub(super) fn fit(
     goals: Vec<(Vec<Saddle>, f64)>,
     tilted: bool,
     context: &FitContext,
+) -> Result<Blend> {
+    fit_with(book, search, goals, tilted, context, |_, routes| Ok(routes))
+}
+
+/// [`fit`] with tilts, and with each route narrowed to where its paths reach their loss. That wastes fewer of them
+/// short of it, and about halves the variance that the obligors' own defaults leave.
+pub(super) fn fit_narrowly(
+    book: &LoanBook,
+    search: &Search,
+    goals: Vec<(Vec<Saddle>, f64)>,
+    context: &FitContext,
+) -> Result<Blend> {
+    fit_with(book, search, goals, true, context, |goal, routes| goal.narrowed(routes))
+}
+
+fn fit_with(
+    book: &LoanBook,
+    search: &Search,
+    goals: Vec<(Vec<Saddle>, f64)>,
+    tilted: bool,
+    context: &FitContext,
+    finish: fn(&Goal, Routes) -> Result<Routes>,
 ) -> Result<Blend> {
     let thresholds: usize = book.groups().iter().map(|group| group.quantiles().len().max(1)).sum();
     let (book, floor) = if thresholds > MAX_THRESHOLDS { search.thinned() } else { (book, 0.0) };
@@ -64,7 +98,7 @@ pub(super) fn fit(
         }
         let (modes, prior) = together(&modes, &between);
         let shares = goal.shares(&modes, prior)?;
-        routes.extend(modes.into_iter().zip(shares));
+        routes.extend(finish(&goal, modes.into_iter().zip(shares).collect())?);
     }
     sort::descending(&mut routes, |route| route.1);
     Ok(Blend::through(routes.iter().map(|(mode, share)| (mode, *share)), tilted))
@@ -85,7 +119,8 @@ fn draw(book: &LoanBook, blend: &Blend, layer: Layer, blocks: usize, context: &F
     let mut normals = Scratch::new(losses.inputs());
     Pilot::draw(blocks.min(WORK / book.groups().len()).max(FEWEST_BLOCKS), context, |_, stream| {
         stream.fill_normal(&mut normals);
-        let (loss, factors, mut ratios) = losses.draw_ratios(&normals, stream, &mut |_, _, _| ());
+        let Drawn { loss, factors, log_ratios: mut ratios, .. } =
+            losses.draw_ratios(&normals, stream, &mut |_, _, _| (), None);
         let weight = blend.weight(&ratios);
         for (ratio, route) in ratios.iter_mut().zip(&blend.routes) {
             rows::exp(ratio);
@@ -144,6 +179,36 @@ impl Goal<'_> {
             }
         }
         Ok(true)
+    }
+
+    /// `routes`, and a narrow one beside each that has paths enough to place it.
+    fn narrowed(&self, mut routes: Routes) -> Result<Routes> {
+        let (modes, shares): (Vec<Saddle>, Vec<f64>) = routes.iter().cloned().unzip();
+        // The rarer a tail, the smaller a part of its shortfall is the excess, and the fewer paths it needs.
+        let need = (1.0 + modes[0].rate.min(MAX_DISCOUNTED_RATE)).recip();
+        routes.iter_mut().for_each(|route| route.1 *= need);
+        let factors = modes[0].factors.len();
+        let Some(pilot) = (if factors > 0 { self.draw(&modes, &shares, BLOCKS.1)? } else { None }) else {
+            return Ok(routes);
+        };
+        for (k, mut mode) in modes.into_iter().enumerate().filter(|(_, mode)| mode.jumps.is_empty()) {
+            let weights = pilot.each(|batch| Row::from_fn(|i| batch.weights[i] * batch.coordinates[factors + k][i]));
+            let (total, Some(_)) = (weights.iter().sum::<f64>(), vector::normalize(&mut mode.factors)) else {
+                continue;
+            };
+            let along = pilot.each(|batch| rows::dot(&mode.factors, &batch.coordinates));
+            let mean = vector::dot(&weights, &along) / total;
+            let variance =
+                weights.iter().zip(&along).map(|(weight, x)| weight * (x - mean).powi(2)).sum::<f64>() / total;
+            let is_sure = total * total > ENOUGH_PATHS * vector::dot(&weights, &weights);
+            if is_sure && variance.sqrt() < NARROW_ENOUGH && mean > 0.0 && mode.width == 1.0 {
+                mode.factors = vector::scaled(mean, &mode.factors);
+                mode.narrowing = Some((NARROW_MARGIN * variance.sqrt()).max(NARROWEST));
+                routes[k].1 *= UNNARROWED;
+                routes.push((mode, (1.0 - UNNARROWED) * need * shares[k]));
+            }
+        }
+        Ok(routes)
     }
 
     fn shares(&self, modes: &[Saddle], prior: Vec<f64>) -> Result<Vec<f64>> {

@@ -13,6 +13,8 @@ use is_math::vector;
 const ROUGH: (usize, usize, f64) = (256, 16, 0.05);
 /// Four blocks of searches; the starts of the largest sides are kept.
 const MAX_STARTS: usize = 256;
+/// The rays × thresholds that may be searched for dips.
+const DIP_WORK: usize = 1024;
 /// Starts whose cosine is above this lead to the same mode.
 const SAME_START: f64 = 0.99;
 /// How many sides of factors the mixed starts add up, in turn.
@@ -87,9 +89,14 @@ impl<'a> Search<'a> {
     /// on which the largest names count for little.
     pub fn modes(&self, targets: &[f64], capped: bool) -> Result<Vec<Vec<Saddle>>> {
         let (mut points, mut ends) = (Vec::new(), Vec::new());
+        let thresholds: usize = self.book.groups().iter().map(|group| group.quantiles().len()).sum();
+        let rays = if capped { DIP_WORK / thresholds.max(1) } else { 0 };
         for aim in targets.iter().map(|&target| self.aim(target)) {
             for cap in std::iter::once(f64::INFINITY).chain(self.caps(aim).into_iter().filter(|_| capped)) {
-                points.extend(self.starts.iter().map(|start| Saddle::new(aim, cap, start.clone())));
+                let starts = self.starts.iter().map(|start| Saddle::new(aim, cap, start.clone()));
+                points.extend(starts.clone());
+                points.extend(starts.take(rays).flat_map(|start| saddle::dips(&self.book, &start)));
+                self.context.spend(0)?;
             }
             ends.push(points.len());
         }

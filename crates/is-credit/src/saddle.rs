@@ -30,6 +30,8 @@ const LEAST_SCORE: f64 = -35.0;
 const BUMP: f64 = 1e-4;
 /// How far along its ray a start is sought, and where it is put if the mean loss is still short there.
 const RAY: (f64, f64) = (16.0, 3.0);
+/// The standard deviations between the points at which a ray is searched for dips.
+const DIP_SPACING: f64 = 0.125;
 /// The halvings along a ray, which place a start to a sixteenth of a standard deviation.
 const HALVINGS: u32 = 8;
 
@@ -46,9 +48,13 @@ pub struct Saddle {
     pub(super) deviation: f64,
     /// The standard deviation of the factors in a route through it.
     pub(super) width: f64,
+    /// Their smaller one along the shift alone, if any.
+    pub(super) narrowing: Option<f64>,
     /// The jumps of the factors in that route.
     pub(super) jumps: Vec<Jump>,
     step: Vec<f64>,
+    /// Whether a start is where it should be already, and not a direction.
+    is_placed: bool,
 }
 
 impl Saddle {
@@ -144,9 +150,12 @@ pub(super) fn evaluate(book: &LoanBook, points: &mut [Saddle]) {
         let miss = mean[i] * (point.target / mean[i]).ln() - vector::dot(&slope, &step);
         let change = (miss / (variance[i] + vector::dot(&slope, &slope))).max(-theta[i]);
         vector::add_scaled(&mut step, if change.is_finite() { change } else { 0.0 }, &slope);
-        let rate = 0.5 * vector::dot(&point.factors, &point.factors) + (theta[i] * point.target - psi[i]).max(0.0);
-        let is_short = mean[i] < REACHED * point.target;
-        (point.theta, point.rate) = (theta[i], if is_short || rate.is_nan() { f64::INFINITY } else { rate });
+        let bound = theta[i] * point.target - psi[i];
+        let rate = 0.5 * vector::dot(&point.factors, &point.factors) + bound.max(0.0);
+        // Where a probability underflows, the tilt that was solved for may be far too small or far too large.
+        let is_over = theta[i] > 0.0 && (REACHED * mean[i] > point.target + variance[i].sqrt() || bound < -1.0);
+        let is_off = mean[i] < REACHED * point.target || is_over;
+        (point.theta, point.rate) = (theta[i], if is_off || rate.is_nan() { f64::INFINITY } else { rate });
         (point.deviation, point.step) = (variance[i].sqrt(), step);
     }
 }
@@ -166,14 +175,30 @@ fn approach(book: &LoanBook, points: &mut [Saddle]) {
         });
         high.update(|i, x| if mean[i] >= target[i] { middle[i] } else { x });
     }
-    for (point, &far) in points.iter_mut().zip(high.iter()) {
+    for (point, &far) in points.iter_mut().zip(high.iter()).filter(|(point, _)| !point.is_placed) {
         point.factors = vector::scaled(if far < RAY.0 { far } else { RAY.1 }, &point.factors);
     }
+}
+
+/// Starts in each dip of the rate along the ray of `start`, if there are several. A cluster that defaults at once makes
+/// a dip of its own, with the tilt doing the rest, which no slope from elsewhere leads to.
+pub(crate) fn dips(book: &LoanBook, start: &Saddle) -> Vec<Saddle> {
+    let at = |i: usize| Saddle {
+        factors: vector::scaled(DIP_SPACING * i as f64, &start.factors),
+        is_placed: true,
+        ..start.clone()
+    };
+    let mut points: Vec<Saddle> = (0..LANES).map(at).collect();
+    evaluate(book, &mut points);
+    let is_dip = |i: &usize| (*i == 0 || points[*i].rate < points[i - 1].rate) && points[*i].rate < points[i + 1].rate;
+    let dips: Vec<Saddle> = (0..LANES - 1).filter(is_dip).map(|i| points[i].clone()).collect();
+    if dips.len() > 1 { dips } else { Vec::new() }
 }
 
 /// Takes each point from a unit direction to a local minimum of its rate, to steps shorter than `tolerance`.
 pub(super) fn descend(book: &LoanBook, points: &mut [Saddle], tolerance: f64, context: &FitContext) -> Result<()> {
     for points in points.chunks_mut(LANES) {
+        context.spend(0)?;
         approach(book, points);
         evaluate(book, points);
         let mut boosts = vec![1.0_f64; points.len()];

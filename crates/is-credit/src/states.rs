@@ -10,6 +10,7 @@ use rand_distr::{Distribution, StandardNormal};
 
 use super::blend::{MAX_LOG_ODDS, MAX_TILTS, Tilt};
 use super::defaults;
+use super::rare::Forced;
 
 /// Up to this tilt of an LGD, rejecting untilted draws is cheaper than drawing from the tilted law.
 const MAX_REJECTED: f64 = 2.0;
@@ -33,7 +34,8 @@ impl<'a> States<'a> {
         Self { tilts, on, is_pilot, pool: Pool::default(), gains: Vec::new() }
     }
 
-    /// Draws `group`, given its `chances` of passing each threshold and a uniform `u` for its worst state.
+    /// Draws `group`, given its `chances` of passing each threshold and a uniform `u` for its worst state. In
+    /// the lanes that are `forced`, one of its obligors has its latent variable already.
     ///
     /// Adds each tilt's log-ratio to `ratios`. Gives the loss above the base; and how many obligors pass each
     /// threshold, followed by each severity's loss.
@@ -41,8 +43,8 @@ impl<'a> States<'a> {
         &mut self,
         group: &Group,
         ladder: &Ladder,
-        chances: &[Row],
-        u: &Row,
+        (chances, u): (&[Row], &Row),
+        forced: &[Forced],
         noise: &mut Stream,
         ratios: &mut [Row],
     ) -> (Row, Scratch) {
@@ -75,7 +77,10 @@ impl<'a> States<'a> {
 
         let mut drawn = Scratch::new(chances.len() + ladder.severities().count());
         let (passed, random) = drawn.split_at_mut(chances.len());
-        pass(group.count, &weights, u, noise, passed);
+        pass(group.count, forced, &weights, u, noise, passed);
+        for (passed, quantile) in passed.iter_mut().zip(group.quantiles()) {
+            forced.iter().for_each(|it| passed[it.lane] += f64::from(it.latent > -quantile));
+        }
         let mut loss = ladder.fixed_loss(group.count, passed);
         for (severity, random) in ladder.severities().zip(random) {
             *random = self.random_loss(&severity, &severity.defaults(group.count, passed), &theta, noise);
@@ -88,35 +93,57 @@ impl<'a> States<'a> {
     /// The loss on each lane's `defaults`, under its tilt `theta`.
     fn random_loss(&mut self, severity: &Severity, defaults: &Row, theta: &Row, noise: &mut Stream) -> Row {
         let (Severity { law, exposure, .. }, mut loss) = (*severity, Row::ZERO);
-        let mut due = defaults.iter().enumerate().fold(0_u64, |due, (i, &count)| due | u64::from(count > 0.0) << i);
-        while due != 0 {
-            let i = due.trailing_zeros() as usize;
+        for i in lanes(lanes_above(defaults, 0.0)) {
             let (count, lambda) = (defaults[i], theta[i] * exposure);
             let lgds: f64 = match count as usize {
                 _ if self.is_pilot && count > MAX_SUMMED => normal_sum(law, lambda, count, noise),
                 count if lambda <= MAX_REJECTED => (0..count).map(|_| self.pool.draw(law, lambda, noise)).sum(),
                 count => tilted_sum(law, lambda, count, noise),
             };
-            (loss[i], due) = (exposure * lgds, due & (due - 1));
+            loss[i] = exposure * lgds;
         }
         loss
     }
 }
 
-/// Draws how many of `count` obligors have `passed` each threshold, from the relative `weights` of the states.
-fn pass(count: f64, weights: &[Row], u: &Row, noise: &mut Stream, passed: &mut [Row]) {
+/// The lanes whose `bits` are set.
+#[inline(always)]
+pub(crate) fn lanes(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (bits != 0).then(|| bits.trailing_zeros() as usize % LANES)?;
+        bits &= bits - 1;
+        Some(lane)
+    })
+}
+
+/// A bit for each lane of `row` that is above `bar`.
+#[inline(always)]
+pub(crate) fn lanes_above(row: &Row, bar: f64) -> u64 {
+    let mut bits = 0;
+    for i in 0..LANES {
+        bits |= if row[i] > bar { 1 << i } else { 0 };
+    }
+    bits
+}
+
+/// Draws how many of `count` obligors, less any that is `forced`, have `passed` each threshold, from the relative
+/// `weights` of the states.
+fn pass(count: f64, forced: &[Forced], weights: &[Row], u: &Row, noise: &mut Stream, passed: &mut [Row]) {
     // Each state's weight with those of the better ones.
     let mut within = Scratch::copy_of(weights);
     (1..weights.len()).for_each(|k| within[k] = Row::from_fn(|i| within[k - 1][i] + weights[k][i]));
-    let (mut worse, mut u) = (Row::ZERO, *u);
+    let (mut worse, mut u, free) = (Row::ZERO, *u, Forced::others(count, forced));
     for k in (1..weights.len()).rev() {
         if count == 1.0 {
             let total = &within[weights.len() - 1];
             worse.add_scaled(1.0, &weights[k]);
-            passed[k - 1].update(|i, _| f64::from(u[i] * total[i] < worse[i]));
+            passed[k - 1].update(|i, _| if u[i] * total[i] < worse[i] { free[i] } else { 0.0 });
         } else {
             let p = Row::from_fn(|i| weights[k][i] / lane::max(within[k][i], f64::MIN_POSITIVE));
-            worse.add_scaled(1.0, &defaults::among(&Row::from_fn(|i| lane::max(count - worse[i], 0.0)), &p, &u, noise));
+            worse.add_scaled(
+                1.0,
+                &defaults::among(&Row::from_fn(|i| lane::max(free[i] - worse[i], 0.0)), &p, &u, noise),
+            );
             (passed[k - 1], u) = (worse, defaults::uniforms(noise));
         }
     }
@@ -165,7 +192,7 @@ impl Pool {
                 let mut uniforms = [Row::ZERO; 2];
                 noise.fill_uniform(&mut uniforms);
                 (self.law, self.candidates) = (Some(law), law.candidates(&uniforms));
-                self.unused = (0..LANES).fold(0, |unused, i| unused | u64::from(self.candidates[1][i] > 0.0) << i);
+                self.unused = lanes_above(&self.candidates[1], 0.0);
                 continue;
             }
             let [value, slack] = self.candidates.each_ref().map(|row| row[self.unused.trailing_zeros() as usize]);

@@ -1,6 +1,6 @@
 //! The beta law: draws by the row, and its exponential tilt.
 
-use crate::{LANES, Row, lane, vectorized};
+use crate::{Row, lane, rows};
 
 /// A beta law, with density proportional to x^(a−1)·(1 − x)^(b−1).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,18 +40,20 @@ impl Beta {
         let (Self { a, b }, size) = (self, self.a + self.b);
         let spread = if a.min(b) <= 1.0 { a.min(b).recip() } else { ((size - 2.0) / (2.0 * a * b - size)).sqrt() };
         let (centre, constant) = ((a / b).ln(), size * (size / b).ln() - 4_f64.ln());
-        let [mut value, mut slack] = [Row::ZERO; 2];
-        vectorized! {
-            for i in 0..LANES {
-                let (u, rest) = (first[i], 1.0 - first[i]);
-                let step = spread * lane::ln(u / rest);
-                let log_odds = centre + step;
-                let small = lane::exp_saturating(-log_odds.abs());
-                value[i] = if log_odds > 0.0 { 1.0 } else { small } / (1.0 + small);
-                let softplus = lane::max(log_odds, 0.0) + lane::ln(1.0 + small);
-                slack[i] = a.mul_add(step, (-size).mul_add(softplus, constant)) - lane::ln(u * rest * second[i]);
-            }
-        }
+        // A loop for each function keeps more of the work in flight than one loop over them all.
+        let mut logit = Row::from_fn(|i| first[i] / (1.0 - first[i]));
+        let mut bar = Row::from_fn(|i| first[i] * (1.0 - first[i]) * second[i]);
+        rows::ln(&mut logit);
+        rows::ln(&mut bar);
+        let (log_odds, mut small) = (Row::from_fn(|i| centre + spread * logit[i]), Row::ZERO);
+        rows::add_exp(&mut small, 1.0, &Row::from_fn(|i| -log_odds[i].abs()));
+        let value = Row::from_fn(|i| if log_odds[i] > 0.0 { 1.0 } else { small[i] } / (1.0 + small[i]));
+        let mut slack = Row::from_fn(|i| 1.0 + small[i]);
+        rows::ln(&mut slack);
+        slack.update(|i, log| {
+            let softplus = lane::max(log_odds[i], 0.0) + log;
+            a.mul_add(spread * logit[i], (-size).mul_add(softplus, constant)) - bar[i]
+        });
         [value, slack]
     }
 
@@ -75,6 +77,7 @@ impl Beta {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::LANES;
 
     #[test]
     fn accepted_candidates_have_the_mean_and_variance_asked_for() {

@@ -3,14 +3,19 @@
 //! The value at risk v is the smallest x with P(L > x) ≤ 1 − level, and the shortfall is v + E(L − v)⁺/(1 − level).
 //! The shortfall is stationary in v, so its error is that of the mean alone. The interval of v holds every x whose
 //! tail probability is within its own interval of 1 − level. Errors come from the spread of the replicates.
+//!
+//! Sobol' points can give every replicate the same count of some event, each a fraction of a path off in the same
+//! direction. So each variance also allows for a few paths more or fewer.
 
 use is_core::Figure;
 use is_core::credit::{LOSS_ROUNDING, Scenarios};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 const REPLICATES: usize = Scenarios::REPLICATES;
 /// The 97.5% point of Student's t with 31 degrees of freedom.
 const CRITICAL: f64 = 2.0395;
+/// The typical paths by which any sum may be off, however well the replicates agree, as a variance.
+pub(crate) const UNSEEN_PATHS: f64 = 2.0;
 /// The points of the tail curve in each factor of ten of probability.
 const POINTS_PER_DECADE: f64 = 10.0;
 
@@ -28,9 +33,19 @@ pub struct Level {
     #[serde(default)]
     pub economic_capital: f64,
     /// The expected shortfall: `var` + E(L − `var`)⁺/(1 − `level`).
+    ///
+    /// It is infinite, and null in JSON, if the loss has no mean.
+    #[serde(deserialize_with = "infinite_if_null")]
     pub es: f64,
-    /// Its standard error.
+    /// Its standard error, with that of any tables and proxies that the losses come from.
     pub es_std_error: f64,
+    /// Where positions are revalued by proxy, how far that puts the shortfall above full revaluation.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bias: Option<Figure>,
+}
+
+fn infinite_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    Ok(Option::deserialize(deserializer)?.unwrap_or(f64::INFINITY))
 }
 
 /// A point of the tail curve.
@@ -46,7 +61,7 @@ pub struct TailPoint {
 }
 
 /// Which paths make up the worst 1 − level of the probability.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Cut {
     /// 1 − level.
     pub(crate) mass: f64,
@@ -56,7 +71,8 @@ pub(crate) struct Cut {
     atom_share: f64,
     /// The losses that count as near the value at risk.
     window: [f64; 2],
-    /// The effective number of paths beyond the value at risk.
+    /// The effective number of paths beyond the value at risk, or in the whole tail if that is less.
+    #[serde(skip)]
     pub(crate) effective_paths: f64,
 }
 
@@ -72,7 +88,7 @@ impl Cut {
 }
 
 /// How far two losses may differ and still count as equal, beyond the rounding of their own size.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Rounding(f64);
 
 impl Rounding {
@@ -130,9 +146,9 @@ impl Distribution {
 
     /// The mean of `f(loss)` on the `count` largest losses and of 0 on the others.
     fn mean(&self, count: usize, f: impl Fn(f64) -> f64) -> Figure {
-        let mut sums = [0.0; REPLICATES];
-        self.paths[..count].iter().for_each(|path| sums[path.replicate] += path.weight * f(path.loss));
-        figure(&sums)
+        let mut sums = Sums::default();
+        self.paths[..count].iter().for_each(|path| sums.add(path.replicate, path.weight * f(path.loss)));
+        sums.figure()
     }
 
     pub(crate) fn level(&self, level: f64, expected_loss: f64) -> (Level, Cut) {
@@ -151,11 +167,15 @@ impl Distribution {
         let atom: f64 = self.paths[above..reaching].iter().map(|path| path.weight).sum();
         let reach = 8 + 2 * rank.isqrt();
         let squares: f64 = self.paths[..above].iter().map(|path| (path.weight / beyond.value).powi(2)).sum();
+        let atom_share = if atom > 0.0 { (mass - beyond.value) / atom } else { 0.0 };
+        let of_atom: f64 =
+            self.paths[above..reaching].iter().map(|path| (atom_share * path.weight / mass).powi(2)).sum();
+        let in_tail = (of_atom + if above > 0 { squares * (beyond.value / mass).powi(2) } else { 0.0 }).recip();
         let cut = Cut {
             mass,
             var,
             rounding: self.rounding,
-            atom_share: if atom > 0.0 { (mass - beyond.value) / atom } else { 0.0 },
+            atom_share,
             window: if reaching - above > reach {
                 [var; 2]
             } else {
@@ -163,25 +183,28 @@ impl Distribution {
             },
             // Nothing lies beyond the largest loss that can occur, so nothing is missed there.
             effective_paths: match squares {
-                _ if self.rounding.is_same(var, self.range.1) => f64::INFINITY,
-                _ if squares > 0.0 => squares.recip(),
+                _ if self.rounding.is_same(var, self.range.1) => in_tail,
+                _ if squares > 0.0 => squares.recip().min(in_tail),
                 _ => 0.0,
             },
         };
-        let (es, es_std_error) = (var + excess.value / mass, excess.std_error / mass);
-        (Level { level, var, var_ci95, economic_capital: var - expected_loss, es, es_std_error }, cut)
+        // If the value at risk may be at a lower atom, the shortfall is as uncertain as the excess over that.
+        let lowest = var_ci95[0].max(self.paths[last].loss);
+        let from_lowest = self.mean(self.counts(lowest).0, |loss| loss - lowest);
+        let (es, es_std_error) = (var + excess.value / mass, excess.std_error.max(from_lowest.std_error) / mass);
+        (Level { level, var, var_ci95, economic_capital: var - expected_loss, es, es_std_error, bias: None }, cut)
     }
 
     /// The tail curve by rising loss, from a probability of one half down to `least`.
     pub(crate) fn tail(&self, least: f64) -> Vec<TailPoint> {
-        let (mut points, mut sums, mut total, mut next) = (Vec::new(), [0.0; REPLICATES], 0.0, least);
+        let (mut points, mut sums, mut total, mut next) = (Vec::new(), Sums::default(), 0.0, least);
         for atom in self.paths.chunk_by(|a, b| self.rounding.is_same(a.loss, b.loss)) {
             for path in atom {
-                sums[path.replicate] += path.weight;
+                sums.add(path.replicate, path.weight);
                 total += path.weight;
             }
             if total >= next {
-                let Figure { value, std_error, .. } = figure(&sums);
+                let Figure { value, std_error, .. } = sums.figure();
                 if std_error < 0.5 * value {
                     points.push(TailPoint { loss: atom[0].loss, probability: value.min(1.0), std_error });
                 }
@@ -196,11 +219,26 @@ impl Distribution {
     }
 }
 
-/// The total of the replicates' sums, with its standard error.
-fn figure(sums: &[f64; REPLICATES]) -> Figure {
-    let (total, count) = (sums.iter().sum::<f64>(), REPLICATES as f64);
-    let spread = sums.iter().fold(0.0, |norm: f64, sum| norm.hypot(sum - total / count));
-    Figure::new(total, spread * (count / (count - 1.0)).sqrt())
+/// The sum of some terms in each replicate, and the sum of their squares.
+#[derive(Default)]
+struct Sums {
+    replicates: [f64; REPLICATES],
+    squares: f64,
+}
+
+impl Sums {
+    fn add(&mut self, replicate: usize, term: f64) {
+        self.replicates[replicate] += term;
+        self.squares += term * term;
+    }
+
+    /// The total with its standard error.
+    fn figure(&self) -> Figure {
+        let (total, count) = (self.replicates.iter().sum::<f64>(), REPLICATES as f64);
+        let spread = self.replicates.iter().fold(0.0, |norm: f64, sum| norm.hypot(sum - total / count));
+        let typical = if total > 0.0 { self.squares / total } else { 0.0 };
+        Figure::new(total, (spread * (count / (count - 1.0)).sqrt()).hypot(UNSEEN_PATHS.sqrt() * typical))
+    }
 }
 
 #[cfg(test)]
@@ -211,10 +249,12 @@ mod tests {
     fn an_atom_is_split_at_the_level() {
         // P(0) = 0.9, P(10) = 0.08 and P(50) = 0.02, each drawn equally often in every replicate.
         let atoms = [[0.0, 2.7], [10.0, 0.24], [50.0, 0.06]];
-        let drawn: Vec<[f64; 2]> = (0..3 * REPLICATES).map(|path| atoms[path / REPLICATES]).collect();
+        let drawn: Vec<[f64; 2]> = (0..300 * REPLICATES).map(|path| atoms[path / REPLICATES % 3]).collect();
         let (level, cut) = Distribution::new(&drawn, (0.0, 60.0), 0.0).level(0.95, 1.8);
         assert_eq!((level.var, level.var_ci95, level.economic_capital), (10.0, [10.0; 2], 8.2));
-        assert!((level.es - (0.02 * 50.0 + 0.03 * 10.0) / 0.05).abs() < 1e-12 && level.es_std_error < 1e-12);
-        assert!((cut.share(10.0) - 0.03 / 0.08).abs() < 1e-12);
+        assert!((level.es - (0.02 * 50.0 + 0.03 * 10.0) / 0.05).abs() < 1e-10);
+        // The replicates agree, so the error is that of √2 paths that lose 40 more than the value at risk.
+        assert!((level.es_std_error - 2_f64.sqrt() * 40.0 * 0.06 / 9600.0 / 0.05).abs() < 1e-10);
+        assert!((cut.share(10.0) - 0.03 / 0.08).abs() < 1e-10);
     }
 }

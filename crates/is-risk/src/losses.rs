@@ -1,7 +1,19 @@
 //! What the risk measures are taken of.
 
-use is_core::Row;
-use is_core::credit::Scenarios;
+use is_core::credit::{Group, Loan, RareLoss, Scenarios};
+use is_core::{Figure, Finding, Row};
+
+use crate::distribution::Level;
+
+/// How a part of a loss moves by an event, such as a default, that a sample may never have seen in the tail.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Jump {
+    /// The most that one event adds.
+    pub size: f64,
+    /// The part's mean less its least value, which bounds what such events can add to a mean.
+    pub mean: f64,
+}
 
 /// Blocks of losses with their likelihood ratios: a loan book's [`Scenarios`], or those of any other sampler.
 ///
@@ -59,11 +71,51 @@ pub trait WeightedLosses: Sync {
 
     /// Draws block `index` again, and visits each part once with its index and its loss.
     fn visit_parts(&self, _index: u32, _visit: &mut dyn FnMut(usize, &Row)) {}
+
+    /// The [`Jump`] of each part; none if the parts move smoothly.
+    fn jumps(&self) -> Vec<Jump> {
+        Vec::new()
+    }
+
+    /// The number of blocks that must be taken together for their mean to be unbiased, as when each is one stratum.
+    fn cycle(&self) -> usize {
+        1
+    }
+
+    /// Parts of the loss with known means. A run that has seen too little of one goes on, or is not trusted.
+    fn rare_losses(&self) -> &[RareLoss] {
+        &[]
+    }
+
+    /// [`Self::block`], which also writes a row for each of [`Self::rare_losses`].
+    fn block_rare(&self, index: u32, _rare: &mut [Row]) -> (Row, Row) {
+        self.block(index)
+    }
+
+    /// The numerical error of a loss, which no number of paths reduces. It joins the error of each figure.
+    fn error(&self) -> f64 {
+        0.0
+    }
+
+    /// How far an approximation of the loss puts the shortfall at a level too high. It joins the errors too.
+    fn bias(&self, _level: f64) -> Option<Figure> {
+        None
+    }
+
+    /// What the user should know, given the figures that were found.
+    fn findings(&self, _levels: &[Level]) -> Vec<Finding> {
+        Vec::new()
+    }
+
+    /// A text from which a [`Worker`](crate::Worker) can make the same losses. Without one, no cluster is used.
+    fn save(&self) -> Option<String> {
+        None
+    }
 }
 
 impl WeightedLosses for Scenarios {
     fn block(&self, index: u32) -> (Row, Row) {
-        Self::block(self, index, &mut |_, _| ())
+        Self::block_rare(self, index, &mut [])
     }
 
     fn expected_loss(&self) -> f64 {
@@ -79,8 +131,7 @@ impl WeightedLosses for Scenarios {
     }
 
     fn cost(&self) -> usize {
-        let book = self.sampler().book();
-        if book.groups().iter().any(|group| group.ladder().is_some()) { book.cost() / 2 } else { book.groups().len() }
+        self.sampler().cost()
     }
 
     fn parts(&self) -> usize {
@@ -91,5 +142,37 @@ impl WeightedLosses for Scenarios {
 
     fn visit_parts(&self, index: u32, visit: &mut dyn FnMut(usize, &Row)) {
         self.block_parts(index, visit);
+    }
+
+    fn jumps(&self) -> Vec<Jump> {
+        let (groups, mut loans) = (self.sampler().book().groups(), Vec::new());
+        let of_group = |group: &Group| {
+            let ((least, most), several) = (group.range(), group.ladder().filter(|ladder| ladder.loans().len() > 1));
+            let whole = Jump { size: most - least, mean: group.count * (group.expected_loss() - least).max(0.0) };
+            let size = |loan: &Loan| whole.size.min(loan.exposure * if loan.is_two_state() { loan.lgd } else { 1.0 });
+            loans.extend(
+                several.iter().flat_map(|ladder| ladder.loans()).map(|loan| Jump { size: size(loan), ..whole }),
+            );
+            whole
+        };
+        let mut jumps: Vec<Jump> = groups.iter().map(of_group).collect();
+        jumps.append(&mut loans);
+        jumps
+    }
+
+    fn rare_losses(&self) -> &[RareLoss] {
+        self.sampler().rare_losses()
+    }
+
+    fn block_rare(&self, index: u32, rare: &mut [Row]) -> (Row, Row) {
+        Self::block_rare(self, index, rare)
+    }
+
+    fn findings(&self, _levels: &[Level]) -> Vec<Finding> {
+        self.sampler().findings()
+    }
+
+    fn save(&self) -> Option<String> {
+        Self::save(self)
     }
 }

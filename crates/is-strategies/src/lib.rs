@@ -16,7 +16,7 @@ mod schemes;
 
 pub use auto::Auto;
 #[cfg(feature = "credit")]
-pub use is_credit::scenarios::{crude_losses, tail_losses};
+pub use is_credit::scenarios::{crude_losses, saved_losses, tail_losses};
 #[cfg(feature = "exercise")]
 use is_exercise as _;
 pub use is_fitting::sampler::shift::Shift;

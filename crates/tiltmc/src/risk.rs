@@ -41,6 +41,10 @@ pub use self::tables::grouped;
 use crate::Job;
 
 const KIND: &str = "credit-portfolio";
+/// The share of what is left of `max_seconds` that a fit may take.
+const FIT_SHARE: f64 = 0.4;
+/// The share that sampling may take if contributions follow, which take up to twice as long.
+const SAMPLING_SHARE: f64 = 0.3;
 
 /// What `tiltmc risk` measures.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -70,7 +74,8 @@ impl Job {
     pub fn risk_with(&self, run: &Run) -> Result<Risk> {
         // A mistake in the job shows before a large file is read.
         self.risk_options()?;
-        self.risk_of(&self.portfolio()?, run)
+        let (started, portfolio) = (Instant::now(), self.portfolio()?);
+        self.risk_of(&portfolio, &within(run, started, 1.0))
     }
 
     /// The job's `credit-portfolio` model, from its `file` or its `obligors`.
@@ -94,14 +99,11 @@ impl Job {
         let (started, (options, strategy), book) = (Instant::now(), self.risk_options()?, portfolio.book());
         let scenarios = match strategy {
             "crude" => is_strategies::crude_losses(book, run),
-            _ => is_strategies::tail_losses(book, &options.levels, run)?,
+            _ => is_strategies::tail_losses(book, &options.levels, &within(run, started, FIT_SHARE))?,
         };
         let mut seconds = Seconds::default();
         seconds.fit = started.elapsed().as_secs_f64();
-        // The contributions take as long again.
-        let mut first = run.clone();
-        let left = run.max_seconds.map(|limit| (limit - seconds.fit).max(1e-9));
-        first.max_seconds = left.map(|left| if options.contributions { 0.4 * left } else { left });
+        let first = within(run, started, if options.contributions { SAMPLING_SHARE } else { 1.0 });
         let measures = is_risk::measure(&scenarios, &options.levels, &first)?;
         let mut risk = Risk::new(portfolio, &measures, run.seed, strategy, scenarios.sampler().plan());
         if options.contributions {
@@ -164,6 +166,15 @@ impl Job {
             ))),
         }
     }
+}
+
+/// `run` with a `share` of what is left of its `max_seconds`, which count from `started`.
+fn within(run: &Run, started: Instant, share: f64) -> Run {
+    let (mut run, spent) = (run.clone(), started.elapsed().as_secs_f64());
+    // A limit that is not positive stays, to be refused.
+    run.max_seconds =
+        run.max_seconds.map(|limit| if limit > 0.0 { (share * (limit - spent)).max(1e-9) } else { limit });
+    run
 }
 
 /// The `portfolio` of inline obligors, if it can be added up `by` each of these.

@@ -23,7 +23,7 @@ pub use self::group::{Group, Loadings};
 pub use self::ladder::{Ladder, Severity};
 pub use self::lanes::LaneStream;
 pub use self::loan::{Loan, Transitions};
-pub use self::scenarios::{LossSampler, Scenarios};
+pub use self::scenarios::{LossSampler, RareLoss, Scenarios};
 use crate::capability::Offers;
 use crate::{Paths, Row};
 

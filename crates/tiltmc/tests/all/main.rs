@@ -42,6 +42,7 @@ mod rates;
 mod recursion;
 mod remote;
 mod risk;
+mod risk_rare;
 mod schemes;
 mod script;
 mod seasoned;

@@ -79,6 +79,11 @@ impl Group {
         (0..thresholds.map_or(1, <[_]>::len)).map(move |k| thresholds.map_or(self.quantile, |all| all[k].1))
     }
 
+    /// The probability of passing each of its thresholds, with the mean loss that doing so adds.
+    pub fn steps(&self) -> Vec<(f64, f64)> {
+        self.ladder().map_or_else(|| vec![(self.pd, self.loss)], Ladder::steps)
+    }
+
     /// The states of one obligor, unless it loses either nothing or `loss`.
     pub fn ladder(&self) -> Option<&Ladder> {
         self.ladder.as_deref()

@@ -125,6 +125,11 @@ impl Ladder {
         self.increments(Beta::mean).iter().zip(chances).map(|(loss, chance)| loss * chance).sum()
     }
 
+    /// The probability of passing each threshold, with the mean loss that doing so adds.
+    pub(super) fn steps(&self) -> Vec<(f64, f64)> {
+        self.thresholds.iter().map(|&(chance, _)| chance).zip(self.increments(Beta::mean).into_iter().skip(1)).collect()
+    }
+
     /// The fixed losses of `count` obligors, given how many of them have `passed` each threshold.
     pub fn fixed_loss(&self, count: f64, passed: &[Row]) -> Row {
         let mut loss = Row::splat(count * self.losses[0]);

@@ -73,7 +73,7 @@ impl Loan {
 
     /// Each fixed loss, with the probability that the latent variable is high enough for it. A random LGD is not
     /// among them.
-    pub(super) fn steps(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
+    pub fn steps(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
         let moves = self.transitions.iter().flat_map(|to| [(1.0, to.best)].into_iter().chain(to.steps.iter().copied()));
         let default = (self.pd, if self.lgd_law.is_some() { 0.0 } else { self.lgd });
         moves.chain([default]).map(|(chance, loss)| (chance, self.exposure * loss))
