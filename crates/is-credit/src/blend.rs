@@ -19,10 +19,13 @@ pub(super) const MAX_TILTS: usize = 12;
 pub(super) const MAX_LOG_ODDS: f64 = 200.0;
 /// The share of the original measure when one probability is wanted.
 pub(super) const ORIGINAL: f64 = 1.0 / 64.0;
-/// The least prior odds, against the best, of a cap and of a mode under one cap: rates are only bounds.
-const LEAST_ODDS: (f64, f64) = (0.15, 0.02);
+/// Rates are only bounds, so another cap, and another mode under one cap, get at least these odds against the best.
+const LEAST_CAP_ODDS: f64 = 0.15;
+const LEAST_MODE_ODDS: f64 = 0.02;
 /// The wide route's share, its part of the best route's shift, and its extra variance times √factors.
-const WIDE: (f64, f64, f64) = (1.0 / 16.0, 0.8, 3.0);
+const WIDE_SHARE: f64 = 1.0 / 16.0;
+const WIDE_SHIFT: f64 = 0.8;
+const WIDE_VARIANCE: f64 = 3.0;
 
 /// Multiplies the odds of a default that loses c by exp(θ·min(c, cap)).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -63,7 +66,7 @@ impl Blend {
             // Rates under different caps bound different things, so no cap is left out on their word.
             let best = modes.iter().find(|other| other.cap == mode.cap).map_or(mode.rate, |other| other.rate);
             let root = |better: f64, worse: f64| if worse.is_finite() { (0.5 * (better - worse)).exp() } else { 0.0 };
-            root(modes[0].rate, best).max(LEAST_ODDS.0) * root(best, mode.rate).max(LEAST_ODDS.1)
+            root(modes[0].rate, best).max(LEAST_CAP_ODDS) * root(best, mode.rate).max(LEAST_MODE_ODDS)
         };
         let total: f64 = modes.iter().map(odds).sum();
         modes.iter().map(|mode| odds(mode) / total).collect()
@@ -99,11 +102,11 @@ impl Blend {
     /// Adds a wide copy of the first route, for what the search missed, and the original measure with a share of
     /// `original`, which bounds the weights.
     pub(super) fn defended(mut self, original: f64) -> Self {
-        let ((share, reach, spread), total) = (WIDE, self.shares().sum::<f64>());
-        self.routes.iter_mut().for_each(|route| route.share *= (1.0 - share - original) / total);
+        let total = self.shares().sum::<f64>();
+        self.routes.iter_mut().for_each(|route| route.share *= (1.0 - WIDE_SHARE - original) / total);
         let (Route { mean, tilt, .. }, factors) = (self.routes[0].clone(), self.factors());
-        let width = (1.0 + spread / (factors.max(1) as f64).sqrt()).sqrt();
-        self.routes.push(Route::normal(share, vector::scaled(reach, &mean), width, tilt));
+        let width = (1.0 + WIDE_VARIANCE / (factors.max(1) as f64).sqrt()).sqrt();
+        self.routes.push(Route::normal(WIDE_SHARE, vector::scaled(WIDE_SHIFT, &mean), width, tilt));
         self.routes.push(Route::normal(original, vec![0.0; factors], 1.0, None));
         self
     }

@@ -16,7 +16,7 @@ use is_core::{Candidate, Error, Fit, FitContext, LANES, Method, Points, Problem,
 use super::basket::{self, terms::Basket};
 use super::blend::ORIGINAL;
 use super::crossing::Line;
-use super::integrands::{Known, Layer};
+use super::integrands::Layer;
 use super::pilot;
 use super::recursion::Recursion;
 use super::routes::Search;
@@ -24,7 +24,8 @@ use super::sampler::{self, Chosen, Estimator};
 
 /// The most operations of a recursion on each path, with up to [`FEW_FACTORS`] and with more: smoothness pays most
 /// where Sobol' points have few dimensions.
-const PATH_WORK: [usize; 2] = [60_000, 6000];
+const WORK_IF_FEW: usize = 60_000;
+const WORK_IF_MANY: usize = 6000;
 const FEW_FACTORS: usize = 3;
 /// The operations of a recursion that take as long as the draw of one group, which it saves.
 const GROUP_WORK: usize = 60;
@@ -68,7 +69,7 @@ impl Method for Sampled {
 
     fn fit(&self, problem: &Problem, context: &FitContext, _ceiling: f64) -> Result<Candidate> {
         let mut fit = match (Layer::of(problem), Basket::of(problem)) {
-            (Ok((book, layer)), _) => match Known::if_certain(book, layer) {
+            (Ok((book, layer)), _) => match layer.if_certain(book) {
                 None => choose(problem, book, layer, context)?,
                 known => return Ok(Candidate::new(Chosen::fit(problem, Estimator::Exact, None, known, CERTAIN)?, 0.0)),
             },
@@ -85,8 +86,9 @@ fn choose(problem: &Problem, book: &LoanBook, layer: Layer, context: &FitContext
     let search = Search::rough(book, context);
     let targets = if layer.is_tail() { vec![layer.from] } else { search.depths(layer.from, layer.to)? };
     let modes = search.modes(&targets, true)?;
-    let work = PATH_WORK[usize::from(book.factors() > FEW_FACTORS)] + GROUP_WORK * book.groups().len();
-    let is_recursive = book.factors() > 0 && Recursion::new(book, layer, work).is_some();
+    let work = if book.factors() > FEW_FACTORS { WORK_IF_MANY } else { WORK_IF_FEW };
+    let is_recursive =
+        book.factors() > 0 && Recursion::new(book, layer, work + GROUP_WORK * book.groups().len()).is_some();
     if let (false, [only]) = (is_recursive || !layer.is_tail() || !book.is_gaussian_two_state(), &modes[0][..])
         && let Some(line) = Line::fit(book, layer.from, only, context)?
     {

@@ -21,12 +21,15 @@ use is_math::vector;
 const MAX_OBLIGORS: f64 = 32_768.0;
 /// Groups of more equals than this, on average, are cheaper to draw whole.
 const MAX_GROUP: f64 = 200.0;
-/// A book is granular if its largest loss is below this share of the target, and times θ below this.
-const GRANULAR: (f64, f64) = (0.2, 1.5);
+/// A book is granular if its largest loss is below this share of the target, and the tilt's exponent for it below this.
+const GRANULAR_SHARE: f64 = 0.2;
+const GRANULAR_EXPONENT: f64 = 1.5;
 /// The pilot's blocks, and the second moment over the squared mean below which the line beats a blend.
-const PILOT: (usize, f64) = (8, 2.0);
+const PILOT_BLOCKS: usize = 8;
+const MAX_SECOND_MOMENT: f64 = 2.0;
 /// The extra width across the line, times √factors, in the pilot; and the margin on the fitted width.
-const WIDTHS: (f64, f64) = (0.3, 1.02);
+const PILOT_WIDENING: f64 = 0.3;
+const WIDTH_MARGIN: f64 = 1.02;
 /// They leave a bracket so narrow that the draw within it adds little variance.
 const HALVINGS: usize = 10;
 /// The first stride from the likeliest point in search of a bracket.
@@ -78,8 +81,8 @@ impl Line {
         let largest = book.groups().iter().filter(|group| group.is_risky()).map(|group| group.loss).fold(0.0, f64::max);
         let is_cheap = obligors <= MAX_OBLIGORS.min(MAX_GROUP * book.groups().len() as f64);
         if !is_cheap
-            || largest > GRANULAR.0 * mode.target
-            || mode.theta * largest > GRANULAR.1
+            || largest > GRANULAR_SHARE * mode.target
+            || mode.theta * largest > GRANULAR_EXPONENT
             || mode.tilt_size() > 1.0
         {
             return Ok(None);
@@ -91,11 +94,11 @@ impl Line {
         let own = mode.theta * sensitivities(book, &mode.factors).1;
         let line = Self {
             point: [&[own][..], &mode.factors].concat(),
-            width: 1.0 + WIDTHS.0 / (book.factors() as f64 + 1.0).sqrt(),
+            width: 1.0 + PILOT_WIDENING / (book.factors() as f64 + 1.0).sqrt(),
         };
         let Some(crossing) = Crossing::new(book, least, &line) else { return Ok(None) };
         let (mut stream, mut normals, mut pilot) = (context.stream(), Scratch::new(line.inputs()), Vec::new());
-        for _ in 0..PILOT.0 {
+        for _ in 0..PILOT_BLOCKS {
             context.spend(LANES)?;
             stream.fill_normal(&mut normals);
             let (terms, squares) = (crossing.probability(&normals, &mut stream), rows::squared_norm(&normals));
@@ -106,8 +109,8 @@ impl Line {
         // The width that matches the weighted paths' spread, with a margin that keeps the weights bounded.
         let spread =
             pilot.iter().map(|(term, squares)| term / total * squares).sum::<f64>() / line.inputs().max(1) as f64;
-        let width = WIDTHS.1 * (line.width * spread.sqrt()).max(1.0);
-        Ok((second_moment < PILOT.1).then_some(Self { width, ..line }))
+        let width = WIDTH_MARGIN * (line.width * spread.sqrt()).max(1.0);
+        Ok((second_moment < MAX_SECOND_MOMENT).then_some(Self { width, ..line }))
     }
 
     /// The normals across the line.

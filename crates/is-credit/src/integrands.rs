@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use is_core::credit::{Extended, LoanBook, LossLayer, LossThreshold};
 use is_core::{Error, Integrand, Problem, Result, Row, Stream};
+use is_fitting::Known;
 
 /// A value this small may have lost terms to underflow.
 pub(super) const SMALLEST: f64 = 1e-250;
@@ -41,37 +42,11 @@ impl Layer {
     pub(super) fn pay(self, loss: f64) -> f64 {
         if self.is_tail() { f64::from(loss >= self.from) } else { (loss.min(self.to) - self.from).max(0.0) }
     }
-}
 
-/// Values that are known without sampling.
-pub struct Known {
-    pub(super) values: Vec<f64>,
-    pub(super) precision: f64,
-}
-
-impl Known {
-    /// The value, if every loss that can occur pays the same.
-    pub fn if_certain(book: &LoanBook, layer: Layer) -> Option<Self> {
+    /// Its value, if every loss that `book` can make pays the same.
+    pub fn if_certain(self, book: &LoanBook) -> Option<Known> {
         let (low, high) = book.range();
-        (layer.pay(low) == layer.pay(high)).then(|| Self { values: vec![layer.pay(low)], precision: 0.0 })
-    }
-}
-
-impl Integrand for Known {
-    fn dimension(&self) -> usize {
-        0
-    }
-
-    fn outputs(&self) -> usize {
-        self.values.len()
-    }
-
-    fn evaluate(&self, _: &[Row], _: &mut Stream, values: &mut [Row]) {
-        values.iter_mut().zip(&self.values).for_each(|(row, &value)| *row = Row::splat(value));
-    }
-
-    fn precision(&self) -> f64 {
-        self.precision
+        (self.pay(low) == self.pay(high)).then(|| Known::new(vec![self.pay(low)], 0.0))
     }
 }
 

@@ -4,8 +4,11 @@ use is_core::Row;
 use is_math::{lane, rows};
 use serde::{Deserialize, Serialize};
 
-/// A uniform is kept within these, so that its normal is finite.
-pub(super) const UNIFORMS: (f64, f64) = (1e-300, 1.0 - f64::EPSILON);
+/// `u` kept so far inside 0 and 1 that its normal is finite.
+#[inline(always)]
+pub(super) fn inside_unit(u: f64) -> f64 {
+    lane::min(lane::max(u, 1e-300), 1.0 - f64::EPSILON)
+}
 
 /// With probability `chance`, one factor's mean moves by `size`.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -25,7 +28,7 @@ impl Jump {
         let (Self { size, chance, .. }, mut u) = (*self, *normal);
         rows::cdf(&mut u);
         let within = |u: f64| if u < chance { u / chance } else { (u - chance) / (1.0 - chance) };
-        let mut fresh = Row::from_fn(|i| within(u[i]).clamp(UNIFORMS.0, UNIFORMS.1));
+        let mut fresh = Row::from_fn(|i| inside_unit(within(u[i])));
         rows::inverse_cdf(&mut fresh);
         normal.update(|i, x| if on[i] > 0.0 { fresh[i] + size * f64::from(u[i] < chance) } else { x });
     }

@@ -1,11 +1,4 @@
-//! Defaults that are independent given normal factors: what `auto` does with them, and what the credit schemes share.
-//!
-//! | Stage | Files |
-//! |---|---|
-//! | Find the likeliest factors behind a large loss | [`coarse`], [`tilt`], [`cumulants`], [`saddle`], [`routes`] |
-//! | Fit a mixture of routes through them | [`spread`], [`pilot`], [`blend`], [`jump`] |
-//! | Draw the defaults, or integrate them out | [`losses`], [`states`], [`recursion`], [`crossing`], [`basket`] |
-//! | Choose among those | [`choice`] for a price, [`scenarios`] for risk measures |
+#![doc = include_str!("../README.md")]
 
 #[doc(hidden)]
 pub mod basket;

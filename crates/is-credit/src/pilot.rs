@@ -23,12 +23,14 @@ const WORK: usize = 1 << 16;
 /// Cross-entropy settles within this many rounds, or not at all.
 const ROUNDS: usize = 6;
 /// The blocks of the first round, which only looks; and those of later rounds, besides one for each factor.
-const BLOCKS: (usize, usize) = (12, 24);
-/// The blocks that fit the shares: at least, for each route, and at most.
-const SHARE_BLOCKS: (usize, usize, usize) = (16, 4, 64);
+const FIRST_BLOCKS: usize = 12;
+const LATER_BLOCKS: usize = 24;
+/// The blocks that fit the shares: so many for each route, with four routes to spare, and at most.
+const BLOCKS_PER_ROUTE: usize = 4;
+const MAX_SHARE_BLOCKS: usize = 64;
 /// Fewer blocks would fit noise, however large the book.
 const FEWEST_BLOCKS: usize = 4;
-/// A share of the weight, or of the density, that counts as none.
+/// A path's share of the pilot's weight, or a route's of the mixture's density, that counts as none.
 const FAINT: f64 = 1e-9;
 /// Weights are raised to the first of these powers that leaves [`ENOUGH_PATHS`], for a shorter step on more paths.
 const POWERS: [f64; 4] = [1.0, 0.7, 0.5, 0.3];
@@ -39,7 +41,8 @@ const MODES_SHARE: f64 = 0.75;
 const UPDATES: usize = 20;
 /// A second moment this small, over the squared mean, leaves little to gain: for a Gaussian two-state book, and for
 /// one whose χ² or LGDs add variance that no refit of the factors removes.
-const GOOD_ENOUGH: [f64; 2] = [6.0, 8.0];
+const GOOD_IF_PLAIN: f64 = 6.0;
+const GOOD_OTHERWISE: f64 = 8.0;
 /// The part of the shares that the pilot sets; the rest is the prior's.
 const TRUST: f64 = 0.8;
 /// A route is narrowed if its paths that reach the loss spread along it by less than this.
@@ -106,7 +109,7 @@ fn fit_with(
 
 /// E G²/E G for what `layer` pays, roughly: it serves only the variance ratio.
 pub(super) fn payment(book: &LoanBook, blend: &Blend, layer: Layer, context: &FitContext) -> Result<f64> {
-    let pilot = draw(book, blend, layer, BLOCKS.0, context)?;
+    let pilot = draw(book, blend, layer, FIRST_BLOCKS, context)?;
     let mean = pilot.log_scale.exp();
     Ok(if mean > 0.0 { pilot.crude_deviation().powi(2) / mean + mean } else { layer.pay(book.range().1) })
 }
@@ -155,10 +158,11 @@ impl Goal<'_> {
 
     /// Refits the routes `between` the modes; false if the only mode does well enough without them.
     fn adapt(&self, modes: &[Saddle], between: &mut [Saddle]) -> Result<bool> {
-        let (factors, enough) = (modes[0].factors.len(), GOOD_ENOUGH[usize::from(!self.book.is_gaussian_two_state())]);
+        let factors = modes[0].factors.len();
+        let enough = if self.book.is_gaussian_two_state() { GOOD_IF_PLAIN } else { GOOD_OTHERWISE };
         for round in 0..ROUNDS {
             let (routes, shares) = together(modes, between);
-            let blocks = if round == 0 { BLOCKS.0 } else { BLOCKS.1 + factors };
+            let blocks = if round == 0 { FIRST_BLOCKS } else { LATER_BLOCKS + factors };
             let Some(pilot) = self.draw(&routes, &shares, blocks)? else { return Ok(true) };
             let logs = pilot.log_terms(1.0);
             let tempered: Vec<Shares> =
@@ -188,7 +192,7 @@ impl Goal<'_> {
         let need = (1.0 + modes[0].rate.min(MAX_DISCOUNTED_RATE)).recip();
         routes.iter_mut().for_each(|route| route.1 *= need);
         let factors = modes[0].factors.len();
-        let Some(pilot) = (if factors > 0 { self.draw(&modes, &shares, BLOCKS.1)? } else { None }) else {
+        let Some(pilot) = (if factors > 0 { self.draw(&modes, &shares, LATER_BLOCKS)? } else { None }) else {
             return Ok(routes);
         };
         for (k, mut mode) in modes.into_iter().enumerate().filter(|(_, mode)| mode.jumps.is_empty()) {
@@ -213,7 +217,7 @@ impl Goal<'_> {
 
     fn shares(&self, modes: &[Saddle], prior: Vec<f64>) -> Result<Vec<f64>> {
         let mut shares: Vec<f64> = prior.iter().map(|share| share.midpoint(1.0 / modes.len() as f64)).collect();
-        let blocks = (SHARE_BLOCKS.0 + SHARE_BLOCKS.1 * modes.len()).min(SHARE_BLOCKS.2);
+        let blocks = (BLOCKS_PER_ROUTE * (modes.len() + 4)).min(MAX_SHARE_BLOCKS);
         let Some(pilot) = (if modes.len() > 1 { self.draw(modes, &shares, blocks)? } else { None }) else {
             return Ok(prior);
         };

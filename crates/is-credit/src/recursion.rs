@@ -8,11 +8,12 @@ use std::collections::HashMap;
 
 use is_core::credit::{Group, LOSS_ROUNDING, LoanBook};
 use is_core::{Row, Scratch};
+use is_fitting::Known;
 use is_math::binomial::{Law, TINY};
 use is_math::quadrature::smooth_normal_mean;
 use is_math::{lane, rows, sort};
 
-use super::integrands::{Known, Layer, SMALLEST};
+use super::integrands::{Layer, SMALLEST};
 
 /// Two rows for each state are kept: 8 MiB.
 const MAX_STATES: usize = 1 << 13;
@@ -25,7 +26,8 @@ const PLANE_NODES: f64 = 40_000.0;
 /// With less risk of its own, an obligor's default is too sharp a function of the factor for quadrature.
 const LEAST_RESIDUAL: f64 = 0.03;
 /// The relative error of the quadrature, and that of the arithmetic for each obligor.
-const ERRORS: (f64, f64) = (1e-10, 1e-13);
+const QUADRATURE_ERROR: f64 = 1e-10;
+const OBLIGOR_ERROR: f64 = 1e-13;
 /// Sums of losses within this fraction of the goal are one state: well inside what the payoff counts as equal.
 const SAME_SUM: f64 = 0.1 * LOSS_ROUNDING;
 
@@ -33,15 +35,16 @@ const SAME_SUM: f64 = 0.1 * LOSS_ROUNDING;
 pub(super) fn exact(book: &LoanBook, layer: Layer, ceiling: f64, tick: &dyn Fn() -> Option<()>) -> Option<Known> {
     let is_smooth = book.factors() <= 2 - usize::from(book.copula().is_gaussian())
         && book.groups().iter().all(|group| group.residual > LEAST_RESIDUAL);
-    Known::if_certain(book, layer).or_else(|| {
-        let precision = ERRORS.0 + ERRORS.1 * book.groups().iter().map(|group| group.count + 1.0).sum::<f64>();
+    layer.if_certain(book).or_else(|| {
+        let precision =
+            QUADRATURE_ERROR + OBLIGOR_ERROR * book.groups().iter().map(|group| group.count + 1.0).sum::<f64>();
         if layer.from <= book.range().0 && book.range().1 <= layer.to {
-            return Some(Known { values: vec![book.expected_loss() - layer.from], precision });
+            return Some(Known::new(vec![book.expected_loss() - layer.from], precision));
         }
         let limit = if book.factors() == 2 { (STEP_WORK as f64 * ceiling / PLANE_NODES) as usize } else { MAX_WORK };
         let recursion = is_smooth.then(|| Recursion::new(book, layer, limit))??;
         let [value, _] = smooth_normal_mean(book.factors(), &mut |z| tick().map(|()| [recursion.value(z); 2]))?;
-        (value > SMALLEST).then(|| Known { values: vec![value.min(recursion.top)], precision })
+        (value > SMALLEST).then(|| Known::new(vec![value.min(recursion.top)], precision))
     })
 }
 
@@ -53,8 +56,8 @@ enum Outcomes {
     States(Vec<usize>),
 }
 
-/// What one step does to the states.
-struct Step {
+/// What adding one group, or one obligor with a ladder, does to the states.
+struct Convolution {
     /// For each state, the first outcome that takes it to the top; the number of outcomes, if none does.
     reaches: Vec<u32>,
     /// For each state and each earlier outcome, the next state. Empty for a last step whose states pay nothing.
@@ -66,7 +69,7 @@ struct Step {
 pub(super) struct Recursion {
     book: LoanBook,
     /// For each group: its outcomes, their number, and its steps.
-    groups: Vec<(Outcomes, usize, Vec<Step>)>,
+    groups: Vec<(Outcomes, usize, Vec<Convolution>)>,
     /// What each state pays in the end, and what a loss at the top does.
     payments: Vec<f64>,
     top: f64,
@@ -113,7 +116,7 @@ impl Recursion {
                 if work > limit || sums.len() > MAX_STATES {
                     return None;
                 }
-                steps.push(Step { reaches, targets, states: if is_kept { sums.len() } else { 0 } });
+                steps.push(Convolution { reaches, targets, states: if is_kept { sums.len() } else { 0 } });
             }
             groups.push((outcomes, losses.len(), steps));
         }

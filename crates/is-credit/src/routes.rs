@@ -10,35 +10,44 @@ use super::saddle::{self, SAME_TILT, Saddle};
 use is_math::vector;
 
 /// A rough search's groups, at least and for each factor, and its last step in standard deviations.
-const ROUGH: (usize, usize, f64) = (256, 16, 0.05);
-/// Four blocks of searches; the starts of the largest sides are kept.
+const ROUGH_GROUPS: usize = 256;
+const GROUPS_PER_FACTOR: usize = 16;
+const ROUGH_TOLERANCE: f64 = 0.05;
+/// The most searches, four blocks of them. Those along the factors that carry most exposure are kept.
 const MAX_STARTS: usize = 256;
 /// The rays × thresholds that may be searched for dips.
 const DIP_WORK: usize = 1024;
 /// Starts whose cosine is above this lead to the same mode.
 const SAME_START: f64 = 0.99;
-/// How many sides of factors the mixed starts add up, in turn.
+/// Further searches start from several factors going bad at once: this many of them, in turn.
 const MIXES: [usize; 8] = [2, 3, 4, 2, 3, 5, 7, 10];
 /// Routes whose rate is this far above the best carry a negligible share of the probability.
 const NEGLIGIBLE: f64 = 9.0;
-/// Unit normals this close together sample much the same.
+/// Routes whose shifts are within this many standard deviations of each other draw much the same paths.
 const SAME_PLACE: f64 = 0.5;
 /// A capped book must be able to lose this multiple of the target, or its tilt would be nearly infinite.
 const HEADROOM: f64 = 1.05;
 /// A name is large if this many of it make up the target; the next cap is this many times smaller than it.
-const LARGE_NAME: (f64, f64) = (20.0, 3.0);
-/// Above this size of tilt, a mode is also tried this much nearer and further, if it is this far from the origin.
-const WIDENING: (f64, f64, f64) = (0.7, 0.9, 0.3);
-/// The log-odds of the share of the book that is lost, at most, on the lowest rung of quantiles and on the highest.
-const LADDER: (f64, f64) = (4.0, 6.0);
+const LARGE_NAMES: f64 = 20.0;
+const CAP_RATIO: f64 = 3.0;
+/// A mode whose tilt moves the loss by this many deviations is also tried with its factors this much nearer the origin
+/// and further from it, unless they are within this of the origin already.
+const LARGE_TILT: f64 = 0.7;
+const SHIFT_STEP: f64 = 0.9;
+const LEAST_SHIFT: f64 = 0.3;
+/// The losses tried for a quantile start at or below these log-odds of the share of the book, and end at these.
+const FIRST_LOG_ODDS: f64 = 4.0;
+const LAST_LOG_ODDS: f64 = 6.0;
 /// The depths into a tranche that are tried, and the ratio of one to the next.
-const DEPTHS: (i32, f64) = (16, 2.5);
+const DEPTHS: i32 = 16;
+const DEPTH_RATIO: f64 = 2.5;
 /// The most modes that are widened, for which one block of searches is enough.
 const MAX_WIDENED: usize = LANES / 4;
 /// The rate of a loss that no search reaches: finite, so that it can be interpolated.
 const UNREACHED: f64 = 1e6;
 /// A tilt aims below the largest loss by this fraction of it, and this share of the smallest loan.
-const SHORT_OF_ALL: (f64, f64) = (1e-9, 0.25);
+const SPARED_OF_BOOK: f64 = 1e-9;
+const SPARED_OF_LOAN: f64 = 0.25;
 
 /// The searches on one book. Targets are losses of the whole book.
 pub struct Search<'a> {
@@ -55,7 +64,7 @@ pub struct Search<'a> {
 impl<'a> Search<'a> {
     /// A search that is good enough to place a mixture.
     pub(super) fn rough(book: &LoanBook, context: &'a FitContext<'a>) -> Self {
-        Self::new(book, ROUGH.0.max(ROUGH.1 * book.factors()), ROUGH.2, context)
+        Self::new(book, ROUGH_GROUPS.max(GROUPS_PER_FACTOR * book.factors()), ROUGH_TOLERANCE, context)
     }
 
     /// A search on about `groups` groups that ends at steps below `tolerance`.
@@ -134,7 +143,7 @@ impl<'a> Search<'a> {
     /// Losses below those of the names that make up much of `aim` on their own.
     fn caps(&self, aim: f64) -> Vec<f64> {
         let below = |bound: f64| self.book.groups().iter().map(|g| g.loss).filter(|&c| c < bound).reduce(f64::max);
-        let next = |&cap: &f64| below(cap / LARGE_NAME.1).filter(|_| cap > aim / LARGE_NAME.0);
+        let next = |&cap: &f64| below(cap / CAP_RATIO).filter(|_| cap > aim / LARGE_NAMES);
         let is_enough = |&cap: &f64| self.can_reach(aim, cap);
         // A loss above the aim counts for no more than the aim.
         let largest = below(f64::INFINITY);
@@ -144,12 +153,12 @@ impl<'a> Search<'a> {
 
     /// `modes` and, where the tilt matters, other divisions of the work between it and the factors.
     pub(super) fn widened(&self, mut modes: Vec<Saddle>) -> Vec<Saddle> {
-        let tilted = modes.iter().filter(|mode| mode.tilt_size() > WIDENING.0).take(MAX_WIDENED);
+        let tilted = modes.iter().filter(|mode| mode.tilt_size() > LARGE_TILT).take(MAX_WIDENED);
         let moved = tilted.flat_map(|mode| {
             let length = vector::norm(&mode.factors);
             let along =
                 move |by: f64| Saddle::new(mode.target, mode.cap, vector::scaled(1.0 + by / length, &mode.factors));
-            [-WIDENING.1, WIDENING.1].into_iter().filter(move |_| length > WIDENING.2).map(along)
+            [-SHIFT_STEP, SHIFT_STEP].into_iter().filter(move |_| length > LEAST_SHIFT).map(along)
         });
         let mut moved: Vec<Saddle> = moved.collect();
         if !moved.is_empty() {
@@ -178,7 +187,7 @@ impl<'a> Search<'a> {
     /// holds more of its mean than its neighbours, and the one that holds most of its second moment.
     pub(super) fn depths(&self, from: f64, to: f64) -> Result<Vec<f64>> {
         let width = to.min(self.floor + self.book.range().1) - from;
-        let depths: Vec<f64> = (0..DEPTHS.0).map(|k| width.max(f64::MIN_POSITIVE) / DEPTHS.1.powi(k)).collect();
+        let depths: Vec<f64> = (0..DEPTHS).map(|k| width.max(f64::MIN_POSITIVE) / DEPTH_RATIO.powi(k)).collect();
         let rates = self.rates(&depths.iter().map(|depth| self.aim(from + depth)).collect::<Vec<_>>())?;
         let [mean, square] = [1.0, 2.0]
             .map(|power| depths.iter().zip(&rates).map(|(x, rate)| power * x.ln() - rate).collect::<Vec<_>>());
@@ -193,9 +202,9 @@ impl<'a> Search<'a> {
         let (total, mean) = (self.book.range().1, self.book.expected_loss());
         // A ladder in the log-odds of the loss, from the mean or one typical default up to nearly everything.
         let typical = 0.5 * self.book.total(|group| group.pd) / self.book.total(|group| group.pd / group.loss);
-        let first = (mean.max(typical) / (total - mean.max(typical))).ln().min(LADDER.0);
+        let first = (mean.max(typical) / (total - mean.max(typical))).ln().min(FIRST_LOG_ODDS);
         let rungs = (LANES / self.starts.len()).max(LANES / 2);
-        let log_odds = |k: usize| first + (LADDER.1 - first) * (k as f64 / (rungs - 1) as f64).powi(2);
+        let log_odds = |k: usize| first + (LAST_LOG_ODDS - first) * (k as f64 / (rungs - 1) as f64).powi(2);
         let rung = |k: usize| total / (1.0 + (-log_odds(k)).exp());
         let ladder: Vec<f64> = (0..rungs).map(|k| self.aim(self.floor + rung(k))).collect();
         let distances: Vec<f64> = self.rates(&ladder)?.iter().map(|rate| (2.0 * rate).sqrt()).collect();
@@ -217,7 +226,7 @@ impl<'a> Search<'a> {
 /// The mean to tilt to for a loss of `goal`: short of the largest loss, which no finite tilt reaches.
 pub fn reachable(book: &LoanBook, goal: f64) -> f64 {
     let least = book.groups().iter().map(|group| group.loss).fold(f64::INFINITY, f64::min);
-    goal.max(0.5 * least).min((1.0 - SHORT_OF_ALL.0) * book.range().1 - SHORT_OF_ALL.1 * least)
+    goal.max(0.5 * least).min((1.0 - SPARED_OF_BOOK) * book.range().1 - SPARED_OF_LOAN * least)
 }
 
 /// The points that matter, best first, without those that sample much like a better one.

@@ -29,17 +29,18 @@ const LEAST_SCORE: f64 = -35.0;
 /// The step of a difference in a factor.
 const BUMP: f64 = 1e-4;
 /// How far along its ray a start is sought, and where it is put if the mean loss is still short there.
-const RAY: (f64, f64) = (16.0, 3.0);
+const RAY_LENGTH: f64 = 16.0;
+const DEFAULT_DISTANCE: f64 = 3.0;
 /// The standard deviations between the points at which a ray is searched for dips.
 const DIP_SPACING: f64 = 0.125;
 /// The halvings along a ray, which place a start to a sixteenth of a standard deviation.
 const HALVINGS: u32 = 8;
 
-/// A point of a search.
+/// A point of a search: factors z, the tilt θ to the `target` there, and the `rate`, about −ln of their probability.
 #[derive(Clone, Debug, Default)]
 pub struct Saddle {
     pub(super) target: f64,
-    /// No loss counts for more than this, which keeps a few large names from setting the tilt.
+    /// No single loss counts in the tilt for more than this, which keeps a few large names from setting the tilt.
     pub(super) cap: f64,
     pub factors: Vec<f64>,
     pub(super) theta: f64,
@@ -163,9 +164,9 @@ pub(super) fn evaluate(book: &LoanBook, points: &mut [Saddle]) {
 /// Moves each point, a unit direction, along its ray to where the mean loss is about its target.
 fn approach(book: &LoanBook, points: &mut [Saddle]) {
     let (target, cap) = (gather(points, |point| point.target), gather(points, |point| point.cap));
-    let mut high = Row::splat(RAY.0);
+    let mut high = Row::splat(RAY_LENGTH);
     for halving in 1..=HALVINGS {
-        let middle = Row::from_fn(|i| high[i] - RAY.0 / f64::from(1 << halving));
+        let middle = Row::from_fn(|i| high[i] - RAY_LENGTH / f64::from(1 << halving));
         let mut mean = Row::ZERO;
         book.threshold_chances(&block(points, &middle), |_, group, p| {
             let (count, loss) = (group.count, group.loss);
@@ -176,7 +177,7 @@ fn approach(book: &LoanBook, points: &mut [Saddle]) {
         high.update(|i, x| if mean[i] >= target[i] { middle[i] } else { x });
     }
     for (point, &far) in points.iter_mut().zip(high.iter()).filter(|(point, _)| !point.is_placed) {
-        point.factors = vector::scaled(if far < RAY.0 { far } else { RAY.1 }, &point.factors);
+        point.factors = vector::scaled(if far < RAY_LENGTH { far } else { DEFAULT_DISTANCE }, &point.factors);
     }
 }
 

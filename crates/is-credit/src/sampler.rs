@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use is_core::credit::LossSampler;
 use is_core::{Error, Fit, Integrand, Problem, Result, Row, Sampler};
+use is_fitting::Known;
 use serde::{Deserialize, Serialize};
 
 use super::basket::{density, terms::Basket};
 use super::blend::Blend;
 use super::crossing::{Crossing, Line};
-use super::integrands::{Known, Layer, Weighted};
+use super::integrands::{Layer, Weighted};
 use super::losses::Losses;
 use super::recursion::{self, Recursion};
 use is_fitting::sampler::{self, ensure_fits};
@@ -59,7 +60,7 @@ impl Chosen {
         Ok(match (&self.method, Layer::of(problem)) {
             (Estimator::Exact, _) => Arc::new(exact(problem, f64::INFINITY, &|| Some(())).ok_or_else(misfit)?),
             (_, Err(error)) => return Err(error),
-            (_, Ok((book, layer))) if let Some(known) = Known::if_certain(book, layer) => Arc::new(known),
+            (_, Ok((book, layer))) if let Some(known) = layer.if_certain(book) => Arc::new(known),
             (Estimator::Recursive(blend), Ok((book, layer))) => {
                 ensure_fits(blend.fits(book.factors()) && blend.tilts.is_empty())?;
                 let (recursion, blend) = (Recursion::new(book, layer, usize::MAX).ok_or_else(misfit)?, blend.clone());

@@ -6,7 +6,7 @@ use is_core::credit::{LoanBook, LossSampler, Scenarios};
 use is_core::{Code, Error, Finding, FitContext, Result, Run};
 
 use super::blend::Blend;
-use super::jump::UNIFORMS;
+use super::jump::inside_unit;
 use super::losses::{Design, Losses};
 use super::pilot;
 use super::routes::Search;
@@ -36,7 +36,7 @@ pub fn tail_losses(book: &LoanBook, levels: &[f64], run: &Run) -> Result<Scenari
     if levels.is_empty() || !book.groups().iter().any(|group| group.is_risky()) {
         return Ok(crude_losses(book, run));
     }
-    let masses: Vec<f64> = levels.iter().map(|level| (1.0 - level).clamp(UNIFORMS.0, 1.0)).collect();
+    let masses: Vec<f64> = levels.iter().map(|level| inside_unit(1.0 - level)).collect();
     let (blend, forced_share, findings) = match fit(book, &masses, &FitContext::new(run)?.timed()) {
         Err(Error::Cancelled) if !run.is_cancelled() => {
             let late = "the fit did not finish within `max_seconds`, so no path is steered toward the tail";

@@ -20,8 +20,9 @@ const MAX_CHANCE: f64 = 0.9;
 const FEW_FACTORS: usize = 3;
 /// The wide normal's extra variance over that of the modes, which are a small sample.
 const WIDENING: f64 = 1.3;
-/// The factors by which one noisy step may scale the number of jumps.
-const GROWTH: (f64, f64) = (0.3, 3.0);
+/// The least and the most by which one noisy step may multiply the number of jumps.
+const LEAST_GROWTH: f64 = 0.3;
+const MAX_GROWTH: f64 = 3.0;
 /// The weight of no change in the fit of the jumps' means, for when hardly any path jumps.
 const INERTIA: f64 = 0.1;
 /// A refitted width gains this, over the root of the dimension, since too narrow costs more than too wide.
@@ -80,7 +81,7 @@ pub(super) fn refit(route: &mut Saddle, sample: &[(Vec<f64>, f64)], effective: f
             (stayed, beside) = (stayed + weight - did, beside + (weight - did) * side * x);
         }
     }
-    let growth = (jumped / route.jumps.iter().map(|jump| jump.chance).sum::<f64>()).clamp(GROWTH.0, GROWTH.1);
+    let growth = (jumped / route.jumps.iter().map(|jump| jump.chance).sum::<f64>()).clamp(LEAST_GROWTH, MAX_GROWTH);
     let (beyond, beside) = (beyond / (jumped + INERTIA), beside / (stayed + INERTIA));
     for jump in &mut route.jumps {
         let side = jump.size.signum();

@@ -20,7 +20,8 @@ use is_fitting::sampler;
 /// The most rows in the table of P (64 MiB).
 const MAX_TABLE: usize = 1 << 17;
 /// A name's work in steps of a lognormal asset, and the defaults and factors that add one more.
-const NAME_COST: (usize, usize) = (6, 16);
+const NAME_COST: usize = 6;
+const ROWS_PER_STEP: usize = 16;
 
 pub(super) fn fit(basket: &Basket, context: &FitContext) -> Result<Conditioned> {
     check_size(basket)?;
@@ -62,7 +63,7 @@ impl Forcing for Conditioned {
     }
 
     fn cost(&self) -> usize {
-        self.book.groups().len() * (NAME_COST.0 + (self.n + self.book.factors()) / NAME_COST.1)
+        self.book.groups().len() * (NAME_COST + (self.n + self.book.factors()) / ROWS_PER_STEP)
     }
 
     fn draw(&self, normals: &[Row], latent: &mut [Row]) -> (Row, Row) {

@@ -7,19 +7,20 @@
 //! as narrow as one likes. There the rules are in the logarithm of the time since the step.
 
 use is_core::{Row, Scratch};
+use is_fitting::Known;
 use is_math::binomial::TINY;
 use is_math::quadrature::{Adaptive, Integral, smooth_normal_mean};
 use is_math::{LANES, lane, normal, rows, sort, vectorized};
 
 use super::factors;
 use super::terms::Basket;
-use crate::integrands::{Known, SMALLEST};
+use crate::integrands::SMALLEST;
 
 /// The most names × states × periods, which keeps it within a second.
 const MAX_WORK: usize = 1 << 19;
-/// With a χ² to integrate too: what each of those is worth against the presumed work of sampling, and the most work
-/// in that unit, which is some seconds.
-const PLANE_WORK: (f64, f64) = (10_000.0, 4e8);
+/// With a χ² to integrate too, what each of those costs in steps of a sampled path; and the most steps, some seconds.
+const PLANE_COST: f64 = 10_000.0;
+const MAX_PLANE_COST: f64 = 4e8;
 /// Beyond this loading the density is too peaked in the factor.
 const MAX_LOADING: f64 = 0.98;
 /// The bound on the error of the coarser rule in time; the finer one is over ten times as accurate.
@@ -49,7 +50,7 @@ pub(crate) fn exact(basket: &Basket, ceiling: f64, tick: &dyn Fn() -> Option<()>
     ends.dedup();
     let work = basket.size() * (NAME_WORK + terms.n.min(basket.size() + 1 - terms.n)) * ends.len();
     let is_within_reach = |loadings: &Vec<f64>| {
-        let is_quick = normals(basket, loadings) < 2 || work as f64 * PLANE_WORK.0 <= ceiling.min(PLANE_WORK.1);
+        let is_quick = normals(basket, loadings) < 2 || work as f64 * PLANE_COST <= ceiling.min(MAX_PLANE_COST);
         work <= MAX_WORK && is_quick && loadings.iter().all(|a| a.abs() <= MAX_LOADING)
     };
     let (None, Some(loadings)) = (basket.if_worthless(), factors::single(basket).filter(is_within_reach)) else {
@@ -76,7 +77,7 @@ pub(crate) fn exact(basket: &Basket, ceiling: f64, tick: &dyn Fn() -> Option<()>
     });
     let converged = |found: &Integral| (found.error <= TOLERANCE * found.value.abs()).then_some(found.value);
     let mut values: Vec<f64> = integrals.ok()?.iter().map(converged).collect::<Option<_>>()?;
-    (values.pop()? > SMALLEST).then_some(Known { values, precision: PRECISION })
+    (values.pop()? > SMALLEST).then_some(Known::new(values, PRECISION))
 }
 
 /// A stretch of time, over which some variable of integration runs from one value to another.
@@ -147,7 +148,7 @@ fn density(
     tick: &dyn Fn() -> Option<()>,
 ) -> Option<[f64; 2]> {
     let copula = basket.names.copula();
-    // Each name's quantile q, and ln(q′/√(2π)).
+    // Each name's threshold q, and ln(q′/√(2π)). Its speed q′ is the density of its default time over that of X at q.
     let threshold = |name: usize| {
         let (rate, before) = basket.names.hazard(name, start);
         let integral = before + rate * lapse;
@@ -156,8 +157,8 @@ fn density(
             _ => -normal::inverse_cdf((-integral).exp().max(f64::MIN_POSITIVE)),
         };
         let quantile = copula.law().map_or(score, |law| law.at_score(score));
-        let rarity = copula.law().map_or(0.5 * score * score, |law| -law.ln_pdf(quantile) - normal::LN_SQRT_2PI);
-        (quantile, rate.ln() - integral + rarity)
+        let log_pdf = copula.law().map_or(-0.5 * score * score, |law| law.ln_pdf(quantile) + normal::LN_SQRT_2PI);
+        (quantile, rate.ln() - integral - log_pdf)
     };
     let (n, size, thresholds) = (basket.terms.n, basket.size(), (0..basket.size()).map(threshold).collect::<Vec<_>>());
     smooth_normal_mean(normals(basket, loadings), &mut |z| {

@@ -3,7 +3,7 @@
 use is_core::Row;
 use is_math::{lane, rows};
 
-use crate::jump::UNIFORMS;
+use crate::jump::inside_unit;
 
 /// Makes one name default with probability `q` in place of Φ(`score`), by whether the normal `input` is in the top
 /// `q`. Returns where it defaults and its own normal, which keeps its law given that.
@@ -16,7 +16,7 @@ pub(super) fn force(score: &Row, q: &Row, input: &Row) -> (Row, Row) {
             let does = (u < q[i]) | (q[i] >= 1.0);
             defaults[i] = f64::from(does);
             let (share, side) = if does { (u / q[i], score[i]) } else { ((1.0 - u) / (1.0 - q[i]), -score[i]) };
-            lane::min(lane::max(share * lane::cdf(side), UNIFORMS.0), UNIFORMS.1)
+            inside_unit(share * lane::cdf(side))
         },
     );
     rows::inverse_cdf(&mut own);

@@ -13,7 +13,8 @@ use is_math::vector;
 /// A name with less variance than this given the earlier ones is determined by them.
 const DETERMINED: f64 = 1e-12;
 /// A name's work in steps of a lognormal asset, and the other names that add one more.
-const NAME_COST: (usize, usize) = (6, 32);
+const NAME_COST: usize = 6;
+const NAMES_PER_STEP: usize = 32;
 /// The deviation of a name that the earlier ones determine, so that its score is finite.
 const LEAST_DEVIATION: f64 = 1e-100;
 
@@ -49,7 +50,7 @@ impl Forcing for Sequential {
     }
 
     fn cost(&self) -> usize {
-        self.inputs() * (NAME_COST.0 + self.inputs() / NAME_COST.1)
+        self.inputs() * (NAME_COST + self.inputs() / NAMES_PER_STEP)
     }
 
     fn draw(&self, normals: &[Row], latent: &mut [Row]) -> (Row, Row) {

@@ -3,8 +3,7 @@
 use is_core::credit::{DefaultTimes, Extended, NthDefault};
 use is_core::params::OneOr;
 use is_core::{Error, Problem, Result};
-
-use crate::integrands::Known;
+use is_fitting::Known;
 
 const NEEDS: &str = "needs a payoff on the nth default under a Gaussian copula";
 
@@ -51,6 +50,6 @@ impl Basket {
     /// Zeros, if too few names can default or the swap has nothing to pay.
     pub(super) fn if_worthless(&self) -> Option<Known> {
         let at_risk = (0..self.size()).filter(|&name| self.pd(name) > 0.0).count();
-        (at_risk < self.terms.n).then(|| Known { values: vec![0.0; self.terms.outputs], precision: 0.0 })
+        (at_risk < self.terms.n).then(|| Known::new(vec![0.0; self.terms.outputs], 0.0))
     }
 }

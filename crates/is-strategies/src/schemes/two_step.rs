@@ -13,7 +13,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use is_credit::defaults;
-use is_credit::integrands::{Known, Layer, Weighted};
+use is_credit::integrands::{Layer, Weighted};
 use is_credit::routes::{Search, reachable};
 use is_credit::saddle::Saddle;
 use is_credit::tilt::{Conditional, tilted};
@@ -40,7 +40,7 @@ pub struct TwoStep {}
 impl Strategy for TwoStep {
     fn fit(&self, problem: &Problem, context: &FitContext) -> Result<Fit> {
         let (book, tail) = tail_of(problem)?;
-        if Known::if_certain(book, tail).is_some() {
+        if tail.if_certain(book).is_some() {
             return Ok(Fit::new("two-step", Shifted::new(vec![0.0; book.factors()]), "the payoff is certain"));
         }
         let search = Search::new(book, SEARCH.0.max(SEARCH.1 * book.factors()), SEARCH.2, context);
@@ -94,7 +94,7 @@ impl Sampler for Shifted {
     fn integrand(&self, problem: &Problem) -> Result<Arc<dyn Integrand>> {
         let (book, tail) = tail_of(problem)?;
         sampler::ensure_fits(self.inputs() == book.factors().max(1))?;
-        if let Some(known) = Known::if_certain(book, tail) {
+        if let Some(known) = tail.if_certain(book) {
             return Ok(Arc::new(known));
         }
         let risky = book.risky();
