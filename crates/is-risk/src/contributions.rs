@@ -22,6 +22,10 @@ use crate::sums::{Share, Subtotals, Sums};
 /// and enough that there are no more such chunks than this.
 const LEAST_CHUNK: usize = 8;
 const MAX_CHUNKS: usize = 128;
+/// A part that has lost on this many effective paths of the tail, and typically this share of its largest jump, has
+/// no unseen defaults to allow for.
+const OFTEN: f64 = 30.0;
+const SIZEABLE: f64 = 0.25;
 /// The memory for such sums, which keeps a million loans within a gigabyte on any number of threads.
 const MAX_BYTES: usize = 384 << 20;
 /// The parts × blocks that a thread takes between checks of the cancel switch.
@@ -53,7 +57,8 @@ fn figure([first, cross, square, near]: Sums, ones: Sums, jump: Jump, paths: f64
     let variance =
         square - 2.0 * centre * cross + centre * centre * ones[1] - (first - centre * ones[0]).powi(2) / paths;
     let typical = if ones[0] > 0.0 { ones[1] / ones[0] / paths } else { 0.0 };
-    let unseen = (UNSEEN_PATHS.sqrt() * typical * jump.size).min(jump.mean / mass);
+    let is_often_seen = first * first > OFTEN * square && square > SIZEABLE * jump.size * cross.abs();
+    let unseen = if is_often_seen { 0.0 } else { (UNSEEN_PATHS.sqrt() * typical * jump.size).min(jump.mean / mass) };
     Figure::new(first / paths, (variance.max(0.0).sqrt() / paths).hypot(unseen))
 }
 

@@ -16,6 +16,9 @@ const REPLICATES: usize = Scenarios::REPLICATES;
 const CRITICAL: f64 = 2.0395;
 /// The typical paths by which any sum may be off, however well the replicates agree, as a variance.
 pub(crate) const UNSEEN_PATHS: f64 = 2.0;
+/// A value at risk within this share of the largest loss leaves nothing beyond it that matters, and
+/// counts as known if enough paths are that near it.
+const NEAR_THE_TOP: f64 = 1e-4;
 /// The points of the tail curve in each factor of ten of probability.
 const POINTS_PER_DECADE: f64 = 10.0;
 
@@ -151,6 +154,12 @@ impl Distribution {
         sums.figure()
     }
 
+    /// The number of equal paths that would be as informative as the `count` with the largest losses.
+    fn effective(&self, count: usize) -> f64 {
+        let total: f64 = self.paths[..count].iter().map(|path| path.weight).sum();
+        self.paths[..count].iter().map(|path| (path.weight / total).powi(2)).sum::<f64>().recip()
+    }
+
     pub(crate) fn level(&self, level: f64, expected_loss: f64) -> (Level, Cut) {
         let (mass, last) = (1.0 - level, self.paths.len() - 1);
         let rank = self.rank(mass).unwrap_or(last);
@@ -166,11 +175,13 @@ impl Distribution {
         let var_ci95 = [bound(mass + CRITICAL * from.std_error), bound(mass - CRITICAL * beyond.std_error)];
         let atom: f64 = self.paths[above..reaching].iter().map(|path| path.weight).sum();
         let reach = 8 + 2 * rank.isqrt();
-        let squares: f64 = self.paths[..above].iter().map(|path| (path.weight / beyond.value).powi(2)).sum();
+        let squares = self.effective(above).recip();
         let atom_share = if atom > 0.0 { (mass - beyond.value) / atom } else { 0.0 };
         let of_atom: f64 =
             self.paths[above..reaching].iter().map(|path| (atom_share * path.weight / mass).powi(2)).sum();
         let in_tail = (of_atom + if above > 0 { squares * (beyond.value / mass).powi(2) } else { 0.0 }).recip();
+        let (margin, room) = (NEAR_THE_TOP * var.abs() + self.rounding.0, (self.range.1 - var).max(0.0));
+        let is_at_top = room <= margin;
         let cut = Cut {
             mass,
             var,
@@ -183,7 +194,7 @@ impl Distribution {
             },
             // Nothing lies beyond the largest loss that can occur, so nothing is missed there.
             effective_paths: match squares {
-                _ if self.rounding.is_same(var, self.range.1) => in_tail,
+                _ if is_at_top => self.effective(self.counts(var - margin).1),
                 _ if squares > 0.0 => squares.recip().min(in_tail),
                 _ => 0.0,
             },
@@ -192,6 +203,7 @@ impl Distribution {
         let lowest = var_ci95[0].max(self.paths[last].loss);
         let from_lowest = self.mean(self.counts(lowest).0, |loss| loss - lowest);
         let (es, es_std_error) = (var + excess.value / mass, excess.std_error.max(from_lowest.std_error) / mass);
+        let es_std_error = if is_at_top { es_std_error.hypot(0.5 * room) } else { es_std_error };
         (Level { level, var, var_ci95, economic_capital: var - expected_loss, es, es_std_error, bias: None }, cut)
     }
 

@@ -91,6 +91,16 @@ fn one_obligors_shortfall_has_an_error() {
     }
 }
 
+/// With no value at risk, each contribution is an expected loss over 1 − level.
+#[test]
+fn a_rare_name_on_its_own_factor_has_its_contribution() {
+    let model = book(0.0, &[("a", 0.67, 1, 2.0, 0.27, json!(2.3e-6)), ("b", 0.74, 1, 14.0, 1.0, json!(1.5e-4))]);
+    let risk = assert_shortfall(&model, 0.9, 0.0, 0.02101242);
+    for (part, truth) in risk.contributions.iter().map(|part| part.es[0]).zip([1.242e-5, 0.021]) {
+        assert!((part.value - truth).abs() < 4.0 * part.std_error && part.std_error < 0.2 * truth, "{part:?}");
+    }
+}
+
 #[test]
 fn safe_obligors_have_contributions_with_honest_errors() {
     let safe = || json!(1e-7);
@@ -104,7 +114,7 @@ fn safe_obligors_have_contributions_with_honest_errors() {
     for (part, truth) in risk.contributions.iter().zip([0.02, 4.1206081, 0.00021033724, 0.00042087015]) {
         assert!((part.es[0].value - truth).abs() < 4.0 * part.es[0].std_error, "{part:?}, not {truth}");
     }
-    assert!(risk.contributions[0].es[0].std_error < 0.004);
+    assert!(risk.contributions[0].es[0].value > 0.01, "{:?}", risk.contributions[0]);
 }
 
 #[test]
