@@ -30,6 +30,7 @@ const TASKS: &[Task] = &[
     ("peers", "Time tiltmc beside QuantLib, FinancePy and NumPy; --help lists the options", peers::compare),
     ("bench", "Run the benchmarks of each stage, model and fit; arguments go to criterion", peers::bench),
     ("bench-credit", "Time `tiltmc risk` against crude sampling, and on up to a million obligors", peers::bench_credit),
+    ("bench-market", "Time the schemes for the risk of positions, and up to 10,000 of them", peers::bench_market),
     (
         "package-check",
         "Check crates alone, features alone, other systems, the API docs and the packages",

@@ -25,3 +25,7 @@ pub(crate) fn bench(arguments: &[String]) -> Outcome {
 pub(crate) fn bench_credit(arguments: &[String]) -> Outcome {
     run(cargo("bench --package is-benches --features measure --bench credit --").args(arguments))
 }
+
+pub(crate) fn bench_market(arguments: &[String]) -> Outcome {
+    run(cargo("bench --package is-benches --features measure --bench market --").args(arguments))
+}

@@ -11,7 +11,7 @@ use crate::failure::{Failure, Outcome};
 use crate::job_args::JobArgs;
 use crate::{files, output, watch};
 
-/// Measure a loan book's value at risk, expected shortfall and contributions
+/// Measure the value at risk, expected shortfall and contributions of a loan book or of positions
 ///
 /// An error target applies to the shortfall at every level, and is 1e-3 by default. Ctrl-C stops sampling, prints
 /// the figures so far without contributions and exits with status 1.
@@ -21,29 +21,30 @@ Examples:
   tiltmc risk docs/examples/loan-book.toml
   tiltmc risk docs/examples/loan-book.toml --set 'risk.levels=[0.9997]' --json
   tiltmc risk docs/examples/loan-book.toml --contributions obligors.csv --sectors sectors.csv
-  tiltmc risk docs/examples/bank-book.toml --by region --breakdowns parts.csv")]
+  tiltmc risk docs/examples/bank-book.toml --by region --breakdowns parts.csv
+  tiltmc risk docs/examples/option-book.toml --by desk --report risk.html")]
 pub(crate) struct Risk {
     #[command(flatten)]
     job: JobArgs,
-    /// Use this strategy, auto or crude, in place of the job's
+    /// Use this strategy, auto, crude or (for positions) delta-gamma, in place of the job's
     #[arg(long, value_name = "KIND")]
     strategy: Option<String>,
-    /// Write each obligor's contribution to the shortfall to this CSV or .xlsx file
+    /// Write each obligor's or position's contribution to the shortfall to this CSV or .xlsx file
     #[arg(long, value_name = "FILE")]
     contributions: Option<PathBuf>,
     /// Write each sector's contribution to this CSV or .xlsx file
     #[arg(long, value_name = "FILE")]
     sectors: Option<PathBuf>,
-    /// Add up the contributions by this column of the portfolio, in place of the job's `risk.by`; may be repeated
+    /// Add up the contributions by this column of the book, in place of the job's `risk.by`; may be repeated
     #[arg(long, value_name = "COLUMN")]
     by: Vec<String>,
-    /// Write the contributions by borrower, by rating and by each of those columns to this CSV or .xlsx file
+    /// Write the contributions by borrower, by rating, by asset and by each of those columns to this CSV or .xlsx file
     #[arg(long, value_name = "FILE")]
     breakdowns: Option<PathBuf>,
     /// Start CSV files with a byte-order mark, without which Excel misreads accents
     #[arg(long)]
     bom: bool,
-    /// Write an HTML report: the tail curve and the largest contributors
+    /// Write an HTML report: the tail curve, the largest contributors and the likeliest scenarios
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
 }

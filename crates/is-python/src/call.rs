@@ -13,7 +13,7 @@ use crate::book::{self, Book, Entry};
 use crate::error::{exception, job, to_json};
 use crate::executor::Cluster;
 use crate::function::Callback;
-use crate::risk::{self, Cells};
+use crate::risk::{self, Frame};
 use crate::trap::Trap;
 
 /// How often Python's signal handlers get to run.
@@ -65,12 +65,9 @@ impl Call {
         cluster: Option<(Py<PyAny>, usize)>,
     ) -> PyResult<(String, Vec<[String; 2]>, Fit)> {
         let job = job(text)?;
-        let mut run = self.run(&job)?;
+        let mut run = self.run_on(&job, cluster)?;
         if let Some(start) = start {
             run = run.with_start(start.0.clone());
-        }
-        if let Some((execute, slots)) = cluster {
-            run = run.with_executor(Cluster { execute, slots, trap: self.trap.clone() });
         }
         let (estimate, fit) = self.watch(py, || job.price_with(&run))?;
         Ok((to_json(&estimate)?, tiltmc::show::summary(&estimate), Fit(fit)))
@@ -89,10 +86,11 @@ impl Call {
         &self,
         py: Python,
         text: &str,
-        columns: Option<Vec<(String, Cells)>>,
+        columns: Option<Frame>,
+        cluster: Option<(Py<PyAny>, usize)>,
     ) -> PyResult<(String, Vec<Table>, String, String)> {
         let job = job(text)?;
-        let run = self.run(&job)?;
+        let run = self.run_on(&job, cluster)?;
         let risk = self.watch(py, || risk::measure(&job, &run, columns))?;
         let more: Vec<_> = risk.breakdowns.iter().map(|breakdown| &breakdown.more).collect();
         Ok((to_json(&risk)?, risk.tables(), to_json(&risk.contributions)?, to_json(&more)?))
@@ -134,6 +132,12 @@ impl Call {
         let mut run = job.run().map_err(exception)?.with_cancel(self.trap.cancel.clone());
         run.threads = run.threads.or_else(|| self.default_threads());
         Ok(run)
+    }
+
+    /// The job's run, on the `cluster` of this function and so many slots if there is one.
+    fn run_on(&self, job: &Job, cluster: Option<(Py<PyAny>, usize)>) -> PyResult<Run> {
+        let executor = cluster.map(|(execute, slots)| Cluster { execute, slots, trap: self.trap.clone() });
+        Ok(executor.into_iter().fold(self.run(job)?, Run::with_executor))
     }
 
     /// Does `work` on another thread, while this one runs Python's signal handlers.

@@ -1,7 +1,7 @@
-//! A loan book's risk, from the job's own portfolio or from the columns of a frame.
+//! A book's risk, from the job's own portfolio or positions or from the columns of a frame.
 
 use pyo3::prelude::*;
-use tiltmc::risk::{Column, Risk};
+use tiltmc::risk::{Column, Portfolio, Risk};
 use tiltmc::{Job, Result, Run};
 
 #[derive(FromPyObject)]
@@ -10,11 +10,17 @@ pub(crate) enum Cells {
     Texts(Vec<String>),
 }
 
-pub(crate) fn measure(job: &Job, run: &Run, columns: Option<Vec<(String, Cells)>>) -> Result<Risk> {
-    let Some(columns) = columns else { return job.risk_with(run) };
+/// A frame's columns by name.
+pub(crate) type Frame = Vec<(String, Cells)>;
+
+pub(crate) fn portfolio(job: &Job, frame: Option<Frame>) -> Result<Option<Portfolio>> {
     let column = |(name, cells)| match cells {
         Cells::Numbers(numbers) => (name, Column::Numbers(numbers)),
         Cells::Texts(texts) => (name, Column::Texts(texts)),
     };
-    job.risk_of(&job.portfolio_from(&columns.into_iter().map(column).collect::<Vec<_>>())?, run)
+    frame.map(|frame| job.portfolio_from(&frame.into_iter().map(column).collect::<Vec<_>>())).transpose()
+}
+
+pub(crate) fn measure(job: &Job, run: &Run, frame: Option<Frame>) -> Result<Risk> {
+    portfolio(job, frame)?.map_or_else(|| job.risk_with(run), |portfolio| job.risk_of(&portfolio, run))
 }

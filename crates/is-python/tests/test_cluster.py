@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, Future, LocalCluster, WorkerPlugin
 
@@ -192,3 +193,22 @@ def test_workers_follow_the_policy_of_early_exercise(client: Client) -> None:
     job, before = EXAMPLES / "bermudan.toml", sum(tasks_done(client).values())
     assert timeless(tiltmc.price(job, paths=2**14, client=client)) == timeless(tiltmc.price(job, paths=2**14))
     assert sum(tasks_done(client).values()) > before
+
+
+def assert_same_risk(there: tiltmc.Risk, here: tiltmc.Risk) -> None:
+    assert (there.levels, there.tail, there.contributions) == (here.levels, here.tail, here.contributions)
+
+
+@pytest.mark.filterwarnings("ignore::tiltmc.TiltmcWarning")
+@pytest.mark.parametrize(("name", "paths"), [("bank-book", 2**15), ("option-book", 2**18)])
+def test_a_risk_run_has_the_bits_of_a_local_one(client: Client, name: str, paths: int) -> None:
+    job, before = EXAMPLES / f"{name}.toml", sum(tasks_done(client).values())
+    assert_same_risk(tiltmc.risk(job, paths=paths, client=client), tiltmc.risk(job, paths=paths))
+    assert sum(tasks_done(client).values()) > before + 2
+
+
+def test_the_risk_of_a_frame_survives_a_killed_worker(client: Client, tmp_path: Path) -> None:
+    frame = pd.DataFrame({"exposure": np.arange(1.0, 501.0), "pd": 0.01, "lgd": 0.5})
+    options: dict[str, Any] = {"correlation": 0.2, "paths": 2**16}
+    there = with_a_worker_killed(client, tmp_path, lambda: tiltmc.risk(frame, client=client, **options))
+    assert_same_risk(there, tiltmc.risk(frame, **options))

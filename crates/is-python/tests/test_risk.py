@@ -65,3 +65,14 @@ def test_breakdowns_of_a_frame_add_up() -> None:
         assert risk.to_pandas(by)["es_0.999"].sum() == pytest.approx(risk.levels[1].es)
     with pytest.raises(tiltmc.InvalidInputError, match="only by"):
         risk.breakdown("region")
+
+
+def test_positions_have_a_value_scenarios_and_contributions_that_add_up() -> None:
+    model = {"kind": "black-scholes", "names": ["ACME"], "spot": 100, "volatility": 0.3, "rate": 0.05}
+    positions = [{"quantity": 3, "payoff": {"kind": "stock"}}, {"quantity": -1, "payoff": {"kind": "stock"}}]
+    risk = tiltmc.risk({"model": model}, positions=positions, scenarios={"horizon": 0.04}, levels=[0.99])
+    # Two shares, at the 1% point of a log-return with a deviation of 6%.
+    assert risk.book_value == pytest.approx(200)
+    assert risk.levels[0].var == pytest.approx(26.055, abs=0.1)
+    assert risk.scenarios[0].moves[0].asset == "ACME"
+    assert risk.to_pandas()["es_0.99"].sum() == pytest.approx(risk.levels[0].es)

@@ -1,4 +1,4 @@
-//! The report on a loan book's tail risk.
+//! The report on a book's tail risk.
 
 use tiltmc::risk::Risk;
 use tiltmc::{Job, Result, show};
@@ -8,10 +8,12 @@ use crate::chart::{BLUE, Chart, Mark, PALETTE};
 use crate::{Report, html};
 
 impl Report {
-    /// The report on `risk`, which was measured for `job`: the tail curve and the largest contributors.
+    /// The report on `risk`, which was measured for `job`: the tail curve, the largest contributors, and for
+    /// positions the most likely scenario behind each level.
     pub fn risk(job: &Job, risk: &Risk) -> Result<Self> {
         // The book, the levels, each kind of contributor if there are contributions, and the run.
-        let tables = risk.tables();
+        let (mut tables, scenarios) = (risk.tables(), risk.scenario_table());
+        tables.retain(|table| Some(table) != scenarios.as_ref());
         let [book, levels, contributors @ .., run] = tables.as_slice() else {
             return Err(tiltmc::Error::failed("the risk has no levels to report"));
         };
@@ -25,6 +27,11 @@ impl Report {
             html::warnings(&risk.warnings),
             html::section("The tail", &html::grid(&[tail(risk)?, measures])),
         ];
+        body.extend(
+            scenarios.map(|table| {
+                html::section("The most likely way to lose each value at risk", &html::table(&table, &[]))
+            }),
+        );
         for table in contributors {
             body.push(html::section(
                 &format!("Largest contributors by {}", table[0][0]),
@@ -32,7 +39,8 @@ impl Report {
             ));
         }
         body.push(html::job(job));
-        Ok(html::page("Tail risk of a loan book", &format!("{}: {}", risk.strategy, risk.plan), &body.concat()))
+        let title = if risk.positions > 0 { "Market risk of a book of positions" } else { "Tail risk of a loan book" };
+        Ok(html::page(title, &format!("{}: {}", risk.strategy, risk.plan), &body.concat()))
     }
 }
 

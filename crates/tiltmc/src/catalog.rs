@@ -126,9 +126,9 @@ pub fn job_schema() -> Result<Value> {
         json!({ "oneOf": kinds.collect::<Vec<_>>() })
     };
     #[cfg(feature = "risk")]
-    let risk = schema_of::<crate::risk::Options>();
+    let [risk, positions, scenarios] = crate::risk::schemas();
     #[cfg(not(feature = "risk"))]
-    let risk = json!({ "type": "object" });
+    let [risk, positions, scenarios] = [json!({ "type": "object" }), json!({}), json!({ "type": "object" })];
     Ok(json!({
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "tiltmc job",
@@ -145,6 +145,8 @@ pub fn job_schema() -> Result<Value> {
             "strategy": section("strategy"),
             "run": schema_of::<Run>(),
             "risk": risk,
+            "positions": positions,
+            "scenarios": scenarios,
         },
     }))
 }

@@ -90,6 +90,12 @@ impl Job {
         }
         let of_trade = contract.map(|contract| contract.findings()).unwrap_or_default();
         let findings = [job::findings(&files), model.findings(), of_trade].concat();
+        #[cfg(feature = "risk")]
+        if let Some((years, findings)) = self.check_positions()? {
+            let written = self.get("scenarios.horizon").and_then(|horizon| horizon.as_str()).map(str::to_owned);
+            dates.push(CheckedTime { field: "scenarios.horizon".to_owned(), written, years });
+            return Ok(Check::new(files, dates, findings));
+        }
         Ok(Check::new(files, dates, findings))
     }
 

@@ -23,7 +23,8 @@ use crate::unreadable;
 const MAX_BYTES: u64 = 64 << 20;
 /// The deepest key that can be set.
 const MAX_DEPTH: usize = 16;
-const SECTIONS: [&str; 8] = ["model", "payoff", "strategy", "run", "risk", "format", "valuation_date", "day_count"];
+const SECTIONS: [&str; 10] =
+    ["model", "payoff", "strategy", "run", "risk", "positions", "scenarios", "format", "valuation_date", "day_count"];
 
 /// A job. Its sections are checked when they are used.
 #[derive(Clone, Debug, Default)]

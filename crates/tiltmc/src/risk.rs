@@ -1,4 +1,4 @@
-//! A loan book's value at risk, expected shortfall and contributions.
+//! The value at risk, expected shortfall and contributions of a loan book, or of a job's `positions`.
 //!
 //! ```
 //! let job = tiltmc::Job::parse(
@@ -17,9 +17,14 @@ mod columns;
 mod export;
 mod file;
 mod frame;
+mod history;
 mod lookups;
+mod market;
+mod options;
+mod positions;
 mod reader;
 mod result;
+mod scenarios;
 mod stored;
 mod tables;
 mod totals;
@@ -27,45 +32,54 @@ mod totals;
 use std::time::Instant;
 
 use is_core::params::{self, same_name};
-use is_core::{Code, Error, Finding, Result, Run, Seconds, Stopped};
+use is_core::registry::schema_of;
+use is_core::{Error, Finding, Model, Result, Run};
 use is_models::CreditPortfolio;
 pub use is_models::Portfolio;
 pub use is_risk::{Level, TailPoint};
 use is_tables::name_key;
-use schemars::JsonSchema;
-use serde::Deserialize;
+use serde_json::{Value, json};
 
 pub use self::frame::Column;
-pub use self::result::{Breakdown, Contribution, Risk};
+use self::market::Market;
+use self::options::{FIT_SHARE, Options, SAMPLING_SHARE, within};
+pub use self::result::{Breakdown, Contribution, Move, Risk, Scenario};
 pub use self::tables::grouped;
 use crate::Job;
 
 const KIND: &str = "credit-portfolio";
-/// The share of what is left of `max_seconds` that a fit may take.
-const FIT_SHARE: f64 = 0.4;
-/// The share that sampling may take if contributions follow, which take up to twice as long.
-const SAMPLING_SHARE: f64 = 0.3;
 
-/// What `tiltmc risk` measures.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Options {
-    /// The confidence levels, at most 12; 0.99 and 0.999 by default.
-    levels: Vec<f64>,
-    /// Whether to find each obligor's and sector's contribution, which doubles the time; true by default.
-    contributions: bool,
-    /// More columns of the portfolio by which to add up contributions, beside sector, borrower and rating.
-    by: Vec<String>,
+/// The schemas of the sections `risk`, `positions` and `scenarios`.
+pub(crate) fn schemas() -> [Value; 3] {
+    let list = json!({ "type": "array", "items": schema_of::<positions::Entry>() });
+    [
+        schema_of::<Options>(),
+        json!({ "anyOf": [list, schema_of::<positions::List>()] }),
+        schema_of::<scenarios::Scenarios>(),
+    ]
 }
 
-impl Default for Options {
-    fn default() -> Self {
-        Self { levels: vec![0.99, 0.999], contributions: true, by: Vec::new() }
+/// What answers the tasks that a risk run gives to its [`Executor`](is_core::Executor); see [`Job::risk_worker`]. It
+/// can serve several threads at once.
+pub struct Worker(Serving);
+
+enum Serving {
+    Loans(is_risk::Worker),
+    Positions(is_positions::Worker),
+}
+
+impl Worker {
+    /// Computes the reply to `task`, on this thread.
+    pub fn execute(&self, task: &str) -> Result<String> {
+        match &self.0 {
+            Serving::Loans(worker) => worker.execute(task),
+            Serving::Positions(worker) => worker.execute(task),
+        }
     }
 }
 
 impl Job {
-    /// The risk of the job's `credit-portfolio` model.
+    /// The risk of the job's `positions` if it has any, and otherwise of its `credit-portfolio` model.
     pub fn risk(&self) -> Result<Risk> {
         self.risk_with(&self.run()?)
     }
@@ -73,9 +87,42 @@ impl Job {
     /// [`Self::risk`] under another `run`, such as [the job's own](Self::run) with a progress callback.
     pub fn risk_with(&self, run: &Run) -> Result<Risk> {
         // A mistake in the job shows before a large file is read.
-        self.risk_options()?;
-        let (started, portfolio) = (Instant::now(), self.portfolio()?);
+        let (started, (options, strategy, scheme)) = (Instant::now(), self.risk_options(self.has_positions()?)?);
+        if self.has_positions()? {
+            return Market::new(self, &options)?.risk(&options, (strategy, &scheme), &within(run, started, 1.0));
+        }
+        let portfolio = self.portfolio()?;
         self.risk_of(&portfolio, &within(run, started, 1.0))
+    }
+
+    /// Prepares for the tasks of `setup`, which a risk run of this job gave to its executor. `portfolio` is the one
+    /// given to [`Self::risk_of`], if any. A run on any number of workers has the bits of a local one.
+    pub fn risk_worker(&self, portfolio: Option<&Portfolio>, setup: &str) -> Result<Worker> {
+        if portfolio.is_none() && self.has_positions()? {
+            let market = Market::new(self, &self.risk_options(true)?.0)?;
+            let shares = market.shares();
+            return Ok(Worker(Serving::Positions(market.book.worker(setup, shares)?)));
+        }
+        let portfolio = portfolio.map_or_else(|| self.portfolio(), |given| Ok(given.clone()))?;
+        let restore = |saved: &str| Ok(Box::new(is_strategies::saved_losses(portfolio.book(), saved)?) as _);
+        Ok(Worker(Serving::Loans(is_risk::Worker::new(setup, attribution::shares(&portfolio), restore)?)))
+    }
+
+    /// Whether its risk is that of `positions`, and not of a loan book.
+    fn has_positions(&self) -> Result<bool> {
+        match (self.section("positions"), self.section("scenarios")) {
+            (Some(_), _) if self.has_portfolio() => {
+                Err(Error::invalid("positions", format!("do not go with a `{KIND}`")))
+            }
+            (None, Some(_)) => Err(Error::invalid("scenarios", "needs `positions`")),
+            (positions, _) => Ok(positions.is_some()),
+        }
+    }
+
+    /// Reads and checks any `positions` and `scenarios` without valuing them, and gives the horizon and the findings.
+    pub(crate) fn check_positions(&self) -> Result<Option<(f64, Vec<Finding>)>> {
+        let market = self.has_positions()?.then(|| Market::new(self, &self.risk_options(true)?.0));
+        Ok(market.transpose()?.map(|market| (market.horizon, market.findings)))
     }
 
     /// The job's `credit-portfolio` model, from its `file` or its `obligors`.
@@ -96,32 +143,22 @@ impl Job {
 
     /// The risk of `portfolio`, with the job's `[risk]` and `[strategy]`.
     pub fn risk_of(&self, portfolio: &Portfolio, run: &Run) -> Result<Risk> {
-        let (started, (options, strategy), book) = (Instant::now(), self.risk_options()?, portfolio.book());
+        let (started, (options, strategy, _), book) = (Instant::now(), self.risk_options(false)?, portfolio.book());
         let scenarios = match strategy {
             "crude" => is_strategies::crude_losses(book, run),
             _ => is_strategies::tail_losses(book, &options.levels, &within(run, started, FIT_SHARE))?,
         };
-        let mut seconds = Seconds::default();
-        seconds.fit = started.elapsed().as_secs_f64();
+        let fitting = started.elapsed().as_secs_f64();
         let first = within(run, started, if options.contributions { SAMPLING_SHARE } else { 1.0 });
-        let measures = is_risk::measure(&scenarios, &options.levels, &first)?;
-        let mut risk = Risk::new(portfolio, &measures, run.seed, strategy, scenarios.sampler().plan());
+        let (measures, holdings) = (is_risk::measure(&scenarios, &options.levels, &first)?, portfolio.holdings());
+        let mut risk = Risk::new(portfolio.findings(), &measures, run.seed, strategy, scenarios.sampler().plan());
+        risk.obligors = holdings.iter().map(|holding| holding.count as u64).sum();
+        risk.exposure = holdings.iter().map(|holding| holding.count as f64 * holding.exposure).sum();
         if options.contributions {
-            match measures.attribute(&scenarios, attribution::shares(portfolio), run) {
-                Ok(contributions) => risk.attribute(portfolio, &contributions),
-                Err(Error::Cancelled) => {
-                    risk.stopped = Stopped::Cancelled;
-                    risk.add_finding(Finding::new(
-                        Code::Incomplete,
-                        "there are no contributions, since the run was interrupted",
-                    ));
-                }
-                Err(error) => return Err(error),
-            }
+            let found = measures.attribute(&scenarios, attribution::shares(portfolio), run);
+            risk.attributed(found, |risk, found| risk.attribute(portfolio, found))?;
         }
-        seconds.total = started.elapsed().as_secs_f64();
-        seconds.sample = seconds.total - seconds.fit;
-        Ok(Risk { seconds, ..risk })
+        Ok(risk.timed(fitting, started))
     }
 
     /// Whether the model is a portfolio, which [`Self::portfolio`] reads.
@@ -135,7 +172,10 @@ impl Job {
                 let notes = lookups::resolve(&mut fields, self.directory())?;
                 Ok(CreditPortfolio::from_fields(&fields.into())?.with_notes(notes))
             }
-            _ => Err(Error::invalid("kind", format!("must be `{KIND}` for risk measures"))),
+            _ => Err(Error::invalid(
+                "kind",
+                format!("must be `{KIND}` for risk measures, unless the job has `positions`"),
+            )),
         }
     }
 
@@ -143,38 +183,6 @@ impl Job {
     fn risk_labels(&self) -> Vec<String> {
         self.section("risk").and_then(|section| params::read::<Options>(section).ok()).unwrap_or_default().by
     }
-
-    /// The `[risk]` section, and the strategy's kind.
-    fn risk_options(&self) -> Result<(Options, &'static str)> {
-        let options = self.section("risk").map_or_else(|| Ok(Options::default()), params::read);
-        let options = options.and_then(|options: Options| is_risk::check_levels(&options.levels).map(|()| options));
-        let options = options.map_err(|error| error.within("risk"))?;
-        let (kind, mut fields) = self.strategy_kind().map_err(|error| error.within("strategy"))?;
-        // Risk measures are always sampled, by the credit method.
-        let is_sampling = |value: &serde_json::Value| {
-            value.as_str().is_some_and(|name| same_name(name, "sampling") || same_name(name, "credit"))
-        };
-        fields.retain(|key, value| !(kind.name() == "auto" && same_name(key, "method") && is_sampling(value)));
-        match (kind, fields) {
-            (kind, fields) if fields.is_empty() && ["auto", "crude"].contains(&kind.name()) => {
-                Ok((options, kind.name()))
-            }
-            (kind, fields) => Err(Error::not_applicable(format!(
-                "`{}`{} does not apply to risk measures, which take plain `auto` or `crude`",
-                kind.name(),
-                if fields.is_empty() { "" } else { " with options" }
-            ))),
-        }
-    }
-}
-
-/// `run` with a `share` of what is left of its `max_seconds`, which count from `started`.
-fn within(run: &Run, started: Instant, share: f64) -> Run {
-    let (mut run, spent) = (run.clone(), started.elapsed().as_secs_f64());
-    // A limit that is not positive stays, to be refused.
-    run.max_seconds =
-        run.max_seconds.map(|limit| if limit > 0.0 { (share * (limit - spent)).max(1e-9) } else { limit });
-    run
 }
 
 /// The `portfolio` of inline obligors, if it can be added up `by` each of these.

@@ -8,12 +8,13 @@ use std::process::Command;
 use serde_json::Value;
 
 /// From the lowest up. Crates in one layer do not import each other.
-const LAYERS: [&[&str]; 9] = [
+const LAYERS: [&[&str]; 10] = [
     &["is-math", "is-tables"],
     &["is-core", "is-asymptotics"],
     &["is-fitting", "is-market"],
     &["is-integration", "is-exercise", "is-credit"],
     &["is-models", "is-payoffs", "is-strategies", "is-risk"],
+    &["is-positions"],
     &["tiltmc"],
     &["is-report"],
     &["is-cli", "is-python", "is-harness"],

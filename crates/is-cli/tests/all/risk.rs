@@ -41,3 +41,15 @@ fn a_breakdown_by_any_column_adds_up_and_amounts_are_grouped() {
     assert!(text.contains("economic capital") && text.contains(",000"), "{text}");
     assert_eq!(risk(&["--by", "absent"]).status.code(), Some(2));
 }
+
+#[test]
+fn positions_have_their_table_and_their_scenarios_in_the_report() {
+    let (folder, job) =
+        (tempfile::tempdir().unwrap(), concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/examples/option-book.toml"));
+    let arguments = ["risk", job, "--rel-error", "0.01", "--contributions", "parts.csv", "--report", "risk.html"];
+    let output = Command::new(env!("CARGO_BIN_EXE_tiltmc")).args(arguments).current_dir(&folder).output().unwrap();
+    let read = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
+    assert!(String::from_utf8(output.stdout).unwrap().contains("book value"));
+    assert!(read("parts.csv").starts_with("id,asset,value,") && read("parts.csv").contains("\nbolt-put,BOLT,-"));
+    assert!(read("risk.html").contains("most likely way") && read("risk.html").contains("spot CORE"));
+}

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 # A trade's id, its row, either its job or its error, and its other terms.
 Entry: TypeAlias = tuple[str, int, str | None, str | None, str]
+# Makes a worker from a call, a job and a setup.
+Maker: TypeAlias = Callable[[_native.Call, str, str], _native.Worker]
+Columns: TypeAlias = Sequence[tuple[str, list[float] | list[str]]]
 T = TypeVar("T")
 
 # The most trades in a task, and the tasks for each thread of the cluster where a book has trades enough.
@@ -64,8 +67,8 @@ class _Luggage:
 class _Site:
     """One run's simulation, which each worker builds once."""
 
-    def __init__(self, luggage: _Luggage, job: str, setup: str) -> None:
-        self._parts = luggage, job, setup
+    def __init__(self, luggage: _Luggage, job: str, setup: str, make: Maker) -> None:
+        self._parts = luggage, job, setup, make
         self._lock = threading.Lock()
         self._built: tuple[_native.Call, _native.Worker] | None = None
 
@@ -73,13 +76,22 @@ class _Site:
         return _Site, self._parts
 
     def built(self) -> tuple[_native.Call, _native.Worker]:
-        luggage, job, setup = self._parts
+        luggage, job, setup, make = self._parts
         with self._lock:
             # A call that was stopped stays so.
             if self._built is None or self._built[0].has_failed():
                 with luggage.unpacked() as (call, localize):
-                    self._built = call, _native.Worker(call, localize(job), setup)
+                    self._built = call, make(call, localize(job), setup)
             return self._built
+
+
+def _price_worker(call: _native.Call, job: str, setup: str) -> _native.Worker:
+    return _native.Worker(call, job, setup)
+
+
+def risk_worker(columns: Columns | None, call: _native.Call, job: str, setup: str) -> _native.Worker:
+    """Given the `columns` of a frame of obligors, or none, the `Maker` for a risk run."""
+    return _native.Worker.of_risk(call, job, setup, columns)
 
 
 def _sample(task: str, site: _Site) -> str:
@@ -95,15 +107,15 @@ def _price_trades(batch: str, luggage: _Luggage) -> list[str]:
 
 
 def executor(
-    client: Client, call: _native.Call, job: str, functions: Mapping[str, Function]
+    client: Client, call: _native.Call, job: str, functions: Mapping[str, Function], make: Maker = _price_worker
 ) -> tuple[Callable[[str, list[str]], list[str]], int]:
-    """What `Call.price` takes to sample `job` on the cluster: a function of the setup and the tasks, and the slots."""
+    """What a `Call` takes to work on `job` on the cluster: a function of the setup and the tasks, and the slots."""
     tasks = Tasks(client, _native.max_seconds(job), bool(functions), call.has_failed)
     sites: dict[str, object] = {}
 
     def execute(setup: str, ranges: list[str]) -> list[str]:
         if setup not in sites:
-            sites[setup] = tasks.share(_Site, _Luggage([job], functions), job, setup)
+            sites[setup] = tasks.share(_Site, _Luggage([job], functions), job, setup, make)
         return list(tasks.map(_sample, ranges, sites[setup]))
 
     return execute, tasks.slots()

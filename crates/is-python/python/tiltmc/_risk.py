@@ -1,24 +1,28 @@
-"""A loan book's tail risk."""
+"""The tail risk of a loan book or of a book of positions."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from . import _frames, _native
+from . import _cluster, _frames, _native
 from ._errors import InvalidInputError, warn
-from ._jobs import Encoder, Job, Path
+from ._jobs import Encoder, Job, Path, new_call
 from ._record import Finding, Record, Report
 
 if TYPE_CHECKING:
+    from distributed import Client
     from pandas import DataFrame
 
 
 class Risk(Report):
     """Value at risk, expected shortfall and contributions; see `tiltmc risk --json`."""
+
+    _optional: ClassVar[tuple[str, ...]] = ("book_value", "scenarios")
 
     expected_loss: float
     levels: list[Record]
@@ -38,11 +42,11 @@ class Risk(Report):
 
     @property
     def contributions(self) -> list[Record]:
-        """Each obligor's part, in the portfolio's order. Its `es` has a figure for each level."""
+        """Each obligor's or position's part, in the book's order. Its `es` has a figure for each level."""
         return [Record(part) for part in json.loads(self._contributions)]
 
     def breakdown(self, by: str) -> list[Record]:
-        """Every part of the shortfall by `"borrower"`, `"rating"`, `"sector"` or a column in `by`."""
+        """Every part of the shortfall by `"borrower"`, `"rating"`, `"sector"`, `"asset"` or a column in `by`."""
         return [Record(part) for part in self._parts(by)]
 
     def to_pandas(self, by: str | None = None) -> DataFrame:
@@ -65,7 +69,7 @@ class Risk(Report):
         return list(known[by.strip().lower()])
 
     def __repr__(self) -> str:
-        return self._repr_of(["expected_loss", "levels", "warnings"])
+        return self._repr_of(["book_value", "expected_loss", "levels", "warnings"])
 
 
 def risk(
@@ -76,15 +80,17 @@ def risk(
     levels: ArrayLike | None = None,
     contributions: bool | None = None,
     by: str | Sequence[str] | None = None,
+    client: Client | None = None,
     **overrides: Any,
 ) -> Risk:
-    """Measures the tail risk of a job's `credit-portfolio` model, or of a frame of obligors.
+    """Measures the tail risk of a job's `positions`, of its `credit-portfolio` model, or of a frame of obligors.
 
     Args:
         portfolio: A frame or a file of obligors, in place of the job's own.
         levels: The confidence levels, such as `[0.99, 0.999]`.
-        contributions: Whether to find each obligor's contribution, which doubles the time.
-        by: More columns of the portfolio by which to add up contributions.
+        contributions: Whether to find each obligor's or position's contribution, which doubles the time.
+        by: More columns of the book by which to add up contributions.
+        client: A Dask client whose workers value the positions and draw the paths. The bits are the same without it.
         overrides: Sections or fields that replace the job's, as for `price`, such as `correlation=0.2`.
     """
     encoder, frame = Encoder(), None
@@ -104,7 +110,9 @@ def risk(
     if frame is not None:
         mapping = json.loads(text).get("model", {}).get("columns", {})
         columns = _frames.to_columns(frame, ids_from_index="id" not in mapping)
-    found, tables, parts, more = _native.Call().risk(text, columns)
+    call, make = new_call(encoder.functions), partial(_cluster.risk_worker, columns)
+    cluster = None if client is None else _cluster.executor(client, call, text, encoder.functions, make)
+    found, tables, parts, more = call.risk(text, columns, cluster)
     result = Risk(json.loads(found), tables, parts, more)
     warn(result.findings)
     return result

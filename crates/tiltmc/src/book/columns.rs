@@ -164,6 +164,10 @@ pub(super) fn of_names(names: &[String], options: &Options) -> Result<Vec<Column
         let mut column = Column::new(index, name, options);
         let is_replaced = column.target().is_some_and(|target| columns[..chosen].iter().any(|own| own.gives(target)));
         let is_label = column.target().is_none() && column.meaning != Meaning::Symbol && options.is_label(name);
+        if is_label && column.meaning != Meaning::Id && !column.is_class {
+            // It is used, though as no field.
+            continue;
+        }
         if is_replaced || is_label {
             column.meaning = Meaning::Label;
         }

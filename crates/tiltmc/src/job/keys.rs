@@ -121,7 +121,10 @@ pub(super) fn split_section(name: &str) -> Option<(&'static str, Option<&str>)> 
 
 /// Whether `name` starts with a section, or is short for a field of some kind or for an entry of one.
 pub(crate) fn is_key(name: &str) -> bool {
-    split_section(name).is_some() || is_short(name) || entry_of(name).is_some()
+    // A trade has neither of these sections, so a book keeps their names for its own columns.
+    split_section(name).is_some_and(|(section, _)| !["positions", "scenarios"].contains(&section))
+        || is_short(name)
+        || entry_of(name).is_some()
 }
 
 fn is_short(name: &str) -> bool {

@@ -1,6 +1,6 @@
 //! Contributions to the shortfall by entry, by sector, by borrower and by label.
 
-use is_core::Figure;
+use is_core::{Code, Error, Figure, Finding, Result, Stopped};
 use is_math::sort;
 use is_models::{Holding, Portfolio};
 use is_risk::{Attribution, Share};
@@ -12,7 +12,7 @@ const LARGEST: usize = 20;
 /// The parts of a breakdown that a result's JSON lists.
 const LISTED: usize = 1000;
 /// The part of a breakdown for the entries that have no value.
-const NONE: &str = "(none)";
+pub(super) const NONE: &str = "(none)";
 
 /// What each holding adds to the subtotals: the sectors, and then the values of each label.
 pub(super) fn shares(portfolio: &Portfolio) -> Vec<Share> {
@@ -28,10 +28,10 @@ pub(super) fn shares(portfolio: &Portfolio) -> Vec<Share> {
 }
 
 /// `share` of the contribution at `index` of each level's list; nothing if the list ends before it.
-fn part(id: &str, levels: &[Vec<Figure>], index: usize, share: f64) -> Contribution {
+pub(super) fn part(id: &str, levels: &[Vec<Figure>], index: usize, share: f64) -> Contribution {
     let scaled = |figure: &Figure| Figure::new(share * figure.value, share * figure.std_error);
     let es = levels.iter().map(|parts| parts.get(index).map_or(Figure::new(0.0, 0.0), scaled)).collect();
-    Contribution { id: id.to_owned(), sector: None, exposure: 0.0, expected_loss: 0.0, es }
+    Contribution { id: id.to_owned(), sector: None, asset: None, exposure: 0.0, expected_loss: 0.0, es }
 }
 
 fn add(part: &mut Contribution, holding: &Holding) {
@@ -57,6 +57,25 @@ fn borrowers(portfolio: &Portfolio, found: &Attribution) -> Vec<Contribution> {
 }
 
 impl Risk {
+    /// Has `fill` put in the contributions that were `found`, unless the run was interrupted before it had them.
+    pub(super) fn attributed(
+        &mut self,
+        found: Result<Attribution>,
+        fill: impl FnOnce(&mut Self, &Attribution),
+    ) -> Result<()> {
+        match found {
+            Err(Error::Cancelled) => {
+                self.stopped = Stopped::Cancelled;
+                self.add_finding(Finding::new(
+                    Code::Incomplete,
+                    "there are no contributions, since the run was interrupted",
+                ));
+            }
+            found => fill(self, &found?),
+        }
+        Ok(())
+    }
+
     /// Fills in the contributions, which were `found` for the [`shares`] of `portfolio`.
     pub(super) fn attribute(&mut self, portfolio: &Portfolio, found: &Attribution) {
         let (holdings, mut first) = (portfolio.holdings(), 0);
@@ -85,11 +104,15 @@ impl Risk {
             add(&mut own, holding);
             own
         };
-        self.contributions = holdings.iter().map(entry).collect();
+        self.set_contributions(holdings.iter().map(entry).collect());
+    }
+
+    pub(super) fn set_contributions(&mut self, contributions: Vec<Contribution>) {
+        self.contributions = contributions;
         self.largest = self.ranked(&self.contributions).into_iter().take(LARGEST).cloned().collect();
     }
 
-    fn add_breakdown(&mut self, by: &str, mut more: Vec<Contribution>) {
+    pub(super) fn add_breakdown(&mut self, by: &str, mut more: Vec<Contribution>) {
         let highest = self.highest();
         sort::descending(&mut more, |entry| entry.es[highest].value);
         let parts = more.drain(..LISTED.min(more.len())).collect();

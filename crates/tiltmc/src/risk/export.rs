@@ -6,8 +6,9 @@ use is_tables::{Cell, WorkbookWriter, csv_text};
 
 use super::result::{Contribution, Risk};
 
-/// The columns of text in the tables of obligors and of sectors.
+/// The columns of text in the tables of obligors, of positions, of sectors and of breakdowns.
 const OBLIGOR: &[&str] = &["id", "sector"];
+const POSITION: &[&str] = &["id", "asset"];
 const SECTOR: &[&str] = &["sector"];
 const BREAKDOWN: &[&str] = &["by", "id"];
 
@@ -17,7 +18,7 @@ type Line<'a> = ([&'a str; 2], &'a Contribution);
 impl Risk {
     /// Writes [`Self::contributions`] as CSV, with a pair of columns `es_LEVEL`, `es_LEVEL_std_error` for each level.
     pub fn write_contributions(&self, writer: impl Write) -> io::Result<()> {
-        self.csv(writer, OBLIGOR, lines(&self.contributions))
+        self.csv(writer, self.entry_labels(), lines(&self.contributions))
     }
 
     /// Writes [`Self::sectors`] as CSV, in the same way.
@@ -27,7 +28,7 @@ impl Risk {
 
     /// The table of [`Self::write_contributions`] as the bytes of an xlsx file.
     pub fn contributions_workbook(&self) -> io::Result<Vec<u8>> {
-        self.workbook(OBLIGOR, lines(&self.contributions))
+        self.workbook(self.entry_labels(), lines(&self.contributions))
     }
 
     /// The table of [`Self::write_sectors`] as the bytes of an xlsx file.
@@ -45,12 +46,16 @@ impl Risk {
         self.workbook(BREAKDOWN, self.breakdown_lines())
     }
 
+    fn entry_labels(&self) -> &'static [&'static str] {
+        if self.positions > 0 { POSITION } else { OBLIGOR }
+    }
+
     fn breakdown_lines(&self) -> impl Iterator<Item = Line<'_>> {
         self.breakdowns.iter().flat_map(|own| own.all().map(|part| ([own.by.as_str(), &part.id], part)))
     }
 
     fn header(&self, labels: &[&str]) -> Vec<String> {
-        let names = labels.iter().chain(&["exposure", "expected_loss"]).map(|name| (*name).to_owned());
+        let names = labels.iter().copied().chain([self.amount_name(), "expected_loss"]).map(str::to_owned);
         let levels = self.levels.iter().flat_map(|at| ["", "_std_error"].map(|end| format!("es_{}{end}", at.level)));
         names.chain(levels).collect()
     }
@@ -75,7 +80,7 @@ impl Risk {
 }
 
 fn lines(parts: &[Contribution]) -> impl Iterator<Item = Line<'_>> {
-    parts.iter().map(|part| ([part.id.as_str(), part.sector.as_deref().unwrap_or("")], part))
+    parts.iter().map(|part| ([part.id.as_str(), part.sector.as_deref().or(part.asset.as_deref()).unwrap_or("")], part))
 }
 
 fn numbers(part: &Contribution) -> impl Iterator<Item = f64> {

@@ -4,7 +4,7 @@ use is_core::{Code, Finding, Seconds, Stopped};
 use is_risk::{Level, TailPoint};
 use serde::{Deserialize, Deserializer};
 
-use super::result::{Breakdown, Contribution, Risk};
+use super::result::{Breakdown, Contribution, Risk, Scenario};
 
 /// The fields as they are stored. One that the first release did not write needs a default.
 #[derive(Deserialize)]
@@ -12,13 +12,20 @@ use super::result::{Breakdown, Contribution, Risk};
 struct Stored {
     format: u32,
     version: String,
+    #[serde(default)]
     obligors: u64,
+    #[serde(default)]
+    positions: u64,
+    book_value: Option<f64>,
+    book_value_std_error: Option<f64>,
     exposure: f64,
     expected_loss: f64,
     levels: Vec<Level>,
     #[serde(default)]
     trusted: bool,
     tail: Vec<TailPoint>,
+    #[serde(default)]
+    scenarios: Vec<Scenario>,
     sectors: Vec<Contribution>,
     #[serde(default)]
     breakdowns: Vec<Breakdown>,
@@ -31,6 +38,7 @@ struct Stored {
     plan: String,
     stopped: Stopped,
     seconds: Seconds,
+    valuation_seconds: Option<f64>,
     warnings: Vec<String>,
     #[serde(default)]
     findings: Vec<Finding>,

@@ -33,6 +33,7 @@ mod interruption;
 mod legs;
 mod local_vol;
 mod market_files;
+mod market_risk;
 mod matrices;
 mod methods;
 mod models;

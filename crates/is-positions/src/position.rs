@@ -1,0 +1,202 @@
+//! One position, and its value at the horizon by the general pricer.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Instant;
+
+use is_core::capability::{EarlyExercise, IndexOption};
+use is_core::{
+    Error, Estimate, Figure, Finding, Fit, Integrand, Model, Parameter, Problem, Result, Row, Run, Stopped, Strategy,
+    Stream,
+};
+
+/// A shocked volatility is kept within these, which every model takes.
+const VOLATILITIES: (f64, f64) = (1e-4, 5.0);
+/// The relative error of the first few prices, which only show how far the value moves.
+const ROUGH_ERROR: f64 = 1e-3;
+/// The most steps for one price, which is about half a second, and the least and the most paths that this allows.
+const MAX_STEPS: u64 = 1 << 27;
+const PATH_CAPS: (u64, u64) = (1 << 14, 1 << 22);
+
+type Models = dyn Fn(&[f64]) -> Result<Arc<dyn Model>> + Send + Sync;
+
+/// So many units of one contract.
+#[derive(Clone)]
+pub struct Position {
+    pub(crate) name: String,
+    pub(crate) quantity: f64,
+    pub(crate) assets: Vec<usize>,
+    pub(crate) problem: Problem,
+    models: Option<Arc<Models>>,
+}
+
+impl Position {
+    /// `quantity` units of `problem`, whose model has these `assets` of the [`Moves`](crate::Moves), counted from 0.
+    /// Messages call it `name`.
+    pub fn new(name: impl Into<String>, quantity: f64, assets: Vec<usize>, problem: Problem) -> Self {
+        Self { name: name.into(), quantity, assets, problem, models: None }
+    }
+
+    /// Has `models` give today's model as it is to be aged, with each asset's volatility times a factor. By default it
+    /// is the problem's own, with each [`Parameter::Volatility`] scaled.
+    #[must_use]
+    pub fn with_models(self, models: impl Fn(&[f64]) -> Result<Arc<dyn Model>> + Send + Sync + 'static) -> Self {
+        Self { models: Some(Arc::new(models)), ..self }
+    }
+
+    /// The problem after `horizon` years, at today's spots and with the volatilities times `factors`.
+    fn aged(&self, horizon: f64, factors: &[f64]) -> Result<Problem> {
+        let model = match &self.models {
+            Some(models) => models(factors)?,
+            None => with_volatilities_scaled(self.problem.model().clone(), factors)?,
+        };
+        self.problem.with_model(model)?.aged(horizon)
+    }
+}
+
+impl fmt::Debug for Position {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Position").field("name", &self.name).field("quantity", &self.quantity).finish_non_exhaustive()
+    }
+}
+
+/// `model` with the [`Parameter::Volatility`] of each asset times its factor.
+pub fn with_volatilities_scaled(model: Arc<dyn Model>, factors: &[f64]) -> Result<Arc<dyn Model>> {
+    scaled(model, Parameter::Volatility, factors, |own, moved| {
+        moved.clamp(own.min(VOLATILITIES.0), own.max(VOLATILITIES.1))
+    })
+}
+
+fn scaled(
+    mut model: Arc<dyn Model>,
+    parameter: fn(usize) -> Parameter,
+    factors: &[f64],
+    limit: impl Fn(f64, f64) -> f64,
+) -> Result<Arc<dyn Model>> {
+    for (asset, factor) in factors.iter().enumerate().filter(|(_, factor)| **factor != 1.0) {
+        let own = model.parameter(parameter(asset));
+        let moved = own.and_then(|own| model.with_parameter(parameter(asset), limit(own, own * factor)));
+        model = moved.ok_or_else(|| Error::invalid("model", "has no spot or volatility that a scenario can move"))?;
+    }
+    Ok(model)
+}
+
+/// What all the pricing for one book shares.
+pub(crate) struct Pricing<'a> {
+    pub(crate) strategy: &'a dyn Strategy,
+    pub(crate) run: &'a Run,
+    pub(crate) horizon: f64,
+    /// When prices are to be taken as they come, and tables left as they are.
+    pub(crate) deadline: Option<Instant>,
+}
+
+impl Pricing<'_> {
+    pub(crate) fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() > deadline)
+    }
+}
+
+/// Values one unit of a position in scenario after scenario.
+pub(crate) struct Pricer<'a> {
+    pub(crate) pricing: &'a Pricing<'a>,
+    position: &'a Position,
+    /// The move in a logarithm for each unit of each of the position's factors.
+    sizes: Vec<f64>,
+    /// The standard error to ask for; without one, prices are rough.
+    pub(crate) tolerance: Option<f64>,
+    /// Whether any price has needed sampling or a policy for exercise, whose digits are dear.
+    pub(crate) is_costly: bool,
+    /// The first doubt about a price that matters.
+    pub(crate) doubt: Option<Finding>,
+    /// The aged problem for the latest volatilities.
+    aged: (Vec<f64>, Problem),
+    /// The fit of a closed form, which holds at any spot and saves a search at each.
+    closed_form: Option<Fit>,
+}
+
+impl<'a> Pricer<'a> {
+    pub(crate) fn new(pricing: &'a Pricing<'a>, position: &'a Position, sizes: Vec<f64>) -> Result<Self> {
+        let aged = (Vec::new(), position.aged(pricing.horizon, &[])?);
+        Ok(Self { pricing, position, sizes, tolerance: None, is_costly: false, doubt: None, aged, closed_form: None })
+    }
+
+    /// The years from the horizon to the contract's last date.
+    pub(crate) fn life(&self) -> f64 {
+        self.aged.1.schedule().horizon()
+    }
+
+    /// The price today.
+    pub(crate) fn today(&mut self) -> Result<Estimate> {
+        self.price(&self.position.problem).map(|(estimate, _)| estimate)
+    }
+
+    /// The value at the horizon, where the position's factors are `x`. A doubt is noted if the scenario `matters`.
+    pub(crate) fn at(&mut self, x: &[f64], matters: bool) -> Result<Figure> {
+        let ratios: Vec<f64> = x.iter().zip(&self.sizes).map(|(x, size)| (x * size).exp()).collect();
+        self.at_ratios(&ratios, matters).map_err(|error| match error {
+            Error::Cancelled => error,
+            _ => {
+                Error::failed(format!("cannot be valued at {ratios:.4?} times today's spots and volatilities: {error}"))
+            }
+        })
+    }
+
+    /// The same where the spots, and then any volatilities, are these multiples of today's.
+    pub(crate) fn at_ratios(&mut self, ratios: &[f64], matters: bool) -> Result<Figure> {
+        let (spots, volatilities) = ratios.split_at(self.position.assets.len());
+        if self.aged.0 != volatilities {
+            self.aged = (volatilities.to_vec(), self.position.aged(self.pricing.horizon, volatilities)?);
+        }
+        let model = scaled(self.aged.1.model().clone(), Parameter::Spot, spots, |_, moved| moved)?;
+        let problem = self.aged.1.with_model(model)?;
+        let known = self.closed_form.as_ref().and_then(|fit| fit.sampler.integrand(&problem).ok());
+        if let Some(figure) = known.and_then(|integrand| exact(&*integrand)) {
+            return Ok(figure);
+        }
+        let (estimate, fit) = self.price(&problem)?;
+        let is_simple = problem.capability::<IndexOption>().is_some() && problem.dimension() == 1;
+        if is_simple && estimate.stopped == Stopped::Exact && fit.method.as_deref() == Some("quadrature") {
+            self.closed_form = Some(fit);
+        }
+        // A value that is nothing beside the tolerance often rests on few paths, and is none the worse for it.
+        if matters && self.tolerance.is_some_and(|tolerance| estimate.value.abs() + estimate.std_error > tolerance) {
+            self.doubt =
+                self.doubt.take().or_else(|| estimate.findings.iter().find(|it| it.code.casts_doubt()).cloned());
+        }
+        Ok(figure(&estimate))
+    }
+
+    fn price(&mut self, problem: &Problem) -> Result<(Estimate, Fit)> {
+        let Pricing { strategy, run, deadline, .. } = *self.pricing;
+        let mut run = run.aside(0, run.seed).with_threads(1);
+        (run.paths, run.abs_error) = (None, self.tolerance);
+        run.rel_error = Some(if self.tolerance.is_some() { 1e-12 } else { ROUGH_ERROR });
+        run.max_paths = Some((MAX_STEPS / problem.cost().max(1) as u64).clamp(PATH_CAPS.0, PATH_CAPS.1));
+        run.max_seconds = deadline.map(|end| end.saturating_duration_since(Instant::now()).as_secs_f64().max(1e-9));
+        let (estimate, fit) = is_core::price_and_fit(problem, strategy, &run).or_else(|error| {
+            // A method with no rough form of its own has no price at all without the time for it.
+            run.max_seconds.take().filter(|_| self.pricing.is_late()).ok_or(error)?;
+            is_core::price_and_fit(problem, strategy, &run)
+        })?;
+        if run.is_cancelled() {
+            return Err(Error::Cancelled);
+        }
+        self.is_costly |= estimate.stopped != Stopped::Exact || problem.capability::<EarlyExercise>().is_some();
+        Ok((estimate, fit))
+    }
+}
+
+/// A price with all that is known of its error: that of sampling, of time steps, and of a policy for exercise.
+pub(crate) fn figure(estimate: &Estimate) -> Figure {
+    let (bias, gap) = (estimate.bias.map_or(0.0, |it| it.value), estimate.bounds.map_or(0.0, |it| it.gap()));
+    Figure::new(estimate.value, estimate.std_error.hypot(bias).hypot(0.5 * gap))
+}
+
+/// The value of an integrand that has no normals left.
+fn exact(integrand: &dyn Integrand) -> Option<Figure> {
+    let mut values = [Row::ZERO];
+    (integrand.dimension() == 0 && integrand.outputs() == 1).then_some(())?;
+    integrand.evaluate(&[], &mut Stream::new(0, "none", 0), &mut values);
+    let value = Some(values[0][0] + integrand.offset()).filter(|value| value.is_finite())?;
+    Some(Figure::new(value, integrand.precision().min(1.0) * value.abs()))
+}
