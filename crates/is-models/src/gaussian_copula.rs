@@ -127,7 +127,8 @@ impl Model for GaussianCopula {
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
         let names =
             DefaultTimes::extended(self.hazards()?, self.correlation.clone(), copula::read(self.copula.as_ref())?);
-        Ok(Arc::new(Copula { names, root: self.root()?, dates: schedule.dates.clone() }))
+        let rate_breaks = self.rate.forwards().breaks().to_vec();
+        Ok(Arc::new(Copula { names, rate_breaks, root: self.root()?, dates: schedule.dates.clone() }))
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -148,6 +149,7 @@ impl Model for GaussianCopula {
 
 struct Copula {
     names: DefaultTimes,
+    rate_breaks: Vec<f64>,
     root: CorrelationRoot,
     dates: Vec<f64>,
 }
@@ -183,7 +185,7 @@ impl Simulator for Copula {
         if self.names.copula().is_gaussian() && self.names.breaks().next().is_none() {
             offers.add(self.names.clone());
         }
-        offers.add(Extended(self.names.clone()));
+        offers.add(Extended(self.names.clone().with_rate_breaks(self.rate_breaks.clone())));
         if self.horizon().is_some() {
             offers.add(Mixing::new(self.root.loadings()));
         }

@@ -178,3 +178,15 @@ fn a_basket_swap_holds_the_defaults_just_after_a_hazard_step() {
         assert!(estimate.stopped == Stopped::Exact && (estimate.value / truth - 1.0).abs() < 2e-7, "{estimate:?}");
     }
 }
+
+/// The first default of independent names is exponential, so each period of the rate has a closed form.
+#[test]
+fn a_basket_swap_is_exact_across_the_nodes_of_its_rate() {
+    let rate = json!({"times": [0.37, 2], "values": [0.021, 0.02]});
+    let model = json!({"kind": "gaussian-copula", "hazard": [0.02, 0.03], "correlation": 0, "rate": rate});
+    let job = json!({"model": model, "payoff": {"kind": "nth-to-default", "n": 1, "maturity": 2}});
+    let estimate = Job::from_value(job).unwrap().price().unwrap();
+    let period = |rate: f64, length: f64| -0.05 / (0.05 + rate) * (-(0.05 + rate) * length).exp_m1();
+    let truth = period(0.021, 0.37) + (-0.071 * 0.37_f64).exp() * period((0.04 - 0.021 * 0.37) / 1.63, 1.63);
+    assert!((estimate.value - truth).abs() < 0.1 * estimate.std_error, "{estimate:?}, not {truth}");
+}

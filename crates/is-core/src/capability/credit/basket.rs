@@ -26,6 +26,8 @@ pub struct DefaultTimes {
     /// For each name, its hazard rate if that changes. Empty if none does.
     curves: Vec<Option<Forwards>>,
     copula: Copula,
+    /// The times at which the interest rate changes.
+    rate_breaks: Vec<f64>,
 }
 
 impl DefaultTimes {
@@ -34,7 +36,7 @@ impl DefaultTimes {
 
     /// Names with these hazard rates and this correlation.
     pub fn new(hazards: Vec<f64>, correlation: Arc<OneOr<Vec<f64>>>) -> Self {
-        Self { hazards, correlation, curves: Vec::new(), copula: Copula::default() }
+        Self { hazards, correlation, curves: Vec::new(), copula: Copula::default(), rate_breaks: Vec::new() }
     }
 
     /// Names whose hazard rates may change, and are never negative, under any copula.
@@ -43,6 +45,12 @@ impl DefaultTimes {
         let plain = Self::new(hazards.iter().map(|curve| highest(curve).abs()).collect(), correlation);
         let curves = hazards.into_iter().map(|curve| Some(curve).filter(|curve| !curve.breaks().is_empty()));
         Self { curves: curves.collect(), copula, ..plain }
+    }
+
+    /// Says at which times the interest rate changes, so that an integral over time can end a panel at each.
+    #[must_use]
+    pub fn with_rate_breaks(self, rate_breaks: Vec<f64>) -> Self {
+        Self { rate_breaks, ..self }
     }
 
     /// The copula.
@@ -54,9 +62,9 @@ impl DefaultTimes {
         self.curves.get(name)?.as_ref()
     }
 
-    /// The times at which some name's rate changes, in no order.
+    /// The times at which some name's rate or the interest rate changes, in no order.
     pub fn breaks(&self) -> impl Iterator<Item = f64> {
-        self.curves.iter().flatten().flat_map(|curve| curve.breaks().iter().copied())
+        self.curves.iter().flatten().flat_map(|curve| curve.breaks()).chain(&self.rate_breaks).copied()
     }
 
     /// The hazard rate of `name` just after `time`, and its integral up to then.
