@@ -2,7 +2,7 @@
 //!
 //! Each round draws a [`Pilot`] from the parts so far, from a wide normal, and from around any large loss that the
 //! [`Rays`] show and the parts miss. If the pilot's own error says that the run will be short, that is the sampler.
-//! Otherwise the parts are [refitted](super::refit), and those that are wide, and so may straddle two regions, are split.
+//! Otherwise the parts are [refitted](super::refit), and wide ones, which may straddle two regions, are split.
 
 use is_core::{Budget, FitContext, LANES, Result};
 use is_fitting::shape::Shape;

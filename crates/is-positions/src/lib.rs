@@ -17,11 +17,13 @@
 //! use std::sync::Arc;
 //!
 //! use is_core::{Problem, Run};
+//! use is_payoffs::{OptionType, Vanilla};
 //! use is_positions::{Book, Moves, Position, Scheme};
 //!
-//! let put = Problem::new(is_models::BlackScholes::new(100.0, 0.3, 0.05)?, is_payoffs::Vanilla::put(95.0, 0.5))?;
+//! let put = Problem::new(is_models::BlackScholes::new(100.0, 0.3, 0.05)?, Vanilla::new(OptionType::Put, 95.0, 0.5))?;
 //! let moves = Moves::new(0.04, vec![0.3], vec![vec![1.0]])?;
-//! let book = Book::new(vec![Position::new("put", -10.0, vec![0], put)], moves, Arc::new(is_strategies::Auto::default()))?;
+//! let positions = vec![Position::new("put", -10.0, vec![0], put)];
+//! let book = Book::new(positions, moves, Arc::new(is_strategies::Auto::default()))?;
 //! let (levels, run) = ([0.99], Run::rel_error(1e-3));
 //! let losses = book.revalue(&levels, &run)?.losses(&Scheme::Auto, &run)?;
 //! let level = is_risk::measure(&losses, &levels, &run)?.levels[0];

@@ -1,6 +1,6 @@
 //! The most likely scenario in which a given amount is lost.
 //!
-//! Both laws of the moves fall with the length of z/s alone, so that scenario is the nearest point with such a loss (the
+//! Both laws of the moves fall with the length of z/s alone, so it is the nearest point with such a loss (the
 //! design point of structural reliability). The search starts from the nearest crossing on any ray, and turns that ray
 //! toward the loss's gradient, or at random where there is none, for as long as the crossing comes nearer.
 

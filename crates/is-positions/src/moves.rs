@@ -1,6 +1,6 @@
 //! The law of the market's moves over the horizon h.
 //!
-//! The log of spot i moves by σᵢ√h·Xᵢ, and the log of its pricing volatility by ηᵢ√h·Yᵢ, where Yᵢ = cᵢXᵢ + √(1 − cᵢ²)Eᵢ.
+//! The log of spot i moves by σᵢ√h·Xᵢ, and that of its pricing volatility by ηᵢ√h·Yᵢ, where Yᵢ = cᵢXᵢ + √(1 − cᵢ²)Eᵢ.
 //! The X and Y are the *factors*. Each has unit variance, and is linear in some independent normals z. Under
 //! Student's t every z is first divided by one √(χ²/ν).
 

@@ -4,7 +4,7 @@
 //!
 //! Along the eigenvectors of its Hessian, the loss is about a + Σ(bⱼxⱼ + λⱼxⱼ²), with xⱼ = zⱼ/s and s² = χ²/ν, or
 //! s = 1 for normal moves. It exceeds a + x where Q = Σ(bⱼzⱼs + λⱼzⱼ²) − xs² is positive. With
-//! α = −θx + ½Σθ²bⱼ²/(1 − 2θλⱼ), the cumulant function of Q is ψ(θ) = −(ν/2)·ln(1 − 2α/ν) − ½Σ ln(1 − 2θλⱼ), whose first
+//! α = −θx + ½Σθ²bⱼ²/(1 − 2θλⱼ), Q's cumulant function is ψ(θ) = −(ν/2)·ln(1 − 2α/ν) − ½Σ ln(1 − 2θλⱼ), whose first
 //! term is α for normal moves. Twisting by exp(θQ − ψ) divides the χ² by 1 − 2α/ν, and given that makes each zⱼ normal
 //! with variance 1/(1 − 2θλⱼ) and mean θbⱼs times that.
 

@@ -99,7 +99,7 @@ impl Stratified {
         Ok(fitted)
     }
 
-    /// P(Q < x) = ½ − Σₖ Im(φ(tₖ)·exp(−itₖx))/(π(k + ½)) with tₖ = (k + ½)·2π/`range`, at each edge; and so the strata's.
+    /// P(Q < x) = ½ − Σₖ Im(φ(tₖ)·exp(−itₖx))/(π(k + ½)) with tₖ = (k + ½)·2π/`range`, at each edge.
     fn chances(&self, Part { twist, noise, edges, .. }: &Part, range: f64) -> Vec<f64> {
         let (mut below, step) = (vec![0.5; edges.len()], 2.0 * PI / range);
         for order in (0..).map(|k| f64::from(k) + 0.5) {

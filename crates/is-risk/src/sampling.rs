@@ -261,7 +261,7 @@ fn findings(stopped: Stopped, levels: &[Level], cuts: &[Cut]) -> Vec<Finding> {
         )),
         Stopped::Bounds => Some((
             Code::TargetMissed,
-            "the error target was missed: the prices of the positions are not that accurate, and more paths would not help",
+            "the error target was missed: the positions' prices are not that accurate, whatever the paths",
         )),
         Stopped::MaxSeconds => {
             Some((Code::Incomplete, "the run reached `max_seconds` before it had what was asked for"))

@@ -149,9 +149,9 @@ impl Market {
         let cut_off: Vec<String> =
             risk.levels.iter().map(|at| format!("{:.4e} at level {}", at.es, at.level)).collect();
         let message = format!(
-            "there is no finite shortfall: the loss grows without bound with the price of asset {}{more}, as on a short \
-             call, and under `dof` a price has no mean. The value at risk holds. With the largest moves cut off, the \
-             shortfall would be {}",
+            "there is no finite shortfall: the loss grows without bound with the price of asset {}{more}, as on a \
+             short call, and under `dof` a price has no mean. The value at risk holds. With the largest moves cut off, \
+             the shortfall would be {}",
             names.join(", "),
             cut_off.join(", ")
         );
