@@ -27,7 +27,7 @@ pub(crate) fn drive<'a>(
         return Ok((None, Stopped::Exact));
     }
     let workers = Workers { count: run.threads, threads: Threads::of(run), remote };
-    let mut sampling = Sampling { simulation, decide, workers, ledger: Ledger::default(), total: None };
+    let mut sampling = Sampling { simulation, decide, workers, tree: MergeTree::default(), total: None };
     let stopped = driver::drive(&mut sampling, run, started);
     Scratch::trim();
     stopped.and_then(|stopped| Ok((Some(sampling.total.ok_or(Error::Cancelled)?), stopped)))
@@ -38,7 +38,7 @@ struct Sampling<'a> {
     simulation: &'a Simulation,
     decide: Decide<'a>,
     workers: Workers<'a>,
-    ledger: Ledger,
+    tree: MergeTree,
     total: Option<Tally>,
 }
 
@@ -48,14 +48,14 @@ impl Rounds for Sampling<'_> {
     }
 
     fn advance(&mut self, look: u64) -> Result<bool> {
-        let (look, done) = (self.simulation.chunks_for(look), self.ledger.chunks);
+        let (look, done) = (self.simulation.chunks_for(look), self.tree.chunks);
         // Rounds grow from small, so that a costly problem reports progress and can be stopped early.
         let round = (3 * done + 2).min(self.workers.round(done, self.simulation.overrun()));
         for (range, tally) in self.workers.tallies(self.simulation, done..look.min(done + round))? {
-            self.ledger.push(range.end - range.start, tally);
+            self.tree.push(range.end - range.start, tally);
         }
-        self.total = Some(self.ledger.total().filter(|tally| !tally.sums.overflowed).ok_or_else(overflow)?);
-        Ok(self.ledger.chunks >= look)
+        self.total = Some(self.tree.total().filter(|tally| !tally.sums.overflowed).ok_or_else(overflow)?);
+        Ok(self.tree.chunks >= look)
     }
 
     fn progress(&self) -> (u64, Figure) {
@@ -70,12 +70,12 @@ impl Rounds for Sampling<'_> {
 
 /// The tallies of the chunks so far, as the complete subtrees of the merge tree, largest first.
 #[derive(Default)]
-struct Ledger {
+struct MergeTree {
     chunks: u64,
     subtrees: Vec<(u64, Tally)>,
 }
 
-impl Ledger {
+impl MergeTree {
     fn push(&mut self, mut size: u64, mut tally: Tally) {
         self.chunks += size;
         while let Some((_, left)) = self.subtrees.pop_if(|(last, _)| *last == size) {
