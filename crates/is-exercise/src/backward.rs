@@ -3,7 +3,7 @@
 //! On each date the value of waiting is regressed on its one-period [lookahead](super::lookahead), which has a small
 //! part of the noise of a path's later cash. So a few thousand paths decide it.
 
-use is_core::{Error, FitContext, LANES, Result, Row, Scratch, Stream};
+use is_core::{FitContext, LANES, Result, Row, Scratch, Stream};
 use is_math::{lane, rows};
 
 use super::effort::FitSize;
@@ -13,7 +13,7 @@ use super::network::Network;
 use super::periods::Periods;
 use super::policy::Policy;
 use super::tilt::Tilt;
-use super::training::{Points, Trainer};
+use super::training::{Points, Trainer, has_time};
 
 /// The paths of the fit spread this much wider than those of the price, so that the fit holds at their edge too.
 const FIT_WIDTH: f64 = 1.25;
@@ -44,10 +44,9 @@ pub(super) fn fit(
     context: &FitContext,
 ) -> Result<Policy> {
     let (mut stream, mut paths) = (context.stream(), Vec::new());
-    let has_time = |paths: usize| match context.spend(paths) {
-        Err(Error::Cancelled) if context.is_late() && effort.level == 0 => Ok(false),
-        outcome => outcome.map(|()| true),
-    };
+    // A larger fit that runs out of time gives way to the one before it.
+    let has_time =
+        |paths: usize| if effort.level == 0 { has_time(context, paths) } else { context.spend(paths).map(|()| true) };
     while paths.len() < effort.blocks && has_time(LANES)? {
         paths.push(simulate(periods, &tilt, periods.len() - 1, &mut stream));
     }

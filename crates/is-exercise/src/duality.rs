@@ -14,6 +14,7 @@ use super::effort::path_cost;
 use super::lookahead::{Block, Lookahead};
 use super::periods::Periods;
 use super::policy::Policy;
+use super::training::has_time;
 use super::trial::{Trial, TrialBlock};
 
 /// For American exercise, the policy is also kept to the even dates, the odd ones and every fourth, as bits that repeat
@@ -62,10 +63,8 @@ impl Duality {
         let (mut inputs, mut values) = (Scratch::new(self.dimension()), Scratch::new(self.outputs()));
         let mut blocks = Vec::new();
         for _ in 0..TRIAL_BLOCKS {
-            match context.spend(2 * LANES) {
-                Err(_) if context.is_late() && blocks.is_empty() => {}
-                Err(_) if context.is_late() => break,
-                outcome => outcome?,
+            if !has_time(context, 2 * LANES)? && !blocks.is_empty() {
+                break;
             }
             stream.fill_normal(&mut inputs);
             blocks.push([(); 2].map(|()| {

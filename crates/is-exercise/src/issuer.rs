@@ -11,13 +11,16 @@ mod stages;
 
 use std::sync::Arc;
 
-use is_core::{Candidate, Fit, FitContext, Integrand, LANES, Method, Problem, Result, Row, Sampler, Scratch};
+use is_core::{
+    Candidate, Code, Finding, Fit, FitContext, Integrand, LANES, Method, Problem, Result, Row, Sampler, Scratch,
+};
 use is_fitting::sampler::{ensure_fits, saved};
 use serde::{Deserialize, Serialize};
 
 use self::bounds::Bounded;
 use self::policy::Policy;
 use self::stages::Stages;
+use crate::training::has_time;
 
 /// The mirrored pairs that a lookahead may take, all prime. More narrow the bounds, at no cost until the run is down to
 /// [`FEWEST_PATHS`], since they save as many paths.
@@ -33,7 +36,7 @@ is_core::register!(
     "issuer-call",
     "Fits the issuer's policy to a script's state, and bounds the value from both sides"
 );
-is_core::register!(Sampler, Frozen, "issuer-call");
+is_core::register!(Sampler, SavedPolicy, "issuer-call");
 
 #[derive(Debug, Default)]
 struct Issuer;
@@ -55,7 +58,9 @@ impl Method for Issuer {
             (context.stream(), Scratch::new(problem.dimension()), Scratch::new(trial.outputs()));
         let mut squares = 0.0;
         for _ in 0..TRIAL_BLOCKS {
-            context.spend(LANES)?;
+            if !has_time(context, LANES)? {
+                break;
+            }
             stream.fill_normal(&mut normals);
             trial.evaluate(&normals, &mut stream, &mut values);
             squares += values[0].iter().map(|value| (value - policy.today).powi(2)).sum::<f64>();
@@ -72,23 +77,22 @@ impl Method for Issuer {
         );
         let least_paths = if paths > 0.0 { FEWEST_PATHS.min(context.budget().limit(trial.cost())) } else { 0 };
         let work = (paths * trial.cost() as f64).min(f64::MAX.sqrt());
-        Ok(Candidate::new(
-            Fit::new("auto", Frozen { dimension: problem.dimension(), least_paths, pairs, policy }, plan),
-            work,
-        ))
+        let late = "the fit did not finish within `max_seconds`, so the issuer's policy may be far from the best";
+        let fit = Fit::new("auto", SavedPolicy { dimension: problem.dimension(), least_paths, pairs, policy }, plan);
+        Ok(Candidate::new(fit.with_findings(context.is_late().then(|| Finding::new(Code::NotConverged, late))), work))
     }
 }
 
 /// The policy, which neighbouring problems keep.
 #[derive(Serialize, Deserialize)]
-struct Frozen {
+struct SavedPolicy {
     dimension: usize,
     least_paths: u64,
     pairs: usize,
     policy: Policy,
 }
 
-impl Sampler for Frozen {
+impl Sampler for SavedPolicy {
     fn inputs(&self) -> usize {
         self.dimension
     }

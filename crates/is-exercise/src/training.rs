@@ -3,7 +3,7 @@
 //! There are thousands of points and many dates, so no Jacobian is stored, as a general solver would.
 //! A date starts from the network of the date after it, which is nearly right.
 
-use is_core::{LANES, Row, Scratch, Stream};
+use is_core::{FitContext, LANES, Result, Row, Scratch, Stream};
 use is_math::{lane, rows, vector};
 
 use super::equations::NormalEquations;
@@ -55,6 +55,11 @@ impl Points {
         let (wanted, found) = (root(&self.target), root(&value));
         (Row::from_fn(|i| 2.0 * (wanted[i] - found[i])), Row::from_fn(|i| self.weight[i] / found[i]))
     }
+}
+
+/// Counts `paths` of a fit, and says whether there is time for more. It fails only if the run is cancelled.
+pub(super) fn has_time(context: &FitContext, paths: usize) -> Result<bool> {
+    context.spend(paths).map(|()| true).or_else(|error| if context.is_late() { Ok(false) } else { Err(error) })
 }
 
 /// Fits the networks of successive dates.

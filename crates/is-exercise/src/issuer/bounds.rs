@@ -14,7 +14,8 @@ use crate::lattice::Lattice;
 /// The cash flows have no control, so they take one more path for this many pairs of the lookahead.
 const PAIRS_PER_FLOW: usize = 4;
 
-/// Its outputs are the policy's value, the contract's extras under that policy, and the dual bound.
+/// Its outputs are the policy's value, the contract's extras under that policy, the dual bound, and the gap between the
+/// two bounds.
 pub(super) struct Bounded {
     stages: Stages,
     policy: Policy,
@@ -71,14 +72,15 @@ impl Integrand for Bounded {
     }
 
     fn outputs(&self) -> usize {
-        self.stages.problem.outputs() + 1
+        self.stages.problem.outputs() + 2
     }
 
     fn evaluate(&self, normals: &[Row], noise: &mut Stream, values: &mut [Row]) {
-        let (last, count) = (self.outputs() - 1, self.pairs / PAIRS_PER_FLOW);
+        let (last, count) = (self.outputs() - 2, self.pairs / PAIRS_PER_FLOW);
         let (mut fresh, mut flows) = (Scratch::new(self.dimension()), Scratch::new(last));
         values.fill(Row::ZERO);
         (values[0], values[last]) = self.both(normals, noise);
+        values[last + 1] = Row::from_fn(|i| values[0][i] - values[last][i]);
         for _ in 0..count {
             noise.fill_normal(&mut fresh);
             self.settle(&fresh, &mut flows);
@@ -106,7 +108,11 @@ impl Integrand for Bounded {
     }
 
     fn bounds(&self, outputs: &[Figure]) -> Bounds {
-        Bounds::new(outputs[self.outputs() - 1], outputs[0])
+        Bounds::new(outputs[self.outputs() - 2], outputs[0])
+    }
+
+    fn shortfall(&self) -> Option<usize> {
+        Some(self.outputs() - 1)
     }
 
     /// The control leaves no plain payoff to compare with.

@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 use super::stages::{Position, Stages};
 use crate::lattice::Lattice;
 use crate::network::Network;
-use crate::training::{Points, Trainer};
+use crate::training::{Points, Trainer, has_time};
 
 /// The blocks of paths that a policy is fitted on, unless their positions on all calls would take more than these rows.
-const BLOCKS: (usize, usize) = (48, 1 << 18);
+const BLOCKS: usize = 48;
+const MAX_ROWS: usize = 1 << 18;
 /// The mirrored pairs of their lookahead, and the units of each network.
 const PAIRS: usize = 13;
 const UNITS: usize = 12;
@@ -37,10 +38,9 @@ impl Policy {
     pub(super) fn fit(stages: &Stages, context: &FitContext) -> Result<Self> {
         let mut policy = Self { log_spots: stages.start[..stages.assets].to_vec(), networks: Vec::new(), today: 0.0 };
         let (mut stream, today) = (context.stream(), stages.today());
-        let blocks = BLOCKS.0.min(BLOCKS.1.div_ceil(stages.len() * (today.rows.len() + today.market.len())));
+        let blocks = BLOCKS.min(MAX_ROWS.div_ceil(stages.len() * (today.rows.len() + today.market.len())));
         let (mut paths, mut normals) = (Vec::new(), Scratch::new(stages.problem.dimension()));
-        for _ in 0..blocks {
-            context.spend(LANES)?;
+        while paths.len() < blocks && has_time(context, LANES)? {
             stream.fill_normal(&mut normals);
             normals.iter_mut().for_each(|row| row.update(|_, z| SPREAD * z));
             let mut position = today.clone();
@@ -52,9 +52,14 @@ impl Policy {
         }
         let (lattice, mut trainer) = (lattice(stages, PAIRS), Trainer::new(UNITS, 2, context.stream()));
         for stage in (1..stages.len()).rev() {
+            if !has_time(context, 0)? {
+                // With nothing to pay for going on, the issuer does not call.
+                let idle = (0.0, Network::zero(policy.inputs(stages, &today).len()));
+                policy.networks.resize(stages.len() - 1, idle);
+                break;
+            }
             let mut points = Vec::new();
             for (market, rows) in paths.iter_mut().filter_map(Vec::pop) {
-                context.spend(0)?;
                 let position = Position { market: Scratch::copy_of(&market), rows: Scratch::copy_of(&rows) };
                 let (sum, weights) = policy.lookahead(stages, (&lattice, stage), &position, &mut stream);
                 let target = Row::from_fn(|i| sum[i] / weights[i] - rows[stages.paid][i]);

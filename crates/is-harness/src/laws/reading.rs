@@ -94,7 +94,7 @@ impl Mul<f64> for Interval {
 impl fmt::Display for Interval {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let digits =
-            |x: f64| if x == 0.0 || (1e-3..1e6).contains(&x.abs()) { format!("{x:.8}") } else { format!("{x:.7e}") };
+            |x: f64| if x == 0.0 || (1e-3..1e6).contains(&x.abs()) { format!("{x:.10}") } else { format!("{x:.9e}") };
         match (digits(self.low), digits(self.high)) {
             (low, _) if self.high.is_infinite() => write!(f, "{low} or more")?,
             (low, high) if low == high => write!(f, "{low}")?,

@@ -51,7 +51,7 @@ const WORDS: &[(&[&str], Unit, Range)] = &[
     (&["exposure"], Unit::Money, Logarithmic(1.0, 20.0)),
     (&["threshold", "attachment"], Unit::Money, Share(0.01, 0.4)),
     (&["detachment"], Unit::Money, Share(0.1, 1.0)),
-    (&["rate"], Unit::Rate, Even(-0.01, 0.08)),
+    (&["rate", "initial_level"], Unit::Rate, Even(-0.01, 0.08)),
     (&["dividend"], Unit::Rate, Even(0.0, 0.05)),
     (&["growth", "drift"], Unit::Rate, Even(-0.15, 0.15)),
     (&["hazard"], Unit::Rate, Logarithmic(1e-5, 0.3)),

@@ -1,7 +1,7 @@
 //! The issuer's call.
 
 use serde_json::json;
-use tiltmc::{Error, Fit, Run};
+use tiltmc::{Code, Error, Fit, Run};
 
 use super::{example, heston, script};
 use crate::support::{assert_agrees_to, job_of, lognormal, under};
@@ -75,4 +75,15 @@ fn a_strategy_with_no_policy_refuses_a_call() {
     let mut job = example("callable-note");
     job.set("strategy.kind", "crude").unwrap();
     assert!(matches!(job.price(), Err(Error::NotApplicable(_))));
+}
+
+#[test]
+fn a_fit_that_runs_out_of_time_still_bounds_the_call() {
+    // No machine fits so many dates in the twentieth of a second that a fit is always given.
+    let payoff = script("on often { call 1000 }; on maturity { pay S }", &json!({}), &[("often", 1000)]);
+    let mut run = Run::default();
+    run.max_seconds = Some(1e-3);
+    let estimate = under(&job_of(&lognormal(100.0, 0.2, 0.0), &payoff, "auto method=issuer-call"), &run);
+    assert!(estimate.findings[0].code == Code::NotConverged && estimate.bounds.is_some(), "{estimate:?}");
+    assert!((estimate.value - 100.0).abs() < 4.0 * estimate.std_error, "{estimate:?}");
 }
