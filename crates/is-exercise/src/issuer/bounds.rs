@@ -13,6 +13,9 @@ use crate::lattice::Lattice;
 
 /// The cash flows have no control, so they take one more path for this many pairs of the lookahead.
 const PAIRS_PER_FLOW: usize = 4;
+/// A note that is nearly always called leaves its paths next to no spread, and they may all miss a rare loss. So no
+/// sampled value claims a smaller relative error than this.
+const LEAST_SAMPLED_ERROR: f64 = 1e-5;
 
 /// Its outputs are the policy's value, the contract's extras under that policy, the dual bound, and the gap between the
 /// two bounds.
@@ -100,7 +103,7 @@ impl Integrand for Bounded {
     }
 
     fn precision(&self) -> f64 {
-        1e-13
+        if self.dimension() > 0 { LEAST_SAMPLED_ERROR } else { 1e-13 }
     }
 
     fn exercises(&self) -> bool {
