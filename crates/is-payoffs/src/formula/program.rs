@@ -9,7 +9,7 @@ use is_math::rows;
 
 use super::extreme::Trail;
 use super::graph::{Graph, Id, Node, Span};
-use super::ops::{self, Binary, Unary};
+use super::ops::{self, Binary};
 use crate::equity::average::{evenly_spaced, snapped};
 use crate::equity::contract::Walk;
 
@@ -204,6 +204,7 @@ impl Program {
     }
 }
 
+/// It is never quite 0, even once a cash dividend has taken it all, so a ratio of two prices stays a number.
 fn price(log_price: &Row) -> Row {
     let mut price = Row::ZERO;
     rows::add_exp(&mut price, 1.0, log_price);
@@ -216,7 +217,7 @@ pub(super) fn execute(instructions: &[(usize, Node)], log_prices: &[Row], rows: 
         let (earlier, later) = rows.split_at_mut(target);
         let result = &mut later[0];
         match node {
-            Node::Price(asset) => Unary::Exp.write(&log_prices[asset], result),
+            Node::Price(asset) => *result = price(&log_prices[asset]),
             Node::LogPrice(asset) => *result = log_prices[asset],
             Node::Unary(operation, a) => operation.write(&earlier[a], result),
             Node::Binary(operation, a, b) => operation.write(&earlier[a], &earlier[b], result),

@@ -101,3 +101,11 @@ fn a_branch_that_is_impossible_or_common_leaves_the_value_trusted() {
         assert_agrees_to(&fitted, crude.value, crude.std_error, 0.02);
     }
 }
+
+#[test]
+fn a_return_is_a_number_after_a_dividend_has_taken_the_whole_price() {
+    let mut model = lognormal(100.0, 0.4, 0.0);
+    model["cash_dividends"] = json!([{"time": 0.3, "amount": 90}]);
+    let payoff = json!({"kind": "formula", "formula": "min(min(S/prev(S)), 1)", "fixings": 4, "maturity": 1});
+    assert!((0.0..1.0).contains(&under(&job_of(&model, &payoff, "crude"), &Run::paths(1024)).value));
+}
