@@ -24,6 +24,8 @@ const NORMALS: u64 = 1 << 24;
 const PATHS: (u64, u64) = (1 << 12, 1 << 18);
 /// An error target is chased for this many times the default paths, since crude sampling may never reach it.
 const PATIENCE: u64 = 8;
+/// The seconds of a strategy whose turn comes after `max_seconds`. It still takes its first paths.
+const NO_TIME: f64 = 1e-9;
 
 /// Strategies side by side. Serialised, it is the result format of `tiltmc compare --json`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -115,8 +117,7 @@ impl Job {
         let mut contenders = Vec::new();
         let strategies = spec::build(self, strategies)?;
         for (left, (name, strategy)) in (1..=strategies.len()).rev().zip(strategies) {
-            let share =
-                |seconds: f64| ((seconds - started.elapsed().as_secs_f64()) / left as f64).max(f64::MIN_POSITIVE);
+            let share = |seconds: f64| ((seconds - started.elapsed().as_secs_f64()) / left as f64).max(NO_TIME);
             run.max_seconds = max_seconds.map(share);
             let mut contender = Contender { strategy: name, ..Contender::default() };
             let outcome = is_core::price_and_fit(&problem, &*strategy, &run);

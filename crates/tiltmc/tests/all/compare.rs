@@ -58,3 +58,16 @@ fn a_misspelt_strategy_is_refused_and_a_cancelled_run_says_so() {
     let comparison = call(100.0).compare_with(&Run::default().with_cancel(cancel), &[]).unwrap();
     assert!(comparison.strategies.is_empty() && comparison.warnings[0].contains("interrupted"));
 }
+
+#[test]
+fn strategies_whose_turn_comes_too_late_still_have_an_estimate() {
+    let job = tiltmc::Job::parse(
+        "model = { kind = 'black-scholes', spot = 100, volatility = 0.2, rate = 0 }
+         payoff = { kind = 'vanilla', strike = 100, maturity = 1 }
+         run = { rel_error = 1e-9, max_seconds = 1e-6 }",
+    );
+    let strategies = ["crude", "antithetic"].map(str::to_owned);
+    let comparison = job.and_then(|job| job.compare_with(&job.run()?, &strategies)).unwrap();
+    let stops = comparison.strategies.iter().map(|one| one.estimate.as_ref().map(|estimate| estimate.stopped));
+    assert_eq!(stops.collect::<Vec<_>>(), [Some(tiltmc::Stopped::MaxSeconds); 2]);
+}
