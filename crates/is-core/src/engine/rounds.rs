@@ -11,6 +11,8 @@ use crate::{Error, Figure, Result, Run, Scratch, Stopped};
 
 /// The chunks that each thread takes between checks of the clock and the cancel switch.
 const ROUND: u64 = 64;
+/// Fewer under `max_seconds`, which a run overshoots by up to a round.
+const TIMED_ROUND: u64 = 8;
 
 /// What to do after a tally, or at the start.
 type Decide<'a> = &'a dyn Fn(Option<&Tally>) -> Decision;
@@ -26,7 +28,8 @@ pub(crate) fn drive<'a>(
     if simulation.is_exact() {
         return Ok((None, Stopped::Exact));
     }
-    let workers = Workers { count: run.threads, threads: Threads::of(run), remote };
+    let share = if run.max_seconds.is_some() { TIMED_ROUND } else { ROUND };
+    let workers = Workers { count: run.threads, share, threads: Threads::of(run), remote };
     let mut sampling = Sampling { simulation, decide, workers, tree: MergeTree::default(), total: None };
     let stopped = driver::drive(&mut sampling, run, started);
     Scratch::trim();
@@ -92,6 +95,8 @@ impl MergeTree {
 /// The threads of a run, started only once there is enough work for them, and its executor if it has one.
 struct Workers<'a> {
     count: Option<usize>,
+    /// The usual chunks that each thread takes in a round.
+    share: u64,
     threads: Threads,
     remote: Option<Remote<'a>>,
 }
@@ -103,7 +108,7 @@ impl Workers<'_> {
         let cores = || if chunks_done * overrun < ROUND / 4 { 1 } else { rayon::current_num_threads() };
         self.remote
             .as_ref()
-            .map_or_else(|| ROUND.div_ceil(overrun) * self.count.unwrap_or_else(cores) as u64, Remote::round)
+            .map_or_else(|| self.share.div_ceil(overrun) * self.count.unwrap_or_else(cores) as u64, Remote::round)
     }
 
     fn tallies(&self, simulation: &Simulation, chunks: Range<u64>) -> Result<Vec<(Range<u64>, Tally)>> {
