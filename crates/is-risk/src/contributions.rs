@@ -57,7 +57,9 @@ fn figure([first, cross, square, near]: Sums, ones: Sums, jump: Jump, paths: f64
     let variance =
         square - 2.0 * centre * cross + centre * centre * ones[1] - (first - centre * ones[0]).powi(2) / paths;
     let typical = if ones[0] > 0.0 { ones[1] / ones[0] / paths } else { 0.0 };
-    let is_often_seen = first * first > OFTEN * square && square > SIZEABLE * jump.size * cross.abs();
+    // A part that loses on most of the tail's paths may instead have a survival that none of them holds.
+    let is_mostly_safe = first < SIZEABLE * jump.size * ones[0];
+    let is_often_seen = is_mostly_safe && first * first > OFTEN * square && square > SIZEABLE * jump.size * cross.abs();
     let unseen = if is_often_seen { 0.0 } else { (UNSEEN_PATHS.sqrt() * typical * jump.size).min(jump.mean / mass) };
     Figure::new(first / paths, (variance.max(0.0).sqrt() / paths).hypot(unseen))
 }
