@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from . import exercise, measures, plot, report, timing, with_financepy, with_numpy, with_quantlib
+from . import exercise, grids, measures, plot, report, timing, with_financepy, with_numpy, with_quantlib
 from .contracts import CONTRACTS, Contract
 from .text import duration
 from .with_tiltmc import Tiltmc
@@ -62,9 +62,10 @@ def main() -> None:
             print(f"{measure.name}: {measure.measured}", file=sys.stderr)
             measured.append(measure)
         early, disagreements = exercise.race(tiltmc, scale=0.03 if arguments.quick else 1)
-        faults += disagreements
+        gridded, differences = grids.race(tiltmc)
+        faults += disagreements + differences
 
-    sections = report.sections(machine, outcomes, references, measured) | {"exercise": early}
+    sections = report.sections(machine, outcomes, references, measured) | {"exercise": early, "grids": gridded}
     notes = "† Extrapolated by the square-root law. ‡ Extrapolated as if the error fell as 1/n."
     text = "\n\n".join([*sections.values(), notes])
     print(text)

@@ -129,6 +129,19 @@ MAX_CALL = Contract(
     call(100, kind="best-of", maturity=3, exercise={"dates": 9}),
 )
 CONTRACTS = [NEAR_ASIAN, FAR_ASIAN, BASKET, BARRIER, DAILY_BARRIER, KNOCK_IN, NOTE, HESTON, PORTFOLIO]
+AMERICAN_PUT = call(100, type="put", exercise="american")
+GRIDDED = [
+    Contract("Heston down-and-out call", "grid", HESTON.model, call(100, barrier={"knock": "out", "lower": 90})),
+    Contract("Heston up-and-out call", "grid", HESTON.model, call(100, barrier={"knock": "out", "upper": 130})),
+    Contract(
+        "Heston double no-touch",
+        "grid",
+        HESTON.model,
+        {"kind": "cash", "maturity": 1, "barrier": {"knock": "out", "lower": 80, "upper": 120}},
+    ),
+    Contract("Heston American put", "grid", HESTON.model, AMERICAN_PUT),
+    Contract("Black-Scholes American put", "boundary", lognormal(100, 0.25), AMERICAN_PUT),
+]
 
 
 def barrier_terms(contract: Contract) -> tuple[float, int, int]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import QuantLib as ql
 
-from .contracts import HESTON_STEPS, Contract, barrier_terms, heston_terms
+from .contracts import HESTON_STEPS, Contract, Job, barrier_terms, heston_terms
 from .timing import Formula, Method, Pricer
 
 # Fixings must fall on whole days. A year is therefore 320 days, with rates and variances scaled to match exactly.
@@ -34,6 +34,13 @@ def _lognormal(spot: float, volatility: float, rate: float, dividend: float = 0)
     )
 
 
+def _heston(model: Job) -> Any:
+    """Its default scheme is Andersen's quadratic-exponential, with the martingale correction."""
+    *rates, correlation = heston_terms(model)
+    market = (_curve(model["rate"]), _curve(0), _quote(model["spot"]))
+    return ql.HestonProcess(*market, *(SPEED * rate for rate in rates), correlation)
+
+
 def _knock_out(contract: Contract, shift: float) -> Any:
     """The option with its barrier moved outward by `shift` deviations of a step."""
     level, side, dates = barrier_terms(contract)
@@ -51,11 +58,7 @@ def _instrument(contract: Contract) -> tuple[Any, Callable[..., Any], Any]:
         option = ql.BasketOption(ql.AverageBasketPayoff(call, ql.Array(payoff["weights"])), EXERCISE)
         return option, ql.MCEuropeanBasketEngine, ql.StochasticProcessArray(assets, model["correlation"])
     if contract.family == "heston":
-        *rates, correlation = heston_terms(model)
-        market = (_curve(model["rate"]), _curve(0), _quote(model["spot"]))
-        # The default scheme is Andersen's quadratic-exponential, with the martingale correction.
-        process = ql.HestonProcess(*market, *(SPEED * rate for rate in rates), correlation)
-        return ql.VanillaOption(call, EXERCISE), ql.MCEuropeanHestonEngine, process
+        return ql.VanillaOption(call, EXERCISE), ql.MCEuropeanHestonEngine, _heston(model)
     process = _lognormal(model["spot"], model["volatility"], model["rate"])
     if contract.family == "barrier":
         return _knock_out(contract, 0), ql.MCBarrierEngine, process
@@ -130,18 +133,45 @@ def methods(contract: Contract) -> list[Method]:
     return []
 
 
+def _formula(option: Any, name: str, engine: Callable[[int], Any], levels: list[int]) -> Formula:
+    def price(level: int) -> float:
+        option.setPricingEngine(engine(level))
+        return float(option.NPV())
+
+    return Formula("QuantLib formula or grid", name, price, levels)
+
+
+def grid(contract: Contract) -> Formula:
+    """Its engine for a continuous knock-out or an American put."""
+    model, payoff, barrier = contract.model, contract.payoff, contract.payoff.get("barrier")
+    if barrier is None:
+        put = ql.PlainVanillaPayoff(ql.Option.Put, payoff["strike"])
+        option, name = ql.VanillaOption(put, ql.AmericanExercise(TODAY, TODAY + DAYS)), "FdHestonVanillaEngine"
+    elif payoff["kind"] == "cash":
+        levels, cash = (barrier["lower"], barrier["upper"]), ql.CashOrNothingPayoff(ql.Option.Call, 1e-9, 1)
+        option = ql.DoubleBarrierOption(ql.DoubleBarrier.KnockOut, *levels, 0, cash, EXERCISE)
+        name = "FdHestonDoubleBarrierEngine"
+    else:
+        kind, side = (ql.Barrier.UpOut, "upper") if "upper" in barrier else (ql.Barrier.DownOut, "lower")
+        call = ql.PlainVanillaPayoff(ql.Option.Call, payoff["strike"])
+        option, name = ql.BarrierOption(kind, barrier[side], 0, call, EXERCISE), "FdHestonBarrierEngine"
+    if contract.family == "boundary":
+        process, engine = _lognormal(model["spot"], model["volatility"], model["rate"]), ql.QdFpAmericanEngine
+        schemes = [engine.fastScheme(), engine.accurateScheme(), engine.highPrecisionScheme()]
+        return _formula(option, "QdFpAmericanEngine", lambda k: engine(process, schemes[k]), [0, 1, 2])
+    # The steps, prices and variances keep the proportions 1 : 2 : 1/2.
+    heston, steps = ql.HestonModel(_heston(model)), [24, 34, 48, 68, 96, 136, 192, 272, 384]
+    return _formula(option, name, lambda n: getattr(ql, name)(heston, n, 2 * n, n // 2), steps)
+
+
 def formulas(contract: Contract) -> list[Formula]:
     """Its engines for `contract` that simulate nothing, each at rising resolutions."""
     if contract.family not in ("asian", "basket", "barrier", "heston"):
         return []
     option, _, process = _instrument(contract)
 
-    def formula(name: str, engine: Callable[[int], Any], levels: list[int], option: Any = option) -> Formula:
-        def price(level: int) -> float:
-            option.setPricingEngine(engine(level))
-            return float(option.NPV())
-
-        return Formula("QuantLib formula or grid", name, price, levels)
+    def formula(name: str, engine: Callable[[int], Any], levels: list[int]) -> Formula:
+        return _formula(option, name, engine, levels)
 
     match contract.family:
         case "asian":
@@ -158,6 +188,6 @@ def formulas(contract: Contract) -> list[Formula]:
         case "barrier":
             # Its grids and formulas watch a barrier continuously.
             shifted = _knock_out(contract, BARRIER_SHIFT)
-            return [formula("closed form, shifted barrier", lambda _: ql.AnalyticBarrierEngine(process), [0], shifted)]
+            return [_formula(shifted, "closed form, shifted barrier", lambda _: ql.AnalyticBarrierEngine(process), [0])]
     heston = ql.HestonModel(process)
     return [formula("Fourier integral", lambda n: ql.AnalyticHestonEngine(heston, n), [16, 32, 64, 128])]

@@ -10,7 +10,7 @@ use crate::failure::Outcome;
 use crate::job_args::JobArgs;
 use crate::output;
 
-/// Fit heston, merton or local-vol to implied volatilities
+/// Fit heston, merton, local-vol or stochastic-local-vol to implied volatilities
 ///
 /// The job's model needs a spot, a rate and a surface, as a local-vol does. The output is TOML: the errors of the fit
 /// as comments, then a [model] that is ready to use.
@@ -22,7 +22,7 @@ Examples:
 pub(crate) struct Calibrate {
     /// The job, as TOML or JSON; - for standard input
     job: PathBuf,
-    /// Fit this kind in place of the job's: heston, merton or local-vol
+    /// Fit this kind in place of the job's: heston, merton, local-vol or stochastic-local-vol
     #[arg(long, value_name = "KIND")]
     model: Option<String>,
     /// Print the result as JSON, with every quote

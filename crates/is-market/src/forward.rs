@@ -39,9 +39,19 @@ impl Forward {
             let (time, amount) = (number("time")?, number("amount")?);
             cash.extend((time > 0.0 && number("asset").unwrap_or(1.0) == (asset + 1) as f64).then_some((time, amount)));
         }
+        // A quanto asset is quoted on its own currency's rate.
+        let is_own = |entry: &&Map<String, Value>| {
+            field(entry, "asset").map_or(Some(1), |it| params::read(it).ok()) == Some(asset + 1)
+        };
+        let quanto = field(model, "quanto")
+            .and_then(Value::as_array)
+            .into_iter()
+            .flatten()
+            .filter_map(Value::as_object)
+            .find(is_own);
         Some(Self {
             spot: params::read(own("spot")?).ok().filter(|&spot| spot > 0.0)?,
-            rate: rates(field(model, "rate")?)?,
+            rate: rates(field(quanto.unwrap_or(model), "rate")?)?,
             dividend: rates(own("dividend").unwrap_or(&0.into()))?,
             cash,
         })

@@ -29,6 +29,8 @@ pub mod lane;
 #[doc(hidden)]
 pub mod least_squares;
 pub mod normal;
+#[doc(hidden)]
+pub mod plane;
 pub mod quadrature;
 mod real;
 pub mod root;

@@ -40,6 +40,11 @@ impl Tridiagonal {
         Self { lanes, factors: diagonals }
     }
 
+    /// Gives up its three diagonals, for another matrix to be written in.
+    pub(crate) fn take_memory(&mut self) -> [Vec<f64>; 3] {
+        std::mem::take(&mut self.factors)
+    }
+
     /// Replaces a right side of the one matrix by its solution.
     pub fn solve(&self, values: &mut [f64]) {
         let [below, inverses, above] = &self.factors;

@@ -15,6 +15,7 @@ use crate::carry::{self, CashDividend, Funding};
 use crate::correlation::{CorrelationRoot, check_assets};
 use crate::lognormal::{Asset, Lognormal, have_one_shape};
 use crate::per_asset::PerAsset;
+use crate::quanto::Quanto;
 use crate::scheme;
 
 is_core::register!(
@@ -44,6 +45,9 @@ pub struct BlackScholes {
     /// Drops in the prices by known amounts (at most 10,000).
     #[serde(default)]
     pub(crate) cash_dividends: Vec<CashDividend>,
+    /// The assets whose currency is not that of the payments.
+    #[serde(default)]
+    pub(crate) quanto: Vec<Quanto>,
     /// A correlation matrix, which may be singular, or one number for every pair. Required with several assets.
     pub(crate) correlation: Option<OneOr<Vec<f64>>>,
     /// The least number of time steps. Steps are exact, so this matters only to an uncorrected barrier.
@@ -73,6 +77,7 @@ impl BlackScholes {
             rate: rate.into(),
             dividend: PerAsset::default(),
             cash_dividends: Vec::new(),
+            quanto: Vec::new(),
             correlation: Some(correlation.into()),
             steps: None,
             one_shape: None,
@@ -105,6 +110,11 @@ impl BlackScholes {
         Self { cash_dividends, ..self }.checked()
     }
 
+    /// Sets the assets whose currency is not that of the payments.
+    pub fn with_quanto(self, quanto: Vec<Quanto>) -> Result<Self> {
+        Self { quanto, ..self }.checked()
+    }
+
     fn checked(self) -> Result<Self> {
         self.market().and_then(|_| self.root()).map(|_| self)
     }
@@ -114,7 +124,7 @@ impl BlackScholes {
     }
 
     fn funding(&self) -> Funding<'_> {
-        Funding { rate: &self.rate, dividend: self.dividend.clone(), cash: &self.cash_dividends }
+        Funding { rate: &self.rate, dividend: self.dividend.clone(), cash: &self.cash_dividends, quanto: &self.quanto }
     }
 
     fn variances(&self) -> Result<Vec<Arc<Forwards>>> {
@@ -126,7 +136,7 @@ impl BlackScholes {
     }
 
     fn root(&self) -> Result<CorrelationRoot> {
-        CorrelationRoot::of_assets(self.correlation.as_ref(), self.assets())
+        CorrelationRoot::of_assets("correlation", self.correlation.as_ref(), self.assets())
     }
 }
 
@@ -147,7 +157,7 @@ impl Model for BlackScholes {
 
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
         let parts = self.spot.as_slice().iter().zip(self.funding().carries(self.assets())).zip(self.variances()?);
-        let assets: Vec<Asset> = parts.map(|((&spot, carry), variance)| Asset { spot, carry, variance }).collect();
+        let assets: Vec<Asset> = parts.map(|((&spot, carry), variance)| Asset::new(spot, carry, variance)).collect();
         Ok(Arc::new(Lognormal::new(&assets, self.root()?, schedule, self.steps, self.has_one_shape()?)?))
     }
 
@@ -185,6 +195,7 @@ impl Model for BlackScholes {
             Parameter::Elapsed => {
                 model.one_shape = self.has_one_shape().ok();
                 (model.volatility, model.dividend) = (self.volatility.aged(value)?, self.dividend.aged(value)?);
+                model.quanto = Quanto::aged(&self.quanto, value)?;
                 (model.rate, model.cash_dividends) =
                     (self.rate.aged(value)?, carry::aged(&self.cash_dividends, value)?);
             }

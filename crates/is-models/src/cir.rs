@@ -10,7 +10,9 @@ use is_math::{lane, rows, vectorized};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::carry::Drift;
 use crate::grid::Grid;
+use crate::grid::Step;
 use crate::scheme::{self, Scheme, annuity};
 use crate::square_root::{SquareRoot, Transition};
 use crate::stepper::{Dynamics, State, Stepper};
@@ -180,7 +182,7 @@ impl Dynamics for Rate {
         self.squares.max(1)
     }
 
-    fn prepare(&self, duration: f64) -> CirStep {
+    fn prepare(&self, &Step { duration, .. }: &Step) -> CirStep {
         let process = self.model.process();
         let decay = (-0.5 * process.reversion * duration).exp();
         let variance = 0.25 * process.volatility.powi(2) * annuity(process.reversion, duration);
@@ -189,13 +191,13 @@ impl Dynamics for Rate {
         CirStep { duration, transition: process.transition(duration), decay, deviation: variance.sqrt(), excess }
     }
 
-    fn prepare_first(&self, duration: f64) -> CirStep {
-        let (step, original) = (self.prepare(duration), self.model.bumped_from.as_deref().unwrap_or(&self.model));
-        let ratio = original.process().transition(duration).ratio(original.initial_rate);
+    fn prepare_first(&self, first: &Step) -> CirStep {
+        let (step, original) = (self.prepare(first), self.model.bumped_from.as_deref().unwrap_or(&self.model));
+        let ratio = original.process().transition(first.duration).ratio(original.initial_rate);
         CirStep { transition: step.transition.clear_of(ratio), ..step }
     }
 
-    fn advance(&self, step: &CirStep, _drift: f64, normals: &[Row], state: &mut [Row]) {
+    fn advance(&self, step: &CirStep, _: &[Drift], normals: &[Row], state: &mut [Row]) {
         let [rate, integral, hidden @ ..] = state else { return };
         let CirStep { duration, transition, decay, deviation, excess } = *step;
         let next = if self.squares > 0 {
@@ -210,7 +212,7 @@ impl Dynamics for Rate {
             raw.update(|i, r| process.euler(r, duration, normal[i]));
             Row::from_fn(|i| lane::max(raw[i], 0.0))
         } else {
-            transition.step::<false>(rate, &normals[0], 0.0).next
+            transition.step::<false>(rate, &normals[0], &Row::ZERO).next
         };
         vectorized! {
             for i in 0..LANES {

@@ -7,7 +7,6 @@ use is_core::{Error, LANES, Result, Row, check};
 use is_math::{rows, symmetric};
 use nalgebra::DMatrix;
 
-const FIELD: &str = "correlation";
 /// Room for rounding in a matrix's entries and eigenvalues.
 const TOLERANCE: f64 = 1e-9;
 
@@ -47,9 +46,14 @@ enum Form {
 impl CorrelationRoot {
     /// Checks and factors the correlation of `size` variables.
     pub(crate) fn new(correlation: &OneOr<Vec<f64>>, size: usize) -> Result<Self> {
+        Self::of_assets("correlation", Some(correlation), size)
+    }
+
+    /// [`Self::new`], with errors that name no field.
+    fn factor(correlation: &OneOr<Vec<f64>>, size: usize) -> Result<Self> {
         let (factors, form) = match correlation {
             OneOr::One(rho) => {
-                let rho = check::within(FIELD, *rho, -1.0..=1.0)?;
+                let rho = check::within("", *rho, -1.0..=1.0)?;
                 let common = 1.0 + (size as f64 - 1.0) * rho;
                 if common < -TOLERANCE {
                     return Err(indefinite(common));
@@ -65,13 +69,14 @@ impl CorrelationRoot {
         Ok(Self { size, factors, form })
     }
 
-    /// [`Self::new`] for a model's field, which one asset does not need.
-    pub(crate) fn of_assets(correlation: Option<&OneOr<Vec<f64>>>, assets: usize) -> Result<Self> {
+    /// [`Self::new`] for a model's `field`, which one asset does not need.
+    pub(crate) fn of_assets(field: &str, correlation: Option<&OneOr<Vec<f64>>>, assets: usize) -> Result<Self> {
         match (correlation, assets) {
-            (Some(correlation), assets) => Self::new(correlation, assets),
-            (None, 1) => Self::new(&OneOr::default(), 1),
-            (None, _) => Err(Error::invalid(FIELD, "is required with several assets: a matrix or one number")),
+            (Some(correlation), assets) => Self::factor(correlation, assets),
+            (None, 1) => Self::factor(&OneOr::default(), 1),
+            (None, _) => Err(Error::invalid("", "is required with several assets: a matrix or one number")),
         }
+        .map_err(|error| error.within(field))
     }
 
     /// Whether it is the root of one variable, or of a correlation of 0 for every pair.
@@ -118,7 +123,7 @@ impl CorrelationRoot {
 
 fn check_entries(matrix: &[Vec<f64>], size: usize) -> Result<()> {
     if matrix.len() != size || matrix.iter().any(|row| row.len() != size) {
-        return Err(Error::invalid(FIELD, format!("must be one number or a {size} × {size} matrix")));
+        return Err(Error::invalid("", format!("must be one number or a {size} × {size} matrix")));
     }
     for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
         let (entry, mirror) = (matrix[i][j], matrix[j][i]);
@@ -131,7 +136,7 @@ fn check_entries(matrix: &[Vec<f64>], size: usize) -> Result<()> {
         } else {
             continue;
         };
-        return Err(Error::invalid(format!("{FIELD}[{i}][{j}]"), fault));
+        return Err(Error::invalid(format!("[{i}][{j}]"), fault));
     }
     Ok(())
 }
@@ -153,7 +158,7 @@ fn principal_components(matrix: DMatrix<f64>) -> Result<(usize, Form)> {
 }
 
 fn indefinite(eigenvalue: f64) -> Error {
-    Error::invalid(FIELD, format!("is not positive semidefinite: its smallest eigenvalue is {eigenvalue:.3e}"))
+    Error::invalid("", format!("is not positive semidefinite: its smallest eigenvalue is {eigenvalue:.3e}"))
 }
 
 #[cfg(test)]

@@ -1,75 +1,89 @@
 //! Heston's model: dS/S = (r − q)dt + √v dB and dv = κ(θ − v)dt + ξ√v dW, where B and W have correlation ρ.
 //!
-//! The variance takes Andersen's quadratic-exponential step. With I its integral over the step, the log-price moves
-//! by −I/2 + ρ(v′ − v − κθΔ + κI)/ξ + √((1 − ρ²)I)·Z. Two corrections follow: the variance that I has given its end
-//! points joins that of Z, and the drift is set so that the discounted price is exactly a martingale.
+//! [`asset`] has one asset's step. [`joint`] takes several, whose noises [`shocks`] correlates.
+
+mod asset;
+pub(crate) mod joint;
+mod shocks;
 
 use std::sync::Arc;
 
-use is_core::capability::{Characteristic, Diffusion, Markov, Mixing, StochasticVariance};
-use is_core::{Curve, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator};
-use is_math::{lane, vectorized};
+use is_core::params::OneOr;
+use is_core::{Curve, Market, Model, Parameter, Result, Schedule, Simulator};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::carry::{self, Carry, CashDividend};
-use crate::laws::HestonLaw;
-use crate::scheme::{self, Scheme, annuity};
-use crate::square_root::{Linear, Move, SquareRoot, Transition};
-use crate::stepper::{Dynamics, State, Stepper};
+pub(crate) use self::asset::Asset;
+use self::joint::Joint;
+use crate::carry::{self, CashDividend};
+use crate::correlation::{CorrelationRoot, check_assets};
+use crate::per_asset::PerAsset;
+use crate::quanto::Quanto;
+use crate::scheme::{self, Scheme};
+use crate::square_root::SquareRoot;
+use crate::stepper::Stepper;
 
-/// The steps that a run takes within the time that the log-price's peak takes to form. The coupled steps have half as many.
-const STEPS_IN_A_PEAK: f64 = 2.5;
-/// The order on steps that resolve that peak, however far Feller's condition fails.
+/// The order on steps that resolve the peak of the log-price, however far Feller's condition fails.
 const LEAST_ORDER: f64 = 1.5;
-/// With less of the price's own noise the peak is an edge, which no number of steps resolves.
-const LEAST_OWN_SHARE: f64 = 0.3;
+/// Euler's scheme and a barrier's bridge, which takes the variance as constant over a step, are of first order. They take
+/// this many times the steps.
+const FIRST_ORDER_STEPS: f64 = 3.0;
 
 is_core::register!(
     Model,
     Heston,
     "heston",
-    "One asset whose variance is a square-root process",
-    [r#"{"spot": 100, "rate": 0.05, "variance": 0.06, "mean_reversion": 2, "long_run_variance": 0.06,
-         "vol_of_variance": 0.4, "correlation": -0.6}"#]
+    "One or more assets whose variances are square-root processes",
+    [
+        r#"{"spot": 100, "rate": 0.05, "variance": 0.06, "mean_reversion": 2, "long_run_variance": 0.06,
+            "vol_of_variance": 0.4, "correlation": -0.6}"#,
+        r#"{"spot": [100, 95], "rate": 0.05, "variance": [0.06, 0.09], "mean_reversion": 2, "long_run_variance": 0.07,
+            "vol_of_variance": 0.4, "correlation": -0.6, "asset_correlation": 0.4}"#,
+    ]
 );
 
-/// One asset whose variance is a square-root process. Feller's condition may fail.
+/// One or more assets whose variances are square-root processes. Feller's condition may fail.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Heston {
-    /// Today's price.
-    spot: f64,
+    /// Today's price, or a list with one for each asset (at most 1000).
+    pub(crate) spot: OneOr<f64>,
     /// The interest rate: a number, or a curve of zero rates.
-    rate: Curve,
-    /// The dividend yield: a number, or a curve of zero rates; 0 by default.
+    pub(crate) rate: Curve,
+    /// The dividend yield: a number or a curve of zero rates, or a list with one for each asset; 0 by default.
     #[serde(default)]
-    dividend: Curve,
-    /// Drops in the price by known amounts (at most 10,000).
+    pub(crate) dividend: PerAsset<Curve>,
+    /// Drops in the prices by known amounts (at most 10,000).
     #[serde(default)]
-    cash_dividends: Vec<CashDividend>,
-    /// Today's variance: the square of the volatility.
-    variance: f64,
+    pub(crate) cash_dividends: Vec<CashDividend>,
+    /// The assets whose currency is not that of the payments.
+    #[serde(default)]
+    pub(crate) quanto: Vec<Quanto>,
+    /// Today's variance: the square of the volatility. This and the next four take one number, or one for each asset.
+    pub(crate) variance: OneOr<f64>,
     /// The speed κ at which the variance reverts.
-    mean_reversion: f64,
+    pub(crate) mean_reversion: OneOr<f64>,
     /// The variance θ that it reverts to.
-    long_run_variance: f64,
+    pub(crate) long_run_variance: OneOr<f64>,
     /// The volatility ξ of the variance.
-    vol_of_variance: f64,
-    /// The correlation ρ of the price and its variance.
-    correlation: f64,
+    pub(crate) vol_of_variance: OneOr<f64>,
+    /// The correlation ρ of a price and its own variance.
+    pub(crate) correlation: OneOr<f64>,
+    /// The correlation of the prices: a matrix, which may be singular, or one number for every pair. Required with several
+    /// assets.
+    pub(crate) asset_correlation: Option<OneOr<Vec<f64>>>,
     /// The number of time steps over the contract's life; by default chosen from the job.
-    steps: Option<usize>,
+    pub(crate) steps: Option<usize>,
     /// `accurate` (quadratic-exponential, the default) or `euler` (with full truncation).
     #[serde(default)]
-    scheme: Scheme,
-    /// The variance of the model that this one is a bump of, whose steps it must share.
+    pub(crate) scheme: Scheme,
+    /// The variances of the model that this one is a bump of, whose steps it must share.
     #[serde(skip)]
-    bumped_from: Option<f64>,
+    pub(crate) bumped_from: Option<Vec<f64>>,
 }
 
 impl Heston {
-    /// The model with no dividend.
+    /// One asset with no dividend.
     pub fn new(
         spot: f64,
         rate: f64,
@@ -79,206 +93,152 @@ impl Heston {
         vol_of_variance: f64,
         correlation: f64,
     ) -> Result<Self> {
-        let (dividend, steps, scheme) = (0.0, None, Scheme::Accurate);
         Self {
-            spot,
+            spot: spot.into(),
             rate: rate.into(),
-            dividend: dividend.into(),
+            dividend: PerAsset::default(),
             cash_dividends: Vec::new(),
-            variance,
-            mean_reversion,
-            long_run_variance,
-            vol_of_variance,
-            correlation,
-            steps,
-            scheme,
+            quanto: Vec::new(),
+            variance: variance.into(),
+            mean_reversion: mean_reversion.into(),
+            long_run_variance: long_run_variance.into(),
+            vol_of_variance: vol_of_variance.into(),
+            correlation: correlation.into(),
+            asset_correlation: None,
+            steps: None,
+            scheme: Scheme::Accurate,
             bumped_from: None,
         }
         .checked()
+    }
+
+    /// The `assets` together, each a model of one asset, with this correlation of their prices: a number or a matrix.
+    ///
+    /// The rate, the steps and the scheme are those of the first.
+    pub fn correlated(assets: &[Self], correlation: impl Into<OneOr<Vec<f64>>>) -> Result<Self> {
+        check_assets(assets.len())?;
+        let all = |field: fn(&Self) -> &OneOr<f64>| {
+            OneOr::Each(assets.iter().flat_map(|it| field(it).as_slice()).copied().collect())
+        };
+        let numbered = || assets.iter().zip(1..);
+        Self {
+            spot: all(|it| &it.spot),
+            dividend: PerAsset::Each(assets.iter().flat_map(|it| it.dividend.as_slice()).cloned().collect()),
+            cash_dividends: numbered()
+                .flat_map(|(it, k)| it.cash_dividends.iter().map(move |paid| paid.with_asset(k)))
+                .collect(),
+            quanto: numbered().flat_map(|(it, k)| it.quanto.iter().map(move |own| own.clone().with_asset(k))).collect(),
+            variance: all(|it| &it.variance),
+            mean_reversion: all(|it| &it.mean_reversion),
+            long_run_variance: all(|it| &it.long_run_variance),
+            vol_of_variance: all(|it| &it.vol_of_variance),
+            correlation: all(|it| &it.correlation),
+            asset_correlation: Some(correlation.into()),
+            ..assets[0].clone()
+        }
+        .checked()
+        .and_then(|model| model.root().map(|_| model))
     }
 
     carry::funding_setters!();
 
     scheme::stepping_setters!();
 
-    fn process(&self) -> SquareRoot {
-        SquareRoot { reversion: self.mean_reversion, level: self.long_run_variance, volatility: self.vol_of_variance }
+    fn count(&self) -> usize {
+        self.spot.as_slice().len()
     }
 
-    fn unbumped_variance(&self) -> f64 {
-        self.bumped_from.unwrap_or(self.variance)
+    pub(crate) fn root(&self) -> Result<CorrelationRoot> {
+        CorrelationRoot::of_assets("asset_correlation", self.asset_correlation.as_ref(), self.count())
     }
 
-    /// The variance of −I/2 + ρ∫√v dW over a step that is not in `loading`·(v′ − m)/ξ. All three are integrals
-    /// against √v dW, so this is one of E v(t) times a difference of squares, here by Simpson's rule.
-    fn unexplained(&self, duration: f64, loading: f64) -> Linear {
-        let (process, mut sum) = (self.process(), Linear::default());
-        let panels = 2 * (16.0 * process.reversion * duration).clamp(8.0, 512.0) as usize;
-        let width = duration / panels as f64;
-        for k in 0..=panels {
-            let weight = width / 3.0 * if k % panels == 0 { 1.0 } else { [2.0, 4.0][k % 2] };
-            let (mean, left) = (process.mean(k as f64 * width), (panels - k) as f64 * width);
-            let whole = self.correlation - 0.5 * process.volatility * annuity(process.reversion, left);
-            let difference = weight * (whole * whole - (loading * (-process.reversion * left).exp()).powi(2));
-            sum.constant += difference * mean.constant;
-            sum.slope += difference * mean.slope;
-        }
-        sum
+    /// Each asset's v, κ, θ, ξ and ρ, checked.
+    fn variances(&self) -> Result<[Vec<f64>; 5]> {
+        let read = |field: &str, values: &OneOr<f64>, check: fn(&str, f64) -> Result<f64>| {
+            is_core::check::each(field, values.as_slice(), check)?;
+            values.spread(field, self.count(), "asset")
+        };
+        Ok([
+            read("variance", &self.variance, scheme::check_variance)?,
+            read("mean_reversion", &self.mean_reversion, scheme::check_reversion)?,
+            read("long_run_variance", &self.long_run_variance, scheme::check_variance)?,
+            read("vol_of_variance", &self.vol_of_variance, scheme::check_volatility)?,
+            read("correlation", &self.correlation, |field, value| is_core::check::within(field, value, -1.0..=1.0))?,
+        ])
+    }
+
+    /// The assets, once the fields are checked.
+    pub(crate) fn assets(&self) -> Result<Vec<Asset>> {
+        let [variance, reversion, level, volatility, correlation] = self.variances()?;
+        let asset = |(k, carry)| Asset {
+            spot: self.spot.as_slice()[k],
+            carry,
+            variance: variance[k],
+            unbumped_variance: self.bumped_from.as_ref().unwrap_or(&variance)[k],
+            process: SquareRoot { reversion: reversion[k], level: level[k], volatility: volatility[k] },
+            correlation: correlation[k],
+            scheme: self.scheme,
+            has_fixed_steps: self.steps.is_some(),
+        };
+        Ok(self.funding().carries(self.count()).into_iter().enumerate().map(asset).collect())
+    }
+
+    /// Warnings of parameters of the variances that look like percentages.
+    pub(crate) fn odd_variances(&self) -> Vec<String> {
+        let most = |values: &OneOr<f64>| values.as_slice().iter().copied().fold(0.0, f64::max);
+        scheme::percentage_warnings(&[
+            ("variance", most(&self.variance), 3.0),
+            ("long_run_variance", most(&self.long_run_variance), 3.0),
+            ("vol_of_variance", most(&self.vol_of_variance), 10.0),
+        ])
     }
 }
 
 impl Model for Heston {
     fn market(&self) -> Result<Market> {
-        scheme::check_variance("variance", self.variance)?;
-        scheme::check_reversion("mean_reversion", self.mean_reversion)?;
-        scheme::check_variance("long_run_variance", self.long_run_variance)?;
-        scheme::check_volatility("vol_of_variance", self.vol_of_variance)?;
-        scheme::check_correlation(self.correlation)?;
+        check_assets(self.count())?;
+        self.variances()?;
         scheme::check_steps(self.steps)?;
-        self.funding().market(&[self.spot])
+        self.funding().market(self.spot.as_slice())
     }
 
     fn simulator(&self, schedule: &Schedule) -> Result<Arc<dyn Simulator>> {
-        let (reverting, diffusing) = self.process().scales(self.unbumped_variance(), schedule.horizon());
-        let diffusing = diffusing.min(1e3);
-        let wanted = 12.0 + 3.0 * reverting + 3.5 * diffusing.sqrt() + diffusing / 8.0;
-        // A barrier's bridge takes the variance as constant over a step, which is right only to first order.
+        let (root, assets) = (self.root()?, self.assets()?);
         let first_order = self.scheme == Scheme::Euler || schedule.continuous;
-        let (wanted, order) =
-            if first_order { (3.0 * wanted, 1.0) } else { (wanted, self.process().order().max(LEAST_ORDER)) };
-        let grid = scheme::grid_through(schedule, &self.carry().breaks(false).collect::<Vec<_>>(), self.steps, wanted);
-        Ok(Stepper::approximate(self.clone(), grid, order, self.steps.is_some()))
+        let usual = assets.iter().map(|asset| asset.usual_steps(schedule.horizon())).fold(0.0, f64::max);
+        let breaks: Vec<f64> = assets.iter().flat_map(|asset| asset.carry.breaks(false)).collect();
+        let grid = scheme::grid_through(
+            schedule,
+            &breaks,
+            self.steps,
+            usual * if first_order { FIRST_ORDER_STEPS } else { 1.0 },
+        );
+        let [asset] = &assets[..] else { return Joint::simulator(assets, Vec::new(), &root, grid) };
+        let order = if first_order || asset.carry.is_tilted() { 1.0 } else { asset.process.order().max(LEAST_ORDER) };
+        Ok(Stepper::approximate(asset.clone(), grid, order, self.steps.is_some()))
     }
 
     fn warnings(&self) -> Vec<String> {
-        let own = scheme::percentage_warnings(&[
-            ("variance", self.variance, 3.0),
-            ("long_run_variance", self.long_run_variance, 3.0),
-            ("vol_of_variance", self.vol_of_variance, 10.0),
-        ]);
-        [own, self.funding().warnings()].concat()
+        [self.odd_variances(), self.funding().warnings()].concat()
     }
 
     fn parameter(&self, parameter: Parameter) -> Option<f64> {
-        if parameter == Parameter::Volatility(0) {
-            Some(self.variance.sqrt())
-        } else {
-            self.funding_parameter(parameter)
+        match parameter {
+            Parameter::Volatility(asset) => self.variances().ok()?[0].get(asset).map(|variance| variance.sqrt()),
+            _ => self.funding_parameter(parameter),
         }
     }
 
     fn with_parameter(&self, parameter: Parameter, value: f64) -> Option<Arc<dyn Model>> {
-        let mut model = Self { bumped_from: self.bumped_from.or(Some(self.variance)), ..self.clone() };
+        let [mut variances, ..] = self.variances().ok()?;
+        let mut model = Self { bumped_from: self.bumped_from.clone().or(Some(variances.clone())), ..self.clone() };
         match parameter {
-            Parameter::Volatility(0) => model.variance = value * value,
+            Parameter::Volatility(asset) => {
+                *variances.get_mut(asset)? = value * value;
+                model.variance = variances.into();
+            }
             _ => model.set_funding_parameter(parameter, value)?,
         }
         Some(Arc::new(model))
-    }
-}
-
-pub(crate) struct HestonStep {
-    duration: f64,
-    transition: Transition,
-    /// The log-price's loading on the variance's shock.
-    loading: f64,
-    /// The variance of the price's own noise if v′ is 0.
-    least: Linear,
-}
-
-impl Dynamics for Heston {
-    type Step = HestonStep;
-
-    fn state(&self) -> State {
-        State::Asset { own_noise: true }
-    }
-
-    fn start(&self) -> Vec<f64> {
-        vec![self.spot.ln(), 0.0, 0.0, self.variance]
-    }
-
-    fn factors(&self) -> usize {
-        1
-    }
-
-    fn prepare(&self, duration: f64) -> HestonStep {
-        let transition = self.process().transition(duration);
-        let (integral, rho) = (transition.integral, self.correlation);
-        let loading = rho + integral.slope * (rho * self.mean_reversion - 0.5 * self.vol_of_variance);
-        let unexplained = self.unexplained(duration, loading);
-        let least = Linear {
-            constant: (1.0 - rho * rho) * integral.constant + unexplained.constant,
-            slope: (1.0 - rho * rho) * integral.slope + unexplained.slope,
-        };
-        HestonStep { duration, transition, loading, least }
-    }
-
-    fn prepare_first(&self, duration: f64) -> HestonStep {
-        let step = self.prepare(duration);
-        HestonStep { transition: step.transition.clear_of(step.transition.ratio(self.unbumped_variance())), ..step }
-    }
-
-    fn advance(&self, step: &HestonStep, drift: f64, normals: &[Row], state: &mut [Row]) {
-        let ([log_price, integral, own, v], [normal]) = (state, normals) else { return };
-        let HestonStep { duration, transition, loading, least } = *step;
-        let rho = self.correlation;
-        if self.scheme == Scheme::Euler {
-            let process = self.process();
-            return vectorized! {
-                for i in 0..LANES {
-                    integral[i] = lane::max(v[i], 0.0) * duration;
-                    log_price[i] += drift - 0.5 * integral[i] + rho * integral[i].sqrt() * normal[i];
-                    own[i] += (1.0 - rho * rho) * integral[i];
-                    v[i] = process.euler(v[i], duration, normal[i]);
-                }
-            };
-        }
-        // The own noise's variance per unit of v′.
-        let slope = (1.0 - rho * rho) * transition.integral.slope;
-        let exponent = loading + 0.5 * slope * self.vol_of_variance;
-        let Move { next, shock, cumulant } = transition.step::<true>(v, normal, exponent);
-        vectorized! {
-            for i in 0..LANES {
-                let least = lane::max(least.at(v[i]), 0.0);
-                let expected = slope.mul_add(transition.mean.at(v[i]), least);
-                log_price[i] += loading.mul_add(shock[i], expected.mul_add(-0.5, drift) - cumulant[i]);
-                own[i] += slope.mul_add(next[i], least);
-                integral[i] = transition.integral.at(v[i] + next[i]);
-                v[i] = next[i];
-            }
-        }
-    }
-
-    fn asset_carry(&self) -> Option<Carry> {
-        Some(self.carry())
-    }
-
-    /// Paths whose variance sticks at 0 give the log-price a peak of width √(1 − ρ²)·(v + κθT)/ξ, which forms over
-    /// a time of that width over ξ. On longer steps the bias can be the same at n and at 2n, and so go unseen.
-    fn resolving_steps(&self, horizon: f64) -> f64 {
-        let supply = self.unbumped_variance() + self.mean_reversion * self.long_run_variance * horizon;
-        let own_share = (1.0 - self.correlation.powi(2)).sqrt().max(LEAST_OWN_SHARE);
-        if supply > 0.0 { STEPS_IN_A_PEAK * self.vol_of_variance.powi(2) * horizon / (own_share * supply) } else { 0.0 }
-    }
-
-    fn characteristic(&self) -> Option<Characteristic> {
-        let (Self { spot, variance, correlation, .. }, process, carry) = (self.clone(), self.process(), self.carry());
-        let law =
-            move |time| HestonLaw { forward: spot * carry.growth(time).exp(), time, variance, process, correlation };
-        Some(Characteristic::new(law, self.steps.is_some() || self.scheme != Scheme::Accurate))
-    }
-
-    fn diffusion(&self, carry: f64) -> Option<Diffusion> {
-        let (inflow, diffusion) = (self.mean_reversion * self.long_run_variance, Diffusion::new(carry));
-        Some(diffusion.with_drift(inflow, self.mean_reversion).with_noise(self.vol_of_variance, 0.0))
-    }
-
-    fn stochastic_variance(&self, price: Markov) -> Option<StochasticVariance> {
-        let diffusion = self.diffusion(0.0).filter(|_| self.scheme == Scheme::Accurate)?;
-        Some(StochasticVariance::new(price, self.variance, diffusion, self.correlation))
-    }
-
-    fn mixing(&self) -> Option<Mixing> {
-        Some(scheme::price_and_variance(self.correlation))
     }
 }

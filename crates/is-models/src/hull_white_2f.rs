@@ -12,7 +12,9 @@ use nalgebra::{Matrix3, Vector3};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::carry::Drift;
 use crate::grid::Grid;
+use crate::grid::Step;
 use crate::scheme::{self, Scheme};
 use crate::stepper::{Dynamics, State, Stepper};
 
@@ -190,7 +192,7 @@ impl Dynamics for Gaussian {
         self.pivots.len()
     }
 
-    fn prepare(&self, duration: f64) -> GaussianStep {
+    fn prepare(&self, &Step { duration, .. }: &Step) -> GaussianStep {
         let (flow, covariance) = if self.model.scheme == Scheme::Euler {
             let (drift, noise) = self.model.generator();
             (Matrix3::identity() + drift * duration, noise * duration)
@@ -209,7 +211,7 @@ impl Dynamics for Gaussian {
         GaussianStep { flow: flow.transpose().into(), root: root.transpose().into() }
     }
 
-    fn advance(&self, step: &GaussianStep, _drift: f64, normals: &[Row], state: &mut [Row]) {
+    fn advance(&self, step: &GaussianStep, _: &[Drift], normals: &[Row], state: &mut [Row]) {
         let ([rate, integral, level], GaussianStep { flow, root }) = (state, *step) else { return };
         // With two factors the third column of L is zero, and any row will do.
         let (first, second, third) = (&normals[0], &normals[1], &normals[normals.len() - 1]);

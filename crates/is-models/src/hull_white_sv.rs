@@ -6,13 +6,15 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Diffusion, Markov, Mixing, StochasticVariance};
+use is_core::capability::{Diffusion, Mixing, StochasticVariance};
 use is_core::{Code, Curve, Error, Finding, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator, check};
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::carry::{self, Carry, CashDividend};
+use crate::carry::{self, Carry, CashDividend, Drift};
+use crate::grid::Step;
+use crate::quanto::Quanto;
 use crate::scheme::{self, Scheme, annuity};
 use crate::stepper::{Dynamics, State, Stepper};
 
@@ -44,6 +46,9 @@ pub struct HullWhiteSv {
     /// Drops in the price by known amounts (at most 10,000).
     #[serde(default)]
     cash_dividends: Vec<CashDividend>,
+    /// The assets whose currency is not that of the payments.
+    #[serde(default)]
+    quanto: Vec<Quanto>,
     /// Today's variance: the square of the volatility.
     variance: f64,
     /// The variance's rate of growth ν.
@@ -59,6 +64,9 @@ pub struct HullWhiteSv {
     /// `accurate` (in the log-price, the default) or `euler` (in the price).
     #[serde(default)]
     scheme: Scheme,
+    /// The carry, once it is to be simulated.
+    #[serde(skip)]
+    carries: Vec<Carry>,
 }
 
 impl HullWhiteSv {
@@ -77,6 +85,7 @@ impl HullWhiteSv {
             rate: rate.into(),
             dividend: dividend.into(),
             cash_dividends: Vec::new(),
+            quanto: Vec::new(),
             variance,
             variance_drift,
             vol_of_variance,
@@ -84,6 +93,7 @@ impl HullWhiteSv {
             variance_cap,
             steps,
             scheme,
+            carries: Vec::new(),
         }
         .checked()
     }
@@ -139,9 +149,10 @@ impl Model for HullWhiteSv {
         let scale = (self.vol_of_variance.powi(2) + self.variance_drift.abs()) * schedule.horizon();
         let first_order = self.scheme == Scheme::Euler || schedule.continuous;
         let wanted = (12.0 + 6.0 * scale) * if first_order { 3.0 } else { 1.0 };
-        let order = if first_order || self.variance_cap.is_some() { 1.0 } else { 2.0 };
-        let grid = scheme::grid_through(schedule, &self.carry().breaks(false).collect::<Vec<_>>(), self.steps, wanted);
-        Ok(Stepper::approximate(self.clone(), grid, order, self.steps.is_some()))
+        let carries = self.funding().carries(1);
+        let order = if first_order || self.variance_cap.is_some() || carries[0].is_tilted() { 1.0 } else { 2.0 };
+        let grid = scheme::grid_through(schedule, &carries[0].breaks(false).collect::<Vec<_>>(), self.steps, wanted);
+        Ok(Stepper::approximate(Self { carries, ..self.clone() }, grid, order, self.steps.is_some()))
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -207,7 +218,7 @@ impl Dynamics for HullWhiteSv {
         if self.scheme == Scheme::Euler { 2 } else { 1 }
     }
 
-    fn prepare(&self, duration: f64) -> LognormalStep {
+    fn prepare(&self, &Step { duration, .. }: &Step) -> LognormalStep {
         let deviation = self.vol_of_variance * duration.sqrt();
         let shift = if self.scheme == Scheme::Euler { 1.0 } else { (-OVERSHOOT * deviation).exp() };
         LognormalStep {
@@ -219,10 +230,10 @@ impl Dynamics for HullWhiteSv {
         }
     }
 
-    fn advance(&self, step: &LognormalStep, drift: f64, normals: &[Row], state: &mut [Row]) {
-        let [log_price, integral, own, v] = state else { return };
+    fn advance(&self, step: &LognormalStep, drifts: &[Drift], normals: &[Row], state: &mut [Row]) {
+        let ([log_price, integral, own, v], &[Drift { growth: drift, shift }]) = (state, drifts) else { return };
         if let [price, other] = normals {
-            return self.euler(step, drift, [price, other], [log_price, integral, v]);
+            return self.euler(step, drift, [&Row::from_fn(|i| price[i] + shift), other], [log_price, integral, v]);
         }
         let LognormalStep { duration, growth, deviation, mean_integral, cap } = *step;
         let (normal, rho) = (&normals[0], self.correlation);
@@ -233,7 +244,7 @@ impl Dynamics for HullWhiteSv {
         let weight = mean_integral / (1.0 + (self.variance_drift * duration).exp().min(NO_CAP));
         vectorized! {
             for i in 0..LANES {
-                let factor = lane::exp_saturating(h.mul_add(normal[i], -0.5 * h * h));
+                let factor = lane::exp_saturating(h.mul_add(normal[i] + rho * shift, -0.5 * h * h));
                 let next = lane::min(v[i] * mean_square * factor * factor, NO_CAP);
                 integral[i] = weight * (v[i] + next);
                 log_price[i] += (loading * v[i].sqrt()).mul_add(factor - 1.0, integral[i].mul_add(-0.5, drift));
@@ -241,10 +252,13 @@ impl Dynamics for HullWhiteSv {
                 v[i] = lane::min(next, cap);
             }
         }
+        if shift != 0.0 {
+            log_price.update(|i, x| x + (1.0 - rho * rho) * shift * integral[i].sqrt());
+        }
     }
 
-    fn asset_carry(&self) -> Option<Carry> {
-        Some(self.carry())
+    fn carries(&self) -> &[Carry] {
+        &self.carries
     }
 
     fn diffusion(&self, carry: f64) -> Option<Diffusion> {
@@ -252,7 +266,8 @@ impl Dynamics for HullWhiteSv {
         Some(diffusion.with_drift(0.0, -self.variance_drift).with_noise(0.0, self.vol_of_variance))
     }
 
-    fn stochastic_variance(&self, price: Markov) -> Option<StochasticVariance> {
+    fn stochastic_variance(&self, schedule: &Schedule) -> Option<StochasticVariance> {
+        let price = self.carries[0].unit_price(self.spot, schedule);
         let diffusion = self.diffusion(0.0).filter(|_| self.scheme == Scheme::Accurate)?;
         Some(StochasticVariance::new(price, self.variance, diffusion, self.correlation).with_cap(self.variance_cap))
     }

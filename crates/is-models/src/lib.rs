@@ -19,6 +19,7 @@ mod lognormal;
 mod merton;
 mod per_asset;
 mod portfolio;
+mod quanto;
 mod quoted;
 mod scheme;
 mod square_root;
@@ -34,10 +35,12 @@ pub use heston::Heston;
 pub use hull_white_2f::HullWhite2f;
 pub use hull_white_sv::HullWhiteSv;
 pub use local_vol::LocalVol;
+pub use local_vol::stochastic::StochasticLocalVol;
 pub use merton::Merton;
 pub use portfolio::{
     AssetCorrelation, CreditPortfolio, Holding, Label, Obligor, Portfolio, PortfolioBuilder, is_withdrawn_rating,
 };
+pub use quanto::Quanto;
 pub use quoted::{Quoted, Repricing};
 pub use scheme::Scheme;
 pub use surface::{Quote, Surface};

@@ -5,11 +5,14 @@
 mod dupire;
 mod fit;
 mod fitted;
+mod kept;
+mod leverage;
 mod moved;
 mod paths;
 mod sheet;
 mod smile;
 mod spline;
+pub(crate) mod stochastic;
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};
@@ -26,6 +29,7 @@ use crate::black_scholes::BlackScholes;
 use crate::carry::{self, CashDividend, Funding};
 use crate::correlation::{CorrelationRoot, check_assets};
 use crate::per_asset::PerAsset;
+use crate::quanto::Quanto;
 use crate::quoted::{Forward, Quoted, Repricing};
 use crate::scheme;
 use crate::surface::Surface;
@@ -53,6 +57,9 @@ pub struct LocalVol {
     /// Drops in the prices by known amounts (at most 10,000).
     #[serde(default)]
     cash_dividends: Vec<CashDividend>,
+    /// The assets whose currency is not that of the payments.
+    #[serde(default)]
+    quanto: Vec<Quanto>,
     /// The implied volatilities (at most 50,000, on 500 expiries), or a list with a surface for each asset.
     surface: PerAsset<Surface>,
     /// A correlation matrix, which may be singular, or one number for every pair. Required with several assets.
@@ -103,6 +110,7 @@ impl LocalVol {
             rate: rate.into(),
             dividend: PerAsset::default(),
             cash_dividends: Vec::new(),
+            quanto: Vec::new(),
             surface: PerAsset::Each(surfaces),
             correlation: Some(correlation.into()),
             max_move: None,
@@ -138,7 +146,8 @@ impl LocalVol {
         let of_asset = |(asset, &spot): (usize, &f64)| {
             let (dividend, surface) = (self.dividend.get(asset)?.clone(), self.surface.get(asset)?.clone());
             let cash = self.cash_dividends.iter().filter_map(|paid| paid.of_asset(asset)).collect();
-            Some(Quoted { spot, rate: self.rate.clone(), dividend, cash, surface })
+            let rate = Quanto::find(&self.quanto, asset).map_or(&self.rate, |own| &own.rate);
+            Some(Quoted { spot, rate: rate.clone(), dividend, cash, surface })
         };
         Ok(self.spot.as_slice().iter().enumerate().filter_map(of_asset).collect())
     }
@@ -146,6 +155,11 @@ impl LocalVol {
     /// How each asset's fit reprices its quotes, however far that is from them.
     pub fn repricings(&self) -> Result<Vec<Repricing>> {
         Ok(self.fits()?.iter().map(|fitted| fitted.repricing().clone()).collect())
+    }
+
+    /// Sets the assets whose currency is not that of the payments.
+    pub fn with_quanto(self, quanto: Vec<Quanto>) -> Result<Self> {
+        Self { quanto, ..self }.checked()
     }
 
     fn checked(self) -> Result<Self> {
@@ -157,11 +171,11 @@ impl LocalVol {
     }
 
     fn funding(&self) -> Funding<'_> {
-        Funding { rate: &self.rate, dividend: self.dividend.clone(), cash: &self.cash_dividends }
+        Funding { rate: &self.rate, dividend: self.dividend.clone(), cash: &self.cash_dividends, quanto: &self.quanto }
     }
 
     fn root(&self) -> Result<CorrelationRoot> {
-        CorrelationRoot::of_assets(self.correlation.as_ref(), self.assets())
+        CorrelationRoot::of_assets("correlation", self.correlation.as_ref(), self.assets())
     }
 
     fn fits(&self) -> Result<&[Arc<Fitted>]> {
@@ -181,10 +195,65 @@ impl LocalVol {
             rate,
             dividend,
             cash_dividends,
+            quanto: self.quanto.clone(),
             correlation,
             steps: self.steps,
             one_shape: None,
         })
+    }
+
+    /// Each asset with its local volatility, unless the quotes had to be moved too far.
+    fn fitted_assets(&self) -> Result<Vec<Asset>> {
+        let mut assets = Vec::new();
+        for (asset, (fitted, carry)) in self.fits()?.iter().zip(self.funding().carries(self.assets())).enumerate() {
+            let (quoted, moves) = (fitted.quoted(), self.moves(asset));
+            moved::refuse(quoted, fitted.repricing(), self.max_move.unwrap_or(MAX_MOVE))
+                .map_err(|error| error.within(&self.surface.name("surface", asset)))?;
+            let horizon = quoted.surface.last_expiry() - moves[Direction::Elapsed as usize];
+            let sheet =
+                fitted.sheet(moves).ok_or_else(|| Error::failed("the surface could not be fitted after a bump"))?;
+            assets.push(Asset { forward: Forward::new(self.spot.as_slice()[asset], carry, horizon)?, sheet });
+        }
+        Ok(assets)
+    }
+
+    /// The model with `parameter` at `value`, and the same quotes.
+    fn bumped(&self, parameter: Parameter, value: f64) -> Option<Self> {
+        // The fits are made before the fields change.
+        let (fits, before, mut model) = (self.fits().ok()?, self.parameter(parameter)?, self.clone());
+        let (direction, assets, size) = match parameter {
+            Parameter::Spot(asset) if value > 0.0 => {
+                let mut spots = self.spot.as_slice().to_vec();
+                spots[asset] = value;
+                model.spot = spots.into();
+                (Direction::LogSpot, asset..asset + 1, (value / before).ln())
+            }
+            Parameter::Volatility(asset) if value > 0.0 => (Direction::Volatility, asset..asset + 1, value - before),
+            Parameter::Rate => {
+                model.rate = self.rate.with_level(value);
+                (Direction::Rate, 0..self.assets(), value - before)
+            }
+            Parameter::Elapsed if fits.iter().all(|fitted| value.abs() < 0.5 * fitted.first_expiry()) => {
+                (model.rate, model.dividend) = (self.rate.aged(value)?, self.dividend.aged(value)?);
+                model.cash_dividends = carry::aged(&self.cash_dividends, value)?;
+                model.quanto = Quanto::aged(&self.quanto, value)?;
+                (Direction::Elapsed, 0..self.assets(), value)
+            }
+            _ => return None,
+        };
+        model.fits.moves.resize(self.assets(), Moves::default());
+        // A quanto asset is fitted at its own currency's rate, which rho leaves alone.
+        let is_moved = |&asset: &usize| direction != Direction::Rate || Quanto::find(&self.quanto, asset).is_none();
+        assets.filter(is_moved).for_each(|asset| model.fits.moves[asset][direction as usize] += size);
+        Some(model)
+    }
+
+    fn odd_inputs(&self) -> Vec<Finding> {
+        let mut findings: Vec<Finding> = self.funding().warnings().into_iter().map(moved::odd).collect();
+        let surfaces = self.surface.as_slice().iter().enumerate();
+        findings
+            .extend(surfaces.filter_map(|(k, surface)| moved::percentage(&self.surface.name("surface", k), surface)));
+        findings
     }
 
     fn moves(&self, asset: usize) -> Moves {
@@ -205,16 +274,7 @@ impl Model for LocalVol {
         if let Some(lognormal) = self.lognormal() {
             return lognormal.simulator(schedule);
         }
-        let (root, mut assets) = (self.root()?, Vec::new());
-        for (asset, (fitted, carry)) in self.fits()?.iter().zip(self.funding().carries(self.assets())).enumerate() {
-            let (quoted, moves) = (fitted.quoted(), self.moves(asset));
-            moved::refuse(quoted, fitted.repricing(), self.max_move.unwrap_or(MAX_MOVE))
-                .map_err(|error| error.within(&self.surface.name("surface", asset)))?;
-            let horizon = quoted.surface.last_expiry() - moves[Direction::Elapsed as usize];
-            let sheet =
-                fitted.sheet(moves).ok_or_else(|| Error::failed("the surface could not be fitted after a bump"))?;
-            assets.push(Asset { forward: Forward::new(self.spot.as_slice()[asset], carry, horizon)?, sheet });
-        }
+        let (root, assets) = (self.root()?, self.fitted_assets()?);
         Ok(Arc::new(LocalPaths::new(&assets, root, schedule, self.steps)?))
     }
 
@@ -223,10 +283,7 @@ impl Model for LocalVol {
     }
 
     fn findings(&self) -> Vec<Finding> {
-        let mut findings: Vec<Finding> = self.funding().warnings().into_iter().map(moved::odd).collect();
-        let surfaces = self.surface.as_slice().iter().enumerate();
-        findings
-            .extend(surfaces.filter_map(|(k, surface)| moved::percentage(&self.surface.name("surface", k), surface)));
+        let mut findings = self.odd_inputs();
         if self.lognormal().is_none() {
             let fits = self.fits().unwrap_or_default().iter().enumerate();
             findings
@@ -251,29 +308,6 @@ impl Model for LocalVol {
         if let Some(lognormal) = self.lognormal() {
             return lognormal.with_parameter(parameter, value);
         }
-        // The fits are made before the fields change.
-        let (fits, before, mut model) = (self.fits().ok()?, self.parameter(parameter)?, self.clone());
-        let (direction, assets, size) = match parameter {
-            Parameter::Spot(asset) if value > 0.0 => {
-                let mut spots = self.spot.as_slice().to_vec();
-                spots[asset] = value;
-                model.spot = spots.into();
-                (Direction::LogSpot, asset..asset + 1, (value / before).ln())
-            }
-            Parameter::Volatility(asset) if value > 0.0 => (Direction::Volatility, asset..asset + 1, value - before),
-            Parameter::Rate => {
-                model.rate = self.rate.with_level(value);
-                (Direction::Rate, 0..self.assets(), value - before)
-            }
-            Parameter::Elapsed if fits.iter().all(|fitted| value.abs() < 0.5 * fitted.first_expiry()) => {
-                (model.rate, model.dividend) = (self.rate.aged(value)?, self.dividend.aged(value)?);
-                model.cash_dividends = carry::aged(&self.cash_dividends, value)?;
-                (Direction::Elapsed, 0..self.assets(), value)
-            }
-            _ => return None,
-        };
-        model.fits.moves.resize(self.assets(), Moves::default());
-        model.fits.moves[assets].iter_mut().for_each(|moves| moves[direction as usize] += size);
-        Some(Arc::new(model))
+        Some(Arc::new(self.bumped(parameter, value)?))
     }
 }

@@ -32,6 +32,10 @@ pub(crate) struct Asset {
 }
 
 impl Asset {
+    pub(crate) fn new(spot: f64, carry: Carry, variance: Arc<Forwards>) -> Self {
+        Self { spot, carry: carry.lognormal(&variance), variance }
+    }
+
     /// The times at which a step must end on `schedule`.
     pub(crate) fn breaks(&self, schedule: &Schedule) -> impl Iterator<Item = f64> {
         let nodes = if schedule.continuous { self.variance.breaks() } else { &[] };

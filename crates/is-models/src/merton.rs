@@ -18,6 +18,7 @@ use crate::carry::{self, CashDividend};
 use crate::correlation::CorrelationRoot;
 use crate::grid::Grid;
 use crate::lognormal::{Asset, Lognormal};
+use crate::quanto::Quanto;
 use crate::scheme;
 
 /// The most jumps that a path may expect.
@@ -46,6 +47,9 @@ pub struct Merton {
     /// Drops in the price by known amounts (at most 10,000).
     #[serde(default)]
     cash_dividends: Vec<CashDividend>,
+    /// The assets whose currency is not that of the payments.
+    #[serde(default)]
+    quanto: Vec<Quanto>,
     /// The volatility σ between jumps: a number, or a curve of term volatilities.
     volatility: Curve,
     /// The mean number of jumps in a year, λ.
@@ -74,6 +78,7 @@ impl Merton {
             rate,
             dividend,
             cash_dividends,
+            quanto: Vec::new(),
             volatility,
             jump_intensity,
             jump_mean,
@@ -102,7 +107,7 @@ impl Merton {
     /// The asset without its jumps.
     fn asset(&self) -> Result<Asset> {
         let variance = scheme::forward_variances(&self.volatility).map_err(|error| error.within("volatility"))?;
-        Ok(Asset { spot: self.spot, carry: self.carry(), variance: Arc::new(variance) })
+        Ok(Asset::new(self.spot, self.funding().carries(1).remove(0), Arc::new(variance)))
     }
 
     fn jumps(&self) -> Jumps {
@@ -124,7 +129,7 @@ impl Model for Merton {
         let (jumps, steps) = (self.jump_intensity * schedule.horizon(), schedule.steps.or(self.steps));
         let asset = self.asset()?;
         if jumps == 0.0 || (self.jump_mean == 0.0 && self.jump_volatility == 0.0) {
-            let root = CorrelationRoot::of_assets(None, 1)?;
+            let root = CorrelationRoot::of_assets("correlation", None, 1)?;
             return Ok(Arc::new(Lognormal::new(&[asset], root, schedule, steps, true)?));
         }
         if jumps > MAX_JUMPS {

@@ -4,6 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use is_core::params::OneOr;
 use is_core::{Curve, Error, Result};
 use schemars::JsonSchema;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
@@ -77,6 +78,42 @@ impl PerAsset<Curve> {
     pub(crate) fn percentage_warning(&self, field: &str, limit: f64) -> Option<String> {
         let mut curves = self.as_slice().iter().enumerate();
         curves.find_map(|(index, curve)| curve.percentage_warning(&self.name(field, index), limit))
+    }
+}
+
+impl From<Curve> for PerAsset<Curve> {
+    fn from(curve: Curve) -> Self {
+        Self::One(curve)
+    }
+}
+
+/// A field with a number for each asset, in a model of one asset or of any number.
+pub(crate) trait Numbers {
+    fn all(&self) -> &[f64];
+
+    fn all_mut(&mut self) -> &mut [f64];
+}
+
+impl Numbers for f64 {
+    fn all(&self) -> &[f64] {
+        std::slice::from_ref(self)
+    }
+
+    fn all_mut(&mut self) -> &mut [f64] {
+        std::slice::from_mut(self)
+    }
+}
+
+impl Numbers for OneOr<f64> {
+    fn all(&self) -> &[f64] {
+        self.as_slice()
+    }
+
+    fn all_mut(&mut self) -> &mut [f64] {
+        match self {
+            Self::One(value) => value.all_mut(),
+            Self::Each(values) => values,
+        }
     }
 }
 

@@ -45,7 +45,7 @@ impl Quoted {
     }
 
     fn funding(&self) -> Funding<'_> {
-        Funding { rate: &self.rate, dividend: PerAsset::One(self.dividend.clone()), cash: &self.cash }
+        Funding { rate: &self.rate, dividend: PerAsset::One(self.dividend.clone()), cash: &self.cash, quanto: &[] }
     }
 }
 
@@ -101,6 +101,14 @@ pub struct Repricing {
 impl Repricing {
     pub(crate) fn new(surface: Surface, fitted: Vec<Option<f64>>) -> Self {
         Self { surface, fitted, outliers: Vec::new() }
+    }
+
+    /// The same quotes under another model, which `implies` a volatility at each of those that were fitted.
+    pub(crate) fn under(&self, implies: impl Fn(&Quote) -> Option<f64>) -> Self {
+        Self {
+            fitted: self.quotes().map(|(quote, fitted)| fitted.and_then(|_| implies(quote))).collect(),
+            ..self.clone()
+        }
     }
 
     /// Each quote with the model's volatility; `None` if it expires today, is worth too little to be fitted, or is

@@ -1,7 +1,7 @@
 //! What the models that step through time share: the choice of scheme and steps, and checks of parameters.
 
 use is_core::capability::Mixing;
-use is_core::{Curve, Forwards, Parameter, Result, Schedule, check};
+use is_core::{Curve, Error, Forwards, Parameter, Result, Schedule, check};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -76,6 +76,15 @@ pub(crate) fn price_and_variance(correlation: f64) -> Mixing {
 
 pub(crate) fn check_steps(steps: Option<usize>) -> Result<()> {
     steps.map(|steps| check::count("steps", steps, 1..=check::MAX_DATES)).transpose().map(drop)
+}
+
+/// The asset, counted from 0, that the field `asset` of an entry names among so many.
+pub(crate) fn check_asset(asset: Option<usize>, assets: usize) -> Result<usize> {
+    match asset {
+        Some(asset) => check::count("asset", asset, 1..=assets).map(|_| asset - 1),
+        None if assets == 1 => Ok(0),
+        None => Err(Error::invalid("asset", "is required with several assets, and counts from 1")),
+    }
 }
 
 pub(crate) fn check_volatility(field: &str, value: f64) -> Result<f64> {

@@ -128,10 +128,10 @@ impl Transition {
         Self { switch: if ratio * ratio < SWITCH * LAST_SWITCH { LAST_SWITCH } else { SWITCH }, ..self }
     }
 
-    /// Steps from `v`. With `CUMULANT`, also finds [`Move::cumulant`] at `exponent`; where a long step makes that
+    /// Steps from `v`. With `CUMULANT`, also finds [`Move::cumulant`] at each lane's exponent; where a long step makes that
     /// infinite, it is that of a normal with the same variance.
     #[inline(always)]
-    pub(crate) fn step<const CUMULANT: bool>(self, v: &Row, normal: &Row, exponent: f64) -> Move {
+    pub(crate) fn step<const CUMULANT: bool>(self, v: &Row, normal: &Row, exponents: &Row) -> Move {
         let (xi, switch) = (self.volatility, self.switch);
         let (mut next, mut shock, mut psi) = (Row::ZERO, Row::ZERO, Row::ZERO);
         // The cumulant is `cumulant` + ln(`square`)/2 on both branches, which share the logarithm.
@@ -147,7 +147,7 @@ impl Transition {
                 shock[i] = linear.mul_add(z, quadratic * z.mul_add(z, -1.0));
                 next[i] = lane::max(xi.mul_add(shock[i], mean), 0.0);
                 if CUMULANT {
-                    let (a, b) = (exponent * linear, exponent * quadratic);
+                    let (a, b) = (exponents[i] * linear, exponents[i] * quadratic);
                     let finite = b < 0.45;
                     square[i] = if finite { 1.0 / (1.0 - 2.0 * b) } else { 1.0 };
                     cumulant[i] = 0.5 * a * a * square[i] + if finite { -b } else { b * b };
@@ -166,7 +166,7 @@ impl Transition {
                     next[i] = if exponential { value } else { next[i] };
                     shock[i] = if exponential { (value - mean) * inverse_xi } else { shock[i] };
                     if CUMULANT {
-                        let (a, b) = (exponent * inverse_xi * mean, exponent * inverse_xi * size);
+                        let (a, b) = (exponents[i] * inverse_xi * mean, exponents[i] * inverse_xi * size);
                         let finite = b < 0.9;
                         let moment = if finite { 1.0 + a / (1.0 - b) } else { 1.0 };
                         let rest = if finite { -a } else { 0.5 * a * a * psi[i] };

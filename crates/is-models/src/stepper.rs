@@ -7,13 +7,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use is_core::capability::{Characteristic, Diffusion, LogAffine, Markov, Mixing, Offers, Stepping, Stepwise};
-use is_core::capability::{StochasticVariance, Variance};
+use is_core::capability::StochasticVariance;
+use is_core::capability::{Characteristic, Diffusion, LogAffine, Mixing, Offers, Stepping, Stepwise};
 use is_core::{Frame, Layout, Resumable, Row, Schedule, Scratch, Simulator};
 
-use crate::carry::{self, Carry};
+use crate::carry::{self, Carry, Drift};
 use crate::coupled;
 use crate::grid::{Grid, Step};
+use crate::lognormal::finish_step;
 use crate::scheme::MAX_DEFAULT_STEPS;
 
 /// What the leading rows of a state mean.
@@ -21,14 +22,14 @@ use crate::scheme::MAX_DEFAULT_STEPS;
 pub(crate) enum State {
     /// The short rate and its integral.
     ShortRate,
-    /// The log-price, the variance of the last step, and the variance of its own noise since the last frame. With
-    /// `own_noise` the stepper adds that noise; without, the dynamics have.
+    /// A row for each asset of the log-prices, then of the variances of the last step, and then of the variances of
+    /// their own noise since the last frame. With `own_noise` the stepper adds that noise; without, the dynamics have.
     Asset { own_noise: bool },
 }
 
 /// One step of a model.
 pub(crate) trait Dynamics: Clone + Send + Sync + 'static {
-    /// What depends on a step's length alone.
+    /// What is worked out before the paths, for each step.
     type Step: Send + Sync;
 
     fn state(&self) -> State;
@@ -39,19 +40,24 @@ pub(crate) trait Dynamics: Clone + Send + Sync + 'static {
     /// The normals that [`Self::advance`] takes.
     fn factors(&self) -> usize;
 
-    fn prepare(&self, duration: f64) -> Self::Step;
+    fn prepare(&self, step: &Step) -> Self::Step;
 
-    /// [`Self::prepare`] for the first step, which starts from one state on every path.
-    fn prepare_first(&self, duration: f64) -> Self::Step {
-        self.prepare(duration)
+    /// Whether [`Self::prepare`] depends on a step's length alone.
+    fn is_steady(&self) -> bool {
+        true
     }
 
-    /// Takes a step, over which an asset's forward grows by the exponential of `drift`.
-    fn advance(&self, step: &Self::Step, drift: f64, normals: &[Row], state: &mut [Row]);
+    /// [`Self::prepare`] for the first step, which starts from one state on every path.
+    fn prepare_first(&self, step: &Step) -> Self::Step {
+        self.prepare(step)
+    }
 
-    /// An asset's rates and dividends. The grid must have a step that ends on each cash dividend.
-    fn asset_carry(&self) -> Option<Carry> {
-        None
+    /// Takes a step, with the `drifts` of its assets.
+    fn advance(&self, step: &Self::Step, drifts: &[Drift], normals: &[Row], state: &mut [Row]);
+
+    /// Each asset's rates and dividends. The grid must have a step that ends on each cash dividend.
+    fn carries(&self) -> &[Carry] {
+        &[]
     }
 
     /// The steps up to `horizon` from which their bias falls steadily as they are halved.
@@ -64,17 +70,22 @@ pub(crate) trait Dynamics: Clone + Send + Sync + 'static {
         None
     }
 
-    /// An asset with its variance in continuous time, given its `price` at a variance of 1.
-    fn stochastic_variance(&self, _price: Markov) -> Option<StochasticVariance> {
+    /// The one asset with its variance in continuous time, on the dates of `schedule`.
+    fn stochastic_variance(&self, _schedule: &Schedule) -> Option<StochasticVariance> {
         None
     }
 
-    /// The correlated normals, for a layout with two factors; an asset's own noise is the first.
+    /// Whether every log-price rises along a line in the first normal of each step, and no variance moves.
+    fn is_affine(&self) -> bool {
+        false
+    }
+
+    /// The correlated normals of the prices, and then of their variances. An asset's own noise is the first factor.
     fn mixing(&self) -> Option<Mixing> {
         None
     }
 
-    /// An asset's coefficients at this mean carry, if the last row of its state is its instantaneous variance.
+    /// An asset's coefficients at this mean carry, if it is alone and the last row of its state is its instantaneous variance.
     fn diffusion(&self, _carry: f64) -> Option<Diffusion> {
         None
     }
@@ -96,10 +107,10 @@ pub(crate) struct Stepper<D: Dynamics> {
     own: OwnNoise,
     /// Neighbouring steps of one length share an entry.
     prepared: Vec<Arc<D::Step>>,
-    /// Each step's `drift`.
-    drifts: Vec<f64>,
-    /// The cash dividend at the end of each step; empty if there is none.
-    drops: Vec<f64>,
+    /// For each step, each asset's.
+    drifts: Vec<Drift>,
+    /// The assets that pay cash dividends, each with the amount at the end of each step.
+    drops: Vec<(usize, Vec<f64>)>,
     stepping: Option<Stepping>,
 }
 
@@ -123,22 +134,24 @@ impl<D: Dynamics> Stepper<D> {
     }
 
     fn new(dynamics: D, grid: Grid) -> Self {
-        let carry = dynamics.asset_carry();
-        let drift = |step: &Step| carry.as_ref().map_or(0.0, |carry| carry.mean(step.start, step.time) * step.duration);
-        let drifts = grid.steps.iter().map(drift).collect();
-        let drops = carry.map(|carry| carry.drops(&grid)).unwrap_or_default();
+        let carries = dynamics.carries();
+        let drifts = grid.steps.iter().flat_map(|step| carries.iter().map(|carry| carry.drift(step))).collect();
+        let drops = carries.iter().map(|carry| carry.drops(&grid)).enumerate();
+        let drops: Vec<_> = drops.filter(|(_, drops)| !drops.is_empty()).collect();
         let own = match grid.steps.iter().filter(|step| step.date.is_some()).count() {
             _ if dynamics.state() != (State::Asset { own_noise: true }) => OwnNoise::None,
             1 if !grid.continuous && drops.is_empty() => OwnNoise::Global,
             _ => OwnNoise::FirstFactor,
         };
         let mut last: Option<(f64, Arc<D::Step>)> = None;
-        let mut prepare = |duration: f64| {
-            last.take_if(|(length, _)| (*length - duration).abs() > 1e-13 * duration);
-            last.get_or_insert_with(|| (duration, Arc::new(dynamics.prepare(duration)))).1.clone()
+        let mut prepare = |step: &Step| {
+            last.take_if(|(length, _)| {
+                !dynamics.is_steady() || (*length - step.duration).abs() > 1e-13 * step.duration
+            });
+            last.get_or_insert_with(|| (step.duration, Arc::new(dynamics.prepare(step)))).1.clone()
         };
-        let first = grid.steps.first().map(|step| Arc::new(dynamics.prepare_first(step.duration)));
-        let prepared = first.into_iter().chain(grid.steps.iter().skip(1).map(|step| prepare(step.duration))).collect();
+        let first = grid.steps.first().map(|step| Arc::new(dynamics.prepare_first(step)));
+        let prepared = first.into_iter().chain(grid.steps.iter().skip(1).map(&mut prepare)).collect();
         Self { start: dynamics.start(), dynamics, grid, own, prepared, drifts, drops, stepping: None }
     }
 
@@ -149,12 +162,12 @@ impl<D: Dynamics> Stepper<D> {
 
     /// The steps one at a time, with the own noise added after each: between dates that is only an approximation.
     fn stepwise(&self) -> Option<Stepwise> {
-        let carry = self.dynamics.asset_carry()?.mean(0.0, self.grid.end());
-        let (drifts, drops) = (self.drifts.clone(), self.drops.clone());
+        let carry = self.dynamics.carries().first()?.mean(0.0, self.grid.end());
+        let (drifts, drops) = (self.drifts.clone(), self.drops.first().map(|own| own.1.clone()).unwrap_or_default());
         let diffusion = self.dynamics.diffusion(carry).filter(|_| self.own != OwnNoise::Global)?;
         let (dynamics, prepared, (_, leading)) = (self.dynamics.clone(), self.prepared.clone(), self.own_normals());
         Some(Stepwise::new(self.start.clone(), diffusion, move |step, normals, state| {
-            dynamics.advance(&prepared[step], drifts[step], &normals[leading..], state);
+            dynamics.advance(&prepared[step], &drifts[step..=step], &normals[leading..], state);
             if let ([log_price, _, accrued, ..], [own]) = (&mut *state, &normals[..leading]) {
                 log_price.update(|i, x| accrued[i].sqrt().mul_add(own[i], x));
                 *accrued = Row::ZERO;
@@ -165,18 +178,11 @@ impl<D: Dynamics> Stepper<D> {
         }))
     }
 
-    fn stochastic_variance(&self) -> Option<StochasticVariance> {
-        let dates = self.grid.steps.iter().filter(|step| step.date.is_some()).map(|step| step.time).collect();
-        let periods = self.dynamics.asset_carry()?.periods(&Schedule::new(dates), &[], |_| Variance::Constant(1.0));
-        self.dynamics.stochastic_variance(Markov::new(self.start[0], periods, None))
-    }
-
-    fn frame<'a>(&self, time: f64, date: Option<usize>, state: &'a [Row]) -> Frame<'a> {
-        match self.dynamics.state() {
-            _ if !self.grid.continuous => Frame::new(time, date, &state[..1]),
-            State::ShortRate => Frame::new(time, date, &state[..2]),
-            State::Asset { .. } => Frame::new(time, date, &state[..1]).with_variance(&state[1..2]),
-        }
+    /// The rows of `state` that a frame shows, and its rows of variances.
+    fn shown<'a>(&self, state: &'a mut [Row]) -> (&'a mut [Row], &'a mut [Row]) {
+        let assets = self.dynamics.carries().len();
+        let (shown, rest) = state.split_at_mut(if assets > 0 { assets } else { 1 + usize::from(self.grid.continuous) });
+        (shown, &mut rest[..if self.grid.continuous { assets } else { 0 }])
     }
 }
 
@@ -191,7 +197,8 @@ impl<D: Dynamics> Simulator for Stepper<D> {
     fn simulate(&self, normals: &[Row], visit: &mut dyn FnMut(&Frame)) {
         let mut state = Scratch::splat(&self.start);
         if self.grid.shows(self.grid.today) {
-            visit(&self.frame(0.0, self.grid.today, &state));
+            let (shown, variances) = self.shown(&mut state);
+            visit(&Frame::new(0.0, self.grid.today, shown).with_variance(variances));
         }
         self.resume(0..self.grid.steps.len(), normals, &mut state, visit);
     }
@@ -203,21 +210,23 @@ impl<D: Dynamics> Simulator for Stepper<D> {
 
     fn offer(&self, offers: &mut Offers) {
         let layout = self.layout();
-        if self.own != OwnNoise::None && self.drops.is_empty() {
+        if (self.own != OwnNoise::None || self.dynamics.is_affine()) && self.drops.is_empty() {
             let is_own =
                 |k: usize| if self.own == OwnNoise::Global { k == 0 } else { k.is_multiple_of(layout.factors) };
             offers.add(LogAffine::Given((0..layout.dimension()).map(is_own).collect()));
         }
-        if let Some(mixing) = self.dynamics.mixing().filter(|_| layout.factors == 2) {
+        if let Some(mixing) = self.dynamics.mixing().filter(|mixing| mixing.loadings.len() == layout.factors) {
             offers.add(mixing);
         }
-        if let Some(characteristic) = self.dynamics.characteristic().filter(|_| self.drops.is_empty()) {
+        let is_plain = self.drops.is_empty() && !self.dynamics.carries().iter().any(Carry::is_tilted);
+        if let Some(characteristic) = self.dynamics.characteristic().filter(|_| is_plain) {
             offers.add(characteristic);
         }
         if let Some(stepwise) = self.stepwise() {
             offers.add(stepwise);
         }
-        self.stochastic_variance().into_iter().for_each(|model| offers.add(model));
+        let dates = self.grid.steps.iter().filter(|step| step.date.is_some()).map(|step| step.time).collect();
+        self.dynamics.stochastic_variance(&Schedule::new(dates)).into_iter().for_each(|model| offers.add(model));
         if let Some(stepping) = &self.stepping {
             offers.add(stepping.clone());
         }
@@ -230,24 +239,25 @@ impl<D: Dynamics> Resumable for Stepper<D> {
     }
 
     fn variances(&self) -> Vec<usize> {
-        self.dynamics.diffusion(0.0).map(|_| self.start.len() - 1).into_iter().collect()
+        (self.start.len() - self.dynamics.carries().len()..self.start.len()).collect()
     }
 
     fn resume(&self, steps: Range<usize>, normals: &[Row], state: &mut [Row], visit: &mut dyn FnMut(&Frame)) {
         let (global, leading) = self.own_normals();
-        let factors = leading + self.dynamics.factors();
+        let (factors, assets) = (leading + self.dynamics.factors(), self.dynamics.carries().len());
         // The sum of the own normals since the last frame, and their number.
         let (mut sum, mut count) = if global == 1 { (normals[0], 1.0) } else { (Row::ZERO, 0.0) };
         for index in steps.clone() {
             let (step, prepared) = (&self.grid.steps[index], &self.prepared[index]);
             let normals = &normals[global + (index - steps.start) * factors..][..factors];
-            self.dynamics.advance(prepared, self.drifts[index], &normals[leading..], state);
+            self.dynamics.advance(prepared, &self.drifts[index * assets..][..assets], &normals[leading..], state);
             if leading == 1 {
                 sum.add_scaled(1.0, &normals[0]);
                 count += 1.0;
             }
-            let dividend = carry::due(&self.drops, index);
-            if !self.grid.shows(step.date) && dividend.is_none() {
+            let mut dividends =
+                self.drops.iter().filter_map(|(asset, drops)| Some((*asset, carry::due(drops, index)?))).peekable();
+            if !self.grid.shows(step.date) && dividends.peek().is_none() {
                 continue;
             }
             if let ([log_price, _, accrued, ..], true) = (&mut *state, self.own != OwnNoise::None) {
@@ -255,16 +265,7 @@ impl<D: Dynamics> Resumable for Stepper<D> {
                 log_price.update(|i, x| (scale * accrued[i]).sqrt().mul_add(sum[i], x));
                 (*accrued, sum, count) = (Row::ZERO, Row::ZERO, 0.0);
             }
-            if let Some(amount) = dividend {
-                if self.grid.continuous {
-                    visit(&self.frame(step.time, None, state));
-                    state[1] = Row::ZERO;
-                }
-                carry::pay(&mut state[0], amount);
-            }
-            if self.grid.shows(step.date) {
-                visit(&self.frame(step.time, step.date, state));
-            }
+            finish_step((&self.grid, step), dividends, self.shown(state), visit);
         }
     }
 }

@@ -20,7 +20,7 @@ use std::time::Instant;
 use is_core::params::{self, same_name};
 use is_core::{Code, Error, Finding, Model, Result, Schedule};
 use is_math::sort;
-use is_models::{Calibrated, LocalVol, Quoted, Repricing};
+use is_models::{Calibrated, LocalVol, Quoted, Repricing, StochasticLocalVol};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -29,12 +29,15 @@ use crate::{Job, job, show};
 /// The version of a [`Calibration`]'s JSON.
 const FORMAT: u32 = 1;
 const LOCAL_VOL: &str = "local-vol";
+const STOCHASTIC_LOCAL_VOL: &str = "stochastic-local-vol";
 /// The kinds with parameters, and how each is fitted.
 const FITTERS: [(&str, Fitter); 2] = [("heston", Calibrated::heston), ("merton", Calibrated::merton)];
 /// The fields that describe one asset's market, whatever the model.
-const MARKET: [&str; 6] = ["names", "spot", "rate", "dividend", "cash_dividends", "surface"];
-/// Fields of `local-vol` that mean nothing to a fit of another kind, so that one job serves for all.
-const LOCAL_ONLY: [&str; 2] = ["max_move", "steps"];
+const MARKET: [&str; 7] = ["names", "spot", "rate", "dividend", "cash_dividends", "quanto", "surface"];
+/// Fields of the local volatilities that mean nothing to a fit of another kind, so that one job serves for all.
+const LOCAL_ONLY: [&str; 3] = ["max_move", "steps", "mixing"];
+/// The parameters of a square-root variance.
+const VARIANCES: [&str; 5] = ["variance", "mean_reversion", "long_run_variance", "vol_of_variance", "correlation"];
 /// The quotes that a summary names.
 const WORST: usize = 5;
 
@@ -147,23 +150,29 @@ fn inline(value: &Value) -> Option<toml::Value> {
 
 /// What a fit of any kind gives.
 struct Outcome {
-    parameters: Vec<(&'static str, f64)>,
+    parameters: Vec<(&'static str, Value)>,
     repricings: Vec<Repricing>,
     findings: Vec<Finding>,
 }
 
 impl Job {
-    /// Fits the model's kind, `heston`, `merton` or `local-vol`, to the implied volatilities in its field `surface`.
+    /// Fits the model's kind, `heston`, `merton`, `local-vol` or `stochastic-local-vol`, to the implied volatilities in its
+    /// field `surface`.
     ///
     /// The model needs the fields of a `local-vol`. Parameters of its own that it has already are replaced.
     pub fn calibrate(&self) -> Result<Calibration> {
         let (kind, fields, readings) = self.resolved_as("model", Some(LOCAL_VOL))?;
         let started = Instant::now();
         let fitter = FITTERS.into_iter().find(|(name, _)| same_name(&kind, name));
+        let is_mixed = same_name(&kind, STOCHASTIC_LOCAL_VOL);
         let outcome = match fitter {
             Some((name, fitter)) => parametric(name, fields, fitter),
             None if same_name(&kind, LOCAL_VOL) => local(fields),
-            None => Err(Error::invalid("kind", "must be heston, merton or local-vol, to be fitted to quotes")),
+            None if is_mixed => mixed(fields),
+            None => Err(Error::invalid(
+                "kind",
+                "must be heston, merton, local-vol or stochastic-local-vol, to be fitted to quotes",
+            )),
         };
         let Outcome { parameters, repricings, findings } = outcome.map_err(|error| error.within("model"))?;
         let findings = [findings, job::findings(&readings)].concat();
@@ -173,8 +182,14 @@ impl Job {
         written.retain(|name, value| {
             !value.is_null() && (fitter.is_none() || (is_among(name, &MARKET) && !same_name(name, "surface")))
         });
-        let kind = ("kind".to_owned(), fitter.map_or(LOCAL_VOL, |(name, _)| name).into());
-        let fitted = parameters.into_iter().map(|(name, value)| (name.to_owned(), value.into()));
+        if is_mixed {
+            written = without_variances(written);
+        }
+        let kind = (
+            "kind".to_owned(),
+            fitter.map_or(if is_mixed { STOCHASTIC_LOCAL_VOL } else { LOCAL_VOL }, |(name, _)| name).into(),
+        );
+        let fitted = parameters.into_iter().map(|(name, value)| (name.to_owned(), value));
         let quotes = fitted_quotes(&repricings);
         let errors = || quotes.iter().filter_map(|quote| quote.error);
         let sum_of_squares: f64 = errors().map(|error| error * error).sum();
@@ -198,7 +213,10 @@ impl Job {
 impl Job {
     /// How the files were read, if the model is a kind with parameters that are still to be fitted to its `surface`.
     pub(crate) fn calibration_readings(&self) -> Option<Result<Vec<is_market::Reading>>> {
-        let is_fitted = FITTERS.iter().any(|(name, _)| self.kind_of("model").is_some_and(|kind| same_name(kind, name)));
+        let is_fitted = self.kind_of("model").is_some_and(|kind| {
+            FITTERS.iter().any(|(name, _)| same_name(kind, name))
+                || same_name(kind, STOCHASTIC_LOCAL_VOL) && self.get("model.variance").is_none()
+        });
         (is_fitted && self.get("model.surface").is_some()).then(|| Ok(self.resolved_as("model", Some(LOCAL_VOL))?.2))
     }
 }
@@ -210,11 +228,48 @@ fn is_among(name: &str, names: &[&str]) -> bool {
 /// A local volatility. One that pricing would refuse is reported all the same, since that is how to find the bad quotes.
 fn local(fields: Fields) -> Result<Outcome> {
     let model = LocalVol::from_fields(&fields.into())?;
-    let (repricings, mut findings) = (model.repricings()?, model.findings());
+    Ok(fitted_locally(&model, Vec::new(), model.repricings()?))
+}
+
+fn fitted_locally(model: &dyn Model, parameters: Vec<(&'static str, Value)>, repricings: Vec<Repricing>) -> Outcome {
+    let mut findings = model.findings();
     if let Err(error) = model.simulator(&Schedule::default()) {
         findings.push(Finding::new(Code::QuotesMoved, format!("pricing will be refused: {}", error.within("model"))));
     }
-    Ok(Outcome { parameters: Vec::new(), repricings, findings })
+    Outcome { parameters, repricings, findings }
+}
+
+/// The `fields` less the parameters of the variances. Unless they have those, their `correlation` is that of a `local-vol`,
+/// which correlates the assets.
+fn without_variances(fields: Fields) -> Fields {
+    let is_local = !fields.keys().any(|name| is_among(name, &["variance", "asset_correlation"]));
+    let renamed =
+        |name: String| if is_local && same_name(&name, "correlation") { "asset_correlation".to_owned() } else { name };
+    fields
+        .into_iter()
+        .map(|(name, value)| (renamed(name), value))
+        .filter(|(name, _)| !is_among(name, &VARIANCES))
+        .collect()
+}
+
+/// Heston's model for each asset, and then the leverage. That makes up for whatever Heston's misses, so its fit may leave
+/// out cash dividends, and need not be pinned down.
+fn mixed(fields: Fields) -> Result<Outcome> {
+    let mut fields = without_variances(fields);
+    let is_market = |name: &str| is_among(name, &MARKET) && !same_name(name, "cash_dividends");
+    let market: Fields =
+        fields.iter().filter(|(name, _)| is_market(name)).map(|(name, value)| (name.clone(), value.clone())).collect();
+    let fits =
+        LocalVol::from_fields(&market.into())?.quoted()?.iter().map(Calibrated::heston).collect::<Result<Vec<_>>>()?;
+    let of_all = |(k, name): (usize, &'static str)| match &fits[..] {
+        [only] => (name, only.parameters[k].1.into()),
+        _ => (name, fits.iter().map(|fit| fit.parameters[k].1).collect()),
+    };
+    let parameters: Vec<(&str, Value)> =
+        fits[0].parameters.iter().map(|(name, _)| *name).enumerate().map(of_all).collect();
+    fields.extend(parameters.iter().map(|(name, value)| ((*name).to_owned(), value.clone())));
+    let model = StochasticLocalVol::from_fields(&fields.into())?;
+    Ok(fitted_locally(&model, parameters, model.repricings()?))
 }
 
 fn parametric(kind: &str, mut fields: Fields, fitter: Fitter) -> Result<Outcome> {
@@ -222,7 +277,7 @@ fn parametric(kind: &str, mut fields: Fields, fitter: Fitter) -> Result<Outcome>
     let is_replaced = |name: &str| is_among(name, &LOCAL_ONLY) || own.iter().any(|field| same_name(name, &field.name));
     fields.retain(|name, _| is_among(name, &MARKET) || !is_replaced(name));
     let [quoted] = &LocalVol::from_fields(&fields.into())?.quoted()?[..] else {
-        return Err(Error::invalid("spot", format!("must be one number: `{kind}` has one asset")));
+        return Err(Error::invalid("spot", format!("must be one number: `{kind}` is fitted to one asset at a time")));
     };
     let Calibrated { parameters, repricing, converged, at_an_end, .. } = fitter(quoted)?;
     let mut findings = quoted.findings();
@@ -234,6 +289,7 @@ fn parametric(kind: &str, mut fields: Fields, fitter: Fitter) -> Result<Outcome>
         let message = format!("{} ran to the end of the range that is searched", at_an_end.join(" and "));
         findings.push(Finding::new(Code::NotConverged, message + ": the quotes do not pin this model down"));
     }
+    let parameters = parameters.into_iter().map(|(name, value)| (name, value.into())).collect();
     Ok(Outcome { parameters, repricings: vec![repricing], findings })
 }
 

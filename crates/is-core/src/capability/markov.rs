@@ -84,18 +84,26 @@ pub struct Period {
     pub variance: Variance,
     /// The cash by which the price drops at the end, to no less than 0. A date at the same time sees the lower price.
     pub dividend: f64,
+    /// The drift of the Brownian motion W, as under a quanto's measure. It adds √v times itself to that of ln S.
+    pub tilt: f64,
 }
 
 impl Period {
     /// The period with no cash dividend.
     pub fn new(end: f64, carry: f64, variance: Variance) -> Self {
-        Self { end, carry, variance, dividend: 0.0 }
+        Self { end, carry, variance, dividend: 0.0, tilt: 0.0 }
     }
 
     /// Sets [`Self::dividend`].
     #[must_use]
     pub fn with_dividend(self, dividend: f64) -> Self {
         Self { dividend, ..self }
+    }
+
+    /// Sets [`Self::tilt`].
+    #[must_use]
+    pub fn with_tilt(self, tilt: f64) -> Self {
+        Self { tilt, ..self }
     }
 }
 

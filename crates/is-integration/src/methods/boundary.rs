@@ -116,7 +116,10 @@ impl Put {
             let is_level = (right.discount(period.end).ln() / period.end + rate).abs()
                 + (period.carry - last.carry).abs()
                 < SAME_RATE;
-            is_level && period.dividend == 0.0 && matches!(period.variance, Variance::Constant(own) if own == variance)
+            is_level
+                && period.dividend == 0.0
+                && period.tilt == 0.0
+                && matches!(period.variance, Variance::Constant(own) if own == variance)
         };
         let (end, is_open) = if is_call { (from, to == f64::INFINITY) } else { (to, from <= 0.0) };
         let is_plain = is_open && (end / strike - 1.0).abs() < SAME_RATE && strike > 0.0 && right.knock_out.is_none();

@@ -120,6 +120,7 @@ impl<'a> Lattice<'a> {
     fn system(&self, time: f64, length: f64, is_transposed: bool) -> Tridiagonal {
         let rates = |&[below, x, above]: &[f64; 3]| {
             let (drift, variance) = self.step.coefficients(time, x);
+            let drift = drift + self.step.tilt * variance.sqrt();
             let (a, b, scale) = (x - below, above - x, length / (above - below));
             [scale * (variance - drift * b) / a, scale * (variance + drift * a) / b]
         };

@@ -135,7 +135,9 @@ impl<'a> Plan<'a> {
             }
             Terms::Claims(claims) => (legs(claims, barriers, model, schedule)?, size(claims, model.log_spot.exp())),
         };
-        let is_local = model.periods.iter().any(|period| !matches!(period.variance, Variance::Constant(_)));
+        let is_local = model.periods.iter().any(|period| {
+            !matches!(period.variance, Variance::Constant(_)) || variance.is_none() && period.tilt != 0.0
+        });
         let exercise = legs.iter().find_map(|(leg, _)| if let Leg::Exercise(leg) = leg { Some(leg) } else { None });
         let least_value = exercise.and_then(ExerciseLeg::least_value);
         let cut = |steps: usize, grading: i32| Some(Cuts { steps, splits: 1, grading, ends_short: variance.is_some() });
@@ -263,7 +265,9 @@ fn legs<'a>(
             continue;
         }
         let running = RunningLeg::new(event, dates, spot);
-        let is_plain = |period: &Period| period.dividend == 0.0 && matches!(period.variance, Variance::Constant(_));
+        let is_plain = |period: &Period| {
+            period.dividend == 0.0 && period.tilt == 0.0 && matches!(period.variance, Variance::Constant(_))
+        };
         if !stands_alone(claims, event)
             || !model.periods.iter().all(is_plain)
             || running.times.is_empty()

@@ -4,16 +4,10 @@
 //! of the price is a few panels that all lie at its position, with a variance in each lane. The error is of second order
 //! in the spacing of both axes and in the step, which shrink together from pass to pass.
 //!
-//! | File | Holds |
-//! |---|---|
-//! | [`layout`], [`mesh`] | Where the nodes go; values and levels between them |
-//! | [`generator`], [`splitting`] | The model's equation on the nodes; one step of it |
-//! | [`claims`], [`exercise`] | Probabilities forward; values back |
+//! [`layout`] places the nodes and [`nodes`] ties them to the panels. [`claims`] carries probabilities forward, and
+//! [`exercise`] values back. The differences and their step in time are in `is_math::plane`.
 
 pub(super) mod claims;
 pub(super) mod exercise;
-mod generator;
 pub(super) mod layout;
-mod mesh;
 pub(super) mod nodes;
-mod splitting;

@@ -36,6 +36,8 @@ pub(super) struct Transition {
     /// The local variance, as a function of the time and the position.
     local: Option<Arc<dyn Fn(f64, f64) -> f64 + Send + Sync>>,
     jumps: Option<Jumps>,
+    /// The drift of the Brownian motion, which [`Self::coefficients`] leaves out.
+    pub(super) tilt: f64,
     /// Whether it is one of the [`Cuts`] of a period.
     pub(super) is_cut: bool,
 }
@@ -46,7 +48,17 @@ impl Transition {
         let (duration, log_spot) = (to - from, model.log_spot);
         let growth = (period.carry - model.jumps.map_or(0.0, Jumps::compensator)) * duration;
         let dividend = if to == period.end { period.dividend / log_spot.exp() } else { 0.0 };
-        let step = Self { from, to, dividend, growth, variance: 0.0, local: None, jumps: model.jumps, is_cut: false };
+        let step = Self {
+            from,
+            to,
+            dividend,
+            growth,
+            variance: 0.0,
+            local: None,
+            jumps: model.jumps,
+            tilt: period.tilt,
+            is_cut: false,
+        };
         match period.variance.clone() {
             Variance::Constant(variance) if !is_local => Ok(Self { variance: variance * duration, ..step }),
             Variance::Constant(variance) => Ok(Self { local: Some(Arc::new(move |_, _| variance)), ..step }),
@@ -136,7 +148,8 @@ impl Timeline<'_> {
             };
             for k in 0..count {
                 let step = Transition::within(self.model, self.is_local, period, time(k), time(k + 1))?;
-                let is_open = |last: &&mut Transition| last.dividend == 0.0 && !self.is_stop(last.to);
+                let is_open =
+                    |last: &&mut Transition| last.dividend == 0.0 && last.tilt == step.tilt && !self.is_stop(last.to);
                 match steps.last_mut().filter(|_| cuts.is_none() && !self.is_watched && !self.is_local).filter(is_open)
                 {
                     Some(last) => {

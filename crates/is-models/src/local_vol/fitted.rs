@@ -3,28 +3,26 @@
 //! A Greek holds the quotes fixed, so its bump changes the local volatility. Each coefficient is taken as quadratic in
 //! the bump, from a refit on each side that is made once. So a bump of any size is cheap and perfectly smooth.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
 use is_core::Result;
 
 use super::fit::{Expiry, Fit};
+use super::kept::Kept;
+use super::paths::Asset;
 use super::sheet::{Sheet, Slice};
 use super::spline;
 use crate::carry;
 use crate::quoted::{Quoted, Repricing};
 
-/// The most fits that are kept.
-const CAPACITY: usize = 256;
 /// A refit's bump, as a fraction of the distance over which the first expiry's prices bend.
 const BUMP: f64 = 0.02;
 
-type Slot = Arc<OnceLock<Result<Arc<Fitted>>>>;
 /// A list of numbers for each expiry.
 type Coefficients = Vec<Vec<f64>>;
 
-/// The latest fits, newest first. A fit depends on its market alone, so keeping it changes no result.
-static FITS: Mutex<VecDeque<(Quoted, Slot)>> = Mutex::new(VecDeque::new());
+/// The latest fits, by their markets.
+static FITS: Kept<Quoted, Fitted> = Kept::new();
 
 /// The ways in which an asset's market can move.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +33,8 @@ pub(super) enum Direction {
     Elapsed,
 }
 
-const DIRECTIONS: [Direction; 4] = [Direction::LogSpot, Direction::Volatility, Direction::Rate, Direction::Elapsed];
+pub(super) const DIRECTIONS: [Direction; 4] =
+    [Direction::LogSpot, Direction::Volatility, Direction::Rate, Direction::Elapsed];
 
 /// How far a market has moved in each [`Direction`].
 pub(super) type Moves = [f64; DIRECTIONS.len()];
@@ -52,16 +51,9 @@ pub(super) struct Fitted {
 }
 
 impl Fitted {
-    /// The fit to `quoted`. Threads that ask for the same one wait for the first.
+    /// The fit to `quoted`.
     pub(super) fn of(quoted: &Quoted) -> Result<Arc<Self>> {
-        let slot = {
-            let mut fits = FITS.lock().unwrap_or_else(PoisonError::into_inner);
-            let known = fits.iter().position(|(market, _)| market == quoted).and_then(|index| fits.remove(index));
-            fits.push_front(known.unwrap_or_else(|| (quoted.clone(), Slot::default())));
-            fits.truncate(CAPACITY);
-            fits[0].1.clone()
-        };
-        slot.get_or_init(|| Self::new(quoted).map(Arc::new)).clone()
+        FITS.get(quoted.clone(), || Self::new(quoted))
     }
 
     fn new(quoted: &Quoted) -> Result<Self> {
@@ -111,30 +103,46 @@ impl Fitted {
     fn slopes(&self, direction: Direction) -> Option<[Coefficients; 2]> {
         let forward = self.quoted.forward().ok()?;
         let centre = self.polished.get_or_init(|| self.fit.refit(&self.quoted, &forward, 0.0, &self.coefficients()));
-        let deviation = self.fit.expiries[0].design.knots.scale;
-        let nodes =
-            [&self.quoted.rate, &self.quoted.dividend].into_iter().flat_map(|curve| curve.times().iter().copied());
-        let events = nodes.chain(forward.dividends.iter().map(|paid| paid.0)).filter(|&time| time > 0.0);
-        let size = match direction {
-            Direction::LogSpot => BUMP * deviation,
-            // A wing's price bends in volatility and time as the square of its deviations from the money.
-            Direction::Volatility => 0.1 * BUMP * self.quoted.surface.level(),
-            Direction::Elapsed => 0.1 * BUMP * events.fold(self.first_expiry(), f64::min),
-            Direction::Rate => BUMP * deviation / self.quoted.surface.last_expiry(),
-        };
+        let size = self.bump(direction)?;
         let refit = |size: f64| {
             let (market, shift) =
                 (moved(&self.quoted, direction, size)?, f64::from(direction == Direction::LogSpot) * size);
             Some(self.fit.refit(&market, &market.forward().ok()?, shift, centre))
         };
-        let (down, up) = (refit(-size)?, refit(size)?);
-        let combine = |weights: [f64; 3]| {
-            let entry =
-                |j: usize, k: usize| weights[0] * down[j][k] + weights[1] * centre[j][k] + weights[2] * up[j][k];
-            (0..centre.len()).map(|j| (0..centre[j].len()).map(|k| entry(j, k)).collect()).collect()
-        };
-        Some([combine([-0.5, 0.0, 0.5].map(|w| w / size)), combine([1.0, -2.0, 1.0].map(|w| w / (size * size)))])
+        Some(derivatives([&refit(-size)?, centre, &refit(size)?], size))
     }
+
+    /// The size of a refit's bump in `direction`.
+    pub(super) fn bump(&self, direction: Direction) -> Option<f64> {
+        let forward = self.quoted.forward().ok()?;
+        let deviation = self.fit.expiries[0].design.knots.scale;
+        let nodes =
+            [&self.quoted.rate, &self.quoted.dividend].into_iter().flat_map(|curve| curve.times().iter().copied());
+        let events = nodes.chain(forward.dividends.iter().map(|paid| paid.0)).filter(|&time| time > 0.0);
+        Some(match direction {
+            Direction::LogSpot => BUMP * deviation,
+            // A wing's price bends in volatility and time as the square of its deviations from the money.
+            Direction::Volatility => 0.1 * BUMP * self.quoted.surface.level(),
+            Direction::Elapsed => 0.1 * BUMP * events.fold(self.first_expiry(), f64::min),
+            Direction::Rate => BUMP * deviation / self.quoted.surface.last_expiry(),
+        })
+    }
+
+    /// The asset after these `moves`.
+    pub(super) fn asset(&self, moves: Moves) -> Option<Asset> {
+        let mut moving = DIRECTIONS.into_iter().zip(moves).filter(|(_, size)| *size != 0.0);
+        let market =
+            moving.try_fold(self.quoted.clone(), |market, (direction, size)| moved(&market, direction, size))?;
+        Some(Asset { forward: market.forward().ok()?, sheet: self.sheet(moves)? })
+    }
+}
+
+/// The first and second derivatives of each number, from its values a bump of this `size` to each side.
+pub(super) fn derivatives([down, centre, up]: [&Coefficients; 3], size: f64) -> [Coefficients; 2] {
+    [[-0.5, 0.0, 0.5].map(|w| w / size), [1.0, -2.0, 1.0].map(|w| w / (size * size))].map(|weights| {
+        let entry = |j: usize, k: usize| weights[0] * down[j][k] + weights[1] * centre[j][k] + weights[2] * up[j][k];
+        (0..centre.len()).map(|j| (0..centre[j].len()).map(|k| entry(j, k)).collect()).collect()
+    })
 }
 
 fn moved(quoted: &Quoted, direction: Direction, size: f64) -> Option<Quoted> {

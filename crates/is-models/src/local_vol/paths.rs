@@ -10,15 +10,19 @@ use is_core::capability::{Diffusion, Markov, Mixing, Offers, Stepping, Stepwise,
 use is_core::{Frame, Layout, Result, Resumable, Row, Schedule, Scratch, Simulator};
 
 use super::sheet::{Sheet, Table};
-use crate::carry;
+use crate::carry::{self, Drift};
 use crate::correlation::CorrelationRoot;
 use crate::coupled;
 use crate::grid::{Grid, Step};
 use crate::lognormal::{check_size, finish_step};
 use crate::quoted::Forward;
 
-/// The steps that a level volatility takes unasked, those for each unit of roughness × time, and the most.
-const STEPS: (f64, f64, f64) = (16.0, 16.0, 512.0);
+/// The steps that a level volatility takes unasked.
+const LEVEL_STEPS: f64 = 16.0;
+/// Those for each unit of roughness × time.
+const ROUGH_STEPS: f64 = 16.0;
+/// The most that any takes unasked.
+const MOST_STEPS: f64 = 512.0;
 /// A barrier's bridge takes the volatility as constant over a step, which is right only to first order: it takes this
 /// many times the steps.
 const BRIDGED: f64 = 2.0;
@@ -32,7 +36,7 @@ pub(super) struct Asset {
 
 impl Asset {
     /// What is taken from a log-price just after `time` to give the argument of the slices.
-    fn origin(&self, time: f64) -> f64 {
+    pub(super) fn origin(&self, time: f64) -> f64 {
         self.forward.log(time) - self.sheet.shift
     }
 
@@ -44,12 +48,19 @@ impl Asset {
         earlier + slices[current].roughness * (time - start(current))
     }
 
-    fn markov(&self, schedule: &Schedule) -> Markov {
+    /// The asset in continuous time, with its variance times a `factor` of the time and the log-moneyness.
+    pub(super) fn markov(
+        &self,
+        schedule: &Schedule,
+        factor: impl Fn(f64, f64) -> f64 + Clone + Send + Sync + 'static,
+    ) -> Markov {
         let variance = |step: &Step| {
             let (sheet, slice, start) = (self.sheet.clone(), self.sheet.after(step.start), step.start);
             let (origin, carry) = (self.origin(start), self.forward.carry.mean(start, step.time));
+            let factor = factor.clone();
             Variance::Local(Arc::new(move |time, log_price| {
-                sheet.slices[slice].volatility(log_price - origin - carry * (time - start)).powi(2)
+                let x = log_price - origin - carry * (time - start);
+                sheet.slices[slice].volatility(x).powi(2) * factor(time, x - sheet.shift)
             }))
         };
         let breaks: Vec<f64> = self.sheet.breaks().collect();
@@ -61,7 +72,7 @@ impl Asset {
 struct Move {
     table: Arc<Table>,
     origin: f64,
-    drift: f64,
+    drift: Drift,
 }
 
 /// The assets on one grid.
@@ -80,7 +91,7 @@ impl Course {
         let of_step = |step: &Step, asset: &Asset| Move {
             table: asset.sheet.slices[asset.sheet.after(step.start)].table(step.duration),
             origin: asset.origin(step.start),
-            drift: asset.forward.carry.mean(step.start, step.time) * step.duration,
+            drift: asset.forward.carry.drift(step),
         };
         let moves = grid.steps.iter().flat_map(|step| assets.iter().map(|asset| of_step(step, asset))).collect();
         let drops = assets.iter().map(|asset| asset.forward.carry.drops(&grid)).enumerate();
@@ -90,7 +101,13 @@ impl Course {
 
     fn advance(&self, index: usize, asset: usize, shock: &Row, log_price: &mut Row, variance: Option<&mut Row>) {
         let Move { table, origin, drift } = &self.moves[index * self.log_spots.len() + asset];
-        table.advance((*origin, *drift, self.grid.steps[index].duration), shock, log_price, variance);
+        let shifted = (drift.shift != 0.0).then(|| Row::from_fn(|i| shock[i] + drift.shift));
+        table.advance(
+            (*origin, drift.growth, self.grid.steps[index].duration),
+            shifted.as_ref().unwrap_or(shock),
+            log_price,
+            variance,
+        );
     }
 
     fn dividends(&self, index: usize) -> impl Iterator<Item = (usize, f64)> {
@@ -154,7 +171,7 @@ impl LocalPaths {
         schedule: &Schedule,
         steps: Option<usize>,
     ) -> Result<Self> {
-        let (grid, root) = (grid(assets, schedule, steps), Arc::new(root));
+        let (grid, root) = (grid(assets, schedule, steps, LEVEL_STEPS), Arc::new(root));
         check_size(&grid, assets.len())?;
         let course = Arc::new(Course::new(assets, root.clone(), grid.clone()));
         let on = |grid| -> Arc<dyn Simulator> { Arc::new(Course::new(assets, root.clone(), grid)) };
@@ -179,15 +196,15 @@ impl LocalPaths {
     }
 }
 
-/// Steps that are even on a clock which runs faster where the volatility is rough.
-fn grid(assets: &[Asset], schedule: &Schedule, steps: Option<usize>) -> Grid {
+/// Steps that are even on a clock which runs faster where the volatility is rough. A level one would take `level_steps`.
+pub(super) fn grid(assets: &[Asset], schedule: &Schedule, steps: Option<usize>, level_steps: f64) -> Grid {
     let horizon = schedule.horizon();
     let clock = |time: f64| {
         let roughness = assets.iter().map(|asset| asset.roughness(time)).sum::<f64>() / assets.len() as f64;
-        STEPS.0 * time / horizon + STEPS.1 * roughness
+        level_steps * time / horizon + ROUGH_STEPS * roughness
     };
     let total = clock(horizon);
-    let wanted = (total * if schedule.continuous { BRIDGED } else { 1.0 }).min(STEPS.2);
+    let wanted = (total * if schedule.continuous { BRIDGED } else { 1.0 }).min(MOST_STEPS);
     let count = schedule.steps.or(steps).map_or(wanted, |count| count as f64);
     let split = |multiple: f64| {
         let breaks = assets.iter().flat_map(|asset| asset.sheet.breaks().chain(asset.forward.carry.breaks(false)));
@@ -218,7 +235,7 @@ impl Simulator for LocalPaths {
             offers.add(stepping.clone());
         }
         if let Some((asset, schedule)) = &self.single {
-            offers.add(asset.markov(schedule));
+            offers.add(asset.markov(schedule, |_, _| 1.0));
             offers.add(self.stepwise(asset));
         }
     }

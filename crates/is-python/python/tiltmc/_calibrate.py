@@ -45,7 +45,7 @@ def calibrate(job: Job | None = None, /, **overrides: Any) -> Calibration:
 
     Args:
         overrides: Sections or fields that replace the job's, as for `price`, such as `spot=101`. `model="heston"`,
-            `"merton"` or `"local-vol"` is the kind to fit.
+            `"merton"`, `"local-vol"` or `"stochastic-local-vol"` is the kind to fit.
     """
     # As an override, a kind would drop the fields that it lacks, and `surface` is one.
     kind = overrides.pop("model") if isinstance(overrides.get("model"), str) else None

@@ -143,7 +143,9 @@ fn with_owner(table: &Value, asset: usize) -> Value {
 fn of_assets(name: &str, value: &Value, assets: &[usize], model: &Fields) -> Result<Value> {
     let (entries, count) = (listed(value), count(model));
     let owners = entries.iter().map(|table| owner(table, model)).collect::<Result<Vec<_>>>()?;
-    if owners.iter().any(Option::is_some) || same_name(name, "cash_dividends") && !value.is_null() {
+    if owners.iter().any(Option::is_some)
+        || ["cash_dividends", "quanto"].iter().any(|list| same_name(name, list)) && !value.is_null()
+    {
         if count > 1 && owners.contains(&None) {
             return Err(Error::invalid("asset", "is required with several assets"));
         }

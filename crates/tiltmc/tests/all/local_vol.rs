@@ -10,25 +10,25 @@ use crate::support::{black, job_of, price, strategy, try_price, under};
 
 /// S + `DISPLACEMENT` is lognormal with this volatility, so σ(S) = `VOLATILITY`·(1 + `DISPLACEMENT`/S), and barriers
 /// have closed forms too. The spot is 100 and there are no rates.
-const DISPLACEMENT: f64 = 60.0;
-const VOLATILITY: f64 = 0.14;
+pub(crate) const DISPLACEMENT: f64 = 60.0;
+pub(crate) const VOLATILITY: f64 = 0.14;
 
-fn displaced(sign: f64, spot: f64, strike: f64, time: f64) -> f64 {
+pub(crate) fn displaced(sign: f64, spot: f64, strike: f64, time: f64) -> f64 {
     black(sign, spot + DISPLACEMENT, strike + DISPLACEMENT, VOLATILITY * time.sqrt())
 }
 
 /// The volatility at which Black's formula gives `value` for the option out of the money.
-fn implied(value: f64, forward: f64, strike: f64, time: f64) -> f64 {
+pub(crate) fn implied(value: f64, forward: f64, strike: f64, time: f64) -> f64 {
     let sign = if strike < forward { -1.0 } else { 1.0 };
     brent(|volatility| black(sign, forward, strike, volatility * time.sqrt()) - value, 0.01, 3.0, 1e-13).unwrap()
 }
 
-fn volatility(strike: f64, time: f64) -> f64 {
+pub(crate) fn volatility(strike: f64, time: f64) -> f64 {
     implied(displaced(if strike < 100.0 { -1.0 } else { 1.0 }, 100.0, strike, time), 100.0, strike, time)
 }
 
 /// Three smiles whose strikes differ, each out to 3.5 deviations.
-fn surface(volatility: impl Fn(f64, f64) -> f64) -> Value {
+pub(crate) fn surface(volatility: impl Fn(f64, f64) -> f64) -> Value {
     let times = [0.25, 0.5, 1.0_f64];
     let strikes = times
         .map(|time| (-7..=7).map(|k| (100.0 * (0.11 * f64::from(k) * time.sqrt()).exp()).round()).collect::<Vec<_>>());
@@ -36,11 +36,11 @@ fn surface(volatility: impl Fn(f64, f64) -> f64) -> Value {
     json!({"times": times, "strikes": strikes, "volatilities": [smile(0), smile(1), smile(2)]})
 }
 
-fn model() -> Value {
+pub(crate) fn model() -> Value {
     json!({"kind": "local-vol", "spot": 100, "rate": 0, "surface": surface(volatility)})
 }
 
-fn european(kind: &str, strike: f64, maturity: f64) -> Value {
+pub(crate) fn european(kind: &str, strike: f64, maturity: f64) -> Value {
     json!({"kind": "vanilla", "type": kind, "strike": strike, "maturity": maturity})
 }
 

@@ -34,6 +34,15 @@ pub(crate) fn assert_agrees_to(estimate: &Estimate, truth: f64, truth_error: f64
     assert!(estimate.value == truth || distance < 4.0, "{distance:.1} standard errors from {truth}: {estimate:?}");
 }
 
+/// Holds `estimate` within `relative` of `truth`, beyond four standard errors and its reported bias. That room must be
+/// within 2% of `truth`.
+#[track_caller]
+pub(crate) fn assert_within(estimate: &Estimate, truth: f64, relative: f64) {
+    let bias = estimate.bias.as_ref().map_or(0.0, |bias| bias.value.abs() + bias.std_error);
+    let room = 4.0 * estimate.std_error + relative * truth + bias;
+    assert!((estimate.value - truth).abs() < room && room < 0.02 * truth, "not {truth}: {estimate:?}");
+}
+
 /// One Black–Scholes asset.
 pub(crate) fn lognormal(spot: f64, volatility: f64, rate: f64) -> Value {
     json!({"kind": "black-scholes", "spot": spot, "volatility": volatility, "rate": rate})

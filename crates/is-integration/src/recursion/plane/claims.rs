@@ -66,7 +66,7 @@ impl Forward {
                 }
                 let splitting = plane.stage(&mut kept[kind], step, times, kind == 1);
                 for masses in all {
-                    splitting.forward(&plane.variance, &mut masses[plane.of(nodes.clone())]);
+                    splitting.forward(masses[plane.of(nodes.clone())].as_flattened_mut());
                     pass.count(plane.work(nodes.len()), 0)?;
                 }
             }

@@ -5,10 +5,10 @@
 //! 2009). Half of each stage takes the old multiplier and half the new, which halves the error of its lag.
 
 use is_core::{ExerciseRegion, Result};
+use is_math::plane::mesh;
 use is_math::quadrature::Rule;
 use is_math::{lane, vector, vectorized};
 
-use super::mesh;
 use super::nodes::{NOTHING, Pace, Plane, add_scaled};
 use crate::recursion::backward::{Edges, ExerciseLeg};
 use crate::recursion::grid::{Grid, Nodes, ORDER};
@@ -50,7 +50,7 @@ pub(in crate::recursion) fn value(
             let (duration, nodes) = (times[1] - times[0], plane.of(plane.corridor()));
             back.prepare(times, if is_rough && stage == 0 { 0.0 } else { duration / last_duration });
             let splitting = plane.stage(&mut kept, step, times, true);
-            splitting.backward(&plane.variance, &mut back.values[nodes.clone()], &back.lifts[nodes]);
+            splitting.backward(back.values[nodes.clone()].as_flattened_mut(), back.lifts[nodes].as_flattened());
             if is_american {
                 back.hold_above_amount(times[0]);
             }

@@ -2,11 +2,12 @@
 //!
 //! The layout is the same at every resolution, apart from the number of nodes, so that passes can be extrapolated.
 
-use is_core::capability::{Diffusion, Level, StochasticVariance};
+use is_core::capability::Level;
 use is_core::{Error, Result};
+use is_math::plane::mesh::{Focus, STENCIL, Scale};
+use is_math::plane::variance::VarianceProcess;
 use is_math::sort;
 
-use super::mesh::{Focus, STENCIL, Scale};
 use crate::recursion::grid::ORDER;
 use crate::recursion::pass::Resolution;
 use crate::recursion::step::Transition;
@@ -25,10 +26,6 @@ const MAX_FOCI: usize = 12;
 const FAR: f64 = 3.0;
 /// An end of the mesh only bends the paths that reach it, so it may be this much less deep than what is left out.
 const SHALLOWER: f64 = 10.0;
-/// The highest volatility is at least this multiple of its highest mean.
-const HEADROOM: f64 = 1.25;
-/// The variance has no tail to thin, so that starts this many times beyond its top.
-const UNSQUEEZED: f64 = 1e3;
 /// Levels nearer to each other than this are one.
 const SAME_LEVEL: f64 = 1e-9;
 /// The most nodes in the price.
@@ -67,13 +64,13 @@ struct Pooled {
 
 impl Layout {
     pub(super) fn new(
-        model: &StochasticVariance,
+        process: &VarianceProcess,
         steps: &[Transition],
         marks: &[Mark],
         resolution: Resolution,
     ) -> Result<Self> {
         let (horizon, depth) = (steps.last().map_or(0.0, |step| step.to), resolution.depth - SHALLOWER);
-        let (typical, highest) = volatilities(model, horizon, depth);
+        let (typical, highest) = process.volatilities(horizon, depth);
         let sum = |of: &dyn Fn(&Transition) -> f64| steps.iter().map(of).sum::<f64>();
         let clock = sum(&|step| step.coefficients(step.from.midpoint(step.to), 0.0).1 * (step.to - step.from)).sqrt();
         let deviation = typical * clock;
@@ -121,34 +118,14 @@ impl Layout {
         let speeds = prices.iter().map(|&x| speed(x)).collect();
         let walls =
             places.into_iter().zip(&anchors).filter(|(_, it)| it.is_wall).map(|(node, it)| (node, it.level)).collect();
-        Ok(Self { prices, speeds, walls, variances: variances(typical, highest, ORDER * resolution.splits), deviation })
+        Ok(Self {
+            prices,
+            speeds,
+            walls,
+            variances: process.nodes(horizon, depth, ORDER * resolution.splits),
+            deviation,
+        })
     }
-}
-
-/// The root of the mean variance over the life, and a volatility that is reached with a chance of about exp(−`depth`).
-fn volatilities(model: &StochasticVariance, horizon: f64, depth: f64) -> (f64, f64) {
-    let Diffusion { inflow, reversion, root_noise, linear_noise, .. } = model.diffusion;
-    let annuity = |rate: f64, time: f64| if rate == 0.0 { time } else { -(-rate * time).exp_m1() / rate };
-    let mean = |time: f64| model.start * (-reversion * time).exp() + inflow * annuity(reversion, time);
-    let typical = (mean(0.0) + 4.0 * mean(0.5 * horizon) + mean(horizon)) / 6.0;
-    // With the asset as the unit of account, a positive correlation weakens the reversion.
-    let weakest = reversion - model.correlation.max(0.0) * root_noise;
-    let rise = root_noise * (0.5 * depth * annuity(weakest, horizon)).sqrt();
-    let spread = (linear_noise * horizon.sqrt()).min((2.0 * depth).sqrt());
-    let factor = (0.5 * spread * ((2.0 * depth).sqrt() - 0.5 * spread)).exp();
-    let cap = model.cap.map_or(f64::INFINITY, f64::sqrt);
-    (typical.sqrt().min(cap), ((HEADROOM * mean(0.0).max(mean(horizon)).sqrt() + rise) * factor).min(cap))
-}
-
-/// The middles of `count` cells from 0 to the `highest` volatility, and of one more. They are even in the volatility
-/// near 0, where a square-root variance that breaks Feller's condition spends its time.
-fn variances(typical: f64, highest: f64, count: usize) -> Vec<f64> {
-    let scale = Scale::new(
-        [-typical, typical].map(|centre| Focus { centre, width: typical, weight: 1.0 }),
-        UNSQUEEZED * highest,
-    );
-    let spacing = scale.at(highest) / count as f64;
-    scale.positions(0.0, (0..=count).map(|j| spacing * (j as f64 + 0.5))).iter().map(|root| root * root).collect()
 }
 
 /// The distinct levels in rising order.

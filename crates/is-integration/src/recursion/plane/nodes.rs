@@ -3,13 +3,14 @@
 use std::ops::Range;
 
 use is_core::Result;
-use is_core::capability::StochasticVariance;
+use is_core::capability::{Diffusion, StochasticVariance};
+use is_math::plane::generator::{PriceTerms, VarianceTerms};
+use is_math::plane::mesh::{self, Piece, STENCIL};
+use is_math::plane::splitting::Splitting;
+use is_math::plane::variance::VarianceProcess;
 use is_math::sort;
 
-use super::generator::{PriceTerms, VarianceTerms};
 use super::layout::{Layout, Mark};
-use super::mesh::{self, Piece, STENCIL};
-use super::splitting::Splitting;
 use crate::recursion::grid::{Grid, Nodes, ORDER, Panel};
 use crate::recursion::pass::Resolution;
 use crate::recursion::step::Transition;
@@ -41,7 +42,8 @@ pub(super) enum Pace {
 /// The grid of one pass.
 pub(in crate::recursion) struct Plane {
     pub(super) layout: Layout,
-    pub(super) variance: VarianceTerms,
+    process: VarianceProcess,
+    is_forward: bool,
     /// The blocks of [`ORDER`] variances at each node of the price.
     pub(super) blocks: usize,
     /// The weight of each variance in today's.
@@ -50,8 +52,8 @@ pub(in crate::recursion) struct Plane {
     horizon: f64,
 }
 
-/// The last [`Splitting`] that was made, with its length, drift and variance. Even dates make the same one again.
-pub(super) type Kept = Option<([f64; 3], Splitting)>;
+/// The last [`Splitting`] that was made, with its length, drift, variance and tilt. Even dates make the same one again.
+pub(super) type Kept = Option<([f64; 4], Splitting)>;
 
 impl Plane {
     /// The grid for `steps` of a contract with these `marks`, to carry probabilities forward or else values back.
@@ -62,18 +64,20 @@ impl Plane {
         resolution: Resolution,
         is_forward: bool,
     ) -> Result<Self> {
-        let layout = Layout::new(model, steps, marks, resolution)?;
-        let variance = VarianceTerms::new(model, layout.variances.clone(), is_forward);
-        let (first, weights) = mesh::stencil::<STENCIL>(&variance.nodes, model.start);
-        let (blocks, horizon) = (variance.nodes.len() / ORDER, steps.last().map_or(0.0, |step| step.to));
+        let Diffusion { inflow, reversion, root_noise, linear_noise, .. } = model.diffusion;
+        let (start, cap, correlation) = (model.start, model.cap.unwrap_or(f64::INFINITY), model.correlation);
+        let process = VarianceProcess { start, inflow, reversion, root_noise, linear_noise, cap, correlation };
+        let layout = Layout::new(&process, steps, marks, resolution)?;
+        let (blocks, horizon) = (layout.variances.len() / ORDER, steps.last().map_or(0.0, |step| step.to));
+        let (first, weights) = mesh::stencil::<STENCIL>(&layout.variances[..blocks * ORDER], start);
         let mut today = vec![[0.0; ORDER]; blocks];
         today.as_flattened_mut()[first..][..STENCIL].copy_from_slice(&weights);
-        Ok(Self { layout, variance, blocks, today, splits: resolution.splits, horizon })
+        Ok(Self { layout, process, is_forward, blocks, today, splits: resolution.splits, horizon })
     }
 
     /// The number of nodes in the price, and in the variance.
     pub(in crate::recursion) fn size(&self) -> (usize, usize) {
-        (self.layout.prices.len(), self.variance.nodes.len())
+        (self.layout.prices.len(), self.blocks * ORDER)
     }
 
     /// The times at which the stages of `step` start, and its end.
@@ -123,7 +127,7 @@ impl Plane {
         let (time, duration, Layout { speeds, walls, .. }) =
             (times[0].midpoint(times[1]), times[1] - times[0], &self.layout);
         let (drift, factor) = step.coefficients(time, 0.0);
-        let key = [duration, drift, factor];
+        let key = [duration, drift, factor, step.tilt];
         let is_steady = !step.is_local() && speeds[0] == speeds[speeds.len() - 1];
         kept.take_if(|(old, _)| !is_steady || old.iter().zip(key).any(|(a, b)| (a - b).abs() > SAME * b.abs()));
         let make = || {
@@ -134,8 +138,9 @@ impl Plane {
                 (!absorbs || walls.iter().all(|wall| wall.0 != node))
                     .then_some((drift + 0.5 * factor - speeds[node], factor))
             };
-            let terms = PriceTerms::at(&positions[nodes.clone()], coefficients, self.variance.is_forward);
-            (key, Splitting::new(terms, &self.variance, duration))
+            let terms = PriceTerms::at(&positions[nodes.clone()], coefficients, self.is_forward);
+            let variance = VarianceTerms::new(&self.process, &self.layout.variances, step.tilt, self.is_forward);
+            (key, Splitting::new(terms, variance, duration))
         };
         &mut kept.get_or_insert_with(make).1
     }

@@ -6,10 +6,10 @@
 //!
 //! Each term is a tridiagonal matrix in x times one in v. Those in x are exact on 1, x and eˣ, so forwards are kept.
 
-use is_core::capability::{Diffusion, StochasticVariance};
+use super::variance::VarianceProcess;
 
 /// A node's weights on the node below, on itself and on the node above.
-pub(super) type Band = [f64; 3];
+pub type Band = [f64; 3];
 
 fn band(below: f64, above: f64) -> Band {
     [below, -below - above, above]
@@ -22,18 +22,18 @@ fn transposed(row: impl Fn(usize) -> Band, k: usize, count: usize) -> Band {
 
 /// The terms in x at one node.
 #[derive(Clone, Copy, Default)]
-pub(super) struct PriceTerms {
+pub struct PriceTerms {
     /// μ·∂x.
-    pub(super) carry: Band,
+    pub carry: Band,
     /// ½L²·(∂xx − ∂x), which v multiplies.
-    pub(super) diffusion: Band,
+    pub diffusion: Band,
     /// L·∂x, which [`VarianceTerms::mixed`] multiplies.
-    pub(super) mixed: Band,
+    pub mixed: Band,
 }
 
 impl PriceTerms {
     /// The terms at each of `nodes`, where `coefficients` gives μ and L², or `None` if the node absorbs.
-    pub(super) fn at(nodes: &[f64], coefficients: impl Fn(usize) -> Option<(f64, f64)>, is_forward: bool) -> Vec<Self> {
+    pub fn at(nodes: &[f64], coefficients: impl Fn(usize) -> Option<(f64, f64)>, is_forward: bool) -> Vec<Self> {
         let terms = |k: usize| {
             let (carry, factor) = coefficients(k)?;
             let (below, above) =
@@ -63,41 +63,44 @@ impl PriceTerms {
 }
 
 /// The terms in v, each as its three diagonals.
-pub(super) struct VarianceTerms {
-    pub(super) nodes: Vec<f64>,
+pub struct VarianceTerms {
+    pub nodes: Vec<f64>,
     /// a·∂v + ½b²·∂vv.
-    pub(super) own: [Vec<f64>; 3],
-    /// ρ·√v·b·∂v.
-    pub(super) mixed: [Vec<f64>; 3],
-    pub(super) correlation: f64,
+    pub own: [Vec<f64>; 3],
+    /// √v·(ρ·b·∂v + the tilt).
+    pub mixed: [Vec<f64>; 3],
+    pub correlation: f64,
     /// Whether they are transposed, to carry probabilities forward.
-    pub(super) is_forward: bool,
+    pub is_forward: bool,
 }
 
 impl VarianceTerms {
     /// The lowest node is so near 0 that only the drift moves it, whether or not Feller's condition holds. The variance
-    /// is reflected midway between the last two `nodes`, and the last is then dropped.
-    pub(super) fn new(model: &StochasticVariance, mut nodes: Vec<f64>, is_forward: bool) -> Self {
-        let Diffusion { inflow, reversion, root_noise, linear_noise, .. } = model.diffusion;
+    /// is reflected midway between the last two `nodes`, and the last is then dropped. `tilt` is a drift of the Brownian motion
+    /// of x, which v feels through ρ.
+    pub fn new(model: &VarianceProcess, nodes: &[f64], tilt: f64, is_forward: bool) -> Self {
+        let VarianceProcess { inflow, reversion, root_noise, linear_noise, .. } = *model;
         let count = nodes.len() - 1;
         let terms = |k: usize| {
             let v = nodes[k];
-            let (drift, noise) = (inflow - reversion * v, root_noise * v.sqrt() + linear_noise * v);
+            let noise = root_noise * v.sqrt() + linear_noise * v;
+            let drift = inflow - reversion * v + tilt * model.correlation * noise;
             let (below, above) = (v - nodes[k.saturating_sub(1)], nodes[k + 1] - v);
             let (lower, upper) = (1.0 / (below * (below + above)), 1.0 / (above * (below + above)));
             let (down, up) = (lower * (noise * noise - drift * above), upper * (noise * noise + drift * below));
             let mixed = model.correlation * v.sqrt() * noise;
-            match k {
+            let [own, mut mixed] = match k {
                 0 => [band(0.0, drift / above), [0.0; 3]],
                 _ if k + 1 == count => [band(down.max(-drift / below).max(0.0), 0.0), [0.0; 3]],
                 _ => [band(down, up), band(-mixed * above * lower, mixed * below * upper)],
-            }
+            };
+            mixed[1] += tilt * v.sqrt();
+            [own, mixed]
         };
         let [own, mixed] = [0, 1].map(|term| {
             let row = |k: usize| if is_forward { transposed(|j| terms(j)[term], k, count) } else { terms(k)[term] };
             [0, 1, 2].map(|side| (0..count).map(|k| row(k)[side]).collect())
         });
-        nodes.pop();
-        Self { nodes, own, mixed, correlation: model.correlation, is_forward }
+        Self { nodes: nodes[..count].to_vec(), own, mixed, correlation: model.correlation, is_forward }
     }
 }

@@ -3,10 +3,10 @@
 //! Finite differences on such nodes have an error with a regular expansion in their spacing, which is what Richardson's
 //! extrapolation needs. A level need not be a node: the cubic through the nodes around it shares out their weights.
 
-use is_math::root;
+use crate::root;
 
 /// The nodes from which a value between them is interpolated.
-pub(super) const STENCIL: usize = 6;
+pub const STENCIL: usize = 6;
 /// A piece of a node stands this far inside its range, if the range is wide enough.
 const INSIDE: f64 = 1e-9;
 /// Nodes are placed to this share of their spacing.
@@ -14,32 +14,32 @@ const PLACING: f64 = 1e-10;
 
 /// A place around which nodes crowd.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Focus {
-    pub(super) centre: f64,
+pub struct Focus {
+    pub centre: f64,
     /// The distance beyond which the spacing grows in proportion.
-    pub(super) width: f64,
-    pub(super) weight: f64,
+    pub width: f64,
+    pub weight: f64,
 }
 
 /// ξ(x) = Σ weight·asinh((z(x) − z(centre))/width), where z(x) = `far`·asinh(x/`far`) thins the nodes of the tails.
-pub(super) struct Scale {
+pub struct Scale {
     foci: Vec<Focus>,
     far: f64,
 }
 
 impl Scale {
-    pub(super) fn new(foci: impl IntoIterator<Item = Focus>, far: f64) -> Self {
+    pub fn new(foci: impl IntoIterator<Item = Focus>, far: f64) -> Self {
         let squeezed = |focus: Focus| Focus { centre: far * (focus.centre / far).asinh(), ..focus };
         Self { foci: foci.into_iter().map(squeezed).collect(), far }
     }
 
-    pub(super) fn at(&self, position: f64) -> f64 {
+    pub fn at(&self, position: f64) -> f64 {
         let z = self.far * (position / self.far).asinh();
         self.foci.iter().map(|focus| focus.weight * ((z - focus.centre) / focus.width).asinh()).sum()
     }
 
     /// The positions at which ξ takes each of `values`, which rise or fall from its value at `from`.
-    pub(super) fn positions(&self, mut from: f64, values: impl Iterator<Item = f64>) -> Vec<f64> {
+    pub fn positions(&self, mut from: f64, values: impl Iterator<Item = f64>) -> Vec<f64> {
         let mut gap = self.foci.iter().map(|focus| focus.width).fold(f64::MAX, f64::min);
         let next = |value: f64| {
             let sign = (value - self.at(from)).signum();
@@ -55,7 +55,7 @@ impl Scale {
 }
 
 /// The first of `N` nodes around `position`, and the weights of the polynomial through them.
-pub(super) fn stencil<const N: usize>(nodes: &[f64], position: f64) -> (usize, [f64; N]) {
+pub fn stencil<const N: usize>(nodes: &[f64], position: f64) -> (usize, [f64; N]) {
     let first = nodes.partition_point(|&x| x < position).saturating_sub(N / 2).min(nodes.len() - N);
     let near = &nodes[first..][..N];
     let factor = |j: usize, k: usize| if k == j { 1.0 } else { (position - near[k]) / (near[j] - near[k]) };
@@ -63,13 +63,13 @@ pub(super) fn stencil<const N: usize>(nodes: &[f64], position: f64) -> (usize, [
 }
 
 /// The weights of nodes −1 to 2 in the cubic at `t`, between nodes 0 and 1.
-pub(super) fn cubic(t: f64) -> [f64; 4] {
+pub fn cubic(t: f64) -> [f64; 4] {
     let (a, b) = (t * (t - 1.0) / 6.0, 0.5 * (t + 1.0) * (t - 2.0));
     [a * (2.0 - t), b * (t - 1.0), -b * t, a * (t + 1.0)]
 }
 
 /// The position a share `t` of the way through the cell that starts at node `cell`.
-pub(super) fn position(nodes: &[f64], cell: usize, t: f64) -> f64 {
+pub fn position(nodes: &[f64], cell: usize, t: f64) -> f64 {
     match cell.checked_sub(1).and_then(|first| nodes.get(first..cell + 3)) {
         Some(near) => cubic(t).iter().zip(near).map(|(weight, x)| weight * x).sum(),
         None => nodes[cell] + t * (nodes[cell + 1] - nodes[cell]),
@@ -77,24 +77,24 @@ pub(super) fn position(nodes: &[f64], cell: usize, t: f64) -> f64 {
 }
 
 /// The number of cells from the first node to `x`, if that is among them.
-pub(super) fn index(nodes: &[f64], x: f64) -> Option<f64> {
+pub fn index(nodes: &[f64], x: f64) -> Option<f64> {
     let cell = nodes.partition_point(|&node| node <= x).checked_sub(1).filter(|cell| cell + 1 < nodes.len())?;
     Some(cell as f64 + root::brent(|t| position(nodes, cell, t) - x, 0.0, 1.0, PLACING).unwrap_or(0.0))
 }
 
 /// The part of a node that lies between two breaks.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Piece {
-    pub(super) node: usize,
+pub struct Piece {
+    pub node: usize,
     /// Its share of the node, which may be a little below 0 or above 1.
-    pub(super) share: f64,
+    pub share: f64,
     /// A position between those breaks, unless it is the whole node.
-    pub(super) inside: Option<f64>,
+    pub inside: Option<f64>,
 }
 
 /// Every node, cut at the rising `breaks`. For a smooth f, Σ share·f(node) over the pieces between two breaks is its
 /// integral between them to fourth order, wherever they fall.
-pub(super) fn pieces(nodes: &[f64], breaks: &[f64]) -> Vec<Piece> {
+pub fn pieces(nodes: &[f64], breaks: &[f64]) -> Vec<Piece> {
     let placed = breaks.iter().filter_map(|&x| Some((x, index(nodes, x)?)));
     let ends: Vec<(f64, f64)> =
         [(f64::MIN, f64::MIN)].into_iter().chain(placed).chain([(f64::MAX, f64::MAX)]).collect();
@@ -135,12 +135,12 @@ mod tests {
             let mass = |piece: &Piece| {
                 let cell = piece.node.min(nodes.len() - 2);
                 let width = 1e5 * (position(&nodes, cell, 1e-5) - position(&nodes, cell - 1, 1.0 - 1e-5)) / 2.0;
-                piece.share * width * is_math::normal::pdf(nodes[piece.node])
+                piece.share * width * crate::normal::pdf(nodes[piece.node])
             };
             let is_within =
                 |piece: &&Piece| (breaks[0]..breaks[1]).contains(&piece.inside.unwrap_or(nodes[piece.node]));
             let sum: f64 = pieces(&nodes, &breaks).iter().filter(is_within).map(mass).sum();
-            let truth = is_math::normal::cdf(breaks[1]) - is_math::normal::cdf(breaks[0]);
+            let truth = crate::normal::cdf(breaks[1]) - crate::normal::cdf(breaks[0]);
             assert!((sum / truth - 1.0).abs() < 1e-6, "{sum} against {truth}");
         }
     }

@@ -6,11 +6,10 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use is_math::tridiagonal::Tridiagonal;
-use is_math::vectorized;
+use crate::tridiagonal::Tridiagonal;
+use crate::vectorized;
 
 use super::generator::{PriceTerms, VarianceTerms};
-use crate::recursion::grid::{Nodes, ORDER};
 
 /// The θ at which the shortest waves die in one step, so that the jump at a barrier needs no steps to damp it.
 const DAMPING: f64 = 1.0 - FRAC_1_SQRT_2;
@@ -21,60 +20,93 @@ const STABILITY_MARGIN: f64 = 0.005;
 const BATCH: usize = 32;
 const TILE: usize = 4;
 
-/// A step of one length on the nodes. Numbers lie in rows, one for each node in x, of a number for each node in v.
-pub(super) struct Splitting {
+/// A step of one length on the nodes. Numbers lie in rows, one for each node in x, of a number for each node in v,
+/// which must be a multiple of four.
+pub struct Splitting {
     price: Vec<PriceTerms>,
+    variance: VarianceTerms,
     duration: f64,
     theta: f64,
     /// I − θB₁ with a lane for each variance, and I − θB₂.
     along_price: Tridiagonal,
     along_variance: Tridiagonal,
-    scratch: [Vec<Nodes>; 2],
+    scratch: [Vec<f64>; 2],
 }
 
 impl Splitting {
-    pub(super) fn new(price: Vec<PriceTerms>, variance: &VarianceTerms, duration: f64) -> Self {
+    pub fn new(price: Vec<PriceTerms>, variance: VarianceTerms, duration: f64) -> Self {
         let theta = DAMPING.max((1.0 + variance.correlation.abs()) / 6.0 + STABILITY_MARGIN);
-        let entry = |side: usize, rate: f64| f64::from(side == 1) - theta * duration * rate;
-        let (v, implicit) = (&variance.nodes, theta * duration);
-        let diagonal = |side: usize| {
-            let mut entries = vec![0.0; price.len() * v.len()];
+        let mut step = Self { theta, ..Self::implicit(variance) };
+        step.set(price, duration);
+        step
+    }
+
+    /// Steps with θ = 1, for [`Self::forward_implicitly`].
+    pub fn implicit(variance: VarianceTerms) -> Self {
+        let (along_price, along_variance) = (Tridiagonal::new([]), Tridiagonal::new([]));
+        Self {
+            price: Vec::new(),
+            variance,
+            duration: 0.0,
+            theta: 1.0,
+            along_price,
+            along_variance,
+            scratch: Default::default(),
+        }
+    }
+
+    /// Factors the matrices of a step, in the memory of the last.
+    fn set(&mut self, price: Vec<PriceTerms>, duration: f64) {
+        let (v, implicit) = (&self.variance.nodes, self.theta * duration);
+        let entry = |side: usize, rate: f64| f64::from(side == 1) - implicit * rate;
+        let mut diagonals = self.along_price.take_memory();
+        diagonals.iter_mut().chain(&mut self.scratch).for_each(|entries| entries.resize(price.len() * v.len(), 0.0));
+        for (side, entries) in diagonals.iter_mut().enumerate() {
             for (row, x) in entries.chunks_exact_mut(v.len()).zip(&price) {
                 let (constant, slope) = (entry(side, x.carry[side]), implicit * x.diffusion[side]);
                 row.iter_mut().zip(v).for_each(|(entry, v)| *entry = constant - slope * v);
             }
-            entries
-        };
-        let along_price = Tridiagonal::of_lanes(v.len(), [0, 1, 2].map(diagonal));
-        let row = |j: usize| [0, 1, 2].map(|side| entry(side, variance.own[side][j]));
-        let scratch = [(); 2].map(|()| vec![[0.0; ORDER]; price.len() * v.len() / ORDER]);
-        let along_variance = Tridiagonal::new((0..variance.nodes.len()).map(row));
-        Self { price, duration, theta, along_price, along_variance, scratch }
+        }
+        self.along_price = Tridiagonal::of_lanes(v.len(), diagonals);
+        self.along_variance =
+            Tridiagonal::new((0..v.len()).map(|j| [0, 1, 2].map(|side| entry(side, self.variance.own[side][j]))));
+        (self.price, self.duration) = (price, duration);
+    }
+
+    /// Carries `masses` over a step with these transposed `price` terms, by the transpose of (I + B₀)·W. That is only of first
+    /// order, but it damps waves that are short in both directions, which [`Self::forward`] leaves as they are.
+    pub fn forward_implicitly(&mut self, price: Vec<PriceTerms>, duration: f64, masses: &mut [f64]) {
+        self.set(price, duration);
+        let mut before = std::mem::take(&mut self.scratch[0]);
+        before.copy_from_slice(masses);
+        self.add([0.0, 1.0], &before, masses);
+        self.solve(masses);
+        self.scratch[0] = before;
     }
 
     /// Carries `masses` over the step. The terms must be transposed.
-    pub(super) fn forward(&mut self, variance: &VarianceTerms, masses: &mut [Nodes]) {
+    pub fn forward(&mut self, masses: &mut [f64]) {
         let [mut first, mut second] = std::mem::take(&mut self.scratch);
         first.copy_from_slice(masses);
-        self.solve(variance, &mut first);
+        self.solve(&mut first);
         second.copy_from_slice(masses);
-        self.add(variance, [0.5 - self.theta, 0.5], &first, &mut second);
-        self.solve(variance, &mut second);
-        self.add(variance, [1.0, 1.0], &second, masses);
+        self.add([0.5 - self.theta, 0.5], &first, &mut second);
+        self.solve(&mut second);
+        self.add([1.0, 1.0], &second, masses);
         self.scratch = [first, second];
     }
 
     /// Carries `values` back over the step, during which they also gain `source`.
-    pub(super) fn backward(&mut self, variance: &VarianceTerms, values: &mut [Nodes], source: &[Nodes]) {
+    pub fn backward(&mut self, values: &mut [f64], source: &[f64]) {
         let [mut first, mut second] = std::mem::take(&mut self.scratch);
         first.copy_from_slice(source);
-        self.add(variance, [1.0, 1.0], values, &mut first);
-        self.solve(variance, &mut first);
-        second.fill([0.0; ORDER]);
-        self.add(variance, [0.5 - self.theta, 0.5], &first, &mut second);
-        self.solve(variance, &mut second);
+        self.add([1.0, 1.0], values, &mut first);
+        self.solve(&mut first);
+        second.fill(0.0);
+        self.add([0.5 - self.theta, 0.5], &first, &mut second);
+        self.solve(&mut second);
         vectorized! {
-            for ((value, a), b) in values.as_flattened_mut().iter_mut().zip(first.as_flattened()).zip(second.as_flattened()) {
+            for ((value, a), b) in values.iter_mut().zip(&first).zip(&second) {
                 *value += a + b;
             }
         }
@@ -82,14 +114,14 @@ impl Splitting {
     }
 
     /// Adds to `sums` what B₁ + B₂ and B₀, times their `factors`, make of `values`.
-    fn add(&self, variance: &VarianceTerms, factors: [f64; 2], values: &[Nodes], sums: &mut [Nodes]) {
-        let (n, values) = (variance.nodes.len(), values.as_flattened());
+    fn add(&self, factors: [f64; 2], values: &[f64], sums: &mut [f64]) {
+        let (variance, n) = (&self.variance, self.variance.nodes.len());
         let [plain, mixed] = factors.map(|factor| factor * self.duration);
         // A row and its slope in x, with a zero at each end.
         let (mut padded, mut slopes) = (vec![0.0; n + 2], vec![0.0; n + 2]);
         let row = |i: usize| &values[i.min(self.price.len() - 1) * n..][..n];
         vectorized! {
-            for (i, (x, sums)) in self.price.iter().zip(sums.as_flattened_mut().chunks_exact_mut(n)).enumerate() {
+            for (i, (x, sums)) in self.price.iter().zip(sums.chunks_exact_mut(n)).enumerate() {
                 let rows = [row(i.saturating_sub(1)), row(i), row(i + 1)];
                 add_along_price(x, [plain, mixed], rows, &variance.nodes, sums, &mut padded[1..], &mut slopes[1..]);
                 add_along_variance(variance, &padded, &slopes, sums);
@@ -98,8 +130,8 @@ impl Splitting {
     }
 
     /// Multiplies by W, or by its transpose.
-    fn solve(&self, variance: &VarianceTerms, values: &mut [Nodes]) {
-        let (n, values) = (variance.nodes.len(), values.as_flattened_mut());
+    fn solve(&self, values: &mut [f64]) {
+        let (variance, n) = (&self.variance, self.variance.nodes.len());
         if variance.is_forward {
             self.solve_along_variance(n, values);
         }
@@ -179,32 +211,30 @@ fn add_along_variance(variance: &VarianceTerms, own: &[f64], slopes: &[f64], sum
 
 #[cfg(test)]
 mod tests {
-    use is_core::capability::{Diffusion, Markov, StochasticVariance};
-    use is_math::vector::dot;
-
     use super::*;
+    use crate::plane::variance::VarianceProcess;
+    use crate::vector::dot;
 
     #[test]
     fn a_step_keeps_the_forward_and_going_forward_is_its_transpose() {
-        let diffusion = Diffusion::new(0.0).with_drift(0.08, 2.0).with_noise(0.9, 0.0);
-        let model = StochasticVariance::new(Markov::new(0.0, Vec::new(), None), 0.04, diffusion, -0.7);
+        let (inflow, reversion, root_noise, linear_noise) = (0.08, 2.0, 0.9, 0.0);
+        let process =
+            VarianceProcess { start: 0.04, inflow, reversion, root_noise, linear_noise, cap: 1.0, correlation: -0.7 };
         let prices: Vec<f64> = (-20..=21).map(|k| 0.3 * (0.1 * f64::from(k)).sinh()).collect();
-        let step = |is_forward| {
-            let variances = (0..=ORDER).map(|j| (0.05 * (j as f64 + 0.5)).powi(2)).collect();
-            let variance = VarianceTerms::new(&model, variances, is_forward);
-            (Splitting::new(PriceTerms::at(&prices, |_| Some((0.05, 1.0)), is_forward), &variance, 0.1), variance)
-        };
-        let ((mut back, terms), (mut forth, transposed)) = (step(false), step(true));
-        let zeros = vec![[0.0; ORDER]; prices.len()];
-        let mut forward: Vec<Nodes> = prices.iter().map(|x| [x.exp(); ORDER]).collect();
-        back.backward(&terms, &mut forward, &zeros);
-        assert!(forward.iter().zip(&prices).all(|(row, x)| row.iter().all(|f| (f.ln() - x - 0.005).abs() < 1e-7)));
+        let [mut back, mut forth] = [false, true].map(|is_forward| {
+            let variance = VarianceTerms::new(&process, &process.nodes(1.0, 10.0, 16), 0.0, is_forward);
+            Splitting::new(PriceTerms::at(&prices, |_| Some((0.05, 1.0)), is_forward), variance, 0.1)
+        });
+        let of_price = |f: fn(f64) -> f64| prices.iter().flat_map(|x| [f(x.exp()); 16]).collect::<Vec<_>>();
+        let (zeros, mut forwards) = (of_price(|_| 0.0), of_price(|price| price));
+        back.backward(&mut forwards, &zeros);
+        assert!(forwards.iter().zip(of_price(f64::ln)).all(|(forward, x)| (forward.ln() - x - 0.005).abs() < 1e-7));
 
-        let payoff: Vec<Nodes> = prices.iter().map(|x| [(x.exp() - 1.0).max(0.0); ORDER]).collect();
-        let (mut values, mut masses) = (payoff.clone(), zeros.clone());
-        masses[19][4] = 1.0;
-        back.backward(&terms, &mut values, &zeros);
-        forth.forward(&transposed, &mut masses);
-        assert!((dot(masses.as_flattened(), payoff.as_flattened()) - values[19][4]).abs() < 1e-14);
+        let payoff = of_price(|price| (price - 1.0).max(0.0));
+        let (mut values, mut masses, start) = (payoff.clone(), zeros.clone(), 19 * 16 + 4);
+        masses[start] = 1.0;
+        back.backward(&mut values, &zeros);
+        forth.forward(&mut masses);
+        assert!((dot(&masses, &payoff) - values[start]).abs() < 1e-14);
     }
 }
