@@ -1,7 +1,7 @@
 """Heston barriers and Americans beside QuantLib's grids, and a plain American beside its integral equation.
 
-Neither side is taken at its word. Each runs at ever finer settings, and is charged the first from which its actual error
-stays within the target.
+Neither side is taken at its word. Each runs at ever finer settings, and is charged the first from which its actual
+error stays within the target.
 """
 
 import math

@@ -30,6 +30,17 @@ is_core::register!(
 );
 
 /// One or more correlated lognormal assets.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// let model = BlackScholes::new(100.0, 0.2, 0.05)?;
+/// let payoff = Vanilla::new(OptionType::Call, 100.0, 1.0);
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 10.4506).abs() < 1e-4);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BlackScholes {

@@ -31,6 +31,17 @@ is_core::register!(
 );
 
 /// A square-root short rate. Feller's condition may fail.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::Cir;
+/// # use is_payoffs::ZeroBond;
+/// // Cox, Ingersoll and Ross's formula gives 92.82.
+/// let (model, payoff) = (Cir::new(0.03, 0.5, 0.05, 0.1)?, ZeroBond::new(100.0, 2.0));
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 92.82).abs() < 0.05);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Cir {

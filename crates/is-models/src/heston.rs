@@ -43,6 +43,18 @@ is_core::register!(
 );
 
 /// One or more assets whose variances are square-root processes. Feller's condition may fail.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::Heston;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// // Fang and Oosterlee (2008) give 5.785155450.
+/// let model = Heston::new(100.0, 0.0, 0.0175, 1.5768, 0.0398, 0.5751, -0.5711)?;
+/// let payoff = Vanilla::new(OptionType::Call, 100.0, 1.0);
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 5.785_155).abs() < 1e-5);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Heston {

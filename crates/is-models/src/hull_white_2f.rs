@@ -33,6 +33,17 @@ is_core::register!(
 );
 
 /// A Gaussian short rate that reverts to a random level.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::HullWhite2f;
+/// # use is_payoffs::ZeroBond;
+/// // With no reversion and one factor, a bond is worth exp(−rT + σ²T³/6).
+/// let (model, payoff) = (HullWhite2f::new(0.04, 0.0, [0.0, 0.0], [0.02, 0.0], 0.0)?, ZeroBond::new(1.0, 3.0));
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - (-0.12_f64 + 0.0018).exp()).abs() < 4e-4);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct HullWhite2f {

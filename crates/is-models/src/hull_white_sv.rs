@@ -33,6 +33,18 @@ is_core::register!(
 );
 
 /// One asset whose variance is lognormal.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::HullWhiteSv;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// // A random variance lowers the value at the money, from Black and Scholes's 10.45.
+/// let model = HullWhiteSv::new(100.0, 0.05, 0.04, 0.0, 1.0, 0.0)?;
+/// let payoff = Vanilla::new(OptionType::Call, 100.0, 1.0);
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((10.0..10.4).contains(&estimate.value));
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct HullWhiteSv {

@@ -44,6 +44,20 @@ is_core::register!(
 );
 
 /// One or more assets with local volatilities, fitted to implied volatilities.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::{LocalVol, Quote, Surface};
+/// # use is_payoffs::{OptionType, Vanilla};
+/// let quotes = [(80.0, 0.24), (90.0, 0.218), (100.0, 0.2), (110.0, 0.188), (120.0, 0.18)];
+/// let surface = Surface::new(quotes.map(|(strike, volatility)| Quote::new(1.0, strike, volatility)).into())?;
+/// let model = LocalVol::new(100.0, 0.05, surface)?;
+/// let payoff = Vanilla::new(OptionType::Call, 100.0, 1.0);
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// // It has Black and Scholes's value at its quote of 20%.
+/// assert!((estimate.value - 10.45).abs() < 0.02);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LocalVol {

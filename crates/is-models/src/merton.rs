@@ -34,6 +34,18 @@ is_core::register!(
 );
 
 /// One lognormal asset with lognormal jumps.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::Merton;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// // A jump of about −10% every other year. Merton's series gives 11.6617.
+/// let model = Merton::new(100.0, 0.05, 0.2, 0.5, -0.1, 0.15)?;
+/// let payoff = Vanilla::new(OptionType::Call, 100.0, 1.0);
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 11.6617).abs() < 1e-4);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Merton {

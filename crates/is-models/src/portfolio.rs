@@ -43,6 +43,15 @@ is_core::register!(
 );
 
 /// A loan book whose defaults depend on normal factors. It holds at most 10 million obligors and 1000 factors.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_models::CreditPortfolio, is_payoffs::LossTail, is_strategies::Auto};
+/// let loans = serde_json::json!({"obligors": [{"pd": 0.1, "exposure": 1, "lgd": 1, "r_squared": 0, "count": 3}]});
+/// let (model, payoff) = (CreditPortfolio::from_fields(&loans)?, LossTail::new(3.0));
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 0.001).abs() < 1e-7);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]

@@ -26,7 +26,6 @@ use crate::scheme;
 /// ```
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-#[schemars(description = "An asset whose currency is not that of the payments.")]
 pub struct Quanto {
     /// The asset, from 1. Required with several assets.
     asset: Option<usize>,

@@ -45,6 +45,18 @@ is_core::register!(
 
 /// A note that pays coupons, and ends early, by the worst performance W of the model's assets. Levels are fractions of
 /// the initial prices.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::Autocallable;
+/// let model = BlackScholes::new(100.0, 0.0, 0.0)?; // The price stays at 100.
+/// // It pays two coupons, and is called on the second date.
+/// let payoff = Autocallable::new(1000.0, vec![0.5, 1.0, 1.5], vec![1.05, 0.95, 0.9]).with_coupon(0.03, 0.8);
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 1060.0).abs() < 1e-6);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Autocallable {

@@ -11,6 +11,8 @@ mod loss_tranche;
 mod nth_to_default;
 mod rates;
 mod stock;
+#[cfg(test)]
+mod tests;
 mod word;
 
 pub use autocallable::{Autocallable, ProtectionMonitoring};

@@ -18,6 +18,22 @@ is_core::register!(
 );
 
 /// Pays 1 if the portfolio's loss reaches a threshold, so its value is the probability of that.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::{Obligor, PortfolioBuilder};
+/// # use is_payoffs::LossTail;
+/// let mut book = PortfolioBuilder::new(None)?;
+/// for exposure in [10.0, 20.0] {
+///     let mut loan = Obligor::new(0.1, exposure);
+///     (loan.lgd, loan.r_squared) = (Some(1.0), Some(0.0)); // Each is lost whole, and independently.
+///     book.push(&loan)?;
+/// }
+/// let (model, payoff) = (book.finish(Vec::new())?, LossTail::new(25.0));
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 0.1 * 0.1).abs() < 1e-6);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LossTail {

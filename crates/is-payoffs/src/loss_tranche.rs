@@ -20,6 +20,22 @@ is_core::register!(
 );
 
 /// Pays the part of the portfolio's loss between two amounts, undiscounted, so its value is the tranche's expected loss.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::{Obligor, PortfolioBuilder};
+/// # use is_payoffs::LossTranche;
+/// let mut book = PortfolioBuilder::new(None)?;
+/// for exposure in [10.0, 20.0] {
+///     let mut loan = Obligor::new(0.1, exposure);
+///     (loan.lgd, loan.r_squared) = (Some(1.0), Some(0.0)); // Each is lost whole, and independently.
+///     book.push(&loan)?;
+/// }
+/// let (model, payoff) = (book.finish(Vec::new())?, LossTranche::new(10.0, 15.0));
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 0.1 * 5.0).abs() < 1e-4);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LossTranche {

@@ -32,6 +32,18 @@ is_core::register!(
 );
 
 /// Pays 1 − recovery at the nth default, if that comes before maturity.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::GaussianCopula;
+/// # use is_payoffs::NthToDefault;
+/// // The first default of two independent names comes at the sum of their hazard rates.
+/// let model = GaussianCopula::new(vec![0.02, 0.03], 0.0, 0.0)?.with_recovery(0.4)?;
+/// let payoff = NthToDefault::new(1, 5.0);
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 0.6 * (1.0 - (-0.25_f64).exp())).abs() < 1e-4);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NthToDefault {

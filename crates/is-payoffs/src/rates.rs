@@ -31,6 +31,17 @@ is_core::register!(
 );
 
 /// Pays the notional at maturity.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::HullWhite2f;
+/// # use is_payoffs::ZeroBond;
+/// let model = HullWhite2f::new(0.04, 0.0, [0.0, 0.0], [0.0, 0.0], 0.0)?; // The rate stays at 4%.
+/// let payoff = ZeroBond::new(100.0, 2.0);
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 100.0 * (-0.08_f64).exp()).abs() < 1e-9);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ZeroBond {
@@ -56,6 +67,17 @@ impl ZeroBond {
 }
 
 /// Pays the short rate's excess over the strike for each fixing, with no accrual factor.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::HullWhite2f;
+/// # use is_payoffs::ShortRateCap;
+/// let model = HullWhite2f::new(0.04, 0.0, [0.0, 0.0], [0.0, 0.0], 0.0)?; // The rate stays at 4%.
+/// let payoff = ShortRateCap::new(0.03, 1, 100.0, 1.0); // One caplet, paid after two years.
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - (-0.08_f64).exp()).abs() < 1e-9);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ShortRateCap {

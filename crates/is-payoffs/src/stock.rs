@@ -11,6 +11,16 @@ use crate::equity;
 is_core::register!(Payoff, Stock, "stock", "One unit of the asset", ["{}"]);
 
 /// One unit of the model's only asset, which is worth its spot.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::Stock;
+/// let (model, payoff) = (BlackScholes::new(100.0, 0.25, 0.05)?, Stock::default());
+/// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 100.0).abs() < 1e-9);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]

@@ -31,6 +31,16 @@ is_core::register!(Strategy, Auto, "auto", "Chooses a method and fits it by itse
 type Methods = Vec<(&'static str, Arc<dyn Method>)>;
 
 /// Chooses a method and fits it by itself. It applies to every problem.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// let far_call = Problem::new(BlackScholes::new(100.0, 0.25, 0.0)?, Vanilla::new(OptionType::Call, 160.0, 1.0))?;
+/// let estimate = price(&far_call, &Auto::default(), &Run::default())?;
+/// assert!((estimate.value - 0.3659).abs() < 2e-4);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

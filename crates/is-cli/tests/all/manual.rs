@@ -125,7 +125,7 @@ fn every_complete_job_in_a_page_runs() {
 #[test]
 fn every_code_of_a_finding_is_in_the_manual_with_its_verdict() {
     let read = |path: &str| fs::read_to_string(root().join(path)).unwrap();
-    let (source, page) = (read("crates/is-core/src/finding.rs"), read("docs/trust.md"));
+    let (source, page) = (read("crates/is-core/src/statistics/finding.rs"), read("docs/trust.md"));
     let variants = source.split("pub enum Code {").nth(1).unwrap().split("Unknown(").next().unwrap();
     for variant in variants.lines().filter_map(|line| line.trim().strip_suffix(',')).filter(|name| !name.contains(' '))
     {

@@ -16,14 +16,24 @@ const SIZE: usize = 6;
 const COLDEST: f64 = 0.05;
 /// The distance that the chains start at if nothing is known to pay.
 const BLIND_REACH: f64 = 3.0;
-/// What a stride is multiplied by when it is accepted and refused, which accepts about two in five.
-const ADAPTATION: (f64, f64) = (1.3, 0.85);
-/// The first chain's start as a share of the expected distance, and each next one's increase: up to about twice it.
-const SPREADS: (f64, f64) = (0.6, 0.025);
-/// The rounds of chains that start where the payoff pays, and those added for each coordinate.
-const ROUNDS: (usize, usize) = (12, 3);
-/// Likewise if they must first find what pays, with the most coordinates that count.
-const BLIND_ROUNDS: (usize, usize, usize) = (40, 15, 20);
+/// The factor on a stride that is accepted.
+const LONGER: f64 = 1.3;
+/// That on one that is refused. The two accept about two strides in five.
+const SHORTER: f64 = 0.85;
+/// The first chain's start, as a share of the expected distance.
+const FIRST_START: f64 = 0.6;
+/// The increase for each next chain, up to about twice that distance.
+const NEXT_START: f64 = 0.025;
+/// The rounds of chains that start where the payoff pays.
+const ROUNDS: usize = 12;
+/// Those added for each coordinate.
+const ROUNDS_A_COORDINATE: usize = 3;
+/// The rounds of chains that must first find what pays.
+const BLIND_ROUNDS: usize = 40;
+/// Those added for each coordinate,
+const BLIND_ROUNDS_A_COORDINATE: usize = 15;
+/// up to so many.
+const BLIND_COORDINATES: usize = 20;
 
 /// Where the chains that pay end up, in `coordinates` bridge coordinates. They start about `reach` from the origin.
 /// Given a `branch`, nothing outside it counts as paying.
@@ -59,14 +69,14 @@ pub(super) fn roam(aim: &Aim, branch: Option<&Branch>, reach: Option<f64>, coord
     let (mut chains, mut moves, mut thresholds) = (Scratch::new(size), Scratch::new(size), [Row::ZERO]);
     let spread = (1.0 + reach.unwrap_or(BLIND_REACH)) / (size as f64).sqrt();
     stream.fill_normal(&mut chains);
-    chains.iter_mut().for_each(|row| row.update(|i, x| x * spread * (SPREADS.0 + SPREADS.1 * i as f64)));
+    chains.iter_mut().for_each(|row| row.update(|i, x| x * spread * (FIRST_START + NEXT_START * i as f64)));
     let (mut heights, mut margins) = score(&chains)?;
     // In many dimensions a short walk finds nothing that the rays did not, unless it must first find what pays.
     let is_blind = (problem.branches().is_empty() || branch.is_some()) && heights.contains(&f64::NEG_INFINITY);
     let rounds = if is_blind {
-        BLIND_ROUNDS.0 + BLIND_ROUNDS.1 * size.min(BLIND_ROUNDS.2)
+        BLIND_ROUNDS + BLIND_ROUNDS_A_COORDINATE * size.min(BLIND_COORDINATES)
     } else {
-        ROUNDS.0 + ROUNDS.1 * size.min(SIZE)
+        ROUNDS + ROUNDS_A_COORDINATE * size.min(SIZE)
     };
     let mut strides = Row::splat(0.5 * spread);
     for round in 0..rounds {
@@ -87,7 +97,7 @@ pub(super) fn roam(aim: &Aim, branch: Option<&Branch>, reach: Option<f64>, coord
         chains.iter_mut().zip(moves.iter()).for_each(|(chain, moved)| keep(chain, moved));
         keep(&mut heights, &new_heights);
         keep(&mut margins, &new_margins);
-        strides.update(|i, x| x * if accepted[i] { ADAPTATION.0 } else { ADAPTATION.1 });
+        strides.update(|i, x| x * if accepted[i] { LONGER } else { SHORTER });
     }
     let point = |i: usize| [vector::lane_of(&chains, i), vec![0.0; coordinates - size]].concat();
     let ends = (0..LANES).map(|i| Mode { point: point(i), log_height: heights[i] });

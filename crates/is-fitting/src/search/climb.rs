@@ -12,14 +12,18 @@ use crate::space::{HORIZON, Probe, SHORT_STEP};
 
 /// A far strike takes about ten steps, and a margin with kinks a few for each kink.
 const MAX_STEPS: usize = 60;
-/// The sweeps over the linearised margins before Newton's method is tried, and in all.
-const SWEEPS: (usize, usize) = (10, 200);
+/// The sweeps over the linearised margins before Newton's method is tried.
+const SWEEPS_BEFORE_NEWTON: usize = 10;
+/// Those in all.
+const MAX_SWEEPS: usize = 200;
 /// The change in a gain, relative to 1 or to itself, at which they have converged.
 const CONVERGED: f64 = 1e-7;
 /// A climb goes on while its step is above this share of the distance to the nearest edge.
 const ROOM: f64 = 0.25;
-/// The most planes for Newton's method, and its most steps. A gain doubles in each while two planes close in.
-const NEWTON: (usize, usize) = (128, 60);
+/// The most planes for Newton's method.
+const NEWTON_PLANES: usize = 128;
+/// Its most steps. A gain doubles in each while two planes close in.
+const NEWTON_STEPS: usize = 60;
 /// Each plane gives way by this much for each unit of gain, so that planes with no point in common have a maximum.
 const SOFTNESS: f64 = 1e-9;
 /// They have none if one must give way by this much.
@@ -142,7 +146,7 @@ pub fn climb(
 /// have a point in common. If not, it is a compromise.
 fn maximise(planes: &mut [Plane], size: usize) -> (Vec<f64>, bool) {
     let mut target = vec![0.0; size];
-    for sweep in 0..SWEEPS.1 {
+    for sweep in 0..MAX_SWEEPS {
         let mut moved: f64 = 0.0;
         for plane in planes.iter_mut() {
             let gain = fixed_point_gain(plane.offset + vector::dot(&plane.normal, &target) - plane.gain, plane.power);
@@ -152,7 +156,9 @@ fn maximise(planes: &mut [Plane], size: usize) -> (Vec<f64>, bool) {
         if planes.len() < 2 || moved < CONVERGED {
             return (target, true);
         }
-        if let Some(gains) = (sweep == SWEEPS.0 && planes.len() <= NEWTON.0).then(|| newton(planes)).flatten() {
+        if let Some(gains) =
+            (sweep == SWEEPS_BEFORE_NEWTON && planes.len() <= NEWTON_PLANES).then(|| newton(planes)).flatten()
+        {
             target.fill(0.0);
             for (plane, &gain) in planes.iter_mut().zip(&gains) {
                 plane.gain = gain;
@@ -161,7 +167,7 @@ fn maximise(planes: &mut [Plane], size: usize) -> (Vec<f64>, bool) {
             return (target, true);
         }
     }
-    (target, planes.len() > NEWTON.0)
+    (target, planes.len() > NEWTON_PLANES)
 }
 
 /// The gains λ that minimise the dual, |Σ λ·normal|²/2 + Σ λ·offset − Σ p ln λ; `None` if the planes contradict each
@@ -173,14 +179,14 @@ fn newton(planes: &[Plane]) -> Option<DVector<f64>> {
     let entry = |a: usize, b: usize| vector::dot(&planes[a].normal, &planes[b].normal) + SOFTNESS * f64::from(a == b);
     let gram = DMatrix::from_fn(n, n, entry);
     let dual = |gains: &DVector<f64>| gains.dot(&(0.5 * (&gram * gains) + &offsets)) - powers.dot(&gains.map(f64::ln));
-    for _ in 0..NEWTON.1 {
+    for _ in 0..NEWTON_STEPS {
         let (pull, mut hessian) = (powers.component_div(&gains), gram.clone());
         (0..n).for_each(|k| hessian[(k, k)] += pull[k] / gains[k]);
         let (step, here) = (symmetric::solve(hessian, &(&gram * &gains + &offsets - pull))?, dual(&gains));
         // A gain below zero makes the dual NaN, which is never lower.
-        let shorter = (0..NEWTON.1 as i32).map(|halvings| &gains - 0.5_f64.powi(halvings) * &step);
+        let shorter = (0..NEWTON_STEPS as i32).map(|halvings| &gains - 0.5_f64.powi(halvings) * &step);
         let is_converged = step.iter().zip(&gains).all(|(step, gain)| step.abs() < CONVERGED * gain.max(1.0));
-        match shorter.take(if is_converged { 0 } else { NEWTON.1 }).find(|next| dual(next) < here) {
+        match shorter.take(if is_converged { 0 } else { NEWTON_STEPS }).find(|next| dual(next) < here) {
             Some(next) if SOFTNESS * next.max() > CONTRADICTION => return None,
             Some(next) => gains = next,
             None => break,

@@ -14,8 +14,10 @@ use crate::directions::{eigenvectors, orthonormal};
 use crate::shape::{Shape, Wall};
 use crate::space::Probe;
 
-/// An edge nearer to the centre than the first of these confines the target; one beyond the second is never met.
-const TIGHT: (f64, f64) = (0.9, 4.0);
+/// An edge nearer to the centre than this confines the target.
+const TIGHT: f64 = 0.9;
+/// An edge further than this is never met.
+const UNREACHED: f64 = 4.0;
 /// Each wall costs every path a Φ and a Φ⁻¹.
 const MAX_EDGES: usize = 24;
 /// Further from the origin than this, the chance of clearing a wall is too near underflow.
@@ -26,8 +28,10 @@ const WIDENING: f64 = 1.25;
 const FLATNESS: f64 = 1e-4;
 /// The share of its edge's push on the centre that a wall takes over; the rest aims at the later walls.
 const WALL_PUSH: f64 = 0.8;
-/// A region is a slab if it is thinner than this, and has at most so many tight edges; a corridor has more.
-const SLAB: (f64, usize) = (0.5, 4);
+/// A region is a slab if it is thinner than this,
+const SLAB_WIDTH: f64 = 0.5;
+/// and has at most so many tight edges; a corridor has more.
+const SLAB_EDGES: usize = 4;
 /// The ratio of the distances at which a slab's sides are sought, from its greatest width down to 1e-7.
 const SLAB_STEPS: f64 = 0.6;
 /// Two edges whose normals have a product below minus this are the sides of one slab.
@@ -64,14 +68,14 @@ pub(super) fn corner(
     let mut edges = Vec::new();
     for (&margin, (value, mut normal)) in branch.conditions.iter().zip(margins.linearize(centre, &branch.conditions)?) {
         if let Some(slope) =
-            vector::normalize(&mut normal).filter(|slope| (ON_THE_EDGE..TIGHT.1).contains(&(value / slope)))
+            vector::normalize(&mut normal).filter(|slope| (ON_THE_EDGE..UNREACHED).contains(&(value / slope)))
         {
             edges.push(Edge { margin, normal, slope, distance: value / slope });
         }
     }
     sort::ascending(&mut edges, |edge| edge.distance);
     edges.truncate(MAX_EDGES);
-    let tight = edges.partition_point(|edge| edge.distance < TIGHT.0);
+    let tight = edges.partition_point(|edge| edge.distance < TIGHT);
     if let Some(slab) = slab(margins, branch, &edges[..tight], centre)? {
         return Ok(Some(Corner { is_loose: slab.is_loose || !fixed, ..slab }));
     }
@@ -80,7 +84,7 @@ pub(super) fn corner(
     }
     let volume = edges[..tight].iter().map(|edge| edge.distance).product();
     // Many loose edges confine as much as one tight one.
-    let is_confined = edges.iter().map(|edge| edge.distance.powi(-2)).sum::<f64>() > TIGHT.0.powi(-2);
+    let is_confined = edges.iter().map(|edge| edge.distance.powi(-2)).sum::<f64>() > TIGHT.powi(-2);
     let depths =
         if is_confined && vector::norm(centre) < FURTHEST_WALL { depths(margins, &edges, centre)? } else { None };
     let shape = depths.map(|depths| with_walls(&edges, &depths, centre));
@@ -94,15 +98,17 @@ pub(super) fn corner(
 
 /// The corner of a branch that ends soon on both sides of the first of its `tight` edges.
 fn slab(margins: &Probe, branch: &Branch, tight: &[Edge], centre: &[f64]) -> Result<Option<Corner>> {
-    let Some(first) = tight.first().filter(|first| first.distance < 0.5 * SLAB.0 && tight.len() <= SLAB.1) else {
+    let Some(first) = tight.first().filter(|first| first.distance < 0.5 * SLAB_WIDTH && tight.len() <= SLAB_EDGES)
+    else {
         return Ok(None);
     };
-    let steps = Row::from_fn(|i| [SLAB.0, -SLAB.0][i % 2] * SLAB_STEPS.powi(i as i32 / 2));
+    let steps = Row::from_fn(|i| [SLAB_WIDTH, -SLAB_WIDTH][i % 2] * SLAB_STEPS.powi(i as i32 / 2));
     let least = least_margin(branch, &margins.along(centre, &first.normal, &steps)?.0);
-    let side = |sign: usize| (sign..LANES).step_by(2).rfind(|&i| least[i] <= 0.0).map_or(SLAB.0, |i| steps[i].abs());
+    let side =
+        |sign: usize| (sign..LANES).step_by(2).rfind(|&i| least[i] <= 0.0).map_or(SLAB_WIDTH, |i| steps[i].abs());
     // Each side lies between that step and the next shorter one.
     let width = (side(0) + side(1)) * SLAB_STEPS.sqrt();
-    if width >= SLAB.0 * SLAB_STEPS.sqrt() {
+    if width >= SLAB_WIDTH * SLAB_STEPS.sqrt() {
         return Ok(None);
     }
     let (opposed, others): (Vec<&Edge>, _) =
@@ -142,7 +148,7 @@ fn depths(margins: &Probe, edges: &[Edge], centre: &[f64]) -> Result<Option<Vec<
             let value = values[edge.margin][lane];
             let step = value * (*depth - last.0) / (last.1 - value);
             *last = (*depth, value);
-            *depth += if step.is_finite() { step.clamp(-TIGHT.1, TIGHT.1) } else { 0.0 };
+            *depth += if step.is_finite() { step.clamp(-UNREACHED, UNREACHED) } else { 0.0 };
         }
     }
     let mut stream = Stream::new(0, "flatness", 0);

@@ -8,8 +8,10 @@ use super::aim::{Aim, least_margin};
 use super::scatter;
 use crate::space::{HORIZON, Probe};
 
-/// The blocks of plain paths, and the paths among them that show a branch to be common.
-const PLAIN: (usize, usize) = (16, 3);
+/// The blocks of plain paths.
+const PLAIN_BLOCKS: usize = 16;
+/// So many paths among them show a branch to be common.
+const COMMON_HITS: usize = 3;
 /// A bounded payoff hides nothing if its standard deviation is this share of its range. What n plain paths have not seen
 /// then adds less to the mean than their error does, from n = 10,000 on.
 const WELL_SPREAD: f64 = 0.01;
@@ -49,7 +51,7 @@ pub(super) fn drop_typical(lost: &mut Vec<&Branch>, aim: &Aim) -> Result<Option<
     }
     let (mut stream, mut block) = (aim.context.stream(), Scratch::new(aim.problem.dimension()));
     let (mut hits, mut values) = (vec![0; lost.len()], Vec::new());
-    for _ in 0..PLAIN.0 {
+    for _ in 0..PLAIN_BLOCKS {
         aim.context.spend(LANES)?;
         stream.fill_normal(&mut block);
         let margins = aim.margins(&block);
@@ -63,7 +65,7 @@ pub(super) fn drop_typical(lost: &mut Vec<&Branch>, aim: &Aim) -> Result<Option<
     let deviation = mean(&|x| (x - centre).powi(2)).sqrt();
     let hides_nothing = aim.problem.capability::<Bounded>().is_some_and(|range| deviation > WELL_SPREAD * range.width);
     let (before, mut hits) = (lost.len(), hits.into_iter());
-    lost.retain(|_| hits.next() < Some(PLAIN.1) && !hides_nothing);
+    lost.retain(|_| hits.next() < Some(COMMON_HITS) && !hides_nothing);
     Ok((lost.len() < before).then(|| mean(&f64::abs).ln()))
 }
 

@@ -12,9 +12,10 @@ use super::survey::{MAX_STRAYS, Survey, TOLERANCE};
 use crate::baseline;
 use crate::space::{Probe, Space};
 
-/// A centre that climbs further than this was a shoulder of a higher region, whose normal hardly reaches it. It keeps
-/// its own if it is within the second, in log-height, of the highest.
-const SHOULDER: (f64, f64) = (2.0, 12.0);
+/// A centre that climbs further than this was a shoulder of a higher region, whose normal hardly reaches it.
+const SHOULDER_CLIMB: f64 = 2.0;
+/// It keeps a normal of its own if its log-height is within this of the highest.
+const SHOULDER_DEPTH: f64 = 12.0;
 /// The step at which a centre stops moving for another integrand, which is nearly flat once it is well placed.
 const FINE_TOLERANCE: f64 = 0.1 * TOLERANCE;
 /// One block holds a gradient in 63 coordinates; with more factors than this the search takes two.
@@ -93,9 +94,9 @@ impl Regions {
                 let tolerance = if centres.len() < MAX_STRAYS { FINE_TOLERANCE } else { f64::INFINITY };
                 let fallback = Mode { point: point.clone(), log_height: mode.log_height };
                 let top = ascend(probe, point.clone(), tolerance)?.unwrap_or(fallback);
-                let has_slid = has_shoulders && vector::distance(&top.point, &point) > SHOULDER.0;
+                let has_slid = has_shoulders && vector::distance(&top.point, &point) > SHOULDER_CLIMB;
                 insert(&mut centres, top.into());
-                if has_slid && mode.log_height > self.centres[0].mode.log_height - SHOULDER.1 {
+                if has_slid && mode.log_height > self.centres[0].mode.log_height - SHOULDER_DEPTH {
                     ascend(probe, point, f64::INFINITY)?
                         .into_iter()
                         .for_each(|start| insert(&mut centres, start.into()));

@@ -30,8 +30,10 @@ const LAWS: [(usize, f64); 14] = [
     (usize::MAX, 0.5),
     (usize::MAX, 0.2),
 ];
-/// The blocks drawn from the original measure, and from each other law.
-const BLOCKS: (usize, usize) = (8, 2);
+/// The blocks drawn from the original measure.
+const ORIGINAL_BLOCKS: usize = 8;
+/// Those drawn from each other law.
+const OTHER_BLOCKS: usize = 2;
 /// Above this kurtosis, a run's first thousand paths may well miss most of the variance. An event of chance p has 1/p.
 const RARE_KURTOSIS: f64 = 300.0;
 /// What lies beyond the plain paths does not matter if it is below this share of the error that the run is to reach.
@@ -58,9 +60,10 @@ impl Widened {
 
     /// The laws of a look at paths with this `layout`, with shares that add up to 1. The original measure is first.
     pub fn all(layout: &Layout) -> Vec<Self> {
-        let total = (BLOCKS.0 + (LAWS.len() - 1) * BLOCKS.1) as f64;
-        let law =
-            |(each, scale)| Self::new(layout, each, scale, if each == 0 { BLOCKS.0 } else { BLOCKS.1 } as f64 / total);
+        let total = (ORIGINAL_BLOCKS + (LAWS.len() - 1) * OTHER_BLOCKS) as f64;
+        let law = |(each, scale)| {
+            Self::new(layout, each, scale, if each == 0 { ORIGINAL_BLOCKS } else { OTHER_BLOCKS } as f64 / total)
+        };
         LAWS.map(law).to_vec()
     }
 
@@ -109,7 +112,9 @@ fn look(problem: &Problem, context: &FitContext) -> Result<Option<bool>> {
         (context.stream(), Scratch::new(problem.dimension()), Scratch::new(laws.len()));
     // Each path's log-weight and departure, and the largest departure of a plain one.
     let (mut paths, mut reach) = (Vec::new(), 0.0_f64);
-    for law in laws.iter().flat_map(|law| std::iter::repeat_n(law, if law.leading == 0 { BLOCKS.0 } else { BLOCKS.1 }))
+    for law in laws
+        .iter()
+        .flat_map(|law| std::iter::repeat_n(law, if law.leading == 0 { ORIGINAL_BLOCKS } else { OTHER_BLOCKS }))
     {
         context.spend(LANES)?;
         stream.fill_normal(&mut block);

@@ -20,8 +20,10 @@ const NARROW_LANES: usize = LANES / 4;
 const MAX_DIRECTIONS: usize = 8;
 /// A convex region's probability is below exp(−|z|²/2) at its centre. A shell's is above it by this, in logarithms.
 const EXCESS: f64 = 3.0;
-/// The narrowest and the widest scale of a lane's steps; each is found to within the first.
-const SCALES: (f64, f64) = (1e-3, 1e2);
+/// The narrowest scale of a lane's steps, and how closely each is found.
+const NARROWEST: f64 = 1e-3;
+/// The widest scale.
+const WIDEST: f64 = 1e2;
 
 /// What stretched paths say of one branch.
 #[derive(Clone, Copy, Default)]
@@ -59,11 +61,11 @@ pub(super) fn look(aim: &Aim, branches: &[Branch]) -> Result<Vec<Look>> {
         let count = ((layout.dimension() - layout.global) / direction.len()) as f64;
         let scales = Row::from_fn(|i| {
             let (rank, end) = match i.checked_sub(NARROW_LANES) {
-                None => ((i + 1) * LANES / NARROW_LANES, SCALES.0),
-                Some(wide) => (wide * LANES / (LANES - NARROW_LANES), SCALES.1),
+                None => ((i + 1) * LANES / NARROW_LANES, NARROWEST),
+                Some(wide) => (wide * LANES / (LANES - NARROW_LANES), WIDEST),
             };
             let depth = DEEPEST * (rank as f64 / LANES as f64).powi(2);
-            root::brent(|s| 0.5 * count * (s * s - 1.0) - count * s.ln() - depth, 1.0, end, SCALES.0).unwrap_or(end)
+            root::brent(|s| 0.5 * count * (s * s - 1.0) - count * s.ln() - depth, 1.0, end, NARROWEST).unwrap_or(end)
         });
         let before = rows::squared_norm(&block);
         Stretch::along(&direction, &scales, &mut block[layout.global..]);

@@ -23,9 +23,10 @@ pub(super) const RIDGE: f64 = 9.0;
 const EXPLAINED: f64 = 1.5;
 /// The sum of the powers of a branch's margins. Many at full power would push the centre deep inside.
 const TOTAL_POWER: f64 = 10.0;
-/// With more branches than the first of these, each gets a ray, and only those that no ray meets get a climb: at
-/// most the second.
-const MAX_CLIMBS: (usize, usize) = (64, 512);
+/// With more branches than this, each gets a ray, and only those that no ray meets get a climb.
+const MANY_BRANCHES: usize = 64;
+/// The most branches that then get one.
+const MAX_CLIMBS: usize = 512;
 /// The most points that are followed uphill in vain.
 pub(super) const MAX_STRAYS: usize = 16;
 /// The most branches that chains look for, after their climbs have failed.
@@ -105,7 +106,7 @@ impl<'a> Survey<'a> {
         if branches.is_empty() {
             return self.settle(start, None);
         }
-        if branches.len() > MAX_CLIMBS.0 {
+        if branches.len() > MANY_BRANCHES {
             let firsts: Vec<usize> = branches.iter().map(|branch| branch.conditions[0]).collect();
             let (values, gradients): (Vec<_>, Vec<_>) = self.margins.linearize(&start, &firsts)?.into_iter().unzip();
             let mut planes = values.iter().zip(&gradients).map(|(value, gradient)| -value / vector::norm(gradient));
@@ -117,7 +118,7 @@ impl<'a> Survey<'a> {
             let best = self.best_on(gradients)?;
             drop_seen(&mut branches, &self.margins, &best.iter().map(|mode| &*mode.point).collect::<Vec<_>>())?;
             best.into_iter().for_each(|mode| insert(&mut self.centres, mode.into()));
-            self.failures[0] = branches.split_off(branches.len().min(MAX_CLIMBS.1));
+            self.failures[0] = branches.split_off(branches.len().min(MAX_CLIMBS));
         }
         let may_have_shells = !self.is_index && aim.problem.layout().times.len() >= shells::LEAST_STEPS;
         let looks =

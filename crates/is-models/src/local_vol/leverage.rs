@@ -8,9 +8,9 @@ use std::sync::{Arc, OnceLock};
 
 use is_core::capability::Markov;
 use is_core::{Error, Result, Row, Schedule};
-use is_math::lane;
 use is_math::plane::mesh;
 use is_math::plane::variance::VarianceProcess;
+use is_math::{lane, normal};
 
 use self::forward::{Layout, SPACING, Solution};
 use super::fitted::{DIRECTIONS, Direction, Fitted, Moves};
@@ -21,7 +21,10 @@ use crate::grid::{Grid, Step};
 use crate::heston::joint::{self, StepLeverage};
 use crate::quoted::{Quoted, Repricing};
 
-/// The latest fits, by their market, their variance and their horizon. Each takes about a megabyte.
+/// A fit has failed if the volatilities that it gives are further than this from those of the local volatility.
+const MOST_ERROR: f64 = 0.003;
+
+/// The latest fits, by their market, their variance and their horizon. Each takes a megabyte or two.
 static FITS: Kept<(Quoted, VarianceProcess, f64), Fit> = Kept::new();
 
 /// A number for each time and node.
@@ -53,7 +56,7 @@ impl Fit {
         let asset = local.asset(Moves::default()).ok_or_else(unmoved)?;
         let expiries: Vec<f64> = asset.sheet.slices.iter().map(|slice| slice.end).collect();
         let layout = Layout::new(&asset, &process, &expiries, horizon);
-        let Solution { log_means, masses } = forward::solve(&layout, &layout.times, &asset, &process)?;
+        let Solution { log_means, masses } = forward::solve(&layout, &layout.times, &asset, &process);
         let implied = |quote: &crate::Quote| {
             let masses = &masses[layout.times.partition_point(|&time| !Grid::reaches(time, quote.time))];
             let strike = asset.forward.moneyness(quote);
@@ -64,6 +67,11 @@ impl Fit {
             black::implied(strike, mesh::pieces(nodes, &[strike]).into_iter().filter(pays).map(value).sum(), quote.time)
         };
         let repricing = local.repricing().under(implied);
+        let error = distance(&repricing, local.repricing(), &asset);
+        if error.is_nan() || error > MOST_ERROR {
+            let cause = format!("leaves no leverage that keeps the quotes: they move by {:.2} points", 100.0 * error);
+            return Err(Error::invalid("vol_of_variance", cause + "; lower it, or `mixing`"));
+        }
         let first_date = asset.forward.carry.cash(horizon).first().map_or(expiries[0], |paid| paid.0.min(expiries[0]));
         let (local, log_means) = (local.clone(), Arc::new(log_means));
         Ok(Self { local, process, layout, first_date, log_means, repricing, slopes: Default::default() })
@@ -89,10 +97,21 @@ impl Fit {
         let refit = |size: f64| {
             let moves = DIRECTIONS.map(|other| if other == direction { size } else { 0.0 });
             let times = self.layout.aged(moves[Direction::Elapsed as usize], self.first_date);
-            Some(forward::solve(&self.layout, &times, &self.local.asset(moves)?, &self.process).ok()?.log_means)
+            Some(forward::solve(&self.layout, &times, &self.local.asset(moves)?, &self.process).log_means)
         };
         Some(super::fitted::derivatives([&refit(-size)?, &self.log_means, &refit(size)?], size))
     }
+}
+
+/// The root mean square of the differences of two fits' volatilities, weighted by vega.
+fn distance(one: &Repricing, other: &Repricing, asset: &Asset) -> f64 {
+    let (mut squares, mut weights) = (0.0, f64::MIN_POSITIVE);
+    for ((quote, one), (_, other)) in one.quotes().zip(other.quotes()) {
+        let Some(other) = other else { continue };
+        let weight = normal::pdf(asset.forward.moneyness(quote) / (other * quote.time.sqrt()));
+        (squares, weights) = (squares + weight * (one.unwrap_or(0.0) - other).powi(2), weights + weight);
+    }
+    (squares / weights).sqrt()
 }
 
 fn unmoved() -> Error {

@@ -10,6 +10,17 @@ const INFINITY: f64 = f64::INFINITY;
 
 equity_payoff! {
     /// A call pays (X − K)⁺ and a put (K − X)⁺.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::{OptionType, Vanilla};
+    /// let model = BlackScholes::new(100.0, 0.0, 0.0)?; // The price stays at 100.
+    /// let payoff = Vanilla::new(OptionType::Put, 110.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 10.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     Vanilla = "vanilla", "A call or put, European or Asian", [
         r#"{"strike": 120, "maturity": 1, "average": {"fixings": 12}}"#,
         r#"{"strike": 70, "maturity": 1, "type": "put"}"#,
@@ -37,6 +48,17 @@ impl Vanilla {
 
 equity_payoff! {
     /// A call pays cash if X > K, and a put if X < K.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::{Digital, OptionType};
+    /// let model = BlackScholes::new(100.0, 0.0, 0.0)?; // The price stays at 100.
+    /// let payoff = Digital::new(OptionType::Call, 90.0, 5.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 5.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     Digital = "digital", "Cash if the price ends beyond the strike", [r#"{"strike": 160, "maturity": 1}"#] {
         /// The strike K.
         strike: f64,
@@ -64,6 +86,17 @@ impl Digital {
 
 equity_payoff! {
     /// Pays |X − K|.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::Straddle;
+    /// let model = BlackScholes::new(100.0, 0.0, 0.0)?; // The price stays at 100.
+    /// let payoff = Straddle::new(107.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 7.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     Straddle = "straddle", "A call and a put at one strike", [r#"{"strike": 100, "maturity": 1}"#] {
         /// The strike K.
         strike: f64,
@@ -84,6 +117,17 @@ impl Straddle {
 
 equity_payoff! {
     /// Pays (X − K₁)⁺ − 2(X − K₂)⁺ + (X − K₃)⁺, which can be negative.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::Butterfly;
+    /// let model = BlackScholes::new(100.0, 0.0, 0.0)?; // The price stays at 100.
+    /// let payoff = Butterfly::new([94.0, 104.0, 114.0], 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 6.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     Butterfly = "butterfly", "Long two outer calls, short two at the middle strike", [
         r#"{"strikes": [110, 120, 130], "maturity": 1}"#,
     ] {
@@ -118,6 +162,17 @@ impl Butterfly {
 
 equity_payoff! {
     /// A call pays (X₁ − X₂ − K)⁺.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::{OptionType, Spread};
+    /// let model = BlackScholes::correlated(vec![100.0, 80.0], 0.0, 0.0, 0.5)?; // The prices stay at 100 and 80.
+    /// let payoff = Spread::new(OptionType::Call, 5.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 15.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     Spread = "spread", "A call or put on the difference of two assets", [r#"{"strike": 50, "maturity": 1}"#] {
         /// The strike K, which may be negative.
         strike: f64,
@@ -143,6 +198,17 @@ impl Spread {
 
 equity_payoff! {
     /// A call pays (Σ wᵢXᵢ − K)⁺.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::{Basket, OptionType};
+    /// let model = BlackScholes::correlated(vec![100.0, 80.0], 0.0, 0.0, 0.5)?; // The prices stay at 100 and 80.
+    /// let payoff = Basket::new(OptionType::Call, vec![0.5, 0.5], 85.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 5.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     Basket = "basket", "A call or put on a weighted sum of assets", [
         r#"{"weights": [0.5, 0.5], "strike": 150, "maturity": 1}"#,
         r#"{"weights": [1], "strike": 150, "maturity": 1}"#,

@@ -8,6 +8,17 @@ use super::{ON_THE_STRIKE, Shape, strike};
 
 equity_payoff! {
     /// Pays cash if max Xᵢ ≥ K.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::BestOfDigital;
+    /// let model = BlackScholes::correlated(vec![100.0, 80.0], 0.0, 0.0, 0.5)?; // The prices stay at 100 and 80.
+    /// let payoff = BestOfDigital::new(90.0, 5.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 5.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     BestOfDigital = "best-of-digital", "Cash if any asset ends at or above the strike", [
         r#"{"strike": 200, "maturity": 1}"#,
     ] {
@@ -32,6 +43,17 @@ impl BestOfDigital {
 
 equity_payoff! {
     /// Pays cash at maturity.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::Cash;
+    /// let model = BlackScholes::new(100.0, 0.0, 0.0)?; // The price stays at 100.
+    /// let payoff = Cash::new(5.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 5.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     Cash = "cash", "A fixed amount; with a barrier, a touch option", [
         r#"{"maturity": 1, "barrier": {"knock": "in", "upper": 200}}"#,
         r#"{"maturity": 1}"#,

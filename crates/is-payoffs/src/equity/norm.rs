@@ -9,6 +9,17 @@ use super::{OptionType, Shape, per_asset, strike};
 
 equity_payoff! {
     /// Pays (Σ |Xᵢ − Kᵢ| − K)⁺.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::Pyramid;
+    /// let model = BlackScholes::correlated(vec![100.0, 80.0], 0.0, 0.0, 0.5)?; // The prices stay at 100 and 80.
+    /// let payoff = Pyramid::new(vec![97.0, 84.0], 2.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 5.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     Pyramid = "pyramid", "A call on the summed distances of the assets from their strikes", [
         r#"{"strikes": [100, 100], "strike": 110, "maturity": 1}"#,
         r#"{"strikes": [100], "strike": 55, "maturity": 1}"#,
@@ -33,6 +44,17 @@ impl Pyramid {
 
 equity_payoff! {
     /// Pays (√Σ(Xᵢ − Kᵢ)² − K)⁺.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::Madonna;
+    /// let model = BlackScholes::correlated(vec![100.0, 80.0], 0.0, 0.0, 0.5)?; // The prices stay at 100 and 80.
+    /// let payoff = Madonna::new(vec![97.0, 84.0], 2.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 3.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     Madonna = "madonna", "A call on the Euclidean distance of the assets from their strikes", [
         r#"{"strikes": [100, 100], "strike": 90, "maturity": 1}"#,
         r#"{"strikes": [100], "strike": 55, "maturity": 1}"#,

@@ -9,6 +9,17 @@ use super::{OptionType, Shape, per_asset, strike};
 
 equity_payoff! {
     /// A call pays (max Xᵢ − K)⁺.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::{BestOf, OptionType};
+    /// let model = BlackScholes::correlated(vec![100.0, 80.0], 0.0, 0.0, 0.5)?; // The prices stay at 100 and 80.
+    /// let payoff = BestOf::new(OptionType::Call, 90.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 10.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     BestOf = "best-of", "A call or put on the highest asset", [
         r#"{"strike": 160, "maturity": 1}"#,
         r#"{"strike": 110, "maturity": 1, "type": "put", "exercise": {"dates": 4}}"#,
@@ -35,6 +46,17 @@ impl BestOf {
 
 equity_payoff! {
     /// A call pays (min Xᵢ − K)⁺.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::{OptionType, WorstOf};
+    /// let model = BlackScholes::correlated(vec![100.0, 80.0], 0.0, 0.0, 0.5)?; // The prices stay at 100 and 80.
+    /// let payoff = WorstOf::new(OptionType::Put, 95.0, 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 15.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     WorstOf = "worst-of", "A call or put on the lowest asset", [r#"{"strike": 130, "maturity": 1}"#] {
         /// The strike K.
         strike: f64,
@@ -58,6 +80,17 @@ impl WorstOf {
 
 equity_payoff! {
     /// Pays maxᵢ (Xᵢ − Kᵢ)⁺.
+    ///
+    /// ```
+    /// # use {is_core::{Problem, Run, price}, is_strategies::Auto};
+    /// # use is_models::BlackScholes;
+    /// # use is_payoffs::Multistrike;
+    /// let model = BlackScholes::correlated(vec![100.0, 80.0], 0.0, 0.0, 0.5)?; // The prices stay at 100 and 80.
+    /// let payoff = Multistrike::new(vec![97.0, 72.0], 1.0);
+    /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
+    /// assert!((estimate.value - 8.0).abs() < 1e-9);
+    /// # Ok::<(), is_core::Error>(())
+    /// ```
     Multistrike = "multistrike", "The best of several calls, each with its own strike", [
         r#"{"strikes": [160, 170], "maturity": 1}"#,
         r#"{"strikes": [160], "maturity": 1}"#,

@@ -16,6 +16,18 @@ is_core::register!(
 );
 
 /// Forces a basket's defaults with their exact conditional probabilities given the factors, which are shifted.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::ChenGlasserman};
+/// # use is_models::GaussianCopula;
+/// # use is_payoffs::NthToDefault;
+/// // Both of two independent names default within a year.
+/// let model = GaussianCopula::new(vec![0.02, 0.02], 0.0, 0.0)?.with_recovery(0.0)?;
+/// let problem = Problem::new(model, NthToDefault::new(2, 1.0))?;
+/// let estimate = price(&problem, &ChenGlasserman::default(), &Run::paths(1 << 12))?;
+/// assert!((estimate.value - (-0.02_f64).exp_m1().powi(2)).abs() < 1e-5);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]

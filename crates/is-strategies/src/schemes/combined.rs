@@ -18,6 +18,17 @@ use crate::schemes::crude::Crude;
 const MAX_STRATA: usize = 100_000;
 
 /// A strategy with the options that combine with any kind.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::{Combined, Ghs, PointSet}};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// let far_call = Problem::new(BlackScholes::new(100.0, 0.25, 0.0)?, Vanilla::new(OptionType::Call, 160.0, 1.0))?;
+/// let strategy = Combined::new(Ghs::default()).with_points(PointSet::Sobol);
+/// let estimate = price(&far_call, &strategy, &Run::paths(1 << 14))?;
+/// assert!((estimate.value - 0.3659).abs() < 1e-3);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Combined {

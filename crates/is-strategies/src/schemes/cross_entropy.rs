@@ -29,6 +29,16 @@ const LOST: f64 = 2.0;
 const LEAST_SHARE: f64 = 0.003;
 
 /// Fits a mixture of unit normals by weighted expectation–maximisation.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::CrossEntropy};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// let far_call = Problem::new(BlackScholes::new(100.0, 0.25, 0.0)?, Vanilla::new(OptionType::Call, 160.0, 1.0))?;
+/// let estimate = price(&far_call, &CrossEntropy::default(), &Run::paths(1 << 14))?;
+/// assert!((estimate.value - 0.3659).abs() < 4.0 * estimate.std_error && estimate.std_error < 0.01);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct CrossEntropy {

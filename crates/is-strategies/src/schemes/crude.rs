@@ -9,6 +9,16 @@ is_core::register!(Strategy, Crude, "crude", "Plain Monte Carlo, the baseline of
 is_core::register!(Strategy, Antithetic, "antithetic", "Plain Monte Carlo on mirrored pairs of paths", ["{}"]);
 
 /// Plain Monte Carlo.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Crude};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// let far_call = Problem::new(BlackScholes::new(100.0, 0.25, 0.0)?, Vanilla::new(OptionType::Call, 160.0, 1.0))?;
+/// let estimate = price(&far_call, &Crude::default(), &Run::paths(1 << 14))?;
+/// assert!((estimate.value - 0.3659).abs() < 4.0 * estimate.std_error);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -21,6 +31,16 @@ impl Strategy for Crude {
 }
 
 /// Plain Monte Carlo on pairs Z and −Z.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Antithetic};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// let far_call = Problem::new(BlackScholes::new(100.0, 0.25, 0.0)?, Vanilla::new(OptionType::Call, 160.0, 1.0))?;
+/// let estimate = price(&far_call, &Antithetic::default(), &Run::paths(1 << 14))?;
+/// assert!((estimate.value - 0.3659).abs() < 4.0 * estimate.std_error);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]

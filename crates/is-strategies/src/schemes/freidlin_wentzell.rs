@@ -33,6 +33,18 @@ is_core::register!(
 is_core::register!(Sampler, Steering, NAME);
 
 /// Steers each path toward a knock-in barrier.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::FreidlinWentzell};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::{Barrier, Cash, Knock};
+/// // The chance that the price halves within a year is 0.00781, by the reflection principle.
+/// let touch = Cash::new(1.0, 1.0).with_barrier(Barrier::new(Knock::In, Some(50.0), None));
+/// let problem = Problem::new(BlackScholes::new(100.0, 0.25, 0.0)?, touch)?;
+/// let estimate = price(&problem, &FreidlinWentzell::default(), &Run::paths(1 << 14))?;
+/// assert!((estimate.value - 0.00781).abs() < 4.0 * estimate.std_error);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct FreidlinWentzell {

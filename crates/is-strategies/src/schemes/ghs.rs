@@ -24,6 +24,16 @@ is_core::register!(
 );
 
 /// Shifts the normals to the mode of payoff × density.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Ghs};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// let far_call = Problem::new(BlackScholes::new(100.0, 0.25, 0.0)?, Vanilla::new(OptionType::Call, 160.0, 1.0))?;
+/// let estimate = price(&far_call, &Ghs::default(), &Run::paths(1 << 14))?;
+/// assert!((estimate.value - 0.3659).abs() < 4.0 * estimate.std_error && estimate.std_error < 0.01);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Ghs {

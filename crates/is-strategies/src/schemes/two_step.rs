@@ -21,10 +21,16 @@ use is_fitting::sampler;
 use is_fitting::sampler::shift::Shift;
 use is_math::vector;
 
-/// The search's groups, at least and for each factor, and its last step: one shift has to be placed well.
-const SEARCH: (usize, usize, f64) = (4096, 16, 1e-3);
-/// One shift misses a mode whose rate is within this of the best, and that is further away than this.
-const MISSED: (f64, f64) = (5.0, 2.5);
+/// The fewest groups that the search takes.
+const LEAST_GROUPS: usize = 4096;
+/// The fewest for each factor.
+const GROUPS_A_FACTOR: usize = 16;
+/// Its last step is this short, since one shift has to be placed well.
+const LAST_STEP: f64 = 1e-3;
+/// One shift misses a mode whose rate is within this of the best,
+const MISSED_RATE: f64 = 5.0;
+/// and that is further away than this.
+const MISSED_DISTANCE: f64 = 2.5;
 /// Each path's tilted mean is within this many standard deviations of the threshold.
 const TILT_TOLERANCE: f64 = 0.1;
 
@@ -32,6 +38,22 @@ is_core::register!(Strategy, TwoStep, "two-step", "Shifts a loan book's factors,
 is_core::register!(Sampler, Shifted, "two-step");
 
 /// Shifts a loan book's factors, then tilts the default probabilities given them (Glasserman and Li 2005).
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::TwoStep};
+/// # use is_models::{Obligor, PortfolioBuilder};
+/// # use is_payoffs::LossTail;
+/// let mut book = PortfolioBuilder::new(None)?;
+/// for exposure in [10.0, 20.0] {
+///     let mut loan = Obligor::new(0.1, exposure);
+///     (loan.lgd, loan.r_squared) = (Some(1.0), Some(0.0)); // Each is lost whole, and independently.
+///     book.push(&loan)?;
+/// }
+/// let problem = Problem::new(book.finish(Vec::new())?, LossTail::new(25.0))?;
+/// let estimate = price(&problem, &TwoStep::default(), &Run::paths(1 << 14))?;
+/// assert!((estimate.value - 0.1 * 0.1).abs() < 1e-3);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -43,11 +65,11 @@ impl Strategy for TwoStep {
         if tail.if_certain(book).is_some() {
             return Ok(Fit::new("two-step", Shifted::new(vec![0.0; book.factors()]), "the payoff is certain"));
         }
-        let search = Search::new(book, SEARCH.0.max(SEARCH.1 * book.factors()), SEARCH.2, context);
+        let search = Search::new(book, LEAST_GROUPS.max(GROUPS_A_FACTOR * book.factors()), LAST_STEP, context);
         let modes = search.modes(&[tail.from], false)?.remove(0);
         let (best, length) = (&modes[0], vector::norm(&modes[0].factors));
         let is_missed = |mode: &Saddle| {
-            mode.rate < best.rate + MISSED.0 && vector::distance(&mode.factors, &best.factors) > MISSED.1
+            mode.rate < best.rate + MISSED_RATE && vector::distance(&mode.factors, &best.factors) > MISSED_DISTANCE
         };
         let warning = "the interval cannot be trusted: other factors lead to this loss too, and one shift misses them; use `auto`";
         let plan = format!("factor shift of length {length:.3}, then defaults tilted to the threshold");

@@ -29,6 +29,16 @@ const MAX_NORMALS: usize = 16;
 const STARTS: usize = 12;
 
 /// Pushes each path away from the origin, at the speed that takes it as far as the paying region.
+///
+/// ```
+/// # use {is_core::{Problem, Run, price}, is_strategies::Universal};
+/// # use is_models::BlackScholes;
+/// # use is_payoffs::{OptionType, Vanilla};
+/// let far_call = Problem::new(BlackScholes::new(100.0, 0.25, 0.0)?, Vanilla::new(OptionType::Call, 160.0, 1.0))?;
+/// let estimate = price(&far_call, &Universal::default(), &Run::paths(1 << 14))?;
+/// assert!((estimate.value - 0.3659).abs() < 4.0 * estimate.std_error && estimate.std_error < 0.01);
+/// # Ok::<(), is_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Universal {

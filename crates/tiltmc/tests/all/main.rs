@@ -8,6 +8,7 @@ mod book;
 mod book_columns;
 mod book_runs;
 mod book_underlyings;
+mod capabilities;
 mod chains;
 mod closed_forms;
 mod compare;

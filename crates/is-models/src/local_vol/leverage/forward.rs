@@ -7,7 +7,6 @@
 //! alive, and under a rough σ they grow without bound. So the steps are implicit, and Richardson's extrapolation from
 //! whole and half steps restores the order.
 
-use is_core::{Error, Result};
 use is_math::plane::generator::{PriceTerms, VarianceTerms};
 use is_math::plane::mesh::{self, STENCIL};
 use is_math::plane::splitting::Splitting;
@@ -92,16 +91,13 @@ pub(super) struct Solution {
     pub(super) masses: Vec<Vec<f64>>,
 }
 
-pub(super) fn solve(layout: &Layout, times: &[f64], asset: &Asset, process: &VarianceProcess) -> Result<Solution> {
+pub(super) fn solve(layout: &Layout, times: &[f64], asset: &Asset, process: &VarianceProcess) -> Solution {
     let [whole, mut halves] = [1, 2].map(|parts| march(layout, times, parts, asset, process));
     for (limits, coarse) in [(&mut halves.log_means, &whole.log_means), (&mut halves.masses, &whole.masses)] {
         let pairs = limits.iter_mut().flatten().zip(coarse.iter().flatten());
         pairs.for_each(|(fine, coarse)| *fine += (*fine - coarse).clamp(-MOST_CORRECTION, MOST_CORRECTION));
     }
-    match halves.masses.iter().flatten().all(|mass| mass.abs() < 2.0) {
-        true => Ok(halves),
-        false => Err(Error::invalid("vol_of_variance", "is too large for a leverage to be fitted; lower `mixing`")),
-    }
+    halves
 }
 
 /// The solution on steps that cut the intervals between `times` into so many `parts`.
