@@ -193,17 +193,17 @@ impl Blend {
     /// The mixture for `book` in words.
     pub(super) fn describe(&self, book: &LoanBook) -> String {
         if self.routes.len() == 1 {
-            return "the factors under their own law".to_owned();
+            return "the factors are drawn with no tilt".to_owned();
         }
         let (shifts, length) = (
             self.routes.iter().filter(|route| route.narrowing.is_none()).count().saturating_sub(2),
             vector::norm(&self.routes[0].mean),
         );
-        let shifts = if shifts == 1 { "a factor shift".to_owned() } else { format!("{shifts} factor shifts, mainly") };
-        let tilts = if self.tilts.is_empty() { "" } else { ", with tilted defaults" };
+        let shifts = if shifts > 1 { format!(" in {shifts} ways, mainly") } else { String::new() };
+        let tilts = if self.tilts.is_empty() { "" } else { ", and defaults are made likelier" };
         let scale = book.copula().law().zip(self.routes[0].mean.last()).map(|(law, &w)| law.scale(w).powi(2));
         let mixing = scale.map(|scale| format!(" (χ² at {scale:.2} of its mean)")).unwrap_or_default();
-        format!("{shifts} of {length:.2} standard deviations{mixing}{tilts}, in a defensive mixture")
+        format!("the factors are shifted{shifts} by {length:.2} standard deviations{mixing}{tilts}")
     }
 }
 

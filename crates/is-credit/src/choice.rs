@@ -53,7 +53,7 @@ impl Method for Exact {
         let known = known.ok_or_else(|| Error::not_applicable(needs))?;
         let plan = match known.precision {
             0.0 => CERTAIN,
-            _ => "the names summed over exactly, with quadrature over what they have in common",
+            _ => "a recursion counts the defaults exactly, with quadrature over what the names share",
         };
         Ok(Candidate::new(Chosen::fit(problem, Estimator::Exact, None, Some(known), plan)?, 0.0))
     }
@@ -76,7 +76,7 @@ impl Method for Sampled {
             (_, Ok(basket)) if problem.dimension() > 0 => basket::sampler::conditioned("auto", &basket, context)?,
             _ => return Err(Error::not_applicable("needs a loan book's tail or tranche, or a basket default swap")),
         };
-        fit.plan += "; Sobol' points";
+        fit.plan += "; the draws are Sobol' points";
         Ok(Candidate::new(Fit::with_points(fit, Points::Sobol), 0.0))
     }
 }
@@ -92,13 +92,16 @@ fn choose(problem: &Problem, book: &LoanBook, layer: Layer, context: &FitContext
     if let (false, [only]) = (is_recursive || !layer.is_tail() || !book.is_gaussian_two_state(), &modes[0][..])
         && let Some(line) = Line::fit(book, layer.from, only, context)?
     {
-        let plan = format!("the direction of the likeliest large loss (at {:.2}) integrated out", line.distance());
+        let plan = format!(
+            "the direction of the likeliest large loss, {:.2} standard deviations away, is integrated out",
+            line.distance()
+        );
         return Chosen::fit(problem, Estimator::Crossing(line), None, None, &plan);
     }
     let goals = modes.into_iter().zip(targets).collect();
     let blend = pilot::fit(book, &search, goals, !is_recursive, context)?.defended(ORIGINAL);
     let payment = (!layer.is_tail()).then(|| pilot::payment(book, &blend, layer, context)).transpose()?;
-    let plan = blend.describe(book) + if is_recursive { "; the defaults integrated out by recursion" } else { "" };
+    let plan = blend.describe(book) + if is_recursive { "; a recursion integrates the defaults out" } else { "" };
     let estimator = if is_recursive { Estimator::Recursive(blend) } else { Estimator::Tilted(blend) };
     Chosen::fit(problem, estimator, payment, None, &plan)
 }

@@ -225,10 +225,10 @@ impl LossSampler for Losses {
     }
 
     fn plan(&self) -> String {
-        let forcing = if self.is_forcing() { ", with a rare default forced on some paths" } else { "" };
+        let forcing = if self.is_forcing() { "; some paths force a rare default" } else { "" };
         match self.blend.routes.len() {
-            1 => "independent paths under the original measure".to_owned(),
-            _ => format!("{}{forcing}; Sobol' points", self.design.blend.describe(&self.book)),
+            1 => "independent paths are drawn, with no tilt".to_owned(),
+            _ => format!("{}{forcing}; the draws are Sobol' points", self.design.blend.describe(&self.book)),
         }
     }
 

@@ -32,7 +32,7 @@ impl Method for AverageForward {
             return Err(Error::not_applicable("would take longer than sampling"));
         }
         context.spend(problem.dimension())?;
-        let plan = format!("the forwards of {} prices, with no sampling", option.terms.len());
+        let plan = format!("the forwards of {} prices are added up, with no sampling", option.terms.len());
         Ok(Candidate::new(Fit::new("auto", NoPaths {}, plan), 0.0))
     }
 }

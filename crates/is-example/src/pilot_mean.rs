@@ -47,7 +47,7 @@ impl Strategy for PilotMean {
         }
         mean.iter_mut().for_each(|sum| *sum /= total);
         let sampler = WideShift { mean: mean.clone(), width };
-        Ok(Fit::new("pilot-mean", sampler, "a shift to the pilot's weighted mean").with_centres(vec![mean]))
+        Ok(Fit::new("pilot-mean", sampler, "the paths are shifted to a pilot's weighted mean").with_centres(vec![mean]))
     }
 }
 

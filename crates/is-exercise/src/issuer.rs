@@ -70,8 +70,8 @@ impl Method for Issuer {
         let is_free = |pairs: &usize| paths * PAIRS[0] as f64 >= FEWEST_PATHS as f64 * *pairs as f64;
         let pairs = PAIRS.into_iter().rfind(is_free).unwrap_or(PAIRS[usize::from(paths == 0.0)]);
         let plan = format!(
-            "the issuer's policy on {} dates fitted by regression; its martingale, from {} points a date, as control and as \
-             dual bound",
+            "regression fits when the issuer calls on {} dates; a martingale from {} points a date is the control and \
+             gives the lower bound",
             stages.calls(),
             2 * pairs
         );

@@ -144,8 +144,8 @@ impl TestedPolicy {
             count => format!(" under a mixture of {count} drifts"),
         };
         let plan = format!(
-            "a policy on {} dates fitted by regression{measure}; its martingale, from {} points a date, as control \
-             and as dual bound",
+            "regression fits when to exercise on {} dates{measure}; a martingale from {} points a date is the control \
+             and gives the upper bound",
             periods.len(),
             2 * pairs
         );

@@ -70,8 +70,8 @@ impl Basis {
     pub fn affordable(layout: &Layout, centres: &[Vec<f64>], limit: usize) -> (Self, &'static str) {
         match Self::reduced(layout, centres, limit) {
             Some(basis) if basis.size() == layout.dimension() => (basis, "a full drift"),
-            Some(basis) => (basis, "knots"),
-            None => (Self::spanning(layout, centres), "the directions of the modes"),
+            Some(basis) => (basis, "a piecewise linear drift"),
+            None => (Self::spanning(layout, centres), "the directions of the likeliest paths that pay"),
         }
     }
 

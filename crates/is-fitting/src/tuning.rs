@@ -176,8 +176,8 @@ impl Fitted {
     /// The mixture on the integrand of `recipe`. `preface` starts the plan, with what is integrated.
     pub fn candidate(self, recipe: impl Recipe, preface: &str) -> Candidate {
         let Regions { space, centres, .. } = &*self.regions;
-        let baseline = if self.mixture.centred { "the departures from a constant, by " } else { "" };
-        let plan = format!("{preface}{baseline}{}; Sobol' points", self.description);
+        let baseline = if self.mixture.centred { "a constant is taken off the payoff; " } else { "" };
+        let plan = format!("{preface}{baseline}{}; the draws are Sobol' points", self.description);
         let fit = Fit::new("auto", Sampled { mixture: self.mixture, recipe }, plan).with_points(Points::Sobol);
         let fit =
             fit.with_centres(centres.iter().take(LANES).map(|centre| space.normals(&centre.mode.point)).collect());

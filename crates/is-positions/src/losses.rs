@@ -148,13 +148,13 @@ impl Losses {
     pub fn plan(&self) -> String {
         let proxies = self.loss.terms.iter().filter(|term| matches!(term, Term::Proxy(_))).count();
         let valued = match proxies {
-            0 => "each position revalued from a table of its prices".to_owned(),
-            _ => format!("positions on several assets revalued by proxy ({proxies}), and any others from tables"),
+            0 => "each position is revalued from a table of its prices".to_owned(),
+            _ => format!("positions on several assets ({proxies}) are revalued by proxy, and any others from tables"),
         };
         let drawn = match &self.sampler {
-            Sampler::Crude => "independent scenarios under their own law".to_owned(),
+            Sampler::Crude => "independent scenarios are drawn, with no tilt".to_owned(),
             Sampler::Twist(twist) => twist.plan(),
-            Sampler::Mixture(it) => format!("a defensive mixture of {} normal laws on Sobol' points", it.parts.len()),
+            Sampler::Mixture(it) => format!("the scenarios mix {} normal laws, on Sobol' points", it.parts.len()),
         };
         format!("{drawn}; {valued}")
     }

@@ -209,6 +209,6 @@ impl Stratified {
     }
 
     pub(crate) fn plan(&self) -> String {
-        format!("the delta-gamma approximation twisted for each level, in {} strata", self.parts[0].chances.len())
+        format!("the scenarios are tilted by the delta-gamma approximation, in {} strata", self.parts[0].chances.len())
     }
 }

@@ -23,13 +23,13 @@ is_core::register!(Sampler, Forced, "forced-defaults");
 /// The fit of `strategy` that shifts the factors, and forces the defaults exactly given them.
 pub fn conditioned(strategy: &str, basket: &Basket, context: &FitContext) -> Result<Fit> {
     let forcing = conditioned::fit(basket, context)?;
-    let plan = format!("{}; the defaults drawn given that enough occur", forcing.blend.describe(&forcing.book));
+    let plan = format!("{}; the defaults are drawn given that enough occur", forcing.blend.describe(&forcing.book));
     Forced::fit(strategy, basket, &forcing, Some(forcing.blend.clone()), &plan, context)
 }
 
 /// The fit of `strategy` that forces the defaults name by name.
 pub fn sequential(strategy: &str, basket: &Basket, context: &FitContext) -> Result<Fit> {
-    Forced::fit(strategy, basket, &Sequential::new(basket), None, "defaults forced name by name", context)
+    Forced::fit(strategy, basket, &Sequential::new(basket), None, "the defaults are forced name by name", context)
 }
 
 /// It leaves the normals alone: the change of measure is in its integrand.

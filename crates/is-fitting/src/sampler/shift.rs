@@ -20,7 +20,7 @@ impl Shift {
 
     /// The fit of a strategy that found `mean` by `method`.
     pub fn fit(strategy: &str, mean: Vec<f64>, method: &str) -> Fit {
-        let plan = format!("shift of length {:.3} {method}", vector::norm(&mean));
+        let plan = format!("the paths are shifted by {:.2} standard deviations, {method}", vector::norm(&mean));
         Fit::new(strategy, Self::new(mean.clone()), plan).with_centres(vec![mean])
     }
 }

@@ -18,7 +18,7 @@ impl Untilted {
 
     /// The fit of any strategy to a problem with no normals, for which there is nothing to tilt.
     pub fn if_certain(strategy: &str, problem: &Problem) -> Option<Fit> {
-        (problem.dimension() == 0).then(|| Self::fit(strategy, problem, "a certain payoff, with no sampling"))
+        (problem.dimension() == 0).then(|| Self::fit(strategy, problem, "the payoff is certain, so nothing is sampled"))
     }
 }
 

@@ -190,14 +190,16 @@ impl Design {
 
     /// The design in words.
     pub(super) fn describe(&self) -> String {
+        let length = || vector::norm(&self.regions[0].centre);
         let centres = match self.regions.len() {
             _ if self.regions.iter().any(|it| it.shape.stretch.is_some()) => {
-                "a mixture with wider or narrower steps".to_owned()
+                "the paths mix wider or narrower steps".to_owned()
             }
-            1 => format!("a shift of {:.2} standard deviations", vector::norm(&self.regions[0].centre)),
-            count => format!("a mixture of {count} shifts"),
+            1 if length() < 0.05 => "the paths need next to no shift".to_owned(),
+            1 => format!("the paths are shifted by {:.2} standard deviations", length()),
+            count => format!("the paths are shifted toward {count} regions"),
         };
-        let walls = if self.has_walls() { ", cut off at the payoff's edges" } else { "" };
-        format!("{centres}{walls}{}", if self.wide.is_some() { ", with a wider normal as a guard" } else { "" })
+        let walls = if self.has_walls() { " and stop at the payoff's edges" } else { "" };
+        format!("{centres}{walls}{}", if self.wide.is_some() { ", and some are spread wider as a guard" } else { "" })
     }
 }

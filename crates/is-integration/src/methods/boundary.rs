@@ -64,8 +64,8 @@ impl Method for Equation {
             let (value, error) = (known.values[0], (known.values[0] - known.rougher[0][0]).abs());
             if error + known.precision * value <= context.budget().tolerance(value).unwrap_or(DEFAULT_TARGET * value) {
                 let plan = match logs.is_empty() {
-                    true => "the European's closed form, since early exercise never pays".to_owned(),
-                    false => format!("the integral equation of the exercise boundary, on {nodes} dates"),
+                    true => "early exercise never pays, so the European's closed form gives the value".to_owned(),
+                    false => format!("the exercise boundary is solved from its integral equation, on {nodes} dates"),
                 };
                 let mut candidate = Self { nodes }.candidate(problem, known, plan);
                 candidate.fit.boundary = Some(put.boundary(&logs));

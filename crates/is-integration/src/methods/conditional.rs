@@ -57,11 +57,13 @@ impl Method for Conditional {
         };
         let controls = if is_long { integrand.fit_controls(context)? } else { Vec::new() };
         integrand.control(&controls)?;
-        let controlled = if integrand.is_controlled() { ", less the same contract on each asset alone" } else { "" };
+        let controlled =
+            if integrand.is_controlled() { ", with the contract on each asset alone as a control" } else { "" };
         let (integrand, form) = (Arc::new(integrand), Form::Continuous);
         let fitted = tuning::fit(&Target { problem, integrand, form, direction: Some(&direction), context, ceiling })?;
         let recipe = Through { direction, controls, crude_deviation: fitted.crude_deviation };
-        Ok(fitted.candidate(recipe, &format!("one direction integrated through every level{controlled}; ")))
+        Ok(fitted
+            .candidate(recipe, &format!("the prices' common move is integrated through every level{controlled}; ")))
     }
 }
 

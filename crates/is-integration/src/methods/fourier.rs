@@ -28,7 +28,11 @@ impl Method for Fourier {
         if problem.capability::<Characteristic>().is_some_and(|characteristic| characteristic.prescribed) {
             return Err(Error::not_applicable("takes no time steps, and the job sets `steps` or `scheme`"));
         }
-        Ok(Self {}.candidate(problem, self.solve(problem)?, "the characteristic function inverted, with no sampling"))
+        Ok(Self {}.candidate(
+            problem,
+            self.solve(problem)?,
+            "the characteristic function is inverted, with no sampling",
+        ))
     }
 }
 

@@ -63,9 +63,9 @@ impl Method for AlongLine {
         let (integrand, direction) = (Arc::new(integrated), Some(&*line.direction));
         let fitted = tuning::fit(&Target { problem, integrand, form: Form::Smooth, direction, context, ceiling })?;
         line.crude_deviation = fitted.crude_deviation;
-        let controls = if line.controlled { ", less controls with known means" } else { "" };
+        let controls = if line.controlled { ", with control variates" } else { "" };
         let recipe = Integration { line: Some(line), ..Integration::default() };
-        Ok(fitted.candidate(recipe, &format!("one direction integrated in closed form{controls}; ")))
+        Ok(fitted.candidate(recipe, &format!("the move that matters most is integrated in closed form{controls}; ")))
     }
 }
 

@@ -36,7 +36,7 @@ impl Method for Direct {
         let (direction, plan) = match (problem.dimension(), integrated.as_ref().map(|it| &it.line.direction[..])) {
             (1, Some(_)) => (None, "a closed form"),
             (1, None) => (Some(vec![1.0]), "adaptive quadrature"),
-            (_, Some(&[x, y])) => (Some(vec![-y, x]), "a closed form in one direction, and quadrature in the other"),
+            (_, Some(&[x, y])) => (Some(vec![-y, x]), "a closed form in one direction and quadrature in the other"),
             _ => return Err(refusal()),
         };
         let (fitted, regions) = (tuning::untuned(problem, context)?, search::regions(problem, context)?);
@@ -52,7 +52,7 @@ impl Method for Direct {
             integrand = Arc::new(axis.integrate(&*integrand).ok_or_else(unsettled)?);
         }
         let mut candidate = fitted.candidate(Integration { line, axis, known: Some((problem.clone(), integrand)) }, "");
-        candidate.fit.plan = format!("{plan}, with no sampling");
+        candidate.fit.plan = format!("the value comes from {plan}, with no sampling");
         Ok(candidate)
     }
 }

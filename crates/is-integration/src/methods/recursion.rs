@@ -54,7 +54,7 @@ impl<const STATES: u32> Method for Recursion<STATES> {
         let (budget, allowance) = (context.budget(), MAX_WORK.min(OVERRUN * ceiling));
         let solution = recursion::climb(&plan, first, budget, allowance, &|| context.spend(0))?;
         let (steps, nodes, size) = (solution.last.steps, solution.last.nodes, solution.value().abs());
-        let limit = if plan.orders.is_some() { ", extrapolated to continuous time" } else { "" };
+        let limit = if plan.orders.is_some() { ", and is extrapolated to continuous time" } else { "" };
         let text = match solution.last.variances {
             Some(_)
                 if solution.error() > budget.tolerance(size).unwrap_or(0.0).max(GRID_WORTH * size)
@@ -63,9 +63,11 @@ impl<const STATES: u32> Method for Recursion<STATES> {
                 return Err(Error::not_applicable("cannot give this value its digits"));
             }
             Some(variances) => format!(
-                "a grid of {nodes} prices and {variances} variances over {steps} steps, extrapolated from coarser ones"
+                "the value is extrapolated from grids of up to {nodes} prices, {variances} variances and {steps} steps"
             ),
-            None => format!("a recursion on {}, over {steps} steps and up to {nodes} nodes{limit}", plan.describe()),
+            None => {
+                format!("a recursion integrates {} over {steps} steps, on up to {nodes} nodes{limit}", plan.describe())
+            }
         };
         let boundary = solution.last.regions.clone().map(Boundary::new);
         let mut candidate = Rungs { rungs: solution.rungs.clone() }.candidate(problem, solution.known(), text);

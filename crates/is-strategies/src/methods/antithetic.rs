@@ -53,7 +53,8 @@ impl Method for Pairs {
         if is_easy {
             search::scatter::decline_rare_script(problem, context, ceiling)?;
         }
-        let fit = Untilted::fit("auto", problem, "crude sampling in mirrored pairs").with_points(Points::Antithetic);
+        let fit =
+            Untilted::fit("auto", problem, "crude paths are drawn in mirrored pairs").with_points(Points::Antithetic);
         (is_easy || is_named)
             .then(|| Candidate::new(fit, 2.0 * needed * problem.dimension() as f64))
             .ok_or_else(refusal)

@@ -65,7 +65,11 @@ impl Method for Drift {
             return Err(Error::not_applicable("found no drift that reaches every way to pay"));
         }
         let Learned { proposal, centre, work, rounds, .. } = learned;
-        let plan = format!("a drift learned from {} on {} dates; Sobol' points", guide.describe(), guide.len());
+        let plan = format!(
+            "a learned drift steers each path by {} on {} dates; the draws are Sobol' points",
+            guide.describe(),
+            guide.len()
+        );
         let fit = Fit::new("auto", proposal, plan).with_points(Points::Sobol).with_centres(vec![centre]);
         Ok(Candidate::new(fit.with_findings(findings).with_detail("rounds", rounds as f64), work))
     }

@@ -54,7 +54,7 @@ fn controlled(problem: &Problem, candidate: &Candidate, context: &FitContext) ->
     let mut other = fit.clone();
     other.sampler =
         AnySampler::new(Controlled { inner: fit.sampler.clone(), control: European { proxy }, crude_deviation });
-    other.plan += "; the nearest European as a control";
+    other.plan += "; the run takes the nearest European as a control";
     let gain = |estimate: &Estimate| if estimate.trusted { LEAST_GAIN } else { LEAST_DOUBTFUL_GAIN };
     match tried(&other) {
         Ok((estimate, deviation)) if gain(&estimate).sqrt() * deviation < plain_deviation => Ok(Some(other)),

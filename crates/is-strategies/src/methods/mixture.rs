@@ -36,7 +36,8 @@ impl Method for Mixture {
         search::scatter::decline_rare_script(problem, context, ceiling)?;
         let regions = search::regions(problem, context)?;
         if regions.is_empty() && !regions.is_centred {
-            let fit = Untilted::fit("auto", problem, "crude sampling, since the search found no path that pays");
+            let fit =
+                Untilted::fit("auto", problem, "crude sampling is used, since the search found no path that pays");
             return Ok(Candidate::new(fit.with_findings(search::unresolved(regions.unresolved)), f64::MAX));
         }
         let integrand = Arc::new(problem.clone());

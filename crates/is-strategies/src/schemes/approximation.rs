@@ -86,7 +86,7 @@ pub(crate) fn fit(
     let line = Basis::spanning(problem.layout(), std::slice::from_ref(&shift));
     let (pilot, _) = proposal.pilot_for(problem, &line, 1, context)?;
     let doubt = proposal.doubt(&pilot, &pilot.log_tilts(&line.coordinates(&shift)));
-    let fit = Shift::fit(strategy, shift, &format!("by stochastic approximation of {name}"));
+    let fit = Shift::fit(strategy, shift, &format!("fitted by stochastic approximation on {name}"));
     let fit =
         fit.with_detail("iterations", (4 * quarter) as f64).with_detail("truncations", iteration.truncations.into());
     Ok(fit.with_findings(unsettled.then(|| Finding::new(Code::NotConverged, failure)).into_iter().chain(doubt)))

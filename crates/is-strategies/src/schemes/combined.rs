@@ -149,7 +149,7 @@ impl Combined {
             direction = Space::leading(problem.layout(), 1).normals(&[1.0]);
         }
         fit.points = Points::Strata(count, direction);
-        fit.plan += &format!("; {count} strata along {name}");
+        fit.plan += &format!("; the draws fill {count} strata along {name}");
         Ok(())
     }
 }
@@ -179,7 +179,7 @@ impl Strategy for Combined {
                     fit.sampler = AnySampler::new(Bridged::new(fit.sampler, problem));
                 }
                 fit.points = Points::Sobol;
-                fit.plan += "; Sobol' points";
+                fit.plan += "; the draws are Sobol' points";
             }
             (Some(PointSet::Sobol), Points::Antithetic) => {
                 return Err(Error::not_applicable("pairs its paths, which would spoil the balance of Sobol' points"));

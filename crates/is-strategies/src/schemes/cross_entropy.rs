@@ -86,7 +86,7 @@ impl Strategy for CrossEntropy {
         let component = |(share, mean): &(f64, Vec<f64>)| Component::new(*share, levels.basis.normals(mean), 1.0);
         let parts: Vec<Component> = levels.parts.iter().map(component).collect();
         let means = parts.iter().map(|part| part.shape.mean.clone()).collect();
-        let plan = format!("{count}-component normal mixture after {} rounds of cross-entropy", levels.rounds);
+        let plan = format!("{} rounds of cross-entropy fit a {count}-component mixture of shifts", levels.rounds);
         let fit = Fit::new("cross-entropy", RoundMixture::new(parts), plan).with_centres(means);
         Ok(fit.with_detail("iterations", levels.rounds as f64).with_findings(stall.into_iter().chain(doubt)))
     }

@@ -26,7 +26,7 @@ pub struct Crude {}
 
 impl Strategy for Crude {
     fn fit(&self, problem: &Problem, _: &FitContext) -> Result<Fit> {
-        Ok(Untilted::fit("crude", problem, "independent paths under the original measure"))
+        Ok(Untilted::fit("crude", problem, "independent paths are drawn, with no tilt"))
     }
 }
 
@@ -48,7 +48,7 @@ pub struct Antithetic {}
 
 impl Strategy for Antithetic {
     fn fit(&self, problem: &Problem, _: &FitContext) -> Result<Fit> {
-        Ok(Untilted::fit("antithetic", problem, "mirrored pairs under the original measure")
+        Ok(Untilted::fit("antithetic", problem, "paths are drawn in mirrored pairs, with no tilt")
             .with_points(Points::Antithetic))
     }
 }

@@ -85,7 +85,8 @@ impl Strategy for FreidlinWentzell {
         let steered = sampler.bind(problem)?;
         sampler.inputs = steered.dimension() as u32;
         sampler.crude_deviation = crude_deviation(&steered, context)?;
-        let plan = format!("a drift toward the barrier from each path's state, on {} steps", steered.steps());
+        let plan =
+            format!("each path gets a drift toward the barrier from its own state, on {} steps", steered.steps());
         Ok(Fit::new(NAME, sampler, plan))
     }
 }

@@ -84,7 +84,7 @@ impl Strategy for Ghs {
         };
         let evaluations = context.spent() - before;
         let finding = search::reach_finding(problem, &mean, 0.5, context)?;
-        let fit = Shift::fit("ghs", mean, &format!("to the mode of payoff × density, by {method}"));
+        let fit = Shift::fit("ghs", mean, &format!("to the peak of payoff × density, found by {method}"));
         Ok(fit.with_detail("function_evaluations", evaluations as f64).with_findings(finding))
     }
 }

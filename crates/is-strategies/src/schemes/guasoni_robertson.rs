@@ -65,7 +65,7 @@ impl Strategy for GuasoniRobertson {
         }
         let (drift, _) = shoot(&asian, high.exp());
         if high.is_finite() && vector::norm(&drift) < HORIZON {
-            Ok(Shift::fit("guasoni-robertson", drift, "from the Euler–Lagrange equation of the continuous average"))
+            Ok(Shift::fit("guasoni-robertson", drift, "along the likeliest path of the continuous average"))
         } else {
             Err(no_paying_path())
         }

@@ -127,7 +127,7 @@ impl Lsis {
                 format!("gives too large a drift (the limit is {MAX_PARAMETERS} parameters); lower it or leave it out"),
             )
         })?;
-        Ok((basis, "knots"))
+        Ok((basis, "a piecewise linear drift"))
     }
 }
 
@@ -161,17 +161,20 @@ impl Strategy for Lsis {
         parts.iter_mut().for_each(|part| part.shape.mean = basis.normals(&part.shape.mean));
         sort::descending(&mut parts, |part| part.share);
         let means: Vec<Vec<f64>> = parts[..components].iter().map(|part| part.shape.mean.clone()).collect();
-        let method = format!("by least squares on {name}");
+        let method = format!("fitted by least squares on {name}");
         let fit = match self.family {
             LsisFamily::Drift => Shift::fit("lsis", parts.remove(0).shape.mean, &method),
             LsisFamily::DriftScale => {
                 let (length, width) = (vector::norm(&means[0]), parts[0].shape.scale);
-                let guard = if parts.len() > 1 { ", with 3% of unit width," } else { "" };
-                let plan = format!("shift of length {length:.3} and width {width:.3}{guard} {method}");
+                let guard = if parts.len() > 1 { "; 3% keep unit width as a guard" } else { "" };
+                let plan = format!(
+                    "the paths are shifted by {length:.2} standard deviations and scaled by {width:.3}, {method}{guard}"
+                );
                 Fit::new("lsis", RoundMixture::new(parts), plan).with_detail("scale", width)
             }
             LsisFamily::Mixture => {
-                Fit::new("lsis", RoundMixture::new(parts), format!("mixture of {components} normals {method}"))
+                let plan = format!("the paths mix {components} shifts, {method}");
+                Fit::new("lsis", RoundMixture::new(parts), plan)
             }
         };
         let fit = fit.with_centres(means).with_detail("parameters", trial.parameters() as f64);

@@ -118,7 +118,7 @@ impl Strategy for Newton {
         }
         let failure =
             iterations.is_none().then(|| Finding::new(Code::NotConverged, "Newton's method did not converge"));
-        let fit = Shift::fit("newton", basis.normals(&theta), &format!("by Newton's method on {name}"));
+        let fit = Shift::fit("newton", basis.normals(&theta), &format!("fitted by Newton's method on {name}"));
         let fit = fit.with_detail("parameters", basis.size() as f64);
         let fit = fit.with_detail("iterations", iterations.unwrap_or(MAX_ITERATIONS) as f64);
         Ok(fit.with_findings(failure.into_iter().chain(proposal.doubt(&pilot, &pilot.log_tilts(&theta)))))

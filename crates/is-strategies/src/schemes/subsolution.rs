@@ -85,9 +85,12 @@ impl Strategy for Subsolution {
         let centres: Vec<Vec<f64>> = modes.iter().map(|mode| mode.point.clone()).collect();
         let basis = Basis::spanning(problem.layout(), &centres);
         if modes.len() == 1 || basis.size() == 0 {
-            return Ok(Shift::fit("subsolution", best.point.clone(), "from the affine subsolution of one branch"));
+            return Ok(Shift::fit("subsolution", best.point.clone(), "toward the payoff's only way to pay"));
         }
-        let plan = format!("drift toward {} branches, blended with δ = {delta} and updated {steps} times", modes.len());
+        let plan = format!(
+            "each path drifts toward the best of {} ways to pay, blended with δ = {delta} and updated {steps} times",
+            modes.len()
+        );
         Ok(Fit::new("subsolution", Steered::blending(&basis, &modes, delta, steps), plan).with_centres(centres))
     }
 }

@@ -72,7 +72,9 @@ impl Strategy for TwoStep {
             mode.rate < best.rate + MISSED_RATE && vector::distance(&mode.factors, &best.factors) > MISSED_DISTANCE
         };
         let warning = "the interval cannot be trusted: other factors lead to this loss too, and one shift misses them; use `auto`";
-        let plan = format!("factor shift of length {length:.3}, then defaults tilted to the threshold");
+        let plan = format!(
+            "the factors are shifted by {length:.2} standard deviations, and the defaults tilted to the threshold"
+        );
         Ok(Fit::new("two-step", Shifted::new(best.factors.clone()), plan)
             .with_detail("factor_shift", length)
             .with_detail("log_bound", -best.rate)

@@ -74,13 +74,13 @@ impl Strategy for Universal {
         let enough = (distance * distance).ceil() as usize;
         let steps = self.steps.unwrap_or(enough.clamp(LEAST_DEFAULT_STEPS, MOST_DEFAULT_STEPS));
         let fit = if distance == 0.0 {
-            Untilted::fit("universal", problem, "the original measure, since the central path pays")
+            Untilted::fit("universal", problem, "the central path pays, so nothing is tilted")
         } else {
             let sampler = Steered::outward(&Basis::axes(problem.layout(), MAX_NORMALS), &nearest, steps);
             Fit::new(
                 "universal",
                 sampler,
-                format!("drift of {distance:.3} away from the origin, updated {steps} times"),
+                format!("a drift of {distance:.2} pushes each path away from the origin, and is updated {steps} times"),
             )
         };
         Ok(fit.with_centres(vec![nearest]).with_detail("distance", distance))

@@ -40,7 +40,7 @@ pub(super) fn if_better(
     if look.paths as f64 * excess * excess < LEAST_RUN_FOR_A_TRIAL {
         return Ok(None);
     }
-    let steps = Untilted::fit("auto", problem, "the steps themselves, with no tilt; Sobol' points");
+    let steps = Untilted::fit("auto", problem, "Sobol' points drive the steps themselves, with no tilt");
     let steps = steps.with_points(Points::Sobol).with_centres(mixture.fit.centres.clone());
     let [own, other] = [&steps, &mixture.fit].map(|fit| trial(problem, fit, TRIAL_PATHS, context));
     let (own, other) = (own?, other?);

@@ -48,7 +48,7 @@ pub(super) fn fit(base: &dyn Strategy, problem: &Problem, context: &FitContext) 
     }
     let (control, crude_deviation) = (Geometric { coefficient }, Some(crude_deviation));
     fit.sampler = AnySampler::new(Controlled { inner: fit.sampler, control, crude_deviation });
-    fit.plan += &format!("; geometric control with coefficient {coefficient:.4}");
+    fit.plan += &format!("; the geometric average is a control, with coefficient {coefficient:.4}");
     Ok(fit.with_detail("control_coefficient", coefficient))
 }
 
