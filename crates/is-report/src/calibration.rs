@@ -5,7 +5,7 @@ use tiltmc::{Error, Job, Result};
 
 use crate::axis::Axis;
 use crate::chart::{BLUE, Chart, Mark, ORANGE};
-use crate::{Report, html};
+use crate::{Report, html, title};
 
 /// The most smiles that are drawn; of more, an even spread is.
 const MOST_SMILES: usize = 48;
@@ -35,8 +35,12 @@ impl Report {
             ),
             html::job(job),
         ];
-        let kind = calibration.model.get("kind").and_then(|kind| kind.as_str()).unwrap_or_default();
-        Ok(html::page("Calibration", &format!("{kind} fitted to implied volatilities"), &body.concat()))
+        let model = title::model(&calibration.model.clone().into());
+        Ok(html::page(
+            &format!("Calibration of {model}"),
+            "The model is fitted to implied volatilities.",
+            &body.concat(),
+        ))
     }
 }
 

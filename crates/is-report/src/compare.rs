@@ -4,7 +4,7 @@ use tiltmc::{Agreement, Comparison, Estimate, Job, Result, show};
 
 use crate::axis::Axis;
 use crate::chart::{Chart, GREY, Mark, PALETTE, Point};
-use crate::{Report, convergence, html, price};
+use crate::{Report, convergence, html, price, title};
 
 /// A strategy that can be trusted, and its estimates as the paths grow.
 type Curve<'a> = (&'a str, Vec<Estimate>);
@@ -47,7 +47,7 @@ impl Report {
         ];
         let subtitle =
             "Efficiency is the time that crude sampling would need for the same error, over the strategy's own.";
-        Ok(html::page(&format!("Strategies on {}", html::subject(job)), subtitle, &body.concat()))
+        Ok(html::page(&format!("{}: strategies compared", title::of(&job.to_value())), subtitle, &body.concat()))
     }
 }
 

@@ -76,13 +76,6 @@ pub(crate) fn table(rows: &[Vec<String>], bars: &[f64]) -> String {
     format!("<div class=scroll><table>{}</table></div>", rows.iter().enumerate().map(line).collect::<String>())
 }
 
-/// What a job prices, in a few words.
-pub(crate) fn subject(job: &Job) -> String {
-    let job = job.to_value();
-    let kinds: Vec<&str> = ["payoff", "model"].iter().filter_map(|section| job[section]["kind"].as_str()).collect();
-    kinds.join(" under ")
-}
-
 /// The job's fields, by their dotted names.
 pub(crate) fn job(job: &Job) -> String {
     let mut lines = Vec::new();

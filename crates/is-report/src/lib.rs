@@ -16,6 +16,7 @@ mod price;
 mod profile;
 mod report;
 mod risk;
+mod title;
 mod weights;
 
 pub use matrix::MatrixRow;

@@ -3,7 +3,7 @@
 use tiltmc::{Estimate, Fit, Job, Problem, Result, show};
 
 use crate::draws::Draws;
-use crate::{Report, boundary, cash_flows, convergence, drift, html, paths, profile, weights};
+use crate::{Report, boundary, cash_flows, convergence, drift, html, paths, profile, title, weights};
 
 /// Paths with more normals than this are not drawn: a block of them takes 100 MB.
 const MOST_NORMALS: usize = 200_000;
@@ -29,7 +29,7 @@ impl Report {
             ),
             html::job(job),
         ];
-        Ok(html::page(&format!("Price of {}", html::subject(job)), &plan(estimate), &body.concat()))
+        Ok(html::page(&title::of(&job.to_value()), &plan(estimate), &body.concat()))
     }
 }
 
