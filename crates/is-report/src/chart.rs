@@ -93,13 +93,15 @@ impl Chart {
         let points = || self.series.iter().flat_map(|(_, _, points)| points);
         let x = self.x.clone().holding(points().map(|point| point.0)).padded(0.03);
         let y = self.y.clone().holding(points().map(|point| point.1)).padded(0.05);
-        let widest = y.key_points(10).iter().map(|label| y.format_ext(label).len()).max().unwrap_or(0) as u32;
+        let widest = |axis: &Axis| axis.key_points(10).iter().map(|label| axis.format_ext(label).len()).max();
+        let [widest_x, widest_y] = [&x, &y].map(|axis| widest(axis).unwrap_or(0) as u32);
         let area = SVGBackend::with_string(svg, SIZE).into_drawing_area();
         let mut chart = ChartBuilder::on(&area)
             .margin(16)
-            .margin_right(36)
+            // Half of the last label may stand out past the axis.
+            .margin_right(36.max(8 * widest_x))
             .x_label_area_size(84)
-            .y_label_area_size(60 + 14 * widest)
+            .y_label_area_size(60 + 14 * widest_y)
             .build_cartesian_2d(x, y)?;
         chart
             .configure_mesh()
