@@ -3,7 +3,6 @@
 use std::fmt;
 use std::io::{self, IsTerminal, Write};
 use std::ops::Range;
-use std::process::ExitCode;
 
 use is_tables::printable;
 use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode};
@@ -43,8 +42,8 @@ impl Failure {
         Self { quote, ..error.into() }
     }
 
-    /// Prints it to standard error.
-    pub(crate) fn report(self) -> ExitCode {
+    /// Prints it to standard error, and returns the exit status.
+    pub(crate) fn report(self) -> u8 {
         let mut text = String::new();
         if self.quote.is_some() {
             let plain = !io::stderr().is_terminal() || std::env::var_os("NO_COLOR").is_some();
@@ -56,7 +55,7 @@ impl Failure {
         }
         // With standard error gone too, the status is all that is left.
         let _ = io::stderr().write_all(text.trim_start().as_bytes());
-        ExitCode::from(self.status)
+        self.status
     }
 }
 

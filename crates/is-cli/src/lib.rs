@@ -18,6 +18,7 @@ mod risk;
 mod trace;
 mod watch;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -88,8 +89,19 @@ impl Command {
 
 /// Runs the command line on the process's arguments, and returns its exit status.
 pub fn main() -> ExitCode {
-    match Cli::parse().command.run() {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => failure.report(),
+    ExitCode::from(run(std::env::args_os()))
+}
+
+/// Runs the command line on `arguments`, of which the first is the program's name, and returns its exit status.
+///
+/// It takes over Ctrl-C and SIGTERM, so the process should end when it returns.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    match Cli::try_parse_from(arguments) {
+        Ok(cli) => cli.command.run().map_or_else(|failure| failure.report(), |()| 0),
+        // Help and the version come this way too.
+        Err(error) => {
+            let _ = error.print();
+            if error.use_stderr() { 2 } else { 0 }
+        }
     }
 }

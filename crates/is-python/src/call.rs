@@ -13,6 +13,7 @@ use crate::book::{self, Book, Entry};
 use crate::error::{exception, job, to_json};
 use crate::executor::Cluster;
 use crate::function::Callback;
+use crate::report;
 use crate::risk::{self, Frame};
 use crate::trap::Trap;
 
@@ -25,6 +26,7 @@ const STACK_BYTES: usize = 8 << 20;
 static FIRST_PROCESS: LazyLock<u32> = LazyLock::new(process::id);
 
 type Table = Vec<Vec<String>>;
+type Fits = Vec<Option<Fit>>;
 
 #[pyclass(frozen)]
 #[derive(Default)]
@@ -73,12 +75,26 @@ impl Call {
         Ok((to_json(&estimate)?, tiltmc::show::summary(&estimate), Fit(fit)))
     }
 
-    /// The comparison, and its tables for people.
-    fn compare(&self, py: Python, text: &str, strategies: Vec<String>) -> PyResult<(String, [Table; 2])> {
+    /// The comparison, its tables for people, and the sampler of each strategy that has one.
+    fn compare(&self, py: Python, text: &str, strategies: Vec<String>) -> PyResult<(String, [Table; 2], Fits)> {
         let job = job(text)?;
         let run = self.run(&job)?;
         let comparison = self.watch(py, || job.compare_with(&run, &strategies))?;
-        Ok((to_json(&comparison)?, [comparison.table(), comparison.notes().into_iter().map(Vec::from).collect()]))
+        let tables = [comparison.table(), comparison.notes().into_iter().map(Vec::from).collect()];
+        Ok((to_json(&comparison)?, tables, comparison.strategies.into_iter().map(|one| one.fit.map(Fit)).collect()))
+    }
+
+    /// The HTML report on the `result` that `command` gave for the job `text`.
+    fn report(
+        &self,
+        py: Python,
+        command: &str,
+        text: &str,
+        result: &str,
+        fits: Vec<Option<PyRef<Fit>>>,
+    ) -> PyResult<String> {
+        let (job, fits) = (job(text)?, fits.iter().map(|fit| fit.as_ref().map(|fit| fit.0.clone())).collect());
+        self.watch(py, || Ok(report::draw(command, &job, result, fits)?.html().to_owned()))
     }
 
     /// The risk, its tables for people, every obligor's contribution, and the parts of each breakdown that JSON omits.

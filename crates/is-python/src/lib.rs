@@ -5,10 +5,12 @@
 mod book;
 mod call;
 mod cluster;
+mod command;
 mod error;
 mod executor;
 mod function;
 mod jobs;
+mod report;
 mod risk;
 mod trap;
 
@@ -22,9 +24,13 @@ mod _native {
     #[pymodule_export]
     use super::cluster::Worker;
     #[pymodule_export]
+    use super::command::command;
+    #[pymodule_export]
     use super::jobs::{
         amend, asymptotics, calibrate, catalog, check, files, max_seconds, move_files, read_job, topics, trace,
     };
+    #[pymodule_export]
+    use super::report::save_report;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

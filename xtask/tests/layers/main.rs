@@ -17,8 +17,8 @@ const LAYERS: [&[&str]; 10] = [
     &["is-positions"],
     &["tiltmc"],
     &["is-report"],
-    &["is-cli", "is-python", "is-harness"],
-    &["is-example", "is-manual", "is-benches", "xtask"],
+    &["is-cli", "is-harness"],
+    &["is-python", "is-example", "is-manual", "is-benches", "xtask"],
 ];
 
 /// Each package of the workspace, with its declared dependencies.

@@ -12,6 +12,7 @@ from ._errors import ComputationError, InvalidInputError, NotApplicableError, Ti
 from ._price import Result, Sampler, price
 from ._record import Finding, Record
 from ._reference import asymptotics, kinds, topics
+from ._report import Report
 from ._risk import Risk, risk
 from ._trace import Trace, trace
 
@@ -27,6 +28,7 @@ __all__ = [
     "InvalidInputError",
     "NotApplicableError",
     "Record",
+    "Report",
     "Result",
     "Risk",
     "Sampler",

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 from . import _frames, _native
 from ._errors import warn
 from ._jobs import Encoder, Job
-from ._record import Record, Report
+from ._record import Record
+from ._report import Origin, Reportable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class Calibration(Report):
+class Calibration(Reportable):
     """A fitted model and its errors, in points of volatility; see `tiltmc calibrate --json`."""
 
     _optional = ("valuation_date", "day_count")
@@ -52,7 +53,9 @@ def calibrate(job: Job | None = None, /, **overrides: Any) -> Calibration:
     fields = json.loads(Encoder().job(job, overrides))
     if kind is not None and isinstance(fields.setdefault("model", {}), dict):
         fields["model"]["kind"] = kind
-    found, tables = _native.calibrate(json.dumps(fields))
+    text = json.dumps(fields)
+    found, tables = _native.calibrate(text)
     result = Calibration(json.loads(found), tables)
+    result._origin = Origin("calibrate", text)
     warn(result.warnings)
     return result

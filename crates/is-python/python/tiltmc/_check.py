@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from . import _native
 from ._book import to_read
 from ._jobs import Encoder, Job, Path
-from ._record import Record, Report
+from ._record import Record, Tabulated
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 BOOKS = (".csv", ".tsv", ".txt", ".xlsx", ".jsonl")
 
 
-class Check(Report):
+class Check(Tabulated):
     """How each file was read, and the trade's dates; see `tiltmc check --json`."""
 
     files: list[Record]

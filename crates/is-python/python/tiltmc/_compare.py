@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 from . import _frames
 from ._errors import warn
 from ._jobs import Encoder, Job, new_call
-from ._record import Finding, Record, Report
+from ._record import Finding, Record
+from ._report import Origin, Reportable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class Comparison(Report):
+class Comparison(Reportable):
     """Strategies side by side, the quickest to the target error first; see `tiltmc compare --json`."""
 
     strategies: list[Record]
@@ -48,7 +49,8 @@ def compare(job: Job | None = None, /, strategies: str | Iterable[str] = (), **o
     encoder = Encoder()
     text = encoder.job(job, overrides)
     specs = [strategies] if isinstance(strategies, str) else list(strategies)
-    fields, tables = new_call(encoder.functions).compare(text, specs)
+    fields, tables, fits = new_call(encoder.functions).compare(text, specs)
     comparison = Comparison(json.loads(fields), tables)
+    comparison._origin = Origin("compare", text, encoder.functions, fits)
     warn(comparison.findings)
     return comparison

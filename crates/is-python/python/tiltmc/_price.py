@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from . import _cluster, _native
 from ._errors import warn
 from ._jobs import Encoder, Job, Path, new_call
-from ._record import Finding, Record, Report
+from ._record import Finding, Record
+from ._report import Origin, Reportable
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -63,7 +64,7 @@ class Estimate(Record):
         return self._repr_of(["id", "value", "std_error", "trusted", "paths", "strategy", "warnings", "error"])
 
 
-class Result(Estimate, Report):
+class Result(Estimate, Reportable):
     """A value with its error bar, and how it was reached. `print` shows it as the command line does."""
 
     def __init__(self, fields: dict[str, Any], lines: list[list[str]], sampler: Sampler) -> None:
@@ -98,5 +99,6 @@ def price(
     cluster = None if client is None else _cluster.executor(client, call, text, encoder.functions)
     fields, lines, fit = call.price(text, fit, cluster)
     result = Result(json.loads(fields), lines, Sampler(fit))
+    result._origin = Origin("price", text, encoder.functions, [fit])
     warn(result.findings)
     return result

@@ -65,7 +65,7 @@ class Finding(Record):
     message: str
 
 
-class Report(Record):
+class Tabulated(Record):
     """A record that `print` and notebooks show in the tables of the command line."""
 
     def __init__(self, fields: dict[str, Any], tables: list[list[list[str]]]) -> None:

@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from . import _cluster, _frames, _native
 from ._errors import InvalidInputError, warn
 from ._jobs import Encoder, Job, Path, new_call
-from ._record import Finding, Record, Report
+from ._record import Finding, Record
+from ._report import Origin, Reportable
 
 if TYPE_CHECKING:
     from distributed import Client
     from pandas import DataFrame
 
 
-class Risk(Report):
+class Risk(Reportable):
     """Value at risk, expected shortfall and contributions; see `tiltmc risk --json`."""
 
     _optional: ClassVar[tuple[str, ...]] = ("book_value", "scenarios")
@@ -114,5 +115,6 @@ def risk(
     cluster = None if client is None else _cluster.executor(client, call, text, encoder.functions, make)
     found, tables, parts, more = call.risk(text, columns, cluster)
     result = Risk(json.loads(found), tables, parts, more)
+    result._origin = Origin("risk", text)
     warn(result.findings)
     return result

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from . import _frames, _native
 from ._jobs import Encoder, Job
-from ._record import Record, Report
+from ._record import Record, Tabulated
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 
-class Trace(Report):
+class Trace(Tabulated):
     """What each block of a script did on one path; see `tiltmc trace --json`."""
 
     blocks: list[Record]
