@@ -13,7 +13,7 @@ from .contracts import CONTRACTS, Contract
 from .text import duration
 from .with_tiltmc import Tiltmc
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
+DOCS = Path(__file__).resolve().parents[2] / "docs" / "methods"
 
 
 def _arguments() -> argparse.Namespace:
@@ -24,7 +24,7 @@ def _arguments() -> argparse.Namespace:
     )
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--quick", action="store_true", help="try everything briefly; the figures are rough")
-    mode.add_argument("--docs", action="store_true", help="rewrite the tables and the plot of docs/performance.md")
+    mode.add_argument("--docs", action="store_true", help="rewrite the tables and the plot of docs/methods/performance.md")
     arguments = parser.parse_args()
     if not arguments.binary.is_file():
         parser.error(f"--binary: there is no file {arguments.binary}")

@@ -1,4 +1,4 @@
-"""The generated sections of docs/performance.md."""
+"""The generated sections of docs/methods/performance.md."""
 
 import math
 import os

@@ -77,7 +77,7 @@ impl Options {
             "\
 # The papers' tables, reproduced
 
-<!-- Written by `cargo xtask papers --out docs/papers.md`. The printed figures are in crates/is-harness/data. -->
+<!-- Written by `cargo xtask papers --out docs/methods/papers.md`. The printed figures are in crates/is-harness/data. -->
 
 `cargo xtask papers` recomputes these tables; `--only capriotti-3` selects one. A cell reads *printed* / **ours**, or
 has ours alone where nothing is printed. Each is one run of the paper's own scheme with seed {} and at most {} paths,
