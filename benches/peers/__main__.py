@@ -24,7 +24,7 @@ def _arguments() -> argparse.Namespace:
     )
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--quick", action="store_true", help="try everything briefly; the figures are rough")
-    mode.add_argument("--docs", action="store_true", help="rewrite the tables and the plot of docs/methods/performance.md")
+    mode.add_argument("--docs", action="store_true", help="rewrite the tables and the plot in the manual")
     arguments = parser.parse_args()
     if not arguments.binary.is_file():
         parser.error(f"--binary: there is no file {arguments.binary}")
@@ -86,8 +86,9 @@ def main() -> None:
     if faults:
         raise SystemExit("error: the engines disagree\n" + "\n".join(faults))
     if arguments.docs:
-        page = DOCS / "performance.md"
-        page.write_text(report.rewrite(page.read_text(encoding="utf-8"), sections), encoding="utf-8")
+        values = {"values": sections.pop("values")}
+        for page, parts in [(DOCS / "performance.md", sections), (Path(__file__).parents[1] / "README.md", values)]:
+            page.write_text(report.rewrite(page.read_text(encoding="utf-8"), parts), encoding="utf-8")
         shutil.copy(arguments.output / "error-against-time.svg", DOCS)
 
 
