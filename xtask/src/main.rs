@@ -1,6 +1,7 @@
 //! The project's development commands: `cargo xtask TASK`.
 
 mod harness;
+mod manual;
 mod package;
 mod peers;
 mod python;
@@ -27,6 +28,7 @@ const TASKS: &[Task] = &[
     ("laws", "Hold thousands of random jobs of every kind to laws that need no reference", harness::laws),
     ("snapshots", "Check the snapshots of every pairing; with --accept, update them", harness::snapshots),
     ("job-reference", "Write docs/job-reference.md from the registries", harness::job_reference),
+    ("manual", "Renew the printed output and the pictures of the README and docs/", manual::renew),
     ("peers", "Time tiltmc beside QuantLib, FinancePy and NumPy; --help lists the options", peers::compare),
     ("bench", "Run the benchmarks of each stage, model and fit; arguments go to criterion", peers::bench),
     ("bench-credit", "Time `tiltmc risk` against crude sampling, and on up to a million obligors", peers::bench_credit),

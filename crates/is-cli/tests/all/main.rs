@@ -2,8 +2,6 @@
 
 mod asymptotics;
 mod book;
-#[cfg(unix)]
-mod manual;
 mod market;
 mod outputs;
 mod price;
