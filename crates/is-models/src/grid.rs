@@ -127,3 +127,13 @@ impl Grid {
         self.continuous || date.is_some()
     }
 }
+
+/// The cell of a table that holds `position`, in the low 32 bits, and the fraction of it that lies before. Unlike a cast,
+/// this vectorises.
+#[inline(always)]
+pub(crate) fn cell(position: f64) -> (u64, f64) {
+    /// Adding this rounds to a whole number, which lands in the lowest bits.
+    const ROUNDER: f64 = (3_u64 << 51) as f64;
+    let rounded = (position - 0.5) + ROUNDER;
+    (rounded.to_bits(), position - (rounded - ROUNDER))
+}

@@ -1,9 +1,11 @@
 //! Heston's model: dS/S = (r − q)dt + √v dB and dv = κ(θ − v)dt + ξ√v dW, where B and W have correlation ρ.
 //!
-//! [`asset`] has one asset's step. [`joint`] takes several, whose noises [`shocks`] correlates.
+//! [`asset`] has one asset's step. [`joint`] takes several, whose noises [`shocks`] correlates, and
+//! [`profile`] has what a leverage adds to a step.
 
 mod asset;
 pub(crate) mod joint;
+pub(crate) mod profile;
 mod shocks;
 
 use std::sync::Arc;
@@ -27,7 +29,7 @@ use crate::stepper::Stepper;
 const LEAST_ORDER: f64 = 1.5;
 /// Euler's scheme and a barrier's bridge, which takes the variance as constant over a step, are of first order. They take
 /// this many times the steps.
-const FIRST_ORDER_STEPS: f64 = 3.0;
+pub(crate) const FIRST_ORDER_STEPS: f64 = 3.0;
 
 is_core::register!(
     Model,

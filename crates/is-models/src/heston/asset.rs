@@ -43,6 +43,14 @@ pub(crate) struct HestonStep {
     least: Linear,
 }
 
+impl HestonStep {
+    /// The mean of the integral of v over the step, from each lane's `v`.
+    pub(super) fn mean_integral(&self, v: &Row) -> Row {
+        let Transition { mean, integral, .. } = self.transition;
+        Row::from_fn(|i| lane::max(integral.at(v[i] + mean.at(v[i])), 0.0))
+    }
+}
+
 impl Asset {
     /// The steps that it takes unasked up to `horizon`, where they are of second order.
     pub(crate) fn usual_steps(&self, horizon: f64) -> f64 {

@@ -1,7 +1,7 @@
 //! Several assets with square-root variances, or assets with a leverage. Each takes its own step on correlated noises.
 //!
-//! A leverage is held at its value at the start of a step, and the covariance of two assets is right only as the steps
-//! shorten, so the scheme is of first order.
+//! The covariance of two assets is right only as the steps shorten, and a leverage may be rough, so the scheme is taken to
+//! be of first order.
 
 use std::sync::{Arc, OnceLock};
 
@@ -9,6 +9,7 @@ use is_core::capability::{Markov, Mixing, StochasticVariance};
 use is_core::{Result, Row, Schedule, Scratch, Simulator};
 
 use super::asset::{Asset, HestonStep};
+use super::profile::{self, Profile};
 use super::shocks::Shocks;
 use crate::carry::{Carry, Drift};
 use crate::correlation::CorrelationRoot;
@@ -16,12 +17,9 @@ use crate::grid::{Grid, Step};
 use crate::lognormal::check_size;
 use crate::stepper::{Dynamics, State, Stepper};
 
-/// One asset's leverage over one step, as a function of the log-price.
-pub(crate) type StepLeverage = Box<dyn Fn(&Row) -> Row + Send + Sync>;
-
 /// The factor L(t, S) on an asset's volatility.
 pub(crate) trait Leverage: Send + Sync {
-    fn over(&self, step: &Step) -> StepLeverage;
+    fn over(&self, step: &Step) -> Profile;
 
     /// The price at a variance of 1.
     fn price(&self, schedule: &Schedule) -> Markov;
@@ -42,7 +40,7 @@ pub(crate) struct JointStep {
     step: Step,
     assets: Vec<HestonStep>,
     /// They are made for the first path, since a grid takes none.
-    leverages: OnceLock<Vec<StepLeverage>>,
+    leverages: OnceLock<Vec<Profile>>,
 }
 
 impl Joint {
@@ -109,11 +107,19 @@ impl Dynamics for Joint {
             else {
                 return;
             };
-            let leverage = leverages.get(k).map_or(Row::splat(1.0), |leverage| leverage(log_price));
-            asset.step(&step.assets[k], drifts[k], &shocks[count + k], |i| leverage[i], [log_price, integral, own, v]);
+            let (own_step, forward) = (&step.assets[k], Row::from_fn(|i| log_price[i] + drifts[k].growth));
+            let leverage = leverages.get(k).map(|profile| profile.over(log_price, &own_step.mean_integral(v)));
+            let (normal, rows) = (&shocks[count + k], [&mut *log_price, integral, own, v]);
+            match &leverage {
+                Some([leverage, _]) => asset.step(own_step, drifts[k], normal, |i| leverage[i], rows),
+                None => asset.step(own_step, drifts[k], normal, |_| 1.0, rows),
+            }
             let noise = &shocks[k];
             log_price.update(|i, x| own[i].sqrt().mul_add(noise[i], x));
             *own = Row::ZERO;
+            if let Some([_, slope]) = &leverage {
+                profile::add_skew(slope, &forward, integral, log_price);
+            }
         }
     }
 

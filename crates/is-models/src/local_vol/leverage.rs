@@ -7,10 +7,10 @@ mod forward;
 use std::sync::{Arc, OnceLock};
 
 use is_core::capability::Markov;
-use is_core::{Error, Result, Row, Schedule};
+use is_core::{Error, Result, Schedule};
+use is_math::normal;
 use is_math::plane::mesh;
 use is_math::plane::variance::VarianceProcess;
-use is_math::{lane, normal};
 
 use self::forward::{Layout, SPACING, Solution};
 use super::fitted::{DIRECTIONS, Direction, Fitted, Moves};
@@ -18,7 +18,8 @@ use super::kept::Kept;
 use super::paths::Asset;
 use crate::black;
 use crate::grid::{Grid, Step};
-use crate::heston::joint::{self, StepLeverage};
+use crate::heston::joint;
+use crate::heston::profile::Profile;
 use crate::quoted::{Quoted, Repricing};
 
 /// A fit has failed if the volatilities that it gives are further than this from those of the local volatility.
@@ -130,6 +131,17 @@ pub(super) struct Leverage {
 }
 
 impl Leverage {
+    /// The cubic at `x` through what each node has.
+    fn between(&self, x: f64, at_node: impl Fn(usize) -> f64) -> f64 {
+        let Layout { scale, nodes, .. } = &self.fit.layout;
+        let place = ((nodes.len() / 2) as f64 + (x / scale).asinh() / SPACING).clamp(1.0, (nodes.len() - 3) as f64);
+        mesh::cubic(place.fract())
+            .into_iter()
+            .zip(place as usize - 1..)
+            .map(|(weight, node)| weight * at_node(node))
+            .sum()
+    }
+
     /// ln E[v | x] at `time`, as a function of the node.
     fn log_mean(&self, time: f64) -> impl Fn(usize) -> f64 {
         let later = self.times.partition_point(|&other| other < time).clamp(1, self.times.len() - 1);
@@ -139,44 +151,19 @@ impl Leverage {
     }
 }
 
-/// The number of cells from the first of `count` nodes to `x`, which is kept short of the last.
-#[inline(always)]
-fn place(x: f64, scale: f64, count: usize) -> f64 {
-    let (size, middle) = (lane::min((x / scale).abs(), 1e100), (count / 2) as f64);
-    let cells = lane::ln(size + size.mul_add(size, 1.0).sqrt()) / SPACING;
-    middle + lane::min(cells, middle - 1e-9).copysign(x)
-}
-
 impl joint::Leverage for Leverage {
-    fn over(&self, step: &Step) -> StepLeverage {
-        let (Layout { scale, nodes, .. }, sheet) = (&self.fit.layout, &self.asset.sheet);
+    fn over(&self, step: &Step) -> Profile {
+        let (Layout { nodes, times, .. }, sheet) = (&self.fit.layout, &self.asset.sheet);
         let (slice, log_mean) = (sheet.after(step.start), self.log_mean(step.start.midpoint(step.time)));
         let local = || nodes.iter().map(|x| sheet.slices[slice].volatility(x + sheet.shift)).collect();
         let local = self.volatilities[slice].get_or_init(local).iter().enumerate();
         let table: Vec<f64> = local.map(|(node, volatility)| volatility * (-0.5 * log_mean(node)).exp()).collect();
-        let (origin, scale) = (self.asset.forward.log(step.start), *scale);
-        Box::new(move |log_price| {
-            let count = table.len();
-            let mut places = Row::from_fn(
-                #[inline(always)]
-                |i| place(log_price[i] - origin, scale, count),
-            );
-            for place in places.iter_mut() {
-                let node = (*place as i32 as usize).min(count - 2);
-                *place = table[node] + (*place - node as i32 as f64) * (table[node + 1] - table[node]);
-            }
-            places
-        })
+        let reach = nodes[nodes.len() - 1] * (step.time / times[times.len() - 1]).sqrt();
+        Profile::new(self.asset.forward.log(step.start), reach, |x| self.between(x, |node| table[node]))
     }
 
     fn price(&self, schedule: &Schedule) -> Markov {
         let leverage = Arc::new(self.clone());
-        self.asset.markov(schedule, move |time, x| {
-            let (layout, log_mean) = (&leverage.fit.layout, leverage.log_mean(time));
-            let place = (layout.nodes.len() / 2) as f64 + (x / layout.scale).asinh() / SPACING;
-            let place = place.clamp(1.0, (layout.nodes.len() - 3) as f64);
-            let near = mesh::cubic(place.fract()).into_iter().zip(place as usize - 1..);
-            (-near.map(|(weight, node)| weight * log_mean(node)).sum::<f64>()).exp()
-        })
+        self.asset.markov(schedule, move |time, x| (-leverage.between(x, leverage.log_mean(time))).exp())
     }
 }

@@ -18,8 +18,6 @@ const ENTRIES: (f64, usize) = (4.0, 2048);
 const MAX_SKEW: f64 = 0.2;
 /// The deviations from the money within which σ's roughness decides the steps, and the points looked at in each.
 const SURVEY: (i32, i32) = (3, 20);
-/// 1.5·2⁵². Adding it to a number leaves the nearest whole number in the low bits.
-const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
 /// A local volatility: a slice up to each expiry, of which the last goes on for ever.
 pub(super) struct Sheet {
@@ -148,8 +146,7 @@ impl Table {
                 let (mut index, mut within, mut linear, mut square) = ([0_u64; LANES], Row::ZERO, Row::ZERO, Row::ZERO);
                 for i in 0..LANES {
                     let position = lane::min(lane::max((log_price[i] - start) * per_unit, 0.0), last as f64);
-                    let rounded = (position - 0.5) + ROUNDER;
-                    (index[i], within[i]) = (rounded.to_bits(), position - (rounded - ROUNDER));
+                    (index[i], within[i]) = crate::grid::cell(position);
                 }
                 for i in 0..LANES {
                     let entry = &entries[(index[i] as u32 as usize).min(last)];

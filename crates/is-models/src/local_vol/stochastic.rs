@@ -22,8 +22,6 @@ use crate::scheme::Scheme;
 use crate::square_root::SquareRoot;
 use crate::surface::Surface;
 
-/// The steps are of first order, so they are this many times Heston's.
-const STEPS: f64 = 2.0;
 /// The most that `mixing` may be.
 const MAX_MIXING: f64 = 10.0;
 
@@ -232,7 +230,12 @@ impl Model for StochasticLocalVol {
         }
         let (assets, fitted) = (self.assets(&local)?, local.fitted_assets()?);
         let usual = assets.iter().map(|asset| asset.usual_steps(schedule.horizon())).fold(0.0, f64::max);
-        let grid = paths::grid(&fitted, schedule, self.steps, STEPS * usual);
+        let grid = paths::grid(
+            &fitted,
+            schedule,
+            self.steps,
+            usual * if schedule.continuous || self.scheme == Scheme::Euler { heston::FIRST_ORDER_STEPS } else { 1.0 },
+        );
         let horizon = schedule.horizon() + local.moves(0)[super::Direction::Elapsed as usize];
         let leverage = |(k, (fit, asset)): (usize, (Arc<Fit>, _))| {
             Ok(Box::new(fit.leverage(asset, local.moves(k))?) as Box<dyn Leverage>)

@@ -41,8 +41,8 @@ fn still_variances_give_the_correlated_lognormal_prices() {
 
 #[test]
 fn a_knock_in_is_integrated_along_the_common_noise() {
-    let payoff = json!({"kind": "worst-of", "type": "put", "strike": 90, "maturity": 1,
-        "barrier": {"knock": "in", "lower": 70, "monitoring": 4}});
+    let payoff = json!({"kind": "formula", "formula": "max(90 - min(S1, S2), 0)*(min(min(S1, S2)) < 70)",
+        "fixings": 4, "maturity": 1});
     let model = with(&model(), "steps", 8);
     let [found, crude] = [("auto method=conditional", 1 << 13), ("crude", 1 << 18)]
         .map(|(spec, paths)| price(&model, &payoff, &strategy(spec), paths));

@@ -35,9 +35,9 @@ const EVEN_STEPS: f64 = 24.0;
 const STEPS_PER_TURN: f64 = 5.0;
 /// up to this number.
 const MAX_EVEN_STEPS: f64 = 2000.0;
-/// At a node with less probability than this, the mean of v tends to its mean over all nodes.
-const FAINT: f64 = 1e-10;
-/// A mean of v at one node is held within this factor of that. Only the noise in a far tail reaches it.
+/// At a node with less probability than this, the mean of v tends to that at the next node inwards.
+const FAINT: f64 = 1e-8;
+/// A mean of v at one node is held within this factor of the mean over all. Only the noise in a far tail reaches it.
 const MOST_RATIO: f64 = 100.0;
 /// Where whole and half steps differ by more than this, they are not converging, and are extrapolated no further.
 const MOST_CORRECTION: f64 = 0.25;
@@ -107,14 +107,7 @@ fn march(layout: &Layout, times: &[f64], parts: u32, asset: &Asset, process: &Va
     let (first, weights) = mesh::stencil::<STENCIL>(variances, process.start);
     masses[nodes.len() / 2 * VARIANCES + first..][..STENCIL].copy_from_slice(&weights);
     let marginal = |masses: &[f64]| masses.chunks(VARIANCES).map(|row| row.iter().sum()).collect::<Vec<f64>>();
-    let log_means = |masses: &[f64], time: f64| {
-        let mean = process.mean(time).max(f64::MIN_POSITIVE);
-        let of_row = |row: &[f64]| {
-            let own = (vector::dot(row, variances) + FAINT * mean) / (row.iter().sum::<f64>().max(0.0) + FAINT);
-            own.clamp(mean / MOST_RATIO, mean * MOST_RATIO).ln()
-        };
-        masses.chunks(VARIANCES).map(of_row).collect::<Vec<f64>>()
-    };
+    let log_means = |masses: &[f64], time: f64| conditional_log_means(masses, variances, process.mean(time));
     let mut solution = Solution { log_means: vec![log_means(&masses, 0.0)], masses: vec![marginal(&masses)] };
     let (mut dividends, forward) = (asset.forward.carry.cash(times[times.len() - 1]), &asset.forward);
     let mut splitting = Splitting::implicit(VarianceTerms::new(process, &layout.variances, 0.0, true));
@@ -138,6 +131,22 @@ fn march(layout: &Layout, times: &[f64], parts: u32, asset: &Asset, process: &Va
         solution.masses.push(marginal(&masses));
     }
     solution
+}
+
+/// ln E[v | x] at each node, given the `mean` over all. Each node pools with its two neighbours, which keeps a ripple from
+/// node to node out of the leverage.
+fn conditional_log_means(masses: &[f64], variances: &[f64], mean: f64) -> Vec<f64> {
+    let moments = |row: &[f64]| [row.iter().sum::<f64>().max(0.0), vector::dot(row, variances).max(0.0)];
+    let moments: Vec<[f64; 2]> = masses.chunks(VARIANCES).map(moments).collect();
+    let (count, mean) = (moments.len(), mean.max(f64::MIN_POSITIVE));
+    let (mut means, middle) = (vec![mean; count], count / 2);
+    for node in (middle..count).chain((0..middle).rev()) {
+        let inner = means[if node < middle { node + 1 } else { (node - 1).max(middle) }];
+        let [below, above] = [node.saturating_sub(1), (node + 1).min(count - 1)].map(|near| moments[near]);
+        let [mass, variance] = [0, 1].map(|k| moments[node][k].midpoint(below[k].midpoint(above[k])));
+        means[node] = (variance + FAINT * inner) / (mass + FAINT);
+    }
+    means.iter().map(|own| own.clamp(mean / MOST_RATIO, mean * MOST_RATIO).ln()).collect()
 }
 
 /// The `masses` once each of `nodes` has gone to its new `position`.

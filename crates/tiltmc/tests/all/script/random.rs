@@ -115,7 +115,7 @@ proptest! {
     fn the_recursion_has_the_value_and_cash_flows_of_plain_paths(blocks in [statements(), statements()]) {
         let crude = under(&job(&blocks, "crude"), &Run::paths(16_384).with_threads(1));
         // A script that does nothing has no claims.
-        let Ok(exact) = job(&blocks, "auto method=recursion").price() else { return Ok(assert_eq!(crude.value, 0.0)) };
+        let Ok(exact) = job(&blocks, "auto method=recursion").price() else { assert_eq!(crude.value, 0.0); return Ok(()) };
         let figures = |estimate: &tiltmc::Estimate| {
             let flows = estimate.cash_flows.iter().flat_map(|flow| [flow.payment, flow.stop_probability]);
             flows.chain([tiltmc::Figure::new(estimate.value, estimate.std_error)]).collect::<Vec<_>>()
