@@ -82,6 +82,7 @@ impl Pilot {
 
     /// The scenarios of the target for these levels.
     pub(crate) fn target(&self, levels: &[Reading]) -> Sample {
+        #[allow(clippy::manual_clamp, reason = "0/0 must give 1")]
         let importance =
             |level: &Reading| (1.0 - level.excess.threshold / level.shortfall).abs().min(1.0).max(LEAST_IMPORTANCE);
         let density = |loss: f64| {

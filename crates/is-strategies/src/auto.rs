@@ -92,6 +92,7 @@ impl Strategy for Auto {
         }
         let path_cost = problem.cost().max(1) as f64;
         let (mut best, mut refusal): (Option<Candidate>, _) = (None, String::new());
+        let mut has_sampled = false;
         for (name, method) in &methods {
             let foreseen = methods.iter().filter_map(|(_, other)| other.foreseen_work(problem, context.budget()));
             let ceiling = match &best {
@@ -109,7 +110,12 @@ impl Strategy for Auto {
                     best = Some(candidate);
                 }
                 Ok(_) => {}
+                // Each method that samples an exercise takes contracts of its own, so any reason may be the telling one.
+                Err(Error::NotApplicable(reason)) if exercises && has_sampled => {
+                    refusal += &format!("; and `{name}` {reason}");
+                }
                 Err(Error::NotApplicable(reason)) => {
+                    has_sampled = method.samples();
                     let how = if self.method.is_some() { "is kept to" } else { "is left with" };
                     refusal = format!("{how} the method `{name}`, which {reason}");
                 }
