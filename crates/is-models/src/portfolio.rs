@@ -46,7 +46,7 @@ is_core::register!(
 ///
 /// ```
 /// # use {is_core::{Problem, Run, price}, is_models::CreditPortfolio, is_payoffs::LossTail, is_strategies::Auto};
-/// let loans = serde_json::json!({"obligors": [{"pd": 0.1, "exposure": 1, "lgd": 1, "r_squared": 0, "count": 3}]});
+/// let loans = serde_json::json!({"obligors": [{"pd": 0.1, "exposure": 1, "lgd": 1, "loadings": [0], "count": 3}]});
 /// let (model, payoff) = (CreditPortfolio::from_fields(&loans)?, LossTail::new(3.0));
 /// let estimate = price(&Problem::new(model, payoff)?, &Auto::default(), &Run::default())?;
 /// assert!((estimate.value - 0.001).abs() < 1e-7);

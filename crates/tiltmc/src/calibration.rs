@@ -171,7 +171,7 @@ impl Job {
             None if is_mixed => mixed(fields),
             None => Err(Error::invalid(
                 "kind",
-                "must be heston, merton, local-vol or stochastic-local-vol, to be fitted to quotes",
+                "must be stochastic-local-vol, heston, merton or local-vol, to be fitted to quotes",
             )),
         };
         let Outcome { parameters, repricings, findings } = outcome.map_err(|error| error.within("model"))?;
@@ -273,7 +273,7 @@ fn mixed(fields: Fields) -> Result<Outcome> {
 }
 
 fn parametric(kind: &str, mut fields: Fields, fitter: Fitter) -> Result<Outcome> {
-    let own = crate::catalog::fields(&is_core::registry::Kind::<dyn Model>::find(kind)?.schema());
+    let own = crate::catalog::kinds::fields(&is_core::registry::Kind::<dyn Model>::find(kind)?.schema());
     let is_replaced = |name: &str| is_among(name, &LOCAL_ONLY) || own.iter().any(|field| same_name(name, &field.name));
     fields.retain(|name, _| is_among(name, &MARKET) || !is_replaced(name));
     let [quoted] = &LocalVol::from_fields(&fields.into())?.quoted()?[..] else {

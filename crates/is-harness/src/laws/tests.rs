@@ -35,7 +35,7 @@ impl Payoff for Faulty {
 #[test]
 fn a_fault_in_a_pair_of_fields_of_a_new_kind_is_found_and_shrunk() {
     let arguments = ["", "laws", "--model", "black-scholes", "--payoff", "faulty", "--check", "another currency"];
-    let Command::Laws(options) = Command::parse_from(arguments.into_iter().chain(["--jobs", "16"])) else { panic!() };
+    let Command::Laws(options) = Command::parse_from(arguments.into_iter().chain(["--jobs", "32"])) else { panic!() };
     let (text, faults) = options.report().unwrap();
     assert!(faults.len() == 1 && faults[0].starts_with("units, another currency"), "{text}");
     assert!(text.contains(" 0 were refused together, and 0 need more jobs"), "{text}");

@@ -47,8 +47,11 @@ impl Method for AlongLine {
         };
         let (claims, normals) = (problem.capability::<Claims>()?, problem.dimension() as f64);
         let fit = FIT_WORK * (normals / TYPICAL_DATES).powf(FIT_POWER);
-        let work =
-            if let Budget::Target { relative, .. } = budget { fit + normals * RUN_PATHS / relative } else { 0.0 };
+        let work = match budget {
+            Budget::Target { relative, .. } => fit + normals * RUN_PATHS / relative,
+            // A user who counts paths gets them, unless a method costs no more than reading each normal's effect.
+            _ => normals * (normals + LANES as f64),
+        };
         (problem.capability() == Some(&LogAffine::Always) && claims.events.iter().any(is_average)).then_some(work)
     }
 

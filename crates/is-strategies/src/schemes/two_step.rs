@@ -46,7 +46,7 @@ is_core::register!(Sampler, Shifted, "two-step");
 /// let mut book = PortfolioBuilder::new(None)?;
 /// for exposure in [10.0, 20.0] {
 ///     let mut loan = Obligor::new(0.1, exposure);
-///     (loan.lgd, loan.r_squared) = (Some(1.0), Some(0.0)); // Each is lost whole, and independently.
+///     (loan.lgd, loan.loadings) = (Some(1.0), Some(vec![0.0])); // Each is lost whole, and independently.
 ///     book.push(&loan)?;
 /// }
 /// let problem = Problem::new(book.finish(Vec::new())?, LossTail::new(25.0))?;

@@ -10,7 +10,8 @@ use serde_json::{Map, Value};
 
 use super::resolve::Resolver;
 use super::{Job, assets, dates, entry};
-use crate::{Calendar, catalog};
+use crate::Calendar;
+use crate::catalog::kinds;
 
 type Fields = Map<String, Value>;
 
@@ -140,8 +141,8 @@ fn combine(kind: &Kind<dyn Strategy>, fields: Fields) -> Result<Arc<dyn Strategy
     if fields.is_empty() {
         return kind.build(&fields.into());
     }
-    let names = |schema: Value| catalog::fields(&schema).into_iter().map(|field| field.name).collect::<Vec<_>>();
-    let (own_names, common_names) = (names(kind.schema()), names(catalog::strategy_options()));
+    let names = |schema: Value| kinds::fields(&schema).into_iter().map(|field| field.name).collect::<Vec<_>>();
+    let (own_names, common_names) = (names(kind.schema()), names(kinds::strategy_options()));
     let (mut own, mut common) = (Map::new(), Map::new());
     for (key, value) in fields {
         let is_in = |names: &[String]| names.iter().any(|name| same_name(&key, name));

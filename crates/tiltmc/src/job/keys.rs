@@ -13,7 +13,7 @@ use is_math::sort;
 use serde_json::Value;
 
 use super::SECTIONS;
-use crate::catalog;
+use crate::catalog::kinds;
 
 /// The fields of the first version, by section. The list never grows.
 const FIRST_FIELDS: [(&str, &str); 4] = [
@@ -47,11 +47,11 @@ struct Key {
 
 static KEYS: LazyLock<Vec<Key>> = LazyLock::new(|| {
     // A broken registry is reported when a job uses it.
-    let kinds = catalog::entries().unwrap_or_default();
+    let kinds = kinds::entries().unwrap_or_default();
     let schemas = kinds.into_iter().map(|entry| (entry.section, Some(entry.kind), entry.schema));
-    let common = [("strategy", None, catalog::strategy_options()), ("run", None, schema_of::<Run>())];
+    let common = [("strategy", None, kinds::strategy_options()), ("run", None, schema_of::<Run>())];
     let keys = |(section, kind, schema): (&'static str, _, Value)| {
-        let fields = catalog::fields(&schema);
+        let fields = kinds::fields(&schema);
         let lists = fields.iter().filter(|field| field.takes.contains("list"));
         // The fields of a list's entries cannot be set one by one.
         let lists: Vec<String> = lists.map(|field| format!("{}.", field.name)).collect();
@@ -85,7 +85,7 @@ fn called(name: &str) -> &'static [&'static Key] {
 }
 
 impl Key {
-    fn new(section: &'static str, kind: Option<&'static str>, field: catalog::Field) -> Self {
+    fn new(section: &'static str, kind: Option<&'static str>, field: kinds::Field) -> Self {
         let (path, is_flag) = (field.name, field.takes == "true or false");
         let fields = FIRST_FIELDS.iter().filter(|(own, _)| *own == section);
         let is_first = |path: &str| fields.clone().any(|(_, fields)| fields.split(' ').any(|field| field == path));

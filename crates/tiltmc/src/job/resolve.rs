@@ -10,7 +10,7 @@ use is_market::{Calendar, Content, Files, Forward, Reading};
 use serde_json::{Map, Value};
 
 use super::entry;
-use crate::catalog;
+use crate::catalog::kinds;
 use crate::role::{self, Role};
 
 /// The table of a formula's or a script's named numbers, any of which may be a date.
@@ -18,11 +18,11 @@ const CONSTANTS: &str = "constants.";
 
 /// The section, kind, dotted name and role of every field that has one. Only a job with a date or a file needs it.
 static ROLES: LazyLock<Vec<(&str, &str, String, Role)>> = LazyLock::new(|| {
-    let of_kind = |entry: catalog::Entry| {
+    let of_kind = |entry: kinds::Entry| {
         role::roles(entry.schema).into_iter().map(move |(path, role)| (entry.section, entry.kind, path, role))
     };
     // A broken registry is reported when a job uses it.
-    catalog::entries().unwrap_or_default().into_iter().flat_map(of_kind).collect()
+    kinds::entries().unwrap_or_default().into_iter().flat_map(of_kind).collect()
 });
 
 /// What the fields of one section are resolved against.

@@ -28,7 +28,7 @@ fn own_surface() -> Value {
 fn europeans_keep_the_prices_of_the_quotes_whatever_the_variance_does() {
     for (kind, sign, strike) in [("put", -1.0, 85.0), ("call", 1.0, 110.0)] {
         for spec in ["auto", "auto method=sampling"] {
-            let found = price(&mixed(surface(volatility)), &european(kind, strike, 1.0), &strategy(spec), 1 << 14);
+            let found = price(&mixed(surface(volatility)), &european(kind, strike, 1.0), &strategy(spec), 1 << 16);
             assert_within(&found, displaced(sign, 100.0, strike, 1.0), 1e-3);
         }
     }
