@@ -1,7 +1,8 @@
 """The HTML reports of the command line's `--report`."""
 
 import json
-from collections.abc import Mapping, Sequence
+import weakref
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -48,13 +49,28 @@ class Origin:
         functions: Mapping[str, Function] | None = None,
         fits: Sequence[_native.Fit | None] = (),
     ) -> None:
-        self.command, self.job, self.functions, self.fits = command, job, functions or {}, fits
+        self.command, self.job, self.fits = command, job, fits
+        self._functions = {name: _weak(function) for name, function in (functions or {}).items()}
+
+    def functions(self) -> dict[str, Function]:
+        """The job's functions, which a result does not keep alive."""
+        alive = {name: function for name, weak in self._functions.items() if (function := weak()) is not None}
+        if len(alive) < len(self._functions):
+            raise ComputationError("the report needs the job's Python function, which is gone; keep it in a variable")
+        return alive
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A result can always be pickled, and a lambda cannot.
-        if self.functions:
+        if self._functions:
             return type(None), ()
         return _restored, (self.command, self.job, [fit and fit.to_json() for fit in self.fits])
+
+
+def _weak(function: Function) -> Callable[[], Function | None]:
+    try:
+        return weakref.ref(function)
+    except TypeError:
+        return lambda: function
 
 
 def _restored(command: str, job: str, fits: list[str | None]) -> Origin:
@@ -73,5 +89,5 @@ class Reportable(Tabulated):
         """
         if (origin := self._origin) is None:
             raise ComputationError("this result was pickled without its job, so it has no report; compute it again")
-        call = new_call(origin.functions)
+        call = new_call(origin.functions())
         return Report(call.report(origin.command, origin.job, json.dumps(self._fields), origin.fits))
