@@ -4,6 +4,7 @@
 
 use serde_json::{Value, json};
 
+use super::draft;
 use super::schema::{self, entries, numbers, with, without};
 use super::trial::{Check, Trial};
 
@@ -46,7 +47,10 @@ fn steady_variance(trial: &mut Trial) -> Option<()> {
     }
     let others = json!({"volatility": each(&model["variance"], f64::sqrt), "correlation": model["asset_correlation"]});
     let simpler = if model["surface"].is_null() { "black-scholes" } else { "local-vol" };
-    trial.alike(&job, &under(&job, simpler, others)?, REMAINDER + trial.refit())
+    let simpler = under(&job, simpler, others).filter(|job| draft::underlying(job).is_some())?;
+    // The faint term skews the price, which moves a value that is z deviations out by a share of order z³ times it.
+    let depth = (-2.0 * trial.value(&simpler)?.low.abs().max(f64::MIN_POSITIVE).ln()).max(0.0).sqrt();
+    trial.alike(&job, &simpler, REMAINDER.max(FAINT * depth.powi(3)) + trial.refit())
 }
 
 fn no_jumps(trial: &mut Trial) -> Option<()> {

@@ -197,7 +197,8 @@ impl<'a> ClaimsLeg<'a> {
         let (mut carried, mut touches) = (Channels::new(), Vec::new());
         for (&key, (clear, hit)) in channels.keys().zip(next) {
             carried.insert(key, clear);
-            touches.extend(continuous.map(|k| (k, key, hit)));
+            // No path touches a level that lies beyond the grid.
+            touches.extend(continuous.filter(|_| !hit.is_empty()).map(|k| (k, key, hit)));
         }
         for (k, key, hit) in touches {
             self.touch(k, key, step.from.midpoint(step.to), hit, &mut carried, pass);

@@ -103,6 +103,16 @@ fn with_a_constant_variance_it_is_the_recursion_in_every_mix_of_terms() {
 }
 
 #[test]
+fn a_continuous_level_beyond_the_grid_changes_nothing() {
+    let model = heston(0.04, 2.0, 0.04, 0.4, -0.7);
+    let note = json!({"kind": "autocallable", "notional": 100, "times": [0.5, 1], "call_level": 1, "coupon": 0.04,
+        "coupon_level": 0.9, "protection_level": 1e-9});
+    let [found, truth] = ["continuous", "maturity"]
+        .map(|how| on_grid(&model, &with(&note, "protection_monitoring", how), "auto", &Run::default()));
+    assert_near(&found, truth.value, truth.std_error);
+}
+
+#[test]
 fn a_capped_lognormal_variance_agrees_with_paths() {
     let model = json!({"kind": "hull-white-sv", "spot": 100, "rate": 0.03, "variance": 0.05, "variance_drift": 0.1,
         "vol_of_variance": 1.2, "correlation": -0.5, "variance_cap": 0.1});
