@@ -16,12 +16,12 @@ from .with_tiltmc import Tiltmc
 DISAGREEMENT = 3e-3
 
 
-def _ours(tiltmc: Tiltmc, contract: Contract, reference: float) -> tuple[float, float]:
-    """The seconds at the loosest target from which the actual error holds, and those at the default target."""
+def _ours(tiltmc: Tiltmc, contract: Contract, reference: float) -> tuple[float, float, float]:
+    """The seconds at the loosest target from which the actual error holds; the seconds and that error by default."""
     runs = [tiltmc.best(contract.job(rel_error=factor * TARGET)) for factor in (30, 10, 3, 1)]
     misses = [abs(run["value"] / reference - 1) for run in runs]
     held = (run["seconds"]["total"] for i, run in enumerate(runs) if max(misses[i:]) <= TARGET)
-    return min(held, default=math.inf), runs[-1]["seconds"]["total"]
+    return min(held, default=math.inf), runs[-1]["seconds"]["total"], misses[-1]
 
 
 def _time(peer: Outcome, reference: float) -> str:
@@ -36,9 +36,10 @@ def race(tiltmc: Tiltmc) -> tuple[str, list[str]]:
         peer = refine(with_quantlib.grid(contract), reference, 2 * tiltmc.budget)
         if peer.error > DISAGREEMENT * reference:
             faults.append(f"{contract.title}: QuantLib gives {peer.value}, not {reference}")
-        ours, default = _ours(tiltmc, contract, reference)
-        over = "" if peer.approximate else ratio(peer.seconds / ours)
-        times = [_time(peer, reference), duration(ours), over, duration(default)]
+        ours, default, miss = _ours(tiltmc, contract, reference)
+        over = "" if peer.approximate or math.isinf(ours) else ratio(peer.seconds / ours)
+        own = f"off by {miss:.1e}" if math.isinf(ours) else duration(ours)
+        times = [_time(peer, reference), own, over, duration(default)]
         rows.append([contract.title, f"{reference:.6g}", f"`{peer.settings}`", *times])
     header = ["Contract", "Value", "Engine", "QuantLib", "tiltmc", "QuantLib over tiltmc", "tiltmc by default"]
     return table(header, rows), faults
