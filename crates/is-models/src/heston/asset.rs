@@ -59,6 +59,12 @@ impl Asset {
         12.0 + 3.0 * reverting + 3.5 * diffusing.sqrt() + diffusing / 8.0
     }
 
+    /// About E v² over (E v)², at `horizon`.
+    pub(crate) fn unevenness(&self, horizon: f64) -> f64 {
+        let (_, diffusing) = self.process.scales(self.unbumped_variance, horizon);
+        1.0 + diffusing * annuity(2.0 * self.process.reversion * horizon, 1.0)
+    }
+
     /// The asset in continuous time, given its `price` at a variance of 1.
     pub(crate) fn with_variance(&self, price: Markov) -> Option<StochasticVariance> {
         let diffusion = self.diffusion(0.0).filter(|_| self.scheme == Scheme::Accurate)?;

@@ -21,7 +21,7 @@ use crate::quoted::Forward;
 const LEVEL_STEPS: f64 = 16.0;
 /// Those for each unit of roughness × time.
 const ROUGH_STEPS: f64 = 16.0;
-/// The most that any takes unasked.
+/// The most that any takes unasked, or twice as many under a random variance.
 const MOST_STEPS: f64 = 512.0;
 /// A barrier's bridge takes the volatility as constant over a step, which is right only to first order: it takes this
 /// many times the steps.
@@ -171,7 +171,7 @@ impl LocalPaths {
         schedule: &Schedule,
         steps: Option<usize>,
     ) -> Result<Self> {
-        let (grid, root) = (grid(assets, schedule, steps, LEVEL_STEPS), Arc::new(root));
+        let (grid, root) = (grid(assets, schedule, steps, LEVEL_STEPS, 1.0), Arc::new(root));
         check_size(&grid, assets.len())?;
         let course = Arc::new(Course::new(assets, root.clone(), grid.clone()));
         let on = |grid| -> Arc<dyn Simulator> { Arc::new(Course::new(assets, root.clone(), grid)) };
@@ -197,14 +197,21 @@ impl LocalPaths {
 }
 
 /// Steps that are even on a clock which runs faster where the volatility is rough. A level one would take `level_steps`.
-pub(super) fn grid(assets: &[Asset], schedule: &Schedule, steps: Option<usize>, level_steps: f64) -> Grid {
+/// Under a random variance some paths cross the roughness in longer strides, so it counts `unevenness` times.
+pub(super) fn grid(
+    assets: &[Asset],
+    schedule: &Schedule,
+    steps: Option<usize>,
+    level_steps: f64,
+    unevenness: f64,
+) -> Grid {
     let horizon = schedule.horizon();
     let clock = |time: f64| {
         let roughness = assets.iter().map(|asset| asset.roughness(time)).sum::<f64>() / assets.len() as f64;
-        level_steps * time / horizon + ROUGH_STEPS * roughness
+        level_steps * time / horizon + unevenness * ROUGH_STEPS * roughness
     };
     let total = clock(horizon);
-    let wanted = (total * if schedule.continuous { BRIDGED } else { 1.0 }).min(MOST_STEPS);
+    let wanted = (total * if schedule.continuous { BRIDGED } else { 1.0 }).min(MOST_STEPS * unevenness.min(2.0));
     let count = schedule.steps.or(steps).map_or(wanted, |count| count as f64);
     let split = |multiple: f64| {
         let breaks = assets.iter().flat_map(|asset| asset.sheet.breaks().chain(asset.forward.carry.breaks(false)));

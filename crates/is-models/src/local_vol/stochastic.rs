@@ -22,6 +22,8 @@ use crate::scheme::Scheme;
 use crate::square_root::SquareRoot;
 use crate::surface::Surface;
 
+/// The most by which a random variance multiplies the steps that a rough local volatility takes.
+const MAX_UNEVENNESS: f64 = 4.0;
 /// The most that `mixing` may be.
 const MAX_MIXING: f64 = 10.0;
 
@@ -230,12 +232,10 @@ impl Model for StochasticLocalVol {
         }
         let (assets, fitted) = (self.assets(&local)?, local.fitted_assets()?);
         let usual = assets.iter().map(|asset| asset.usual_steps(schedule.horizon())).fold(0.0, f64::max);
-        let grid = paths::grid(
-            &fitted,
-            schedule,
-            self.steps,
-            usual * if schedule.continuous || self.scheme == Scheme::Euler { heston::FIRST_ORDER_STEPS } else { 1.0 },
-        );
+        let first_order = schedule.continuous || self.scheme == Scheme::Euler;
+        let usual = usual * if first_order { heston::FIRST_ORDER_STEPS } else { 1.0 };
+        let unevenness = assets.iter().map(|asset| asset.unevenness(schedule.horizon())).fold(1.0, f64::max);
+        let grid = paths::grid(&fitted, schedule, self.steps, usual, unevenness.min(MAX_UNEVENNESS));
         let horizon = schedule.horizon() + local.moves(0)[super::Direction::Elapsed as usize];
         let leverage = |(k, (fit, asset)): (usize, (Arc<Fit>, _))| {
             Ok(Box::new(fit.leverage(asset, local.moves(k))?) as Box<dyn Leverage>)
