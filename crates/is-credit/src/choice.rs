@@ -5,6 +5,7 @@
 //! | one factor, and a basket or a small or lattice book | `credit-recursion`: quadrature, with no sampling |
 //! | a basket on more factors | a [blend](super::blend) of factor shifts, with the defaults forced exactly |
 //! | a small or lattice book on more factors | a blend, with the [recursion](super::recursion) |
+//! | a few names with random LGDs | a blend, with the [enumeration](super::enumeration) of their outcomes |
 //! | a granular book with one route to the loss | the [crossing](super::crossing) of one line |
 //! | any other book | a blend with [tilted defaults](super::losses) |
 //!
@@ -14,8 +15,9 @@ use is_core::credit::LoanBook;
 use is_core::{Candidate, Error, Fit, FitContext, LANES, Method, Points, Problem, Result};
 
 use super::basket::{self, terms::Basket};
-use super::blend::ORIGINAL;
+use super::blend::{Blend, ORIGINAL};
 use super::crossing::Line;
+use super::enumeration::Enumeration;
 use super::integrands::Layer;
 use super::pilot;
 use super::recursion::Recursion;
@@ -29,6 +31,8 @@ const WORK_IF_MANY: usize = 6000;
 const FEW_FACTORS: usize = 3;
 /// The operations of a recursion that take as long as the draw of one group, which it saves.
 const GROUP_WORK: usize = 60;
+/// The share of the routes to single names' defaults, where those to the loss itself have 1 or more.
+const NAMES_SHARE: f64 = 0.5;
 const CERTAIN: &str = "the payoff is certain";
 
 is_core::register!(Method, Exact, "credit-recursion", "Sums over the defaults exactly, and integrates over one factor");
@@ -81,6 +85,18 @@ impl Method for Sampled {
     }
 }
 
+/// The likeliest factors behind each group's own default. A search for the loss can pass over a name that seldom
+/// defaults, though the factors that bring it down still carry much of the variance.
+fn routes_of_names(book: &LoanBook, context: &FitContext) -> Result<Blend> {
+    let mut modes = Vec::new();
+    for group in book.groups().iter().filter(|group| group.is_risky()) {
+        let found = Search::rough(&book.part(vec![group.clone()]), context).modes(&[group.loss], false)?;
+        modes.extend(found.into_iter().flatten().next());
+    }
+    modes.iter_mut().for_each(|mode| mode.factors.resize(book.factors(), 0.0));
+    Ok(Blend::through(modes.iter().map(|mode| (mode, NAMES_SHARE / modes.len() as f64)), false))
+}
+
 /// The fit for a `layer` of `book` that is not certain.
 fn choose(problem: &Problem, book: &LoanBook, layer: Layer, context: &FitContext) -> Result<Fit> {
     let search = Search::rough(book, context);
@@ -99,9 +115,22 @@ fn choose(problem: &Problem, book: &LoanBook, layer: Layer, context: &FitContext
         return Chosen::fit(problem, Estimator::Crossing(line), None, None, &plan);
     }
     let goals = modes.into_iter().zip(targets).collect();
-    let blend = pilot::fit(book, &search, goals, !is_recursive, context)?.defended(ORIGINAL);
+    let is_enumerated = !is_recursive && Enumeration::new(book, layer).is_some_and(|all| all.is_apt());
+    let mut blend = pilot::fit(book, &search, goals, !(is_recursive || is_enumerated), context)?;
+    if is_enumerated {
+        blend.routes.extend(routes_of_names(book, context)?.routes);
+    }
+    let blend = blend.defended(ORIGINAL);
     let payment = (!layer.is_tail()).then(|| pilot::payment(book, &blend, layer, context)).transpose()?;
-    let plan = blend.describe(book) + if is_recursive { "; a recursion integrates the defaults out" } else { "" };
-    let estimator = if is_recursive { Estimator::Recursive(blend) } else { Estimator::Tilted(blend) };
+    let mut plan = blend.describe(book);
+    let estimator = if is_recursive {
+        plan += "; a recursion integrates the defaults out";
+        Estimator::Recursive(blend)
+    } else if is_enumerated {
+        plan += "; every set of defaults is summed over";
+        Estimator::Enumerated(blend)
+    } else {
+        Estimator::Tilted(blend)
+    };
     Chosen::fit(problem, estimator, payment, None, &plan)
 }

@@ -10,9 +10,11 @@ mod crossing;
 mod cumulants;
 #[doc(hidden)]
 pub mod defaults;
+mod enumeration;
 #[doc(hidden)]
 pub mod integrands;
 mod jump;
+mod lgd;
 mod losses;
 mod pilot;
 mod rare;

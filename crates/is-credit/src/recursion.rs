@@ -167,7 +167,7 @@ impl Recursion {
 }
 
 /// Writes the probability of each state in `order`, and of it or a later one.
-fn ladder_law(order: &[usize], scores: &[Row], exactly: &mut [Row], at_least: &mut [Row]) {
+pub(super) fn ladder_law(order: &[usize], scores: &[Row], exactly: &mut [Row], at_least: &mut [Row]) {
     let (mut chances, mut tail) = (Scratch::zeros(scores.len() + 2), Row::ZERO);
     chances[0] = Row::splat(1.0);
     chances[1..=scores.len()].copy_from_slice(scores);

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::basket::{density, terms::Basket};
 use super::blend::Blend;
 use super::crossing::{Crossing, Line};
+use super::enumeration::Enumeration;
 use super::integrands::{Layer, Weighted};
 use super::losses::Losses;
 use super::recursion::{self, Recursion};
@@ -22,6 +23,7 @@ is_core::register!(Sampler, Chosen, "credit");
 pub(super) enum Estimator {
     Exact,
     Recursive(Blend),
+    Enumerated(Blend),
     Tilted(Blend),
     Crossing(Line),
 }
@@ -67,6 +69,15 @@ impl Chosen {
                 Weighted::shared(1 + book.factors(), recursion.cost() + book.factors(), payment, move |normals, _| {
                     let (z, weight) = blend.weighted_factors(normals);
                     let value = recursion.value(&z);
+                    Row::from_fn(|i| weight[i] * value[i])
+                })
+            }
+            (Estimator::Enumerated(blend), Ok((book, layer))) => {
+                ensure_fits(blend.fits(book.factors()) && blend.tilts.is_empty())?;
+                let (all, blend) = (Enumeration::new(book, layer).ok_or_else(misfit)?, blend.clone());
+                Weighted::shared(1 + book.factors() + all.lgds(), all.cost(), payment, move |normals, _| {
+                    let (z, weight) = blend.weighted_factors(normals);
+                    let value = all.value(&z, &normals[1 + z.len()..]);
                     Row::from_fn(|i| weight[i] * value[i])
                 })
             }

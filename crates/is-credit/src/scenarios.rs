@@ -21,6 +21,8 @@ const FORCED: f64 = 1.0 / 16.0;
 const FORCED_IN_FEW_GROUPS: f64 = 3.0 / 16.0;
 const FEW_GROUPS: usize = 32;
 const FORCED_UNFITTED: f64 = 0.5;
+/// Up to this many obligors, a large loss is a matter of which ones default, more than of the factors.
+const FEW_NAMES: f64 = 12.0;
 /// Crude sampling checks that it has seen the defaults that are rare beside a tail of this probability.
 const CRUDE_MASS: f64 = 0.01;
 
@@ -61,7 +63,13 @@ pub fn saved_losses(book: &LoanBook, saved: &str) -> Result<Scenarios> {
 
 fn fit(book: &LoanBook, masses: &[f64], context: &FitContext) -> Result<Blend> {
     let search = Search::rough(book, context);
-    let targets = search.quantiles(&masses.iter().map(|mass| AIM * mass).collect::<Vec<_>>())?;
+    let mut targets = search.quantiles(&masses.iter().map(|mass| AIM * mass).collect::<Vec<_>>())?;
+    // Among a few names the value at risk is often one set of defaults, and the paths must also see one default more.
+    let risky = || book.groups().iter().filter(|group| group.is_risky());
+    if risky().map(|group| group.count).sum::<f64>() <= FEW_NAMES {
+        let least = risky().map(|group| group.loss).fold(f64::INFINITY, f64::min);
+        targets.push(targets.iter().copied().fold(f64::MIN, f64::max) + least);
+    }
     let goals = search.modes(&targets, true)?.into_iter().zip(targets).collect();
     Ok(pilot::fit_narrowly(book, &search, goals, context)?.defended(ORIGINAL))
 }

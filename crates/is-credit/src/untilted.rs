@@ -12,6 +12,7 @@ use is_core::{LANES, Row, Scratch, Stream};
 use is_math::{Beta, sort, vectorized};
 
 use super::blend::Blend;
+use super::lgd::{Draws, Quantiles};
 use super::rare::{Forced, Rare};
 use super::states::{lanes, lanes_above};
 
@@ -19,8 +20,12 @@ use super::states::{lanes, lanes_above};
 const MAX_UNTILTED_VARIANCE: f64 = 0.25;
 /// With fewer obligors than this to leave out, there is little time to save.
 const FEWEST_OBLIGORS: usize = 64;
-/// The laws of LGDs for which draws are kept at once.
-const POOLS: usize = 16;
+/// A loan with less exposure than this share of the book's mean loss on defaults takes its LGD from [`Quantiles`], if at
+/// least this many loans share the law, which repays their making.
+const SMALL_LOAN: f64 = 0.1;
+const FEWEST_SHARING: usize = 32;
+/// The lanes whose losses stay in registers while they pass the thresholds.
+const HELD_LANES: usize = 32;
 /// The obligors whose normals are drawn together, in the first-level cache.
 const BATCH: usize = 8;
 
@@ -58,6 +63,9 @@ pub(crate) struct Untilted {
     loans: Vec<Flat>,
     steps: Vec<Steps>,
     laws: Vec<Beta>,
+    /// What stands for each law, if anything, on loans with less than the `small` exposure.
+    quantiles: Vec<Option<Quantiles>>,
+    small: f64,
 }
 
 /// What is drawn for one obligor.
@@ -98,7 +106,14 @@ impl Untilted {
             total <= MAX_UNTILTED_VARIANCE
         });
         sort::by_key(&mut ranked, |entry| entry.0);
-        Self::of(book, ranked.iter().map(|entry| entry.0))
+        let mut all = Self::of(book, ranked.iter().map(|entry| entry.0));
+        // Crude paths stay exact, so that they are a check on the others.
+        all.small = if blend.routes.len() > 1 { SMALL_LOAN * book.total(|group| group.pd) } else { 0.0 };
+        let (mut users, small) = (vec![0; all.laws.len()], all.loans.iter().filter(|loan| loan.exposure < all.small));
+        small.filter_map(|loan| loan.law).for_each(|law| users[law as usize] += 1);
+        let quantiles = |(&law, users)| Some(law).filter(|_| users >= FEWEST_SHARING).and_then(Quantiles::of);
+        all.quantiles = all.laws.iter().zip(users).map(quantiles).collect();
+        all
     }
 
     fn of(book: &LoanBook, indices: impl Iterator<Item = usize>) -> Self {
@@ -150,9 +165,9 @@ impl Untilted {
         if self.obligors.is_empty() {
             return Row::ZERO;
         }
-        let (scale, mut pools) = (book.copula().scale(z), [const { Pool::EMPTY }; POOLS]);
+        let (scale, mut lgds) = (book.copula().scale(z), Draws::new());
         let (stretch, mut normals, mut next_event) = (Row::from_fn(|i| scale[i].recip()), [Row::ZERO; BATCH], 0);
-        let [mut total, mut systematic, mut unit, mut loss, mut whole] = [Row::ZERO; 5];
+        let [mut total, mut random, mut systematic, mut unit, mut loss, mut whole] = [Row::ZERO; 6];
         for batch in self.obligors.chunks(BATCH) {
             noise.fill_normal(&mut normals[..batch.len()]);
             // One choice of instructions serves the whole batch, since each row's work takes only nanoseconds.
@@ -178,25 +193,25 @@ impl Untilted {
                         if last.replace(loan.steps) != Some(loan.steps) {
                             defaults = self.steps[loan.steps as usize].pass(latent, &mut unit);
                         }
+                        let Some(visit) = &mut visit else {
+                            for i in 0..LANES {
+                                total[i] = loan.exposure.mul_add(unit[i], total[i]);
+                            }
+                            self.add_random(loan, defaults, &mut random, &mut lgds, noise);
+                            continue;
+                        };
                         for i in 0..LANES {
                             loss[i] = loan.exposure * unit[i];
                         }
-                        if let Some(law) = loan.law.map(|law| law as usize) {
-                            for i in lanes(defaults) {
-                                loss[i] += loan.exposure * pools[law % POOLS].draw(law, &self.laws, noise);
-                            }
-                        }
+                        self.add_random(loan, defaults, &mut loss, &mut lgds, noise);
                         for i in 0..LANES {
                             total[i] += loss[i];
                         }
-                        match &mut visit {
-                            Some(visit) if loans.len() > 1 => {
-                                for i in 0..LANES {
-                                    whole[i] = loss[i] + if position > 0 { whole[i] } else { 0.0 };
-                                }
-                                visit(group, Part::Loan(position, &loss));
+                        if loans.len() > 1 {
+                            for i in 0..LANES {
+                                whole[i] = loss[i] + if position > 0 { whole[i] } else { 0.0 };
                             }
-                            _ => {}
+                            visit(group, Part::Loan(position, &loss));
                         }
                     }
                     if let Some(visit) = &mut visit {
@@ -205,7 +220,22 @@ impl Untilted {
                 }
             }
         }
+        total.add_scaled(1.0, &random);
         total
+    }
+
+    /// Adds to `loss` what `loan` loses by a random LGD, in each lane that has a bit in `defaults`.
+    #[inline(always)]
+    fn add_random(&self, loan: &Flat, defaults: u64, loss: &mut Row, lgds: &mut Draws, noise: &mut Stream) {
+        let Some(law) = loan.law.map(|law| law as usize) else { return };
+        let quantiles = self.quantiles[law].as_ref().filter(|_| loan.exposure < self.small);
+        for i in lanes(defaults) {
+            let lgd = match quantiles {
+                Some(quantiles) => lgds.among(quantiles, noise),
+                None => lgds.exact(law, &self.laws, noise),
+            };
+            loss[i] += loan.exposure * lgd;
+        }
     }
 }
 
@@ -231,48 +261,15 @@ impl Steps {
     /// Writes the `loss` of a unit, and gives a bit for each lane in which it defaults.
     #[inline(always)]
     fn pass(&self, latent: &Row, loss: &mut Row) -> u64 {
-        let (pairs, odd) = self.further.as_chunks::<2>();
-        let (bar, amount) = odd.first().copied().unwrap_or_default();
-        for i in 0..LANES {
-            loss[i] = self.certain + if latent[i] > bar { amount } else { 0.0 };
-        }
-        for &[(low, first), (high, second)] in pairs {
-            for i in 0..LANES {
-                loss[i] += if latent[i] > low { first } else { 0.0 } + if latent[i] > high { second } else { 0.0 };
+        for (loss, latent) in loss.as_chunks_mut::<HELD_LANES>().0.iter_mut().zip(latent.as_chunks::<HELD_LANES>().0) {
+            let mut sum = [self.certain; HELD_LANES];
+            for &(bar, amount) in &self.further {
+                for i in 0..HELD_LANES {
+                    sum[i] += if latent[i] > bar { amount } else { 0.0 };
+                }
             }
+            *loss = sum;
         }
         lanes_above(latent, self.default)
-    }
-}
-
-/// Draws of one law of an LGD, which are made a row at a time and used as the lanes need them.
-struct Pool {
-    law: usize,
-    draws: [f64; LANES],
-    left: usize,
-}
-
-impl Pool {
-    const EMPTY: Self = Self { law: 0, draws: [0.0; LANES], left: 0 };
-
-    #[inline(always)]
-    fn draw(&mut self, law: usize, laws: &[Beta], noise: &mut Stream) -> f64 {
-        while self.left == 0 || self.law != law {
-            self.refill(law, laws, noise);
-        }
-        self.left -= 1;
-        self.draws[self.left % LANES]
-    }
-
-    #[inline(never)]
-    fn refill(&mut self, law: usize, laws: &[Beta], noise: &mut Stream) {
-        let mut uniforms = [Row::ZERO; 2];
-        noise.fill_uniform(&mut uniforms);
-        let [values, slacks] = laws[law].candidates(&uniforms);
-        (self.law, self.left) = (law, 0);
-        for i in 0..LANES {
-            self.draws[self.left % LANES] = values[i];
-            self.left += usize::from(slacks[i] > 0.0);
-        }
     }
 }

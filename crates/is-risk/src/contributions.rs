@@ -3,7 +3,8 @@
 //!
 //! The value at risk is estimated too, which makes the error that of w·t·(X − m) with m = E[X | L = value at risk].
 //! It is taken as if the paths were independent, and so errs on the high side for Sobol' points. It also allows for a
-//! few defaults that the tail's paths happen not to hold, so a part that never lost there is not said to be exactly 0.
+//! few defaults, or clusters of them, that the tail's paths happen not to hold. So a part that never moved there is not
+//! said to be exact.
 
 use std::time::Instant;
 
@@ -58,9 +59,9 @@ fn figure([first, cross, square, near]: Sums, ones: Sums, jump: Jump, paths: f64
         square - 2.0 * centre * cross + centre * centre * ones[1] - (first - centre * ones[0]).powi(2) / paths;
     let typical = if ones[0] > 0.0 { ones[1] / ones[0] / paths } else { 0.0 };
     // A part that loses on most of the tail's paths may instead have a survival that none of them holds.
-    let is_mostly_safe = first < SIZEABLE * jump.size * ones[0];
-    let is_often_seen = is_mostly_safe && first * first > OFTEN * square && square > SIZEABLE * jump.size * cross.abs();
-    let unseen = if is_often_seen { 0.0 } else { (UNSEEN_PATHS.sqrt() * typical * jump.size).min(jump.mean / mass) };
+    let (size, is_mostly_safe) = (jump.size + jump.cluster, first.abs() < SIZEABLE * jump.size * ones[0]);
+    let is_often_seen = is_mostly_safe && first * first > OFTEN * square && square > SIZEABLE * size * cross.abs();
+    let unseen = if is_often_seen { 0.0 } else { (UNSEEN_PATHS.sqrt() * typical * size).min(jump.mean / mass) };
     Figure::new(first / paths, (variance.max(0.0).sqrt() / paths).hypot(unseen))
 }
 
@@ -80,10 +81,14 @@ impl Measures {
             return Err(Error::Cancelled);
         }
         let (jumps, rows) = (pass.subtotals.jumps(losses.jumps()), pass.subtotals.rows() - 1);
+        let errors: Vec<Vec<f64>> =
+            self.levels.iter().map(|at| pass.subtotals.errors(losses.part_errors(at.level))).collect();
         let list = |range: std::ops::Range<usize>| {
             let (sums, ones) = pass.total.split_at(rows * levels);
             let of = |level: usize, row: usize| {
-                figure(sums[row * levels + level], ones[level], jumps[row], self.paths as f64, self.cuts[level].mass)
+                let (paths, mass) = (self.paths as f64, self.cuts[level].mass);
+                let sampled = figure(sums[row * levels + level], ones[level], jumps[row], paths, mass);
+                Figure::new(sampled.value, sampled.std_error.hypot(errors[level][row]))
             };
             (0..levels).map(|level| range.clone().map(|row| of(level, row)).collect()).collect()
         };

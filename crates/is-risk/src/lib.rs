@@ -19,5 +19,7 @@ pub use distribution::{Level, TailPoint};
 pub use losses::{Jump, WeightedLosses};
 #[doc(hidden)]
 pub use remote::Remote;
+#[doc(hidden)]
+pub use sampling::with_default_target;
 pub use sampling::{Measures, check_levels, measure};
 pub use sums::Share;

@@ -2,6 +2,7 @@
 
 use is_core::credit::{Group, Loan, RareLoss, Scenarios};
 use is_core::{Figure, Finding, Row};
+use is_math::normal;
 
 use crate::distribution::Level;
 
@@ -11,8 +12,17 @@ use crate::distribution::Level;
 pub struct Jump {
     /// The most that one event adds.
     pub size: f64,
+    /// The part's mean loss given such an event elsewhere, which comes on top of it where events cluster.
+    pub cluster: f64,
     /// The part's mean less its least value, which bounds what such events can add to a mean.
     pub mean: f64,
+}
+
+impl Jump {
+    /// A move of this `size`, of whose probability nothing is known.
+    pub fn of_size(size: f64) -> Self {
+        Self { size, cluster: 0.0, mean: f64::INFINITY }
+    }
 }
 
 /// Blocks of losses with their likelihood ratios: a loan book's [`Scenarios`], or those of any other sampler.
@@ -72,7 +82,7 @@ pub trait WeightedLosses: Sync {
     /// Draws block `index` again, and visits each part once with its index and its loss.
     fn visit_parts(&self, _index: u32, _visit: &mut dyn FnMut(usize, &Row)) {}
 
-    /// The [`Jump`] of each part; none if the parts move smoothly.
+    /// The [`Jump`] of each part, if any part can move in a way that the paths may miss.
     fn jumps(&self) -> Vec<Jump> {
         Vec::new()
     }
@@ -95,6 +105,11 @@ pub trait WeightedLosses: Sync {
     /// The numerical error of a loss, which no number of paths reduces. It joins the error of each figure.
     fn error(&self) -> f64 {
         0.0
+    }
+
+    /// The numerical error of each part's mean in the tail at a level, if there is any. It joins the contribution's.
+    fn part_errors(&self, _level: f64) -> Vec<f64> {
+        Vec::new()
     }
 
     /// How far an approximation of the loss puts the shortfall at a level too high. It joins the errors too.
@@ -146,13 +161,19 @@ impl WeightedLosses for Scenarios {
 
     fn jumps(&self) -> Vec<Jump> {
         let (groups, mut loans) = (self.sampler().book().groups(), Vec::new());
+        let law = self.sampler().book().copula().law();
         let of_group = |group: &Group| {
+            // About the chance that an obligor defaults given that one like it has, with latent correlation ρ.
+            let (quantile, rho) = (group.quantile(), 1.0 - group.residual * group.residual);
+            let mixing = law.map_or(1.0, |law| (law.dof() + 1.0) / (law.dof() + quantile * quantile));
+            let linked = normal::cdf(quantile * (mixing * (1.0 - rho) / (1.0 + rho)).sqrt());
+            let cluster = if group.is_risky() && linked.is_finite() { group.count * group.loss * linked } else { 0.0 };
             let ((least, most), several) = (group.range(), group.ladder().filter(|ladder| ladder.loans().len() > 1));
-            let whole = Jump { size: most - least, mean: group.count * (group.expected_loss() - least).max(0.0) };
+            let mean = group.count * (group.expected_loss() - least).max(0.0);
+            let whole = Jump { size: most - least, cluster, mean };
             let size = |loan: &Loan| whole.size.min(loan.exposure * if loan.is_two_state() { loan.lgd } else { 1.0 });
-            loans.extend(
-                several.iter().flat_map(|ladder| ladder.loans()).map(|loan| Jump { size: size(loan), ..whole }),
-            );
+            let of_loan = |size: f64| Jump { size, cluster: cluster * size / whole.size.max(f64::MIN_POSITIVE), mean };
+            loans.extend(several.iter().flat_map(|ladder| ladder.loans()).map(size).map(of_loan));
             whole
         };
         let mut jumps: Vec<Jump> = groups.iter().map(of_group).collect();

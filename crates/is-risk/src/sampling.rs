@@ -237,12 +237,18 @@ impl Rounds for Sampling<'_> {
     }
 }
 
-/// The budget with this crate's default target, and the most paths in whole blocks.
-fn budget(run: &Run, cost: usize) -> Result<(Budget, u64)> {
+/// `run`, with the default target of risk measures if it has no budget of its own.
+pub fn with_default_target(run: &Run) -> Run {
     let mut run = run.clone();
     if (run.paths, run.rel_error, run.abs_error) == (None, None, None) {
         run.rel_error = Some(DEFAULT_REL_ERROR);
     }
+    run
+}
+
+/// The budget with that target, and the most paths in whole blocks.
+fn budget(run: &Run, cost: usize) -> Result<(Budget, u64)> {
+    let run = with_default_target(run);
     let budget = run.budget()?;
     for (field, paths) in [("run.paths", run.paths), ("run.max_paths", run.max_paths)] {
         if let Some(paths) = paths.filter(|&paths| paths > MAX_PATHS) {

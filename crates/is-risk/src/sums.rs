@@ -1,5 +1,8 @@
 //! The sums over some blocks from which the contributions of a loss's parts and subtotals follow.
 
+use std::array::from_fn;
+use std::hint::black_box;
+
 use is_core::{LANES, Row, Scratch};
 use is_math::{sort, vectorized};
 
@@ -39,17 +42,20 @@ fn add(sums: &mut [Sums], weights: &[[Row; 2]], x: &Row) {
     vectorized! {
         for (sums, [tail, near]) in sums.iter_mut().zip(weights) {
             let mut parts = [[0.0; WIDTH]; 4];
-            for start in (0..LANES).step_by(WIDTH) {
-                for j in 0..WIDTH {
-                    let (a, x) = (tail[start + j], x[start + j]);
-                    parts[0][j] += a * x;
-                    parts[1][j] = (a * x).mul_add(a, parts[1][j]);
-                    parts[2][j] = (a * x).mul_add(a * x, parts[2][j]);
-                    parts[3][j] = near[start + j].mul_add(x, parts[3][j]);
-                }
+            let [tail, near, x] = [tail, near, x].map(|row| row.as_chunks::<WIDTH>().0);
+            for ((a, k), x) in tail.iter().zip(near).zip(x) {
+                let ax: [f64; WIDTH] = from_fn(|j| a[j] * x[j]);
+                parts = [
+                    from_fn(|j| parts[0][j] + ax[j]),
+                    from_fn(|j| ax[j].mul_add(a[j], parts[1][j])),
+                    from_fn(|j| ax[j].mul_add(ax[j], parts[2][j])),
+                    from_fn(|j| k[j].mul_add(x[j], parts[3][j])),
+                ];
             }
-            for (sum, p) in sums.iter_mut().zip(parts) {
-                *sum += ((p[0] + p[4]) + (p[2] + p[6])) + ((p[1] + p[5]) + (p[3] + p[7]));
+            // If it saw the last additions, the compiler would vectorise across the four sums, at twice the cost.
+            let halves: [[f64; 4]; 4] = black_box(from_fn(|sum| from_fn(|j| parts[sum][j] + parts[sum][j + 4])));
+            for (sum, p) in sums.iter_mut().zip(halves) {
+                *sum += (p[0] + p[2]) + (p[1] + p[3]);
             }
         }
     }
@@ -87,9 +93,23 @@ impl Subtotals {
         jumps.resize(parts + self.count, Jump::default());
         for Share { part, subtotal, share } in self.shares.iter().filter(|share| (share.part as usize) < parts) {
             let (own, whole) = (jumps[*part as usize], &mut jumps[parts + *subtotal as usize]);
-            *whole = Jump { size: whole.size.max(share * own.size), mean: whole.mean + share * own.mean };
+            *whole = Jump {
+                size: whole.size.max(share * own.size),
+                cluster: whole.cluster + share * own.cluster,
+                mean: whole.mean + share * own.mean,
+            };
         }
         jumps
+    }
+
+    /// The `errors` of the parts, and then those of the subtotals, in which they may well not offset each other.
+    pub(crate) fn errors(&self, mut errors: Vec<f64>) -> Vec<f64> {
+        let parts = self.starts.len() - 1;
+        errors.resize(parts + self.count, 0.0);
+        for Share { part, subtotal, share } in self.shares.iter().filter(|share| (share.part as usize) < parts) {
+            errors[parts + *subtotal as usize] += share * errors[*part as usize];
+        }
+        errors
     }
 
     /// The sums of each row at each level over `paths`, the losses and weights of the blocks from `first` on. They are

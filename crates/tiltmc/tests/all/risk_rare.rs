@@ -190,3 +190,29 @@ fn a_basket_swap_is_exact_across_the_nodes_of_its_rate() {
     let truth = period(0.021, 0.37) + (-0.071 * 0.37_f64).exp() * period((0.04 - 0.021 * 0.37) / 1.63, 1.63);
     assert!((estimate.value - truth).abs() < 0.1 * estimate.std_error, "{estimate:?}, not {truth}");
 }
+
+/// At the median nothing is lost, so each group contributes twice its expected loss. That of the safe group comes from
+/// clusters of defaults, which crude paths seldom hold.
+#[test]
+fn a_contribution_allows_for_a_cluster_that_no_path_has_seen() {
+    let model = book(0.0, &[("a", 0.9, 500, 4.0, 1.0, json!(1e-5)), ("b", 0.5, 20, 40.0, 0.5, json!(0.02))]);
+    for seed in 0..8 {
+        let risk = measure(&model, 0.5, "crude", &Run::paths(4096).with_seed(seed));
+        for parts in [&risk.contributions, &risk.sectors] {
+            let found = parts[0].es[0];
+            assert!((found.value - 2.0 * 500.0 * 4e-5).abs() < 4.0 * found.std_error, "seed {seed}: {found:?}");
+        }
+    }
+}
+
+/// Three independent loans with uniform LGDs. A loss of 8 needs the first to default.
+#[test]
+fn a_few_loans_with_random_lgds_have_a_trusted_tail() {
+    let loan = |exposure: f64, pd: f64| json!({"exposure": exposure, "pd": pd, "lgd": 0.5, "lgd_sd": 12_f64.sqrt().recip(), "loadings": [0]});
+    let model = json!({"kind": "credit-portfolio", "obligors": [loan(10.0, 2e-5), loan(5.0, 0.1), loan(2.0, 7e-4)]});
+    let job = Job::from_value(json!({"model": model, "payoff": {"kind": "loss-tail", "threshold": 8}})).unwrap();
+    let (found, _) = job.price_with(&Run::rel_error(1e-3)).unwrap();
+    // Given the others' loss y, which is below 8, the first reaches the threshold with the chance (2 + y)/10.
+    let truth = 2e-5 * (2.0 + 0.1 * 2.5 + 7e-4 * 1.0) / 10.0;
+    assert!(found.trusted && (found.value - truth).abs() < 4.0 * found.std_error, "{found:?}, not {truth}");
+}
