@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use is_core::{Error, Result, Run, Strategy, check};
+use is_core::{Error, Finding, Result, Run, Strategy, check};
 use is_risk::{Remote, Share};
 
-use super::losses::Losses;
+use super::holdings::Holdings;
+use super::losses::{Losses, Scheme};
 use super::moves::Moves;
 use super::position::Position;
 use super::revaluation::Revaluation;
-use super::valuation::{Holdings, SETUP, Valuation};
+use super::valuation::{SETUP, Valuation};
 
 /// The most positions in a book.
 const MAX_POSITIONS: usize = 1_000_000;
@@ -35,6 +36,19 @@ impl Book {
             }
         }
         Ok(Self { positions, moves, strategy })
+    }
+
+    /// Finds, with no pricing, what [`Self::revalue`] and `scheme` would refuse, and says how dates will be taken.
+    pub fn check(&self, scheme: &Scheme) -> Result<Vec<Finding>> {
+        if let Scheme::DeltaGamma(options) = scheme {
+            options.count()?;
+        }
+        self.moves.factors(&self.holdings().assets())?;
+        for position in &self.positions {
+            position.aged(self.moves.horizon, &[]).map_err(|error| position.blame(error))?;
+        }
+        let dated: Vec<_> = self.positions.iter().map(|position| position.date_findings(self.moves.horizon)).collect();
+        Ok(self.holdings().findings(dated.iter()))
     }
 
     fn holdings(&self) -> Holdings<'_> {

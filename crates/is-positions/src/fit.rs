@@ -4,14 +4,14 @@
 //! [`Rays`] show and the parts miss. If the pilot's own error says that the run will be short, that is the sampler.
 //! Otherwise the parts are [refitted](super::refit), and wide ones, which may straddle two regions, are split.
 
-use is_core::{Budget, FitContext, LANES, Result};
+use is_core::{FitContext, LANES};
 use is_fitting::shape::Shape;
 use is_math::{sort, vector};
 use rand::RngExt;
 
 use super::loss::Loss;
 use super::mixture::Mixture;
-use super::pilot::{Pilot, Reading, Sample};
+use super::pilot::{Pilot, Reading, Sample, needed};
 use super::quadratic::Quadratic;
 use super::rays::Rays;
 use super::refit::{self, Densities};
@@ -54,15 +54,19 @@ pub(crate) struct Fitted {
     pub(crate) pilot: Pilot,
     /// Whether the time ran out first.
     pub(crate) is_cut_short: bool,
+    /// About the scenarios that a run would take with it.
+    pub(crate) needed: f64,
 }
 
-/// Fits a mixture to the tails of these probabilities. It ends early once `context` has no more time.
+/// Fits a mixture to the tails of these probabilities. It ends early once `context` has no more time, or once it has
+/// spent the work of `allowed` scenarios.
 pub(crate) fn fit(
     loss: &Loss,
     (quadratic, rays): (&Quadratic, &Rays),
     masses: &[f64],
     (seed, context): (u64, &FitContext),
-) -> Result<Fitted> {
+    allowed: f64,
+) -> Fitted {
     let (size, mut stream) = (loss.factors.normals(), context.stream());
     let twists: Vec<Shape> = masses.iter().map(|mass| twisted(loss, quadratic, AIM * mass)).collect();
     let padded = |axis: &[f64]| axis.iter().copied().chain([0.0]).take(size).collect();
@@ -83,10 +87,11 @@ pub(crate) fn fit(
         scouts = rays.uncovered(&excesses, &|normals| mixture.log_ratio(normals), MAX_SCOUTS);
         (spent, polished) = (spent + ROUND_COST * paths, polished + usize::from(is_reached));
         let is_cut_short = context.spend(paths as usize).is_err();
-        let is_good = is_reached && needed(&levels, paths, context.budget()) <= 2.0 * spent;
+        let needed = if is_reached { needed(&levels, paths, context.budget()) } else { f64::INFINITY };
+        let is_good = needed <= 2.0 * spent || spent >= allowed;
         if is_cut_short || round == MAX_ROUNDS || polished > POLISHING_ROUNDS || (is_good && scouts.is_empty()) {
             parts.extend(scouts.iter().map(|point| (share, Shape::at(point.clone()))));
-            return Ok(Fitted { mixture: defended(parts, FEWEST_BLOCKS, seed), pilot, is_cut_short });
+            return Fitted { mixture: defended(parts, FEWEST_BLOCKS, seed), pilot, is_cut_short, needed };
         }
         let may_split = polished < POLISHING_ROUNDS - 1;
         parts = improved(parts, &twists, &pilot.target(&levels), &subspace, may_split);
@@ -131,16 +136,6 @@ fn defended(mut parts: Vec<Part>, blocks: usize, seed: u64) -> Mixture {
     parts.extend([(WIDE_SHARE, wide), (ORIGINAL_SHARE, Shape::at(vec![0.0; size]))]);
     let blocks = blocks.max(3 * parts.len()).next_power_of_two();
     Mixture::new(parts, blocks, seed)
-}
-
-/// About the scenarios that the run would take with the sampler of a pilot of so many `paths`.
-fn needed(levels: &[Reading], paths: f64, budget: Budget) -> f64 {
-    let of_level = |level: &Reading| match budget.tolerance(level.shortfall) {
-        Some(tolerance) if level.std_error > 0.0 => paths * (level.std_error / tolerance).powi(2),
-        Some(_) => 0.0,
-        None => f64::MAX,
-    };
-    levels.iter().map(of_level).fold(0.0, f64::max).min(budget.limit(1) as f64)
 }
 
 /// `parts` after a refit to `sample`. The `twists` compete for a share as they are, since a refit loses their widths

@@ -10,7 +10,7 @@
 //! 2. [`Revaluation::losses`] fits a [`Scheme`]. [`DeltaGamma`] twists the law of X by exp(θQ), where Q is the
 //!    second-order expansion of L, and stratifies Q (Glasserman, Heidelberger and Shahabuddin, 2000 and 2002). The
 //!    default starts from that twist and fits a mixture of normals to φ·(L − v)⁺ itself, so it also follows digitals,
-//!    barriers and losses on both sides.
+//!    barriers and losses on both sides. It keeps the twist where Q holds and that is quicker.
 //! 3. [`is_risk::measure`] draws the weighted [`Losses`], and attributes the shortfall to the positions.
 //!
 //! ```
@@ -35,6 +35,8 @@
 
 mod book;
 mod fit;
+mod grid;
+mod holdings;
 mod likeliest;
 mod loss;
 mod losses;

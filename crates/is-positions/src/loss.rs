@@ -82,11 +82,11 @@ impl Loss {
         self.terms.iter().map(cost).sum::<usize>() + self.factors.dimension().pow(2) / 100
     }
 
-    /// The sum of the tables' largest values, which no loss exceeds by more than their error; infinite with a proxy.
+    /// The sum of the terms' largest values, which no loss exceeds by more than their error. It may be infinite.
     pub(crate) fn most(&self) -> f64 {
         let most = |term: &Term| match term {
             Term::Table(table) => table.values.iter().copied().fold(f64::MIN, f64::max),
-            Term::Proxy(_) => f64::INFINITY,
+            Term::Proxy(proxy) => proxy.limits[1].unwrap_or(f64::INFINITY),
         };
         self.terms.iter().map(most).sum()
     }

@@ -3,7 +3,7 @@
 use is_core::{Code, Error, Figure, Finding, FitContext, LANES, Result, Row, Run, Scratch, Stream};
 use is_fitting::shape::Shape;
 use is_math::vector;
-use is_risk::WeightedLosses;
+use is_risk::{Jump, WeightedLosses};
 use serde::{Deserialize, Serialize};
 
 use super::fit;
@@ -18,6 +18,10 @@ use super::strata::{DeltaGamma, Stratified};
 const MEAN_BLOCKS: usize = 32;
 /// Losses that differ by less than this share of the positions' values count as equal.
 const ROUNDING: f64 = 1e-12;
+/// Where the twist is sound, `auto` takes it at once for a run of up to this many scenarios. Otherwise it spends this
+/// share of that run on a mixture, and takes the better of the two.
+const SHORT_RUN: f64 = 8192.0;
+const RIVAL_SHARE: f64 = 0.25;
 /// What the draw and the weight of a scenario add to its cost.
 const WEIGHT_COST: usize = 16;
 
@@ -25,7 +29,7 @@ const WEIGHT_COST: usize = 16;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub enum Scheme {
-    /// From a mixture that is fitted to the tails, on Sobol' points.
+    /// From a mixture that is fitted to the tails, on Sobol' points; or from the twist, where that is sound and quicker.
     #[default]
     Auto,
     /// From their own law.
@@ -52,6 +56,11 @@ pub struct Losses {
     error: f64,
     /// Each level with the bias of the proxies, if there are any.
     biases: Vec<(f64, Figure)>,
+    /// Each level with the errors of the positions' mean losses in its tail.
+    #[serde(skip)]
+    part_errors: Vec<(f64, Vec<f64>)>,
+    #[serde(skip)]
+    jumps: Vec<Jump>,
     #[serde(skip)]
     findings: Vec<Finding>,
     #[serde(skip)]
@@ -74,6 +83,7 @@ pub struct Scenario {
 impl Revaluation {
     /// Fits `scheme` to the levels. The fit of `auto` ends early if `run` has no more `max_seconds`.
     pub fn losses(&self, scheme: &Scheme, run: &Run) -> Result<Losses> {
+        let run = &is_risk::with_default_target(run);
         let (context, masses, mut findings) = (FitContext::new(run)?.timed(), self.masses(), self.findings.clone());
         let (quadratic, rays) = self.survey();
         let sampler = match scheme {
@@ -83,10 +93,21 @@ impl Revaluation {
                 Sampler::Twist(twist)
             }
             Scheme::Auto => {
-                let fitted = fit::fit(&self.loss, (&quadratic, &rays), &masses, (run.seed, &context))?;
-                let late = "the fit did not finish within `max_seconds`, so the sampler is a rough one";
-                findings.extend(fitted.is_cut_short.then(|| Finding::new(Code::NotConverged, late)));
-                Sampler::Mixture(fitted.mixture)
+                let twist = Stratified::if_sound(&self.loss, &rays, &masses, &context);
+                let needed = twist.as_ref().map_or(f64::INFINITY, |twist| twist.1);
+                let fit =
+                    || fit::fit(&self.loss, (&quadratic, &rays), &masses, (run.seed, &context), RIVAL_SHARE * needed);
+                match twist {
+                    Some((twist, _)) if needed <= SHORT_RUN => Sampler::Twist(twist),
+                    twist => match (twist, fit()) {
+                        (Some((twist, _)), fitted) if needed < fitted.needed => Sampler::Twist(twist),
+                        (_, fitted) => {
+                            let late = "the fit did not finish within `max_seconds`, so the sampler is a rough one";
+                            findings.extend(fitted.is_cut_short.then(|| Finding::new(Code::NotConverged, late)));
+                            Sampler::Mixture(fitted.mixture)
+                        }
+                    },
+                }
             }
         };
         if run.is_cancelled() {
@@ -100,6 +121,9 @@ impl Revaluation {
             rounding: ROUNDING * self.values.iter().map(|value| value.value.abs()).sum::<f64>(),
             error: self.error,
             biases: self.levels.iter().copied().zip(self.biases.iter().copied()).collect(),
+            part_errors: self.levels.iter().copied().zip(self.part_errors.iter().cloned()).collect(),
+            // A position that is level on all the tail's paths may still have an ordinary move on a few others.
+            jumps: self.ranges.iter().copied().map(Jump::of_size).collect(),
             findings,
             held: self.valuation.held.clone(),
             rays: Some(rays),
@@ -223,6 +247,14 @@ impl WeightedLosses for Losses {
         self.error
     }
 
+    fn jumps(&self) -> Vec<Jump> {
+        self.jumps.clone()
+    }
+
+    fn part_errors(&self, level: f64) -> Vec<f64> {
+        self.part_errors.iter().find(|(own, _)| *own == level).map(|(_, errors)| errors.clone()).unwrap_or_default()
+    }
+
     fn bias(&self, level: f64) -> Option<Figure> {
         self.biases.iter().find(|(own, _)| *own == level).map(|(_, bias)| *bias)
     }
@@ -231,7 +263,8 @@ impl WeightedLosses for Losses {
         let excess = |it: &is_risk::Level| Excess { threshold: it.var, mean: (it.es - it.var) * (1.0 - it.level) };
         let (factors, levels) = (&self.loss.factors, levels.iter().map(excess).collect::<Vec<_>>());
         let missed = match (&self.sampler, &self.rays) {
-            (Sampler::Twist(twist), Some(rays)) => {
+            // `auto` has looked for that before it took the twist.
+            (Sampler::Twist(twist), Some(rays)) if twist.plain == 0 => {
                 !rays.uncovered(&levels, &|normals| twist.log_ratio_of_normals(factors, normals), 1).is_empty()
             }
             _ => false,

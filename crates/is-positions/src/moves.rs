@@ -187,6 +187,13 @@ impl Factors {
         Some(root::brent(|w| law.scale(w) - scale, -MAX_SCORE, MAX_SCORE, SCORE_TOLERANCE).unwrap_or(0.0))
     }
 
+    /// How many standard deviations from today's market it is, at the least, that a `spot` factor is `x` and its
+    /// volatility's is `y`.
+    pub(crate) fn distance(&self, spot: usize, x: f64, y: f64) -> f64 {
+        let correlation = self.shocks.get(spot).map_or(0.0, |shock| shock.0.abs());
+        (x.hypot(y) / (1.0 + correlation).sqrt()).max(x.abs()).max(y.abs())
+    }
+
     /// The probability that one factor is above `x`.
     pub(crate) fn tail(&self, x: f64) -> f64 {
         normal::cdf(-self.law().map_or(x, |law| law.score(x * (law.dof() / (law.dof() - 2.0)).sqrt())))

@@ -5,7 +5,7 @@
 //! it, so that each round of a fit climbs toward the next (the cross-entropy method's rising levels).
 
 use is_core::credit::Scenarios;
-use is_core::{LANES, Row, Scratch};
+use is_core::{Budget, LANES, Row, Scratch};
 use is_math::sort;
 
 use super::loss::Loss;
@@ -37,6 +37,16 @@ pub(crate) struct Reading {
     pub(crate) std_error: f64,
 }
 
+/// About the scenarios that a run would take with the sampler of a pilot of so many `paths`, given its `levels`.
+pub(crate) fn needed(levels: &[Reading], paths: f64, budget: Budget) -> f64 {
+    let of_level = |level: &Reading| match budget.tolerance(level.shortfall) {
+        Some(tolerance) if level.std_error > 0.0 => paths * (level.std_error / tolerance).powi(2),
+        Some(_) => 0.0,
+        None => f64::MAX,
+    };
+    levels.iter().map(of_level).fold(0.0, f64::max).min(budget.limit(1) as f64)
+}
+
 /// Scenarios of the target, in blocks. Lanes that are left over have no weight.
 pub(crate) struct Sample {
     pub(crate) blocks: Vec<Vec<Row>>,
@@ -49,13 +59,18 @@ pub(crate) struct Sample {
 impl Pilot {
     pub(crate) fn draw(loss: &Loss, mixture: &Mixture) -> Self {
         let blocks: Vec<Scratch> = (0..mixture.cycle() as u32).map(|index| mixture.normals(index)).collect();
+        let drawn = |normals: &Scratch| (loss.at(&loss.factors.of_normals(normals)), mixture.weights(normals));
+        Self { paths: Self::of(blocks.iter().map(drawn)).paths, blocks }
+    }
+
+    /// The pilot of some blocks of losses with their weights. It has no normals, and so can only be [read](Self::read).
+    pub(crate) fn of(blocks: impl ExactSizeIterator<Item = (Row, Row)>) -> Self {
         let (count, mut paths) = ((blocks.len() * LANES) as f64, Vec::new());
-        for (index, normals) in blocks.iter().enumerate() {
-            let (losses, weights) = (loss.at(&loss.factors.of_normals(normals)), mixture.weights(normals));
+        for (index, (losses, weights)) in blocks.enumerate() {
             paths.extend((0..LANES).map(|i| (losses[i], weights[i] / count, index * LANES + i)));
         }
         sort::descending(&mut paths, |path| path.0);
-        Self { blocks, paths }
+        Self { blocks: Vec::new(), paths }
     }
 
     /// The tail of probability `mass`, or the deepest that the pilot can speak for.

@@ -6,17 +6,25 @@ use std::time::Instant;
 
 use is_core::capability::{EarlyExercise, IndexOption};
 use is_core::{
-    Error, Estimate, Figure, Finding, Fit, Integrand, Model, Parameter, Problem, Result, Row, Run, Stopped, Strategy,
-    Stream,
+    Code, Error, Estimate, Figure, Finding, Fit, Integrand, Model, Parameter, Problem, Result, Row, Run, Scratch,
+    Stopped, Strategy, Stream,
 };
 
 /// A shocked volatility is kept within these, which every model takes.
 const VOLATILITIES: (f64, f64) = (1e-4, 5.0);
 /// The relative error of the first few prices, which only show how far the value moves.
 const ROUGH_ERROR: f64 = 1e-3;
+/// A price that is next to nothing may never settle. So this many paths are all that a rough one gets, and all that any
+/// other does unless it then matters.
+const FIRST_PATHS: u64 = 1 << 16;
+/// A position whose table has taken no more fits than this is quick to price.
+const FEW_SEARCHES: usize = 32;
 /// The most steps for one price, which is about half a second, and the least and the most paths that this allows.
 const MAX_STEPS: u64 = 1 << 27;
 const PATH_CAPS: (u64, u64) = (1 << 14, 1 << 22);
+
+/// A contract with fewer years left than this has had all its dates, which [`Problem::aged`] fits into half as many.
+const EXPIRED: f64 = 2e-6;
 
 type Models = dyn Fn(&[f64]) -> Result<Arc<dyn Model>> + Send + Sync;
 
@@ -45,12 +53,33 @@ impl Position {
     }
 
     /// The problem after `horizon` years, at today's spots and with the volatilities times `factors`.
-    fn aged(&self, horizon: f64, factors: &[f64]) -> Result<Problem> {
+    pub(crate) fn aged(&self, horizon: f64, factors: &[f64]) -> Result<Problem> {
         let model = match &self.models {
             Some(models) => models(factors)?,
             None => with_volatilities_scaled(self.problem.model().clone(), factors)?,
         };
         self.problem.with_model(model)?.aged(horizon)
+    }
+
+    /// `error` as one of this position.
+    pub(crate) fn blame(&self, error: Error) -> Error {
+        match error {
+            Error::Cancelled => error,
+            Error::Failed(_) => Error::failed(format!("position {}: {error}", self.name)),
+            _ => Error::invalid("positions", format!("position {}: {error}", self.name)),
+        }
+    }
+
+    /// How its dates up to the horizon are taken.
+    pub(crate) fn date_findings(&self, horizon: f64) -> Vec<Finding> {
+        let dates = &self.problem.schedule().dates;
+        let is_american = self.problem.capability::<EarlyExercise>().is_some_and(EarlyExercise::is_american);
+        let today =
+            "looks at today's price, which a scenario moves too; write a strike that is fixed already as a number";
+        let within = "has a date within the horizon, on which it sees the scenario's price";
+        let has_today = !is_american && dates.len() > 1 && dates[0] == 0.0;
+        let cases = [(has_today, today), (dates.iter().any(|&date| date > 0.0 && date <= horizon), within)];
+        cases.into_iter().filter(|case| case.0).map(|(_, message)| Finding::new(Code::InputAssumed, message)).collect()
     }
 }
 
@@ -112,17 +141,41 @@ pub(crate) struct Pricer<'a> {
     aged: (Vec<f64>, Problem),
     /// The fit of a closed form, which holds at any spot and saves a search at each.
     closed_form: Option<Fit>,
+    /// The prices that have needed a fit of their own.
+    searches: usize,
+    /// Whether any has needed sampling to meet a tolerance.
+    is_sampled: bool,
 }
 
 impl<'a> Pricer<'a> {
     pub(crate) fn new(pricing: &'a Pricing<'a>, position: &'a Position, sizes: Vec<f64>) -> Result<Self> {
         let aged = (Vec::new(), position.aged(pricing.horizon, &[])?);
-        Ok(Self { pricing, position, sizes, tolerance: None, is_costly: false, doubt: None, aged, closed_form: None })
+        Ok(Self {
+            pricing,
+            position,
+            sizes,
+            tolerance: None,
+            is_costly: false,
+            doubt: None,
+            aged,
+            closed_form: None,
+            searches: 0,
+            is_sampled: false,
+        })
     }
 
     /// The years from the horizon to the contract's last date.
     pub(crate) fn life(&self) -> f64 {
         self.aged.1.schedule().horizon()
+    }
+
+    /// Whether nearly all of its prices have been closed forms or payoffs, which take microseconds.
+    pub(crate) fn is_quick(&self) -> bool {
+        self.searches <= FEW_SEARCHES
+    }
+
+    fn has_expired(&self) -> bool {
+        self.life() < EXPIRED && !self.aged.1.has_choice()
     }
 
     /// The price today.
@@ -144,11 +197,18 @@ impl<'a> Pricer<'a> {
     /// The same where the spots, and then any volatilities, are these multiples of today's.
     pub(crate) fn at_ratios(&mut self, ratios: &[f64], matters: bool) -> Result<Figure> {
         let (spots, volatilities) = ratios.split_at(self.position.assets.len());
-        if self.aged.0 != volatilities {
+        if self.aged.0 != volatilities && !self.has_expired() {
             self.aged = (volatilities.to_vec(), self.position.aged(self.pricing.horizon, volatilities)?);
         }
         let model = scaled(self.aged.1.model().clone(), Parameter::Spot, spots, |_, moved| moved)?;
         let problem = self.aged.1.with_model(model)?;
+        if self.has_expired() {
+            // No time is left for a price to move in, so any path gives the payoff.
+            let payoff = problem.values(&Scratch::zeros(problem.dimension()))[0];
+            return Some(Figure::new(payoff, 0.0))
+                .filter(|_| payoff.is_finite())
+                .ok_or(Error::failed("it is undefined"));
+        }
         let known = self.closed_form.as_ref().and_then(|fit| fit.sampler.integrand(&problem).ok());
         if let Some(figure) = known.and_then(|integrand| exact(&*integrand)) {
             return Ok(figure);
@@ -158,12 +218,16 @@ impl<'a> Pricer<'a> {
         if is_simple && estimate.stopped == Stopped::Exact && fit.method.as_deref() == Some("quadrature") {
             self.closed_form = Some(fit);
         }
-        // A value that is nothing beside the tolerance often rests on few paths, and is none the worse for it.
-        if matters && self.tolerance.is_some_and(|tolerance| estimate.value.abs() + estimate.std_error > tolerance) {
+        if matters && self.matters(&estimate) {
             self.doubt =
                 self.doubt.take().or_else(|| estimate.findings.iter().find(|it| it.code.casts_doubt()).cloned());
         }
         Ok(figure(&estimate))
+    }
+
+    /// A value that is nothing beside the tolerance often rests on few paths, and is none the worse for it.
+    pub(crate) fn matters(&self, estimate: &Estimate) -> bool {
+        self.tolerance.is_some_and(|tolerance| estimate.value.abs() + estimate.std_error > tolerance)
     }
 
     fn price(&mut self, problem: &Problem) -> Result<(Estimate, Fit)> {
@@ -171,16 +235,27 @@ impl<'a> Pricer<'a> {
         let mut run = run.aside(0, run.seed).with_threads(1);
         (run.paths, run.abs_error) = (None, self.tolerance);
         run.rel_error = Some(if self.tolerance.is_some() { 1e-12 } else { ROUGH_ERROR });
-        run.max_paths = Some((MAX_STEPS / problem.cost().max(1) as u64).clamp(PATH_CAPS.0, PATH_CAPS.1));
-        run.max_seconds = deadline.map(|end| end.saturating_duration_since(Instant::now()).as_secs_f64().max(1e-9));
-        let (estimate, fit) = is_core::price_and_fit(problem, strategy, &run).or_else(|error| {
-            // A method with no rough form of its own has no price at all without the time for it.
-            run.max_seconds.take().filter(|_| self.pricing.is_late()).ok_or(error)?;
-            is_core::price_and_fit(problem, strategy, &run)
-        })?;
+        let (most, is_sampled) =
+            ((MAX_STEPS / problem.cost().max(1) as u64).clamp(PATH_CAPS.0, PATH_CAPS.1), self.is_sampled);
+        let mut within = |paths: u64| {
+            run.max_paths = Some(paths.min(most));
+            run.max_seconds = deadline.map(|end| end.saturating_duration_since(Instant::now()).as_secs_f64().max(1e-9));
+            is_core::price_and_fit(problem, strategy, &run).or_else(|error| {
+                // A method with no rough form of its own has no price at all without the time for it.
+                run.max_seconds.take().filter(|_| self.pricing.is_late()).ok_or(error)?;
+                is_core::price_and_fit(problem, strategy, &run)
+            })
+        };
+        let (mut estimate, mut fit) = within(if is_sampled || self.tolerance.is_none() { FIRST_PATHS } else { most })?;
+        let is_short = is_sampled && estimate.stopped == Stopped::MaxPaths && FIRST_PATHS < most;
+        if is_short && estimate.value != 0.0 && self.matters(&estimate) {
+            (estimate, fit) = within(most)?;
+        }
         if run.is_cancelled() {
             return Err(Error::Cancelled);
         }
+        self.searches += 1;
+        self.is_sampled |= self.tolerance.is_some() && estimate.stopped != Stopped::Exact;
         self.is_costly |= estimate.stopped != Stopped::Exact || problem.capability::<EarlyExercise>().is_some();
         Ok((estimate, fit))
     }

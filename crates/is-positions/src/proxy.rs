@@ -3,7 +3,7 @@
 //! It is the mean of a Gaussian process (Rasmussen and Williams, "Gaussian Processes for Machine Learning", 2006): a
 //! linear function of the simple returns, plus a Matérn bump around each priced scenario. Distances may count extra
 //! along the value's mean gradient, which suits a basket. That and the bumps' width are chosen by leaving each
-//! scenario out in turn.
+//! scenario out in turn. Bumps overshoot where a value levels off, as an option's does at 0, so it is cut off there.
 
 use is_core::{Error, Figure, Result, Row, Scratch};
 use is_math::{lane, rows, symmetric, vector};
@@ -18,6 +18,10 @@ const STRETCHES: [f64; 2] = [0.0, 4.0];
 const LINEAR_VARIANCE: f64 = 0.1;
 /// The least variance of a price's noise beside the bumps', which keeps the equations well conditioned.
 const LEAST_NOISE: f64 = 1e-10;
+
+/// A value has levelled off if this many prices are within this share of their range of the least or of the largest.
+const LEVEL_PRICES: usize = 3;
+const LEVEL_SHARE: f64 = 1e-4;
 
 /// How one factor enters: as the simple return that it causes, over its standard deviation.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -45,6 +49,8 @@ pub(crate) struct Proxy {
     width: f64,
     /// Each bump's height and centre, the latter with its place along the ridge.
     bumps: Vec<(f64, Vec<f64>)>,
+    /// Its least and its largest value, where it levels off.
+    pub(crate) limits: [Option<f64>; 2],
 }
 
 /// Matérn's function of smoothness 5/2, at √5 times the distance.
@@ -63,6 +69,7 @@ impl Proxy {
         let variance = (values.norm_squared() / count as f64).max(f64::MIN_POSITIVE);
         let mut gradient = regression(&points, &values).unwrap_or_else(|| vec![0.0; inputs.len()]);
         vector::normalize(&mut gradient);
+        let limits = limits(prices);
         let fit = |(width, stretch): (f64, f64)| {
             let ridge = vector::scaled(stretch, &gradient);
             let centres: Vec<Vec<f64>> = points.iter().map(|x| [&x[..], &[vector::dot(&ridge, x)]].concat()).collect();
@@ -82,7 +89,7 @@ impl Proxy {
             let bumps = heights.into_iter().zip(centres).collect();
             missed
                 .is_finite()
-                .then(|| (missed, Self { inputs: inputs.clone(), constant: mean, slopes, ridge, width, bumps }))
+                .then(|| (missed, Self { inputs: inputs.clone(), constant: mean, slopes, ridge, width, bumps, limits }))
         };
         let fits = WIDTHS.into_iter().flat_map(|width| STRETCHES.map(|stretch| (width, stretch))).filter_map(fit);
         let best = fits.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, proxy)| proxy);
@@ -93,6 +100,8 @@ impl Proxy {
     pub(crate) fn transform(&mut self, constant: f64, factor: f64) {
         (self.constant, self.slopes) = (constant + factor * self.constant, vector::scaled(factor, &self.slopes));
         self.bumps.iter_mut().for_each(|(height, _)| *height *= factor);
+        let [from, to] = self.limits.map(|limit| Some(constant + factor * limit?));
+        self.limits = if factor < 0.0 { [to, from] } else { [from, to] };
     }
 
     /// The work for one scenario, in look-ups of a table.
@@ -120,8 +129,17 @@ impl Proxy {
                 },
             );
         }
-        Row::from_fn(|i| value[i] + self.constant)
+        let (least, most) = (self.limits[0].unwrap_or(f64::MIN), self.limits[1].unwrap_or(f64::MAX));
+        Row::from_fn(|i| lane::min(lane::max(value[i] + self.constant, least), most))
     }
+}
+
+/// The least and the largest of `prices`, each if they level off there.
+fn limits(prices: &[(Vec<f64>, Figure)]) -> [Option<f64>; 2] {
+    let values = || prices.iter().map(|(_, price)| price.value);
+    let (least, most) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
+    let near = |limit: f64| values().filter(|value| (value - limit).abs() <= LEVEL_SHARE * (most - least)).count();
+    [least, most].map(|limit| (near(limit) >= LEVEL_PRICES).then_some(limit))
 }
 
 /// The slopes of the least-squares plane through `values` at `points`.

@@ -45,6 +45,11 @@ pub(crate) struct Twist {
     pub(crate) squared_scale: f64,
 }
 
+impl Twist {
+    /// The original law.
+    pub(crate) const NONE: Self = Self { theta: 0.0, threshold: 0.0, psi: 0.0, squared_scale: 1.0 };
+}
+
 impl Direction {
     /// The variance of its z under a twist by `theta`.
     pub(crate) fn variance(&self, theta: f64) -> f64 {
@@ -128,6 +133,6 @@ impl Quadratic {
         let (most, rate) = (MAX_TWIST / deviation, 0.5 * normal::inverse_cdf(mass).powi(2));
         let is_short = |theta: f64| self.twist(theta).is_some_and(|twist| -twist.psi < rate);
         let theta = if most.is_finite() { root::bisect(is_short, 0.0, most) } else { 0.0 };
-        self.twist(theta).unwrap_or(Twist { theta: 0.0, threshold: 0.0, psi: 0.0, squared_scale: 1.0 })
+        self.twist(theta).unwrap_or(Twist::NONE)
     }
 }

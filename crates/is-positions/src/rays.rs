@@ -7,7 +7,7 @@ use is_core::{LANES, Row, Scratch};
 use is_math::{normal, sort, vector};
 
 use super::loss::Loss;
-use super::quadratic::Quadratic;
+use super::quadratic::{Quadratic, Twist};
 
 /// The rays end where the probability is that of this many standard deviations of a normal.
 const MAX_SCORE: f64 = 8.5;
@@ -67,6 +67,20 @@ impl Rays {
             scales: radii.iter().map(scale).collect(),
             rays,
         }
+    }
+
+    /// Whether the loss is nowhere so far above its approximation Q that the `twist` would seldom draw it, as far out as
+    /// matters to a tail of probability `mass`. The twist's weights fall by a factor of e for each 1/θ of Q.
+    pub(crate) fn stay_below(&self, quadratic: &Quadratic, twist: &Twist, mass: f64) -> bool {
+        self.rays.iter().all(|(direction, losses)| {
+            let (slope, curvature) = quadratic.directions.iter().fold((0.0, 0.0), |(slope, curvature), it| {
+                let along = vector::dot(&it.axis, direction);
+                (slope + it.slope * along, curvature + it.curvature * along * along)
+            });
+            let above = |i: usize| losses[i] - losses[0] - self.radii[i] * (slope + curvature * self.radii[i]);
+            let mut near = (0..LANES).take_while(|&i| self.chances[i] > NEGLIGIBLE * mass);
+            near.all(|i| twist.theta * self.scales[i].0.powi(2) * above(i) <= 1.0)
+        })
     }
 
     /// The normals of up to `most` places that add to one of the `levels` and that a sampler would all but miss, those

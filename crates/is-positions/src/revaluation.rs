@@ -2,16 +2,17 @@
 
 use std::time::Instant;
 
-use is_core::{Budget, Code, Error, Figure, Finding, FitContext, LANES, Result, Row, Run};
-use is_math::{sort, vector};
+use is_core::{Budget, Error, Figure, Finding, FitContext, LANES, Result, Row, Run};
+use is_math::vector;
 
 use super::fit::{self, Fitted};
+use super::holdings::Holdings;
 use super::loss::{Loss, Term};
 use super::moves::Moves;
 use super::position::Position;
 use super::quadratic::Quadratic;
 use super::rays::Rays;
-use super::valuation::{self, Holdings, Reply, Task, Valuation, Valued};
+use super::valuation::{self, Reply, Task, Valuation, Valued};
 
 /// The relative target for which the positions are valued if the run has none, and the range of those that count.
 const DEFAULT_TARGET: f64 = 1e-3;
@@ -26,8 +27,6 @@ const TAIL_SCENARIOS: (usize, usize, usize) = (24, 64, 256);
 const TESTS: usize = LANES / 2;
 /// A value grows without bound if it does by this many of its errors, and by this share of the positions' own growth.
 const SIGNIFICANT: (f64, f64) = (4.0, 1e-7);
-/// The positions that a finding names.
-const NAMED: usize = 3;
 
 /// A [`Book`](crate::Book) whose positions have been valued today and over the scenarios.
 pub struct Revaluation {
@@ -41,6 +40,10 @@ pub struct Revaluation {
     pub(crate) error: f64,
     /// At each level, how far the proxies put the shortfall above that of full revaluation; empty without any.
     pub(crate) biases: Vec<Figure>,
+    /// At each level, the error of each position's mean loss in the tail.
+    pub(crate) part_errors: Vec<Vec<f64>>,
+    /// About how far each position's value varies over ordinary moves.
+    pub(crate) ranges: Vec<f64>,
     /// The assets whose rise loses without bound under Student's t, by their places in the [`Moves`].
     pub(crate) unbounded: Vec<usize>,
     pub(crate) findings: Vec<Finding>,
@@ -50,9 +53,7 @@ impl Revaluation {
     pub(crate) fn new(holdings: Holdings, moves: &Moves, levels: &[f64], run: &Run) -> Result<Self> {
         let (started, positions) = (Instant::now(), holdings.positions);
         let deadline = |share: f64| valuation::after(started, run.max_seconds.map(|seconds| share * seconds));
-        let mut held: Vec<usize> = positions.iter().flat_map(|position| position.assets.clone()).collect();
-        sort::by_key(&mut held, |&asset| asset);
-        held.dedup();
+        let held = holdings.assets();
         let target = match run.budget()? {
             Budget::Target { relative, .. } if run.rel_error.is_some() => relative.clamp(TARGETS.0, TARGETS.1),
             _ => DEFAULT_TARGET,
@@ -66,11 +67,12 @@ impl Revaluation {
                 Reply::Prices(_) => Err(out_of_order()),
             });
         let valued = valued.collect::<Result<Vec<Valued>>>()?;
+        let each =
+            |of: fn(&Valued) -> f64| positions.iter().zip(&valued).map(move |(it, own)| it.quantity.abs() * of(own));
+        let part_errors: Vec<f64> = each(|own| own.error.hypot(own.today.std_error)).collect();
         // The errors of one asset's positions may well be alike, and those of different assets are not.
         let mut errors = vec![0.0; valuation.held.len()];
-        for (position, own) in positions.iter().zip(&valued) {
-            errors[valuation.factors_of(position)[0]] += position.quantity.abs() * own.error.hypot(own.today.std_error);
-        }
+        positions.iter().zip(&part_errors).for_each(|(it, error)| errors[valuation.factors_of(it)[0]] += error);
         let value = |(position, own): (&Position, &Valued)| {
             Figure::new(position.quantity * own.today.value, position.quantity.abs() * own.today.std_error)
         };
@@ -80,8 +82,10 @@ impl Revaluation {
             values: positions.iter().zip(&valued).map(value).collect(),
             error: vector::norm(&errors),
             biases: Vec::new(),
+            part_errors: vec![part_errors; levels.len()],
+            ranges: each(|own| own.range).collect(),
             unbounded: unbounded(holdings, &valued, moves.assets()),
-            findings: findings(holdings, &valued),
+            findings: holdings.findings(valued.iter().map(|own| &own.findings)),
             valuation,
             valued,
         };
@@ -105,11 +109,11 @@ impl Revaluation {
     /// Fits the proxies again with scenarios from the tails, and then measures their bias on others.
     fn refine_proxies(&mut self, holdings: Holdings, run: &Run, deadline: Option<Instant>) -> Result<()> {
         let proxies: Vec<usize> = (0..self.valued.len()).filter(|&k| !self.valued[k].prices.is_empty()).collect();
-        let mut timed = run.clone();
+        let mut timed = is_risk::with_default_target(run);
         timed.max_seconds = deadline.map(|end| end.saturating_duration_since(Instant::now()).as_secs_f64().max(1e-9));
         let context = FitContext::new(&timed)?.timed();
         if deadline.is_none_or(|end| Instant::now() < end) {
-            let (tails, (each, least, most)) = (self.tails(&context)?, TAIL_SCENARIOS);
+            let (tails, (each, least, most)) = (self.tails(&context), TAIL_SCENARIOS);
             let count = |factors: usize| ((each * factors).clamp(least, most) / tails.len()).min(LANES);
             for (&k, prices) in proxies.iter().zip(self.prices(holdings, &proxies, (&tails, &count), run, deadline)?) {
                 let (position, own) = (&holdings.positions[k], &mut self.valued[k]);
@@ -122,20 +126,21 @@ impl Revaluation {
             }
             self.loss = Loss::new(self.loss.factors.clone(), self.valued.iter().map(|own| &own.loss));
         }
-        let tails = self.tails(&context)?;
+        let tails = self.tails(&context);
         let mut misses = vec![[0.0; TESTS]; tails.len()];
         for (&k, prices) in proxies.iter().zip(self.prices(holdings, &proxies, (&tails, &|_| TESTS), run, deadline)?) {
             let (quantity, own) = (holdings.positions[k].quantity, &self.valued[k]);
-            for ((misses, (factors, _)), prices) in misses.iter_mut().zip(&tails).zip(prices.chunks(TESTS)) {
-                let losses = own.loss.evaluate(factors);
-                for (j, (miss, (_, price))) in misses.iter_mut().zip(prices).enumerate() {
-                    *miss += losses[lane(j, TESTS)] - quantity * (own.today.value - price.value);
-                }
+            for (level, prices) in prices.chunks(TESTS).enumerate() {
+                let losses = own.loss.evaluate(&tails[level].0);
+                let miss = |j: usize| losses[lane(j, TESTS)] - quantity * (own.today.value - prices[j].1.value);
+                let (own, error) = (std::array::from_fn(miss), &mut self.part_errors[level][k]);
+                let (mean, variance) = moments(&own);
+                *error = error.hypot(mean).hypot((variance / TESTS as f64).sqrt());
+                vector::add_scaled(&mut misses[level], 1.0, &own);
             }
         }
         let bias = |(misses, (_, excess)): (&[f64; TESTS], &(Vec<Row>, f64))| {
-            let mean = misses.iter().sum::<f64>() / TESTS as f64;
-            let variance = misses.iter().map(|miss| (miss - mean).powi(2)).sum::<f64>() / (TESTS - 1) as f64;
+            let (mean, variance) = moments(misses);
             // Misses also move scenarios into the tail and out of it, which raises the true shortfall to second order.
             let reordering = (0.5 * variance / excess.max(f64::MIN_POSITIVE)).min(variance.sqrt());
             Figure::new(mean - reordering, (variance / TESTS as f64).sqrt())
@@ -145,15 +150,15 @@ impl Revaluation {
     }
 
     /// For each level, a block of factors that follow their law in its tail, and its shortfall less its value at risk.
-    fn tails(&self, context: &FitContext) -> Result<Vec<(Vec<Row>, f64)>> {
+    fn tails(&self, context: &FitContext) -> Vec<(Vec<Row>, f64)> {
         let ((quadratic, rays), masses) = (self.survey(), self.masses());
-        let Fitted { pilot, .. } = fit::fit(&self.loss, (&quadratic, &rays), &masses, (0, context))?;
+        let Fitted { pilot, .. } = fit::fit(&self.loss, (&quadratic, &rays), &masses, (0, context), f64::INFINITY);
         let tail = |&mass: &f64| {
             let level = pilot.read(mass);
             let factors = self.loss.factors.of_normals(&pilot.beyond(level.excess.threshold));
             (factors.to_vec(), level.shortfall - level.excess.threshold)
         };
-        Ok(masses.iter().map(tail).collect())
+        masses.iter().map(tail).collect()
     }
 
     /// The prices of each of the `proxies` in `count(its factors)` scenarios of each of the `tails`.
@@ -200,6 +205,12 @@ fn lane(j: usize, count: usize) -> usize {
     (2 * j + 1) * LANES / (2 * count)
 }
 
+/// The mean and the variance of some `misses`.
+fn moments(misses: &[f64; TESTS]) -> (f64, f64) {
+    let mean = misses.iter().sum::<f64>() / TESTS as f64;
+    (mean, misses.iter().map(|miss| (miss - mean).powi(2)).sum::<f64>() / (TESTS - 1) as f64)
+}
+
 fn out_of_order() -> Error {
     Error::failed("the executor did not return the replies to its tasks in order")
 }
@@ -217,27 +228,4 @@ fn unbounded(holdings: Holdings, valued: &[Valued], assets: usize) -> Vec<usize>
     let loses = |place: &usize| sums[*place].0 < -sums[*place].1;
     let alone: Vec<usize> = (0..assets).filter(loses).collect();
     if alone.is_empty() && loses(&assets) { (0..assets).collect() } else { alone }
-}
-
-/// The findings on the models, and those on the positions with each message once.
-fn findings(holdings: Holdings, valued: &[Valued]) -> Vec<Finding> {
-    let mut kinds: Vec<(&Finding, Vec<&str>)> = Vec::new();
-    for (position, finding) in
-        holdings.positions.iter().zip(valued).flat_map(|(it, own)| own.findings.iter().map(move |f| (it, f)))
-    {
-        // Doubts quote their own figures, so the first of each code speaks for the rest.
-        let is_like =
-            |other: &Finding| other.code == finding.code && (finding.code != Code::InputAssumed || other == finding);
-        match kinds.iter_mut().find(|(other, _)| is_like(other)) {
-            Some((_, names)) if names.last() == Some(&position.name.as_str()) => {}
-            Some((_, names)) => names.push(&position.name),
-            None => kinds.push((finding, vec![&position.name])),
-        }
-    }
-    let finding = |(finding, names): (&Finding, Vec<&str>)| {
-        let more = names.len().checked_sub(NAMED).filter(|&more| more > 0).map(|more| format!(" and {more} more"));
-        let names = names[..names.len().min(NAMED)].join(", ") + &more.unwrap_or_default();
-        Finding::new(finding.code.clone(), format!("position {names}: {finding}"))
-    };
-    kinds.into_iter().map(finding).collect()
 }

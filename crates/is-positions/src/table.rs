@@ -4,6 +4,8 @@
 //! refinement, on which their sum is a table too, exactly. That is how a scenario costs one look-up for each asset,
 //! however many positions there are, while the positions' parts still add up to the whole.
 
+use std::ops::RangeInclusive;
+
 use is_core::{LANES, Row};
 use is_math::{lane, sort};
 use serde::{Deserialize, Serialize};
@@ -64,6 +66,12 @@ impl Axis {
         (DEGREE * piece, lagrange(DEGREE as f64 * (coordinate - from) / (to - from)))
     }
 
+    /// The pieces that hold `coordinate`: two if it is an edge between them.
+    pub(crate) fn pieces_at(&self, coordinate: f64) -> RangeInclusive<usize> {
+        let inner = &self.edges[1..self.edges.len() - 1];
+        inner.partition_point(|&edge| edge < coordinate)..=inner.partition_point(|&edge| edge <= coordinate)
+    }
+
     fn joined(&self, other: &Self) -> Self {
         let mut edges = [&self.edges[..], &other.edges].concat();
         sort::numbers(&mut edges);
@@ -109,7 +117,7 @@ impl Table {
     }
 
     #[inline]
-    fn at(&self, u: f64, v: f64) -> f64 {
+    pub(crate) fn at(&self, u: f64, v: f64) -> f64 {
         let (first, weights) = self.spot.locate(u);
         let line = |start: usize| {
             let values = &self.values[start + first..][..=DEGREE];

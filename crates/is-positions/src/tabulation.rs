@@ -1,27 +1,31 @@
 //! Makes the [`Table`] of a position on one asset, with nodes where its value bends.
 //!
 //! A piece has nine nodes. If the quartic through every other one misses the four between by more than the tolerance,
-//! the piece is halved; otherwise its halves become the table's pieces, and are about 32 times as accurate again. So
-//! nodes gather at a barrier, at a strike near expiry and at the edge of early exercise, wherever those are.
+//! the piece is halved; otherwise its halves become the table's pieces. Where the value is smooth they are about 32
+//! times as accurate again. At a kink or a jump they are not, which the nodes' seventh differences show, and there the
+//! halving goes further. So nodes gather at a barrier, at a strike near expiry and at the edge of early exercise.
+//!
+//! Halving a piece of one axis adds nodes all along the other. Where prices are dear, only those in the cells that missed
+//! are priced, and the rest are interpolated.
 
 use std::collections::HashMap;
 
 use is_core::{Figure, Result};
 
+use super::grid::{Grid, INTERVALS, Miss};
 use super::moves::Factors;
 use super::position::Pricer;
-use super::table::{Axis, DEGREE, Table, lagrange};
+use super::table::{Axis, Table};
 
 /// The standard deviations of an ordinary move.
 pub(crate) const ORDINARY: f64 = 3.0;
-/// The intervals between the nodes of a piece that is under test.
-const INTERVALS: usize = 2 * DEGREE;
 /// The fewest and the most pieces that the spot starts with.
 const FIRST_PIECES: (usize, usize) = (4, 64);
-/// A piece this narrow holds a jump, and too little probability to matter.
-const NARROWEST: f64 = 1e-11;
-/// No more pieces are halved once there are this many prices; the error that is left is reported.
+/// A piece of this many standard deviations holds a jump, and too little probability to matter.
+const NARROWEST: f64 = 1e-10;
+/// No more pieces are halved once there are this many dear prices, or values; the error that is left is reported.
 const MAX_NODES: usize = 20_000;
+const MAX_VALUES: usize = 100_000;
 /// A table reaches to where this share of the rarest tail is left, and at least this many standard deviations.
 const UNREACHED_SHARE: f64 = 1e-5;
 const LEAST_REACH: f64 = 8.0;
@@ -30,21 +34,16 @@ const MAX_SPOT_MOVE: f64 = 8.0;
 const MAX_VOLATILITY_MOVE: f64 = 4.0;
 /// Beyond where this share of the rarest tail is left, the tolerance grows as the probability falls.
 const STRICT_SHARE: f64 = 0.1;
-/// A miss within this many errors of the prices says nothing about the curve.
-const NOISE: f64 = 4.0;
-/// The rounding of a price, relative to its size.
-const ROUNDING: f64 = 1e-12;
-/// A piece this narrow is at a kink, where the table may overshoot by about this share of its tolerance.
-const KINK_WIDTH: f64 = 1e-3;
-const OVERSHOOT: f64 = 0.1;
+/// Beyond there the tolerance of a sampled price grows too, by up to this factor.
+const MAX_SLACK: f64 = 1e4;
+/// On two axes, whose nodes multiply, the tolerance is this many times as wide. Where the value is smooth it is so again
+/// if each exact price takes a fit of its own.
+const WIDENING: f64 = 4.0;
+/// A loss often levels off or peaks at a kink, and then that is all of its far tail. So where the prices are exact, the
+/// error there is to be this share of the tolerance.
+const KINK_SHARE: f64 = 0.125;
 /// Halving a piece gains at least this factor, which is what it gains at a kink.
 const LEAST_GAIN: f64 = 4.0;
-
-/// The largest of some values less the least.
-pub(crate) fn range(values: impl Iterator<Item = f64>) -> f64 {
-    let (least, most) = values.fold((f64::MAX, f64::MIN), |(least, most), x| (least.min(x), most.max(x)));
-    most - least
-}
 
 /// How far `factor` is followed, where the rarest tail has the probability `mass`.
 pub(crate) fn reach(factors: &Factors, factor: usize, mass: f64) -> f64 {
@@ -52,7 +51,7 @@ pub(crate) fn reach(factors: &Factors, factor: usize, mass: f64) -> f64 {
     factors.quantile(UNREACHED_SHARE * mass).max(LEAST_REACH).min(most / factors.sizes[factor])
 }
 
-/// A table of prices with their error, which is a mean over the scenarios that matter. The tolerance is `accuracy`
+/// A table of prices with their error over the scenarios that matter. The tolerance is `accuracy`
 /// times the range of the prices over ordinary moves, or times `least_range` if that is more.
 pub(crate) fn tabulate(
     pricer: &mut Pricer,
@@ -68,125 +67,147 @@ pub(crate) fn tabulate(
         let pieces = if spacing > 0.0 { wanted.next_power_of_two().max(FIRST_PIECES.0) } else { FIRST_PIECES.0 };
         axes[0] = Axis::even(own[0], axes[0].reach, pieces);
     }
-    let mut prices = HashMap::new();
+    let mut nodes = Nodes { factors, mass, known: HashMap::new(), priced: 0 };
+    let mut last: Option<Round> = None;
     loop {
-        let grid = Grid::price(pricer, &axes, (factors, mass), &mut prices)?;
-        let misses: Vec<Vec<Miss>> = (0..axes.len()).map(|axis| grid.misses(axis)).collect();
-        let (mut is_settled, tolerance) = (true, accuracy * grid.range(&axes[0]).max(least_range));
-        for (axis, misses) in axes.iter_mut().zip(&misses).filter(|_| prices.len() < MAX_NODES) {
-            let span = axis.span();
-            let is_poor = |ends: &[f64], miss: &Miss| {
-                // A miss on a narrow piece counts for less, or a kink would be halved without end.
-                let width = ends[1] - ends[0];
-                miss.worst * (span * width).min(1.0).sqrt() > tolerance && width > NARROWEST
-            };
-            let halved = axis.edges.windows(2).zip(misses).flat_map(|(ends, miss)| {
-                [ends[0]].into_iter().chain(is_poor(ends, miss).then(|| ends[0].midpoint(ends[1])))
-            });
-            let edges: Vec<f64> = halved.chain([1.0]).collect();
-            if edges.len() > axis.edges.len() && !pricer.pricing.is_late() {
-                (axis.edges, is_settled) = (edges, false);
-            }
+        let grid = nodes.grid(pricer, &axes, last.as_ref())?;
+        let is_dear = axes.len() > 1 && !pricer.is_quick() && !pricer.is_costly;
+        let widening = if axes.len() > 1 { WIDENING } else { 1.0 };
+        let tolerance = widening * accuracy * grid.range(&axes[0], ORDINARY).max(least_range);
+        let round = Round {
+            misses: (0..axes.len()).map(|axis| grid.misses(axis)).collect(),
+            table: grid.table(&axes),
+            tolerance: tolerance * if is_dear { WIDENING } else { 1.0 },
+            kink_tolerance: if pricer.is_costly { f64::INFINITY } else { KINK_SHARE * tolerance },
+            axes,
+            mass,
+        };
+        axes = (0..round.axes.len()).map(|axis| round.refined(axis)).collect();
+        let is_settled = axes.iter().zip(&round.axes).all(|(new, old)| new.edges.len() == old.edges.len());
+        if is_settled
+            || (nodes.priced >= MAX_NODES && !pricer.is_quick())
+            || nodes.known.len() >= MAX_VALUES
+            || pricer.pricing.is_late()
+        {
+            let error = round.error() + grid.noise();
+            return Ok((round.table, error));
         }
-        if is_settled {
-            let mean = |(axis, misses): (&Axis, &Vec<Miss>)| {
-                let weights =
-                    || axis.edges.windows(2).zip(misses).map(|(ends, miss)| (ends[1] - ends[0]) * miss.weight);
-                weights().zip(misses).map(|(weight, miss)| weight * miss.mean).sum::<f64>() / weights().sum::<f64>()
-            };
-            let error = axes.iter().zip(&misses).map(mean).sum::<f64>() / LEAST_GAIN + grid.noise();
-            // Beside a kink a quartic overshoots a little, and where the loss levels off there, that is its far tail.
-            let has_kink = axes[0].edges.windows(2).any(|ends| ends[1] - ends[0] < KINK_WIDTH);
-            let error = if has_kink { error.max(OVERSHOOT * tolerance) } else { error };
-            let mut halved = axes.iter().map(|axis| Axis { edges: axis.nodes(2), ..*axis });
-            let spot = halved.next().unwrap_or_else(|| axes[0].clone());
-            let values = grid.prices.iter().map(|price| price.value).collect();
-            return Ok((Table { spot, volatility: halved.next(), values }, error));
-        }
+        last = Some(round);
     }
 }
 
-/// How far one piece's quartics miss the nodes between, beyond what the prices' own errors explain.
-#[derive(Clone, Copy, Default)]
-struct Miss {
-    /// The largest miss times the weight of its node.
-    worst: f64,
-    /// The weighted mean of the misses, and the mean weight.
-    mean: f64,
-    weight: f64,
+/// A grid that has been tested.
+struct Round {
+    axes: Vec<Axis>,
+    table: Table,
+    /// For each axis, each of its pieces and each piece of the other: the miss along that axis.
+    misses: Vec<Vec<Vec<Miss>>>,
+    tolerance: f64,
+    kink_tolerance: f64,
+    /// The probability of the rarest tail.
+    mass: f64,
 }
 
-/// The prices at the nodes of some axes, a line along the spot at a time.
-struct Grid {
-    length: usize,
-    prices: Vec<Figure>,
-    /// How much each node matters: 1, or less where it is far less likely than the rarest tail.
-    weights: Vec<f64>,
+impl Round {
+    /// About the standard deviations that a piece spans.
+    fn width(&self, axis: usize, piece: usize) -> f64 {
+        self.axes[axis].span() * (self.axes[axis].edges[piece + 1] - self.axes[axis].edges[piece])
+    }
+
+    /// What a kink in a piece of the spot can do to a shortfall: little, once the piece is less likely than the tail.
+    fn kink(&self, piece: usize, miss: &Miss) -> f64 {
+        miss.kink * (self.width(0, piece) / self.mass).min(1.0)
+    }
+
+    /// Whether the cell of a `piece` of one axis and one `across` it must be halved along that axis.
+    fn is_poor(&self, axis: usize, piece: usize, across: usize) -> bool {
+        let (miss, width) = (&self.misses[axis][piece][across], self.width(axis, piece));
+        // A miss in a narrow cell counts for less, or a jump would be halved without end.
+        let area = width.min(1.0) * if axis == 1 { self.width(0, across).min(1.0) } else { 1.0 };
+        let is_kinked = axis == 0 && self.kink(piece, miss) > self.kink_tolerance;
+        width > NARROWEST && (miss.worst * area.sqrt() > self.tolerance || is_kinked)
+    }
+
+    /// An axis with its poor pieces halved.
+    fn refined(&self, axis: usize) -> Axis {
+        let halved =
+            self.axes[axis].edges.windows(2).zip(&self.misses[axis]).enumerate().flat_map(|(k, (ends, cells))| {
+                let is_poor = (0..cells.len()).any(|across| self.is_poor(axis, k, across));
+                [ends[0]].into_iter().chain(is_poor.then(|| ends[0].midpoint(ends[1])))
+            });
+        Axis { edges: halved.chain([1.0]).collect(), ..self.axes[axis] }
+    }
+
+    /// The table's value at a `node` of the next grid, unless it is poor along an axis on which that node `is_new`.
+    fn interpolated(&self, node: [f64; 2], is_new: [bool; 2]) -> Option<Figure> {
+        let pieces = |axis: usize| self.axes.get(axis).map_or(0..=0, |own| own.pieces_at(node[axis]));
+        let mut error: f64 = 0.0;
+        for axis in (0..self.axes.len()).filter(|&axis| is_new[axis]) {
+            for (piece, across) in pieces(axis).flat_map(|piece| pieces(1 - axis).map(move |across| (piece, across))) {
+                let miss = Some(&self.misses[axis][piece][across]).filter(|_| !self.is_poor(axis, piece, across))?;
+                error = error.max(miss.mean / LEAST_GAIN + miss.noise);
+            }
+        }
+        Some(Figure::new(self.table.at(node[0], node[1]), error))
+    }
+
+    /// The table's mean error over the scenarios that matter, or a share of its largest at a kink if that is more.
+    fn error(&self) -> f64 {
+        let (mut means, mut kink) = (0.0, 0.0_f64);
+        for (axis, pieces) in self.misses.iter().enumerate() {
+            let (mut sum, mut total) = (0.0, f64::MIN_POSITIVE);
+            for (piece, miss) in pieces.iter().enumerate().flat_map(|(k, cells)| cells.iter().map(move |it| (k, it))) {
+                let weight = self.width(axis, piece) * miss.weight;
+                (sum, total) = (sum + weight * miss.mean, total + weight);
+                kink = if axis == 0 { kink.max(self.kink(piece, miss)) } else { kink };
+            }
+            means += sum / total;
+        }
+        means.max(kink) / LEAST_GAIN
+    }
 }
 
-impl Grid {
-    fn price(
-        pricer: &mut Pricer,
-        axes: &[Axis],
-        (factors, mass): (&Factors, f64),
-        known: &mut HashMap<[u64; 2], (Figure, f64)>,
-    ) -> Result<Self> {
-        let (along, across) = (axes[0].nodes(INTERVALS), axes.get(1).map_or(vec![0.0], |axis| axis.nodes(INTERVALS)));
-        let mut grid = Self { length: along.len(), prices: Vec::new(), weights: Vec::new() };
+/// The values so far, by the bits of their coordinates, each with how much it matters.
+struct Nodes<'a> {
+    factors: &'a Factors,
+    mass: f64,
+    known: HashMap<[u64; 2], (Figure, f64)>,
+    /// How many of them are prices.
+    priced: usize,
+}
+
+impl Nodes<'_> {
+    /// The values at the nodes of `axes`, which are those of the `last` round with some pieces halved.
+    fn grid(&mut self, pricer: &mut Pricer, axes: &[Axis], last: Option<&Round>) -> Result<Grid> {
+        let nodes = |axes: &[Axis], k: usize| axes.get(k).map_or(vec![0.0], |axis| axis.nodes(INTERVALS));
+        let (along, across, tolerance) = (nodes(axes, 0), nodes(axes, 1), pricer.tolerance);
+        let old = [0, 1].map(|k| last.map(|last| nodes(&last.axes, k)).unwrap_or_default());
+        let (factors, spot, strict) = (self.factors, &axes[0], STRICT_SHARE * self.mass);
+        let weight = |x: f64, y: f64| (factors.tail(factors.distance(spot.factor, x, y)) / strict).min(1.0);
+        let mut values = Vec::new();
         for node in across.iter().flat_map(|&v| along.iter().map(move |&u| [u, v])) {
             let key = node.map(f64::to_bits);
-            let (price, weight) = match known.get(&key) {
-                Some(&found) => found,
+            if let Some(&found) = self.known.get(&key) {
+                values.push(found);
+                continue;
+            }
+            let x: Vec<f64> = axes.iter().zip(node).map(|(axis, at)| axis.factor_at(at)).collect();
+            let own = weight(x[0], x.get(1).copied().unwrap_or(0.0));
+            let is_new = [0, 1].map(|k| old[k].binary_search_by(|other| other.total_cmp(&node[k])).is_err());
+            let value = match last.filter(|_| !pricer.is_quick()).and_then(|last| last.interpolated(node, is_new)) {
+                Some(value) => value,
                 None => {
-                    let x: Vec<f64> = axes.iter().zip(node).map(|(axis, at)| axis.factor_at(at)).collect();
-                    let distance = x.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
-                    let weight = (factors.tail(distance) / (STRICT_SHARE * mass)).min(1.0);
-                    *known.entry(key).or_insert((pricer.at(&x, weight == 1.0)?, weight))
+                    // A price's error spreads over its pieces, so the likeliest spot in those sets its tolerance.
+                    let pieces = spot.pieces_at(node[0]);
+                    let nearest = 0_f64.clamp(spot.edges[*pieces.start()], spot.edges[pieces.end() + 1]);
+                    let slack = weight(spot.factor_at(nearest), 0.0).sqrt().recip().min(MAX_SLACK);
+                    (pricer.tolerance, self.priced) = (tolerance.map(|it| slack * it), self.priced + 1);
+                    pricer.at(&x, own == 1.0)?
                 }
             };
-            grid.prices.push(price);
-            grid.weights.push(weight);
+            values.push(*self.known.entry(key).or_insert((value, own)));
         }
-        Ok(grid)
-    }
-
-    /// The misses of each piece of the spot's axis, 0, or of the volatility's, 1.
-    fn misses(&self, axis: usize) -> Vec<Miss> {
-        let (counts, strides) = ([self.length, self.prices.len() / self.length], [1, self.length]);
-        let of_piece = |piece: usize| {
-            let mut found = Miss::default();
-            for line in 0..counts[1 - axis] {
-                let at = |node: usize| line * strides[1 - axis] + (INTERVALS * piece + node) * strides[axis];
-                let noise =
-                    |node: usize| self.prices[at(node)].std_error + ROUNDING * self.prices[at(node)].value.abs();
-                let allowed = NOISE * (0..=INTERVALS).map(noise).fold(0.0, f64::max);
-                // A quartic's miss spreads over its whole piece, so it counts as at the likeliest node.
-                let weight = (0..=INTERVALS).map(|node| self.weights[at(node)]).fold(0.0, f64::max);
-                for between in (1..INTERVALS).step_by(2) {
-                    let weights = lagrange(0.5 * between as f64);
-                    let guess: f64 = (0..=DEGREE).map(|k| weights[k] * self.prices[at(2 * k)].value).sum();
-                    let miss = weight * ((guess - self.prices[at(between)].value).abs() - allowed).max(0.0);
-                    found =
-                        Miss { worst: found.worst.max(miss), mean: found.mean + miss, weight: found.weight + weight };
-                }
-            }
-            let tests = (counts[1 - axis] * DEGREE) as f64;
-            Miss { mean: found.mean / found.weight.max(f64::MIN_POSITIVE), weight: found.weight / tests, ..found }
-        };
-        (0..counts[axis] / INTERVALS).map(of_piece).collect()
-    }
-
-    /// How far the prices vary over ordinary moves of the `spot`, at a middling volatility.
-    fn range(&self, spot: &Axis) -> f64 {
-        let line = &self.prices[self.prices.len() / self.length / 2 * self.length..][..self.length];
-        let ordinary =
-            spot.nodes(INTERVALS).into_iter().zip(line).filter(|(u, _)| spot.factor_at(*u).abs() <= ORDINARY);
-        range(ordinary.map(|(_, price)| price.value))
-    }
-
-    /// The mean error of the prices that matter.
-    fn noise(&self) -> f64 {
-        let weighted: f64 = self.prices.iter().zip(&self.weights).map(|(price, weight)| weight * price.std_error).sum();
-        weighted / self.weights.iter().sum::<f64>()
+        pricer.tolerance = tolerance;
+        Ok(Grid::new(along.len(), values))
     }
 }

@@ -2,12 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use is_core::capability::EarlyExercise;
 use is_core::driver::Threads;
-use is_core::{Code, Error, Figure, Finding, LANES, Result, Row, Run, Scratch, Strategy, Stream};
+use is_core::{Code, Error, Figure, Finding, LANES, Result, Row, Run, Scratch, Stream};
 use is_risk::Remote;
 use serde::{Deserialize, Serialize};
 
+use super::grid;
+use super::holdings::Holdings;
 use super::loss::Term;
 use super::moves::Factors;
 use super::position::{self, Position, Pricer, Pricing};
@@ -69,7 +70,9 @@ pub(crate) struct Valued {
     /// The value of one unit today, and the tolerance of its prices.
     pub(crate) today: Figure,
     pub(crate) tolerance: f64,
-    /// The loss on the position, and the error of a table for one unit.
+    /// About how far that value varies over ordinary moves.
+    pub(crate) range: f64,
+    /// The loss on the position, and for one unit the error of a table, or that of a proxy's prices.
     pub(crate) loss: Term,
     pub(crate) error: f64,
     /// The prices that a proxy is fitted to, each after the values of its factors.
@@ -77,13 +80,6 @@ pub(crate) struct Valued {
     /// Under Student's t, what one unit gains as a huge spot doubles: for each of its assets, and then for all at once.
     pub(crate) growth: Vec<Figure>,
     pub(crate) findings: Vec<Finding>,
-}
-
-/// The positions, with what prices them.
-#[derive(Clone, Copy)]
-pub(crate) struct Holdings<'a> {
-    pub(crate) positions: &'a [Position],
-    pub(crate) strategy: &'a dyn Strategy,
 }
 
 impl Valuation {
@@ -140,11 +136,7 @@ impl Valuation {
             pricer.tolerance = Some(*tolerance);
             scenarios.iter().map(|x| pricer.at(x, false)).collect::<Result<_>>().map(Reply::Prices)
         };
-        reply().map_err(|error| match error {
-            Error::Cancelled => error,
-            Error::Failed(_) => Error::failed(format!("position {}: {error}", position.name)),
-            _ => Error::invalid("positions", format!("position {}: {error}", position.name)),
-        })
+        reply().map_err(|error| position.blame(error))
     }
 
     fn value(&self, pricer: &mut Pricer, position: &Position, own: &[usize]) -> Result<Valued> {
@@ -152,28 +144,28 @@ impl Valuation {
         let tolerance = self.target * range * if pricer.is_costly { COSTLY_ACCURACY } else { CHEAP_ACCURACY };
         pricer.tolerance = Some(tolerance);
         let today = pricer.today()?;
-        let (mut prices, mut error) = (Vec::new(), 0.0);
-        let value = if position.assets.len() == 1 {
+        let mut prices = Vec::new();
+        let (value, error) = if position.assets.len() == 1 {
             let accuracy = ((TABLE_ACCURACY * self.target).max(tolerance / range), range);
-            let (table, own_error) = tabulation::tabulate(pricer, (&self.factors, own), self.mass, accuracy)?;
-            error = own_error;
-            Term::Table(table)
+            let (table, error) = tabulation::tabulate(pricer, (&self.factors, own), self.mass, accuracy)?;
+            (Term::Table(table), error)
         } else {
             for x in self.first_scenarios(own) {
                 let is_enough = pricer.pricing.is_late() && prices.len() > 2 * own.len();
                 prices.extend(if is_enough { None } else { Some((x.clone(), pricer.at(&x, true)?)) });
             }
-            Term::Proxy(self.proxy(own, &prices)?)
+            let noise = prices.iter().map(|(_, price)| price.std_error).sum::<f64>() / prices.len() as f64;
+            (Term::Proxy(self.proxy(own, &prices)?), noise)
         };
         // A missed target shows in the error, and each position would repeat what is odd about the model.
         let of_model = position.problem.model().findings();
         let is_own =
             |it: &&Finding| !matches!(it.code, Code::TargetMissed | Code::Incomplete) && !of_model.contains(it);
-        let matters = |it: &&Finding| !it.code.casts_doubt() || today.value.abs() + today.std_error > tolerance;
-        let findings = today.findings.iter().filter(is_own).filter(matters).cloned();
-        let findings = findings.chain(pricer.doubt.take()).chain(date_findings(position, self.horizon)).collect();
+        let matters = |it: &&Finding| !it.code.casts_doubt() || pricer.matters(&today);
+        let findings = today.findings.iter().filter(is_own).filter(matters).chain(&pricer.doubt).cloned();
+        let findings = findings.chain(position.date_findings(self.horizon)).collect();
         let (today, loss) = (position::figure(&today), value.into_loss(position.quantity, today.value));
-        Ok(Valued { today, tolerance, loss, error, prices, growth, findings })
+        Ok(Valued { today, tolerance, range, loss, error, prices, growth, findings })
     }
 
     /// About how far the value moves: with each factor alone, and with all the spots.
@@ -189,7 +181,7 @@ impl Valuation {
                     (0..own.len()).map(|k| if moves(k) { side * distance(own[k]) } else { 0.0 }).collect();
                 values.push(pricer.at(&x, false)?.value);
             }
-            Ok(tabulation::range(values.into_iter()))
+            Ok(grid::range(values.into_iter()))
         };
         let reach = |factor: usize| tabulation::reach(&self.factors, factor, self.mass);
         let ordinary = over(&|factor| ORDINARY.min(reach(factor)))?;
@@ -246,15 +238,4 @@ impl Valuation {
 /// The time that is so many `seconds` after `start`, if there is one.
 pub(crate) fn after(start: Instant, seconds: Option<f64>) -> Option<Instant> {
     start.checked_add(Duration::try_from_secs_f64(seconds?).ok()?)
-}
-
-/// How the dates of `position` up to the horizon are taken.
-fn date_findings(position: &Position, horizon: f64) -> Vec<Finding> {
-    let dates = &position.problem.schedule().dates;
-    let is_american = position.problem.capability::<EarlyExercise>().is_some_and(EarlyExercise::is_american);
-    let today = "looks at today's price, which a scenario moves too; write a strike that is fixed already as a number";
-    let within = "has a date within the horizon, on which it sees the scenario's price";
-    let has_today = !is_american && dates.len() > 1 && dates[0] == 0.0;
-    let cases = [(has_today, today), (dates.iter().any(|&date| date > 0.0 && date <= horizon), within)];
-    cases.into_iter().filter(|case| case.0).map(|(_, message)| Finding::new(Code::InputAssumed, message)).collect()
 }

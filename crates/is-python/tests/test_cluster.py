@@ -212,3 +212,10 @@ def test_the_risk_of_a_frame_survives_a_killed_worker(client: Client, tmp_path: 
     options: dict[str, Any] = {"correlation": 0.2, "paths": 2**16}
     there = with_a_worker_killed(client, tmp_path, lambda: tiltmc.risk(frame, client=client, **options))
     assert_same_risk(there, tiltmc.risk(frame, **options))
+
+
+@pytest.mark.filterwarnings("ignore::tiltmc.TiltmcWarning")
+def test_the_risk_of_an_option_book_survives_a_killed_worker(client: Client, tmp_path: Path) -> None:
+    job = EXAMPLES / "option-book.toml"
+    there = with_a_worker_killed(client, tmp_path, lambda: tiltmc.risk(job, paths=2**16, client=client))
+    assert_same_risk(there, tiltmc.risk(job, paths=2**16))

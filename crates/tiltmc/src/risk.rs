@@ -121,8 +121,12 @@ impl Job {
 
     /// Reads and checks any `positions` and `scenarios` without valuing them, and gives the horizon and the findings.
     pub(crate) fn check_positions(&self) -> Result<Option<(f64, Vec<Finding>)>> {
-        let market = self.has_positions()?.then(|| Market::new(self, &self.risk_options(true)?.0));
-        Ok(market.transpose()?.map(|market| (market.horizon, market.findings)))
+        if !self.has_positions()? {
+            return Ok(None);
+        }
+        let (options, _, scheme) = self.risk_options(true)?;
+        let Market { book, horizon, findings, .. } = Market::new(self, &options)?;
+        Ok(Some((horizon, [findings, book.check(&scheme)?].concat())))
     }
 
     /// The job's `credit-portfolio` model, from its `file` or its `obligors`.

@@ -194,6 +194,52 @@ fn a_loss_that_levels_off_is_its_own_shortfall() {
     );
 }
 
+/// An option that is held can lose its premium and no more, and the far tail is where a table or a proxy overshoots it.
+#[test]
+fn a_long_option_loses_no_more_than_its_premium() {
+    let exchange = json!({"payoff": {"kind": "formula", "formula": "max(S1 - S2, 0)", "maturity": 0.05}});
+    for (model, position) in [
+        (lognormal(100.0, 0.3, RATE), option(1.0, 1, "put", 97.2, 0.02)),
+        (assets(&[100.0, 100.0], &[0.3, 0.2], 0.0), exchange),
+    ] {
+        let risk = job(model, vec![position], &[0.999999]).risk().unwrap();
+        let (level, premium) = (risk.levels[0], risk.book_value.unwrap());
+        assert!(
+            risk.trusted && (level.es - premium).abs() < 4.0 * level.es_std_error + 1e-9,
+            "{level:?}, not {premium}"
+        );
+        assert!((level.es / premium - 1.0).abs() < 2e-4, "{level:?}, not {premium}");
+    }
+}
+
+/// The script strikes a put at the price of a date within the horizon, which is the scenario's. So it is then worth a
+/// multiple of that price.
+#[test]
+fn a_script_is_revalued_with_what_it_has_seen() {
+    let script = json!({"kind": "script", "maturity": 0.5, "state": {"k": 0}, "schedules": {"start": {"times": [0.02]}},
+        "script": "on start { k = S }\non maturity { pay max(k - S, 0) }"});
+    let risk = job(lognormal(100.0, 0.3, RATE), vec![json!({"payoff": script})], &[0.99]).risk().unwrap();
+    let loss = |x: f64| put(100.0, 100.0, 0.48) - put(100.0, 100.0, 0.46) * (-0.06 * x).exp();
+    assert_levels(&risk, &[monotone(0.99, loss)]);
+}
+
+/// Glasserman, Heidelberger and Shahabuddin's first book. Its reference inverts the loss's transform.
+#[test]
+fn auto_takes_the_twist_only_where_delta_and_gamma_bound_the_loss() {
+    let short = |asset| [option(-10.0, asset, "call", 100.0, 0.5), option(-5.0, asset, "put", 100.0, 0.5)];
+    let mut positions: Vec<Value> = (1..=10).flat_map(short).collect();
+    let risk = |positions: &[Value]| job(assets(&[100.0; 10], &[0.3; 10], 0.0), positions, &[0.99]).risk().unwrap();
+    let plain = risk(&positions);
+    assert!(
+        plain.plan.contains("delta-gamma")
+            && (plain.levels[0].es - 240.670148).abs() < 4.0 * plain.levels[0].es_std_error,
+        "{plain:?}"
+    );
+    let digital = json!({"kind": "digital", "type": "put", "strike": 80, "maturity": 0.041});
+    positions.push(json!({"quantity": -1e3, "assets": [1], "payoff": digital}));
+    assert!(!risk(&positions).plan.contains("delta-gamma"));
+}
+
 /// Margrabe's formula values the option to exchange at every node of a grid over the two moves.
 #[test]
 fn a_proxy_is_right_within_its_stated_bias() {
@@ -278,10 +324,17 @@ fn bad_positions_and_scenarios_are_refused_by_name() {
         (json!({"positions": [option(1.0, 4, "put", 1.0, 1.0)]}), "positions[0].assets"),
         (json!({"positions": [option(1.0, 1, "pot", 1.0, 1.0)]}), "positions[0].payoff.type"),
         (json!({"risk.by": ["desk"]}), "risk.by"),
+        (json!({"strategy": {"kind": "delta-gamma", "strata": 0}}), "strategy.strata"),
     ] {
-        let error = with(two_sided(), settings).risk().unwrap_err().to_string();
-        assert!(error.starts_with(field), "{error}");
+        let job = with(two_sided(), settings);
+        let errors = [job.risk().unwrap_err(), job.check().unwrap_err()].map(|error| error.to_string());
+        assert!(errors.iter().all(|error| error.starts_with(field)), "{errors:?}");
     }
+    let expiring = with(two_sided(), json!({"scenarios.horizon": 0.1})).check().unwrap();
+    assert!(
+        expiring.findings[0].to_string().contains("position 1, 2, 3 and 3 more: has a date within"),
+        "{expiring:?}"
+    );
 }
 
 #[test]
