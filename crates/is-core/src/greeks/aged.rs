@@ -12,8 +12,9 @@ use crate::{
     Simulator,
 };
 
-/// The years into which [`Problem::aged`] fits the dates that have passed: half a minute, in which prices hardly move.
-const INSTANT: f64 = 1e-6;
+/// The years into which [`Problem::aged`] fits the dates that have passed. Prices still move in that time, which
+/// blurs a level on those dates: by about 0.02% of a day's move.
+const INSTANT: f64 = 1e-10;
 
 /// `problem` with today moved by `elapsed` years, on as many time steps; `None` if the model cannot be aged or a date
 /// would pass.
