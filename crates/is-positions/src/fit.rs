@@ -3,6 +3,9 @@
 //! Each round draws a [`Pilot`] from the parts so far, from a wide normal, and from around any large loss that the
 //! [`Rays`] show and the parts miss. If the pilot's own error says that the run will be short, that is the sampler.
 //! Otherwise the parts are [refitted](super::refit), and wide ones, which may straddle two regions, are split.
+//!
+//! The laws are those of `is-fitting`, but not its search and tuning, which fit one known integrand from its modes. Here
+//! the threshold is found on the way, and a short-gamma book loses on a whole shell, which a few modes do not cover.
 
 use is_core::{FitContext, LANES};
 use is_fitting::shape::Shape;

@@ -195,7 +195,13 @@ impl Losses {
                 seen.iter_mut().zip(&shape.mean).for_each(|(row, mean)| row[i] = stretch * mean);
             }
         }
-        let point = likeliest::scenario(&self.loss, rays, &seen, amount - self.rounding)?;
+        let found = |seen: &[Row]| likeliest::scenario(&self.loss, rays, seen, amount - self.rounding);
+        // A loss that peaks on a narrow ridge is reached only by the sampler's own scenarios.
+        let among_drawn = || {
+            let Sampler::Mixture(mixture) = &self.sampler else { return None };
+            (0..mixture.cycle() as u32).find_map(|index| found(&factors.divided(&mixture.normals(index))))
+        };
+        let point = found(&seen).or_else(among_drawn)?;
         let x = vector::lane_of(&factors.at(&Scratch::splat(&point)), 0);
         let ratio = |factor: usize| x.get(factor).map_or(1.0, |x| (x * factors.sizes[factor]).exp());
         let moves = self.held.iter().enumerate().map(|(k, &asset)| (asset, ratio(k), ratio(factors.assets + k)));

@@ -173,12 +173,17 @@ impl Factors {
 
     /// The factors for a block of [normals](Self::normals).
     pub(crate) fn of_normals(&self, normals: &[Row]) -> Scratch {
-        let mut factors = self.at(&normals[..self.dimension()]);
+        self.law().map_or_else(|| self.at(normals), |_| self.at(&self.divided(normals)))
+    }
+
+    /// The z of a block of normals, divided by any √(χ²/ν).
+    pub(crate) fn divided(&self, normals: &[Row]) -> Scratch {
+        let mut z = Scratch::copy_of(&normals[..self.dimension()]);
         if let Some(law) = self.law() {
             let stretch = Row::from_fn(|i| law.scale(normals[self.dimension()][i]).recip());
-            factors.iter_mut().for_each(|row| row.update(|i, x| x * stretch[i]));
+            z.iter_mut().for_each(|row| row.update(|i, x| x * stretch[i]));
         }
-        factors
+        z
     }
 
     /// The normal whose χ² has this √(χ²/ν), under Student's t.

@@ -23,10 +23,11 @@ const FEW_SEARCHES: usize = 32;
 const MAX_STEPS: u64 = 1 << 27;
 const PATH_CAPS: (u64, u64) = (1 << 14, 1 << 22);
 
-/// A contract with fewer years left than this has had all its dates, which [`Problem::aged`] fits into half as many.
-const EXPIRED: f64 = 2e-6;
+/// A contract with fewer years left than this has had all its dates, which [`Problem::aged`] fits into a tenth as many.
+const EXPIRED: f64 = 1e-9;
 
 type Models = dyn Fn(&[f64]) -> Result<Arc<dyn Model>> + Send + Sync;
+type Refits = dyn Fn(&[f64], &[f64]) -> Result<Arc<dyn Model>> + Send + Sync;
 
 /// So many units of one contract.
 #[derive(Clone)]
@@ -36,13 +37,14 @@ pub struct Position {
     pub(crate) assets: Vec<usize>,
     pub(crate) problem: Problem,
     models: Option<Arc<Models>>,
+    refits: Option<Arc<Refits>>,
 }
 
 impl Position {
     /// `quantity` units of `problem`, whose model has these `assets` of the [`Moves`](crate::Moves), counted from 0.
     /// Messages call it `name`.
     pub fn new(name: impl Into<String>, quantity: f64, assets: Vec<usize>, problem: Problem) -> Self {
-        Self { name: name.into(), quantity, assets, problem, models: None }
+        Self { name: name.into(), quantity, assets, problem, models: None, refits: None }
     }
 
     /// Has `models` give today's model as it is to be aged, with each asset's volatility times a factor. By default it
@@ -50,6 +52,16 @@ impl Position {
     #[must_use]
     pub fn with_models(self, models: impl Fn(&[f64]) -> Result<Arc<dyn Model>> + Send + Sync + 'static) -> Self {
         Self { models: Some(Arc::new(models)), ..self }
+    }
+
+    /// Has `refits` give the model at the horizon, with each spot and any volatilities times factors. That suits a model
+    /// that is fitted to quotes, and whose own parameters can only move a little.
+    #[must_use]
+    pub fn with_refits(
+        self,
+        refits: impl Fn(&[f64], &[f64]) -> Result<Arc<dyn Model>> + Send + Sync + 'static,
+    ) -> Self {
+        Self { refits: Some(Arc::new(refits)), ..self }
     }
 
     /// The problem after `horizon` years, at today's spots and with the volatilities times `factors`.
@@ -197,11 +209,7 @@ impl<'a> Pricer<'a> {
     /// The same where the spots, and then any volatilities, are these multiples of today's.
     pub(crate) fn at_ratios(&mut self, ratios: &[f64], matters: bool) -> Result<Figure> {
         let (spots, volatilities) = ratios.split_at(self.position.assets.len());
-        if self.aged.0 != volatilities && !self.has_expired() {
-            self.aged = (volatilities.to_vec(), self.position.aged(self.pricing.horizon, volatilities)?);
-        }
-        let model = scaled(self.aged.1.model().clone(), Parameter::Spot, spots, |_, moved| moved)?;
-        let problem = self.aged.1.with_model(model)?;
+        let problem = self.moved(spots, volatilities)?;
         if self.has_expired() {
             // No time is left for a price to move in, so any path gives the payoff.
             let payoff = problem.values(&Scratch::zeros(problem.dimension()))[0];
@@ -222,7 +230,22 @@ impl<'a> Pricer<'a> {
             self.doubt =
                 self.doubt.take().or_else(|| estimate.findings.iter().find(|it| it.code.casts_doubt()).cloned());
         }
-        Ok(figure(&estimate))
+        // Where no path pays, the error is that of an unseen unit of money, whatever the contract's own scale.
+        let (figure, most) = (figure(&estimate), self.tolerance.filter(|_| estimate.value == 0.0));
+        Ok(Figure::new(figure.value, figure.std_error.min(most.unwrap_or(f64::INFINITY))))
+    }
+
+    /// The problem at the horizon, with the spots and any volatilities times these factors.
+    fn moved(&mut self, spots: &[f64], volatilities: &[f64]) -> Result<Problem> {
+        if let Some(refits) = self.position.refits.as_ref().filter(|_| !self.has_expired()) {
+            // Each fit has a small error of its own, which a table must not take for a kink.
+            self.is_costly = true;
+            return self.aged.1.with_model(refits(spots, volatilities)?);
+        }
+        if self.aged.0 != volatilities && !self.has_expired() {
+            self.aged = (volatilities.to_vec(), self.position.aged(self.pricing.horizon, volatilities)?);
+        }
+        self.aged.1.with_model(scaled(self.aged.1.model().clone(), Parameter::Spot, spots, |_, moved| moved)?)
     }
 
     /// A value that is nothing beside the tolerance often rests on few paths, and is none the worse for it.

@@ -39,9 +39,9 @@ const MAX_SLACK: f64 = 1e4;
 /// On two axes, whose nodes multiply, the tolerance is this many times as wide. Where the value is smooth it is so again
 /// if each exact price takes a fit of its own.
 const WIDENING: f64 = 4.0;
-/// A loss often levels off or peaks at a kink, and then that is all of its far tail. So where the prices are exact, the
-/// error there is to be this share of the tolerance.
-const KINK_SHARE: f64 = 0.125;
+/// A loss often levels off or peaks at a kink, and then that is all of its far tail. So the error there is held to these
+/// multiples of the tolerance: for exact prices, and for costly ones.
+const KINK_SHARES: (f64, f64) = (0.125, 2.0);
 /// Halving a piece gains at least this factor, which is what it gains at a kink.
 const LEAST_GAIN: f64 = 4.0;
 
@@ -68,9 +68,15 @@ pub(crate) fn tabulate(
         axes[0] = Axis::even(own[0], axes[0].reach, pieces);
     }
     let mut nodes = Nodes { factors, mass, known: HashMap::new(), priced: 0 };
-    let mut last: Option<Round> = None;
+    let (mut last, mut error): (Option<Round>, _) = (None, 0.0);
     loop {
-        let grid = nodes.grid(pricer, &axes, last.as_ref())?;
+        let Some(grid) = nodes.grid(pricer, &axes, last.as_ref())? else {
+            match last {
+                Some(round) => return Ok((round.table, error)),
+                None => axes[0] = Axis::even(own[0], axes[0].reach, 1),
+            }
+            continue;
+        };
         let is_dear = axes.len() > 1 && !pricer.is_quick() && !pricer.is_costly;
         let widening = if axes.len() > 1 { WIDENING } else { 1.0 };
         let tolerance = widening * accuracy * grid.range(&axes[0], ORDINARY).max(least_range);
@@ -78,18 +84,18 @@ pub(crate) fn tabulate(
             misses: (0..axes.len()).map(|axis| grid.misses(axis)).collect(),
             table: grid.table(&axes),
             tolerance: tolerance * if is_dear { WIDENING } else { 1.0 },
-            kink_tolerance: if pricer.is_costly { f64::INFINITY } else { KINK_SHARE * tolerance },
+            kink_tolerance: tolerance * if pricer.is_costly { KINK_SHARES.1 } else { KINK_SHARES.0 },
             axes,
             mass,
         };
         axes = (0..round.axes.len()).map(|axis| round.refined(axis)).collect();
+        error = round.error() + grid.noise();
         let is_settled = axes.iter().zip(&round.axes).all(|(new, old)| new.edges.len() == old.edges.len());
         if is_settled
             || (nodes.priced >= MAX_NODES && !pricer.is_quick())
             || nodes.known.len() >= MAX_VALUES
             || pricer.pricing.is_late()
         {
-            let error = round.error() + grid.noise();
             return Ok((round.table, error));
         }
         last = Some(round);
@@ -177,8 +183,9 @@ struct Nodes<'a> {
 }
 
 impl Nodes<'_> {
-    /// The values at the nodes of `axes`, which are those of the `last` round with some pieces halved.
-    fn grid(&mut self, pricer: &mut Pricer, axes: &[Axis], last: Option<&Round>) -> Result<Grid> {
+    /// The values at the nodes of `axes`, which are those of the `last` round with some pieces halved. There are
+    /// none if the time runs out first, unless no grid is coarser.
+    fn grid(&mut self, pricer: &mut Pricer, axes: &[Axis], last: Option<&Round>) -> Result<Option<Grid>> {
         let nodes = |axes: &[Axis], k: usize| axes.get(k).map_or(vec![0.0], |axis| axis.nodes(INTERVALS));
         let (along, across, tolerance) = (nodes(axes, 0), nodes(axes, 1), pricer.tolerance);
         let old = [0, 1].map(|k| last.map(|last| nodes(&last.axes, k)).unwrap_or_default());
@@ -190,6 +197,10 @@ impl Nodes<'_> {
             if let Some(&found) = self.known.get(&key) {
                 values.push(found);
                 continue;
+            }
+            if pricer.pricing.is_late() && (last.is_some() || spot.edges.len() > 2) {
+                pricer.tolerance = tolerance;
+                return Ok(None);
             }
             let x: Vec<f64> = axes.iter().zip(node).map(|(axis, at)| axis.factor_at(at)).collect();
             let own = weight(x[0], x.get(1).copied().unwrap_or(0.0));
@@ -208,6 +219,6 @@ impl Nodes<'_> {
             values.push(*self.known.entry(key).or_insert((value, own)));
         }
         pricer.tolerance = tolerance;
-        Ok(Grid::new(along.len(), values))
+        Ok(Some(Grid::new(along.len(), values)))
     }
 }

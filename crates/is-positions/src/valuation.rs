@@ -25,7 +25,7 @@ const COSTLY_ACCURACY: f64 = 0.2;
 /// That range is at least this share of the range over the largest moves, for a position far out of the money.
 const FAR_SHARE: f64 = 0.02;
 /// And at least this share of the value, and this much, for a position whose value hardly moves.
-const LEAST_RANGE: (f64, f64) = (1e-6, 1e-200);
+const LEAST_RANGE: (f64, f64) = (1e-6, 1e-15);
 /// A spot this many times today's is beyond every strike, and shows whether a value grows without bound.
 const HUGE_RATIO: f64 = 1e4;
 /// The scenarios of a first proxy, which are ordinary ones times up to this: so many, and so many for each factor.

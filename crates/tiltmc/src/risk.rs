@@ -12,6 +12,7 @@
 //! # Ok::<(), tiltmc::Error>(())
 //! ```
 
+mod aging;
 mod attribution;
 mod columns;
 mod export;

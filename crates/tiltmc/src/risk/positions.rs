@@ -3,22 +3,20 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use is_core::params::{self, same_name};
-use is_core::registry::Kind;
-use is_core::{Code, Error, Finding, Model, Problem, Result, Underlying, check};
+use is_core::params;
+use is_core::{Code, Error, Finding, Problem, Result, Underlying, check};
 use is_positions::Position;
 use is_tables::{name_key, printable};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
+use super::aging::Aging;
 use crate::Job;
 use crate::book::{Book, Options, Trade};
 
 /// The sections that are no part of a position's own job.
 const OWN_SECTIONS: [&str; 5] = ["positions", "scenarios", "risk", "strategy", "run"];
-/// A cash dividend within the horizon is paid this many years after it, and so after the dates that have passed.
-const JUST_AFTER: f64 = 2e-6;
 
 /// So many units of one contract.
 #[derive(Deserialize, JsonSchema)]
@@ -100,8 +98,7 @@ impl Job {
             let (name, quantity) =
                 (printable(&id).into_owned(), check::amount("quantity", trade.quantity.unwrap_or(1.0))?);
             found.note(trade.findings.iter().map(|it| Finding::new(it.code.clone(), format!("position {name}: {it}"))));
-            let position = Position::new(name, quantity, assets.clone(), problem);
-            found.positions.push(position.with_models(move |factors| aging.shocked(factors)));
+            found.positions.push(aging.attach(Position::new(name, quantity, assets.clone(), problem)));
             found.held.push(Held { id, assets, labels: trade.labels });
             Ok(())
         };
@@ -193,78 +190,4 @@ fn open(list: &Value, template: Job, by: &[String]) -> Result<(Book, String)> {
         value.map(|value| options.set(option, &value).map_err(|error| error.within(option))).transpose()?;
     }
     Ok((Book::open(path, &options)?, printable(&file).into_owned()))
-}
-
-/// A model today, and as it is to be aged: with none of its own dates within the horizon.
-struct Aging {
-    today: Arc<dyn Model>,
-    later: Arc<dyn Model>,
-    kind: String,
-    fields: Map<String, Value>,
-    findings: Vec<Finding>,
-}
-
-impl Aging {
-    fn new(job: &Job, horizon: f64) -> Result<Self> {
-        let ((today, readings), (kind, written)) = (job.model_read()?, job.resolved("model")?);
-        let mut fields = written.clone();
-        fields.iter_mut().for_each(|(name, value)| postpone(value, same_name(name, "cash_dividends"), horizon));
-        let later = if fields == written { today.clone() } else { build(&kind, fields.clone())? };
-        let findings = [today.findings(), crate::job::findings(&readings)].concat();
-        Ok(Self { today, later, kind, fields, findings })
-    }
-
-    /// The later model with each asset's volatility times a factor: a curve's at every node.
-    fn shocked(&self, factors: &[f64]) -> Result<Arc<dyn Model>> {
-        let is_curve =
-            |value: &Value| value.is_object() || value.as_array().is_some_and(|all| all.iter().any(Value::is_object));
-        let curves = self.fields.iter().find(|(name, value)| same_name(name, "volatility") && is_curve(value));
-        let Some((name, curves)) = curves.filter(|_| !factors.is_empty()) else {
-            return is_positions::with_volatilities_scaled(self.later.clone(), factors);
-        };
-        let scale =
-            |value: &mut Value, factor: f64| params::read::<f64>(value).map(|own| *value = (factor * own).into());
-        let scaled = |(asset, &factor): (usize, &f64)| {
-            let mut own = curves.get(asset).unwrap_or(curves).clone();
-            match field(&mut own, "values").and_then(Value::as_array_mut) {
-                Some(values) => values.iter_mut().try_for_each(|value| scale(value, factor))?,
-                None => scale(&mut own, factor)?,
-            }
-            Ok(own)
-        };
-        let mut fields = self.fields.clone();
-        fields[name] = factors.iter().enumerate().map(scaled).collect::<Result<_>>()?;
-        build(&self.kind, fields)
-    }
-}
-
-fn build(kind: &str, fields: Map<String, Value>) -> Result<Arc<dyn Model>> {
-    Kind::<dyn Model>::find(kind).and_then(|kind| kind.build(&fields.into())).map_err(|error| error.within("model"))
-}
-
-fn field<'a>(table: &'a mut Value, name: &str) -> Option<&'a mut Value> {
-    table.as_object_mut()?.iter_mut().find(|(key, _)| same_name(key, name)).map(|(_, value)| value)
-}
-
-/// Drops the nodes of each curve in `value` that are within the `horizon`, and moves any cash dividend to just after.
-fn postpone(value: &mut Value, is_dividend: bool, horizon: f64) {
-    let time = |value: &Value| params::read::<f64>(value).unwrap_or(f64::INFINITY);
-    if let Some(paid) = field(value, "time").filter(|paid| is_dividend && time(paid) > 0.0 && time(paid) <= horizon) {
-        *paid = (horizon + JUST_AFTER).into();
-    }
-    let has_values = field(value, "values").is_some_and(|values| values.is_array());
-    if let Some(times) = field(value, "times").and_then(Value::as_array_mut).filter(|it| has_values && !it.is_empty()) {
-        // The last value holds for ever, so its node can be anywhere.
-        let passed = times.iter().filter(|at| time(at) <= horizon).count().min(times.len() - 1);
-        times.drain(..passed);
-        if time(&times[0]) <= horizon {
-            times[0] = (2.0 * horizon).into();
-        }
-        field(value, "values").and_then(Value::as_array_mut).map(|values| values.drain(..passed.min(values.len())));
-    }
-    match value {
-        Value::Array(entries) => entries.iter_mut().for_each(|entry| postpone(entry, is_dividend, horizon)),
-        Value::Object(table) => table.values_mut().for_each(|entry| postpone(entry, false, horizon)),
-        _ => {}
-    }
 }

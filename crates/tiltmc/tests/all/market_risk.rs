@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use is_math::Student;
-use is_math::normal::{inverse_cdf, pdf};
+use is_math::normal::{cdf, inverse_cdf, pdf};
 use serde_json::{Value, json};
 use tiltmc::engine::{Executor, Seconds};
 use tiltmc::risk::Risk;
@@ -221,6 +221,37 @@ fn a_script_is_revalued_with_what_it_has_seen() {
     let risk = job(lognormal(100.0, 0.3, RATE), vec![json!({"payoff": script})], &[0.99]).risk().unwrap();
     let loss = |x: f64| put(100.0, 100.0, 0.48) - put(100.0, 100.0, 0.46) * (-0.06 * x).exp();
     assert_levels(&risk, &[monotone(0.99, loss)]);
+}
+
+/// Tomorrow's coupon is paid below 101, and is worth more than the script's three shares can lose. So the worst 1% of
+/// the losses lies just above 101.
+#[test]
+fn a_level_on_the_horizons_own_date_is_sharp() {
+    let script = json!({"kind": "script", "maturity": 0.5, "schedules": {"coupon": {"times": [0.004]}},
+        "script": "on coupon { if S < 101 { pay 50 } }\non maturity { pay 3*S }"});
+    let job = with(
+        job(lognormal(100.0, 0.3, 0.0), vec![json!({"payoff": script})], &[0.99]),
+        json!({"scenarios.horizon": 0.004}),
+    );
+    let (risk, deviation) = (job.risk().unwrap(), 0.3 * 0.004_f64.sqrt());
+    let from = cdf(1.01_f64.ln() / deviation);
+    let loss = |share: f64| risk.book_value.unwrap() - 300.0 * (deviation * inverse_cdf(from + 0.01 * share)).exp();
+    assert_levels(&risk, &[(loss(1.0), (loss(0.0) + 4.0 * loss(0.5) + loss(1.0)) / 6.0)]);
+}
+
+/// The quotes stay at their strikes, so a put at a quoted strike and expiry is worth Black's price at its quote.
+/// The first expiry is within the horizon.
+#[test]
+fn a_surface_is_fitted_again_in_each_scenario() {
+    let surface = json!({"times": [0.03, 0.5], "strikes": [90, 100, 110], "volatilities": [[0.34, 0.3, 0.27], [0.33, 0.3, 0.28]]});
+    let model = json!({"kind": "local-vol", "spot": 100, "rate": RATE, "surface": surface});
+    let job = job(model, vec![option(-1.0, 1, "put", 90.0, 0.5)], &[0.99]);
+    let job = with(job, json!({"scenarios.volatility": 0.3}));
+    let value = |x: f64, life: f64| {
+        (-RATE * life).exp() * black(-1.0, 100.0 * (RATE * life - 0.06 * x).exp(), 90.0, 0.33 * life.sqrt())
+    };
+    let risk = job.risk_with(&Run::rel_error(2e-3)).unwrap();
+    assert_levels(&risk, &[monotone(0.99, |x| value(x, 0.46) - value(0.0, 0.5))]);
 }
 
 /// Glasserman, Heidelberger and Shahabuddin's first book. Its reference inverts the loss's transform.
