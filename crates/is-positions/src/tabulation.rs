@@ -24,7 +24,7 @@ const FIRST_PIECES: (usize, usize) = (4, 64);
 /// A piece of this many standard deviations holds a jump, and too little probability to matter.
 const NARROWEST: f64 = 1e-10;
 /// No more pieces are halved once there are this many dear prices, or values; the error that is left is reported.
-const MAX_NODES: usize = 20_000;
+const MAX_NODES: usize = 40_000;
 const MAX_VALUES: usize = 100_000;
 /// A table reaches to where this share of the rarest tail is left, and at least this many standard deviations.
 const UNREACHED_SHARE: f64 = 1e-5;
