@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use is_core::{LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator, Underlying, check};
+use is_math::plane::variance::annuity;
 use is_math::{lane, rows, vectorized};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -13,7 +14,7 @@ use serde::Deserialize;
 use crate::carry::Drift;
 use crate::grid::Grid;
 use crate::grid::Step;
-use crate::scheme::{self, Scheme, annuity};
+use crate::scheme::{self, Scheme};
 use crate::square_root::{SquareRoot, Transition};
 use crate::stepper::{Dynamics, State, Stepper};
 

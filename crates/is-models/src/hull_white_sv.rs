@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use is_core::capability::{Diffusion, Mixing, StochasticVariance};
 use is_core::{Code, Curve, Error, Finding, LANES, Market, Model, Parameter, Result, Row, Schedule, Simulator, check};
+use is_math::plane::variance::annuity;
 use is_math::{lane, vectorized};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -15,7 +16,7 @@ use serde::Deserialize;
 use crate::carry::{self, Carry, CashDividend, Drift};
 use crate::grid::Step;
 use crate::quanto::Quanto;
-use crate::scheme::{self, Scheme, annuity};
+use crate::scheme::{self, Scheme};
 use crate::stepper::{Dynamics, State, Stepper};
 
 /// The cap when there is none, which keeps the arithmetic finite.

@@ -59,11 +59,6 @@ pub(crate) fn grid_through(schedule: &Schedule, breaks: &[f64], steps: Option<us
     if steps.is_some() || only_anchors { plain } else { Grid::paired(schedule, breaks.iter().copied(), count) }
 }
 
-/// (1 − e^(−`rate`·`time`))/`rate`, which is `time` at a rate of 0.
-pub(crate) fn annuity(rate: f64, time: f64) -> f64 {
-    if (rate * time).abs() < 1e-16 { time } else { -(-rate * time).exp_m1() / rate }
-}
-
 /// Two normals with this correlation, the first of them the first factor.
 pub(crate) fn correlated_pair(correlation: f64) -> Mixing {
     Mixing::new(vec![vec![1.0, 0.0], vec![correlation, (1.0 - correlation * correlation).sqrt()]])

@@ -7,9 +7,8 @@
 //! [^1]: L. Andersen, "Simple and efficient simulation of the Heston stochastic volatility model", 2008.
 
 use is_core::{LANES, Row};
+use is_math::plane::variance::annuity;
 use is_math::{lane, vectorized};
-
-use crate::scheme::annuity;
 
 /// The ψ above which the step is exponential. Any from 1 to 2 will do; at 1 the branches nearly meet, and the
 /// quadratic one rises with Z over the widest range.

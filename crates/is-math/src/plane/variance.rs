@@ -20,8 +20,9 @@ pub struct VarianceProcess {
     pub correlation: f64,
 }
 
-fn annuity(rate: f64, time: f64) -> f64 {
-    if rate == 0.0 { time } else { -(-rate * time).exp_m1() / rate }
+/// (1 − e^(−`rate`·`time`))/`rate`, which is `time` at a rate of 0.
+pub fn annuity(rate: f64, time: f64) -> f64 {
+    if (rate * time).abs() < 1e-16 { time } else { -(-rate * time).exp_m1() / rate }
 }
 
 impl VarianceProcess {

@@ -6,12 +6,13 @@
 
 use is_core::capability::{Characteristic, Diffusion, Markov, Mixing, StochasticVariance};
 use is_core::{LANES, Row, Schedule};
+use is_math::plane::variance::annuity;
 use is_math::{lane, vectorized};
 
 use crate::carry::{Carry, Drift};
 use crate::grid::Step;
 use crate::laws::HestonLaw;
-use crate::scheme::{self, Scheme, annuity};
+use crate::scheme::{self, Scheme};
 use crate::square_root::{Linear, Move, SquareRoot, Transition};
 use crate::stepper::{Dynamics, State};
 
