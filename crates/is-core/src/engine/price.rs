@@ -103,7 +103,8 @@ impl Pricing<'_> {
     fn finish(&mut self, mut fit: Fit) -> Result<(Estimate, Fit)> {
         let mut earlier = None;
         loop {
-            let measure = |stepped: Stepped| Ok((stepped.probe(&self.within(REFINEMENT_SHARE), earlier)?, stepped));
+            let measure =
+                |stepped: Stepped| Ok((stepped.probe(&self.within(REFINEMENT_SHARE), earlier, None)?, stepped));
             let measured = Stepped::new(self.problem, &fit, self.run.seed).and_then(|it| it.map(measure).transpose());
             let (mut probe, stepped) = match measured {
                 Ok(Some(measured)) => measured,
@@ -118,7 +119,13 @@ impl Pricing<'_> {
             let mut finer = self.refit(&stepped, &probe, &fit);
             if finer.is_none() {
                 probe = stepped.revised(&probe, sample(self.problem, &fit, &self.within(1.0))?, self.budget);
-                if stepping::doubt(&probe.estimate, probe.bias, self.budget, false).is_some() {
+                let doubt = |probe: &Probe| stepping::doubt(&probe.estimate, probe.bias, self.budget, false);
+                // A run that gains more from Sobol' points than was foreseen needs its bias more precisely too.
+                if doubt(&probe).is_some_and(|doubt| doubt.code == Code::StepBiasUnknown) {
+                    let longer = stepped.probe(&self.within(1.0), earlier, Some(&probe.estimate)).ok();
+                    longer.filter(|it| it.bias.std_error < probe.bias.std_error).inspect(|it| probe.bias = it.bias);
+                }
+                if doubt(&probe).is_some() {
                     finer = self.refit(&stepped, &probe, &fit);
                 }
             }

@@ -74,6 +74,14 @@ struct Forecast {
     paths: f64,
 }
 
+impl Forecast {
+    /// That of a run which is over.
+    fn of(estimate: &Estimate, budget: Budget) -> Self {
+        let error = estimate.std_error.max(budget.tolerance(estimate.value).unwrap_or(0.0));
+        Self { error, least_error: error, paths: estimate.paths as f64 }
+    }
+}
+
 impl Stepped {
     /// `None` if the steps on which `fit` samples `problem` are exact.
     pub(crate) fn new(problem: &Problem, fit: &Fit, seed: u64) -> Result<Option<Self>> {
@@ -110,8 +118,8 @@ impl Stepped {
         run.aside(paths, Stream::new(run.seed, purpose, self.steps() as u64).next_u64())
     }
 
-    /// Estimates the bias, which was `earlier` on longer steps.
-    pub(crate) fn probe(&self, run: &Run, earlier: Option<Bias>) -> Result<Probe> {
+    /// Estimates the bias, which was `earlier` on longer steps. `done` is the run, if it is over already.
+    pub(crate) fn probe(&self, run: &Run, earlier: Option<Bias>, done: Option<&Estimate>) -> Result<Probe> {
         let (budget, first, work) = (run.budget()?, self.first_paths(), self.work());
         let limit = budget.limit(self.problem.cost());
         let expected = earlier.map(|bias| self.extrapolated(bias));
@@ -124,8 +132,10 @@ impl Stepped {
             let measured = self.witness.added(halving, look.companions.get(1));
             combined(combined(expected, Some(measured)), self.witness.direct(look.outputs[0])).unwrap_or(measured)
         };
+        let outlook =
+            |look: &Look| done.map_or_else(|| self.outlook(look, budget, limit), |it| Forecast::of(it, budget));
         let is_enough = |look: &Look| {
-            let (Figure { value, std_error }, outlook) = (bias_at(look), self.outlook(look, budget, limit));
+            let (Figure { value, std_error }, outlook) = (bias_at(look), outlook(look));
             let is_large = value.abs() - CONTRADICTION * std_error > outlook.error;
             if std_error <= PRECISE * outlook.least_error || (is_large && std_error <= LARGE_PRECISION * value.abs()) {
                 return true;
@@ -139,7 +149,7 @@ impl Stepped {
         };
         let aside = self.aside(run, "bias", ((limit as f64 / work) as u64).max(4 * first));
         let (estimate, look) = sample_aside(&self.problem, &self.fit, &aside, &companions, first, &is_enough)?;
-        Ok(Probe { bias: self.bias(bias_at(&look)), estimate, goal: self.outlook(&look, budget, limit).error })
+        Ok(Probe { bias: self.bias(bias_at(&look)), estimate, goal: outlook(&look).error })
     }
 
     fn bias(&self, Figure { value, std_error }: Figure) -> Bias {
@@ -185,7 +195,7 @@ impl Stepped {
         let before = Figure::new(probe.bias.value, probe.bias.std_error);
         let direct = self.witness.direct(Figure::new(estimate.value, estimate.std_error));
         let bias = self.bias(combined(Some(before), direct).unwrap_or(before));
-        Probe { bias, goal: estimate.std_error.max(budget.tolerance(estimate.value).unwrap_or(0.0)), estimate }
+        Probe { bias, goal: Forecast::of(&estimate, budget).error, estimate }
     }
 
     /// Gives the Greeks of `estimate` their biases, and returns the paths that took.
