@@ -11,6 +11,7 @@ mod amount;
 mod backward;
 mod barriers;
 mod calls;
+mod coarse;
 mod forward;
 mod grid;
 mod kernel;

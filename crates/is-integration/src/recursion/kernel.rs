@@ -134,6 +134,18 @@ impl<'a> Kernel<'a> {
         Self { step, source, spreads: source.panels.iter().zip(rooms).map(spreads).collect(), levels, depth }
     }
 
+    /// Leaves out the paths that jump.
+    pub(super) fn without_jumps(mut self) -> Self {
+        self.spreads.iter_mut().for_each(|spreads| spreads.truncate(1));
+        self
+    }
+
+    /// Leaves out the others. It must have no levels.
+    pub(super) fn only_jumps(mut self) -> Self {
+        self.spreads.iter_mut().for_each(|spreads| drop(spreads.drain(..spreads.len().min(1))));
+        self
+    }
+
     /// The positions between which the step can end.
     pub(super) fn reach(&self) -> (f64, f64) {
         hull(self.spreads.iter().flatten())

@@ -86,6 +86,11 @@ impl Transition {
         (self.coefficients(self.from.midpoint(self.to), position).1 * duration).sqrt().min(WIDEST)
     }
 
+    /// The standard deviation of a step with one jump, if there are jumps.
+    pub(super) fn jump_deviation(&self) -> Option<f64> {
+        self.jumps.map(|jumps| (jumps.variance + self.variance).sqrt())
+    }
+
     /// The counts of jumps that weigh more than exp(−`depth`), in probability or in the mean price; no jump is first.
     pub(super) fn components(&self, depth: f64) -> Vec<Component> {
         let Some(Jumps { intensity, mean, variance, .. }) = self.jumps else {

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Level, Markov, Period, Variance};
+use is_core::capability::{Jumps, Level, Markov, Period, Variance};
 use is_math::normal::{cdf, pdf};
 
+use super::coarse::Coarse;
 use super::grid::{Grid, Panel, Width};
 use super::pass::{Pass, Resolution};
-use super::step::Timeline;
-use super::transfer::{Carried, Continuation, push};
+use super::step::{Cuts, Timeline};
+use super::transfer::{Carried, Continuation, push, push_one};
 
 /// A driftless log-price with a standard deviation of 0.2 after one year.
 fn walk(variance: Variance) -> Markov {
@@ -55,4 +56,32 @@ fn the_lattice_converges_to_it() {
     let model = walk(Variance::Local(Arc::new(|_, _| 0.04)));
     assert_reflects(chances(&model, 2), 2e-3);
     assert_reflects(chances(&model, 8), 1.5e-4);
+}
+
+#[test]
+fn jumps_between_wide_panels_give_mertons_series() {
+    let jumps = Jumps::new(20.0, -0.1, 0.04);
+    let model = Markov::new(0.0, vec![Period::new(0.002, 0.0, Variance::Constant(0.04))], Some(jumps));
+    let cuts = Cuts { steps: 2, splits: 1, grading: 1, ends_short: false };
+    let steps =
+        Timeline { model: &model, stops: &[0.002], is_watched: true, is_local: false }.steps(Some(cuts)).unwrap();
+    let mut pass = Pass::new(Resolution { width: 6.0, depth: 40.0, splits: 1 }, 1, 1, &|_| Ok(()));
+    pass.begin(&steps, 0.0);
+    let (middle, masses) =
+        push_one(&mut pass, &steps, &Grid::point(0.0), &vec![Panel::point(0.0).weights], &[]).unwrap();
+    let (end, ends) = push_one(&mut pass, &steps[1..], &middle, &masses, &[-1.2]).unwrap();
+    assert!(Coarse::new(&steps[1], &middle, &end).is_some());
+    // The chance of ending below −1.2, which is about 1e-7, going forward and going back.
+    let pays: Vec<_> = end.panels.iter().map(|panel| panel.nodes.map(|x| f64::from(x < -1.2))).collect();
+    let forward = is_math::vector::dot(ends.as_flattened(), pays.as_flattened());
+    let means =
+        Continuation::new(&mut pass, &steps[1], (end, pays), Vec::new()).unwrap().from(&middle, &mut pass).unwrap();
+    let (drift, mut weight, mut truth) = (-0.002 * (jumps.compensator() + 0.02), (-0.04_f64).exp(), 0.0);
+    for count in (0..20).map(f64::from) {
+        truth += weight * cdf((-1.2 - drift + 0.1 * count) / (0.04 * (0.002 + count)).sqrt());
+        weight *= 0.04 / (count + 1.0);
+    }
+    for found in [forward, is_math::vector::dot(masses.as_flattened(), means.as_flattened())] {
+        assert!((found / truth - 1.0).abs() < 1e-7, "{found} against {truth}");
+    }
 }

@@ -4,6 +4,7 @@
 use is_core::Result;
 use is_core::capability::Level;
 
+use super::coarse::Coarse;
 use super::grid::{Grid, Nodes, ORDER};
 use super::kernel::{Kernel, PRODUCT_WORK};
 use super::lattice::{self, Lattice};
@@ -46,19 +47,24 @@ pub(super) fn push(
         let work = on_lattice(step, (source, channels), &rooms, levels, pass.stages(step), &mut carried);
         return pass.count(work, source.panels.len()).map(|()| carried);
     };
-    let (work, blocks) = kernel.blocks(&carried.grid, |i, j, clear, hit| {
+    let (tails, coarse) = (kernel.tails(), Coarse::new(step, source, &carried.grid));
+    let kernel = if coarse.is_some() { kernel.without_jumps() } else { kernel };
+    let (mut work, blocks) = kernel.blocks(&carried.grid, |i, j, clear, hit| {
         for (masses, next) in channels.iter().zip(&mut carried.channels).filter(|(masses, _)| masses[i] != [0.0; ORDER])
         {
             clear.push(&masses[i], &mut next.0[j]);
             hit.inspect(|hit| hit.push(&masses[i], &mut next.1[j]));
         }
     });
+    for (masses, next) in channels.iter().zip(&mut carried.channels) {
+        work += coarse.as_ref().map_or(0, |coarse| coarse.push(masses, &mut next.0, depth));
+    }
     carried
         .channels
         .iter_mut()
         .flat_map(|(clear, hit)| [clear, hit])
         .for_each(|densities| weigh(&carried.grid, densities));
-    pass.count(work + PRODUCT_WORK * blocks * (1 + channels.len()), kernel.tails()).map(|()| carried)
+    pass.count(work + PRODUCT_WORK * blocks * (1 + channels.len()), tails).map(|()| carried)
 }
 
 /// [`push`] for one channel with no barrier.
@@ -171,6 +177,9 @@ impl<'a> Continuation<'a> {
         }
         let (depth, mut means) = (pass.resolution.depth, vec![[0.0; ORDER]; source.panels.len()]);
         let kernel = Kernel::new(self.step, source, &vec![depth; means.len()], &self.levels, depth);
+        let coarse = Coarse::new(self.step, source, &self.grid);
+        let jumps = coarse.map(|coarse| coarse.pull(&self.weighted, &mut means, depth));
+        let kernel = if jumps.is_some() { kernel.without_jumps() } else { kernel };
         let (work, blocks) = kernel.blocks(&self.grid, |i, j, clear, hit| {
             clear.pull(&self.weighted[j], &mut means[i]);
             if let Some(hit) = hit {
@@ -178,7 +187,7 @@ impl<'a> Continuation<'a> {
                 hit.pull(&target.weights.map(|weight| weight * amount), &mut means[i]);
             }
         });
-        pass.count(work + 2 * PRODUCT_WORK * blocks, 2).map(|()| means)
+        pass.count(work + jumps.unwrap_or(0) + 2 * PRODUCT_WORK * blocks, 2).map(|()| means)
     }
 }
 
