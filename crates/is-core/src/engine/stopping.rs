@@ -65,7 +65,7 @@ pub(crate) fn shortfall(stopped: Stopped, budget: Budget, figure: Figure) -> Opt
         Stopped::MaxSeconds => "the run reached `max_seconds`",
         Stopped::Cancelled => "the run was interrupted",
         Stopped::Bounds => "the gap between the bounds on early exercise stopped the run",
-        Stopped::Exact if is_missed => "rounding stopped the computation",
+        Stopped::Exact if is_missed => "the computation could be refined no further, and ended",
         _ => return None,
     };
     Some(match tolerance {

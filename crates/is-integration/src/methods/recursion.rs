@@ -1,7 +1,7 @@
 //! A recursion over the dates, wherever the price carries the contract, alone or with its variance. Nothing is sampled.
 
 use is_core::capability::{Stepping, StochasticVariance};
-use is_core::{Boundary, Candidate, Error, FitContext, Method, Problem, Result};
+use is_core::{Boundary, Candidate, Code, Error, Finding, FitContext, Method, Problem, Result};
 use is_fitting::Known;
 use serde::{Deserialize, Serialize};
 
@@ -70,8 +70,11 @@ impl<const STATES: u32> Method for Recursion<STATES> {
             }
         };
         let boundary = solution.last.regions.clone().map(Boundary::new);
+        let message = "the fit did not finish within `max_seconds`, so its error is only a guess";
+        let finding = (!solution.is_fair).then(|| Finding::new(Code::NumericalError, message));
         let mut candidate = Rungs { rungs: solution.rungs.clone() }.candidate(problem, solution.known(), text);
         candidate.fit.boundary = boundary;
+        candidate.fit = candidate.fit.with_findings(finding);
         Ok(candidate)
     }
 }

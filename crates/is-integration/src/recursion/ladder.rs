@@ -40,6 +40,8 @@ const UNEVEN_BOUNDARY: f64 = 0.1;
 /// Three passes give one difference to judge by, which may vanish by chance. So this share of what extrapolation removes
 /// counts as an error too; on a grid of two state variables, whose first pass is coarse, all of it does.
 const ONE_JUDGE: f64 = 0.02;
+/// The relative error that is presumed of a first pass, when time allows too few to measure it.
+const COARSE_ERROR: f64 = 0.02;
 /// Differences of up to this many rounding errors show nothing.
 const NOISE: f64 = 4.0;
 /// The widths that a saved rung may have: all that a climb can reach.
@@ -76,6 +78,8 @@ pub(crate) struct Solution {
     /// The finest of them.
     pub(crate) last: Outcome,
     is_american: bool,
+    /// Whether it has enough passes for their differences to show its error.
+    pub(crate) is_fair: bool,
 }
 
 impl Solution {
@@ -141,7 +145,16 @@ impl Solution {
         values[0] = values[0].max(plan.least_value.unwrap_or(f64::MIN));
         let (rungs, rounding) = (passes.iter().map(|pass| pass.0).collect(), gain * last.rounding());
         let shared_error = rounding + gain * plan.size * last.loss;
-        Self { values, rougher, shared_error, rounding, rungs, last, is_american: plan.least_value.is_some() }
+        Self {
+            values,
+            rougher,
+            shared_error,
+            rounding,
+            rungs,
+            last,
+            is_american: plan.least_value.is_some(),
+            is_fair: true,
+        }
     }
 
     pub(crate) fn value(&self) -> f64 {
@@ -208,6 +221,14 @@ pub(crate) fn climb(
         let before = spent.get();
         let outcome = match (plan.pass(rung, &spend), best.take()) {
             (Err(_), Some(best)) if plan.orders.is_some() && passes.len() > 2 => return Ok(best),
+            // No crude paths can stand in for early exercise.
+            (Err(Error::Cancelled), _)
+                if passes.last().is_some_and(|(_, last): &(_, Outcome)| last.regions.is_some()) =>
+            {
+                let solution = Solution::of(plan, &passes);
+                let shared_error = COARSE_ERROR * solution.value().abs() / passes.len() as f64;
+                return Ok(Solution { shared_error, is_fair: false, ..solution });
+            }
             (outcome, _) => outcome?,
         };
         if !outcome.values.iter().all(|value| value.is_finite()) {
