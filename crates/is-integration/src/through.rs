@@ -1,5 +1,7 @@
 //! A contract's claims integrated along a line in the normals, through every level; and the derivatives of that.
 
+mod bent;
+mod central;
 mod compiled;
 mod integrand;
 mod lines;

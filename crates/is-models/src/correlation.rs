@@ -4,7 +4,7 @@
 
 use is_core::params::OneOr;
 use is_core::{Error, LANES, Result, Row, check};
-use is_math::{rows, symmetric};
+use is_math::{rows, symmetric, vectorized};
 use nalgebra::DMatrix;
 
 /// Room for rounding in a matrix's entries and eigenvalues.
@@ -95,13 +95,11 @@ impl CorrelationRoot {
             Form::Identity => return z,
             Form::Dense(matrix) => rows::multiply(matrix, z, buffer),
             Form::Equal { common, own } => {
-                let root = (self.size as f64).sqrt();
-                let mut others = Row::ZERO;
-                z[1..].iter().for_each(|row| others.add_scaled(*own, row));
-                buffer[0] = Row::from_fn(|i| (common * z[0][i] + others[i]) / root);
-                let shared = Row::from_fn(|i| (common * z[0][i] - others[i] / (root - 1.0)) / root);
-                buffer[1..].fill(shared);
-                buffer[1..].iter_mut().zip(&z[1..]).for_each(|(x, z)| x.add_scaled(*own, z));
+                let (root, common, own) = ((self.size as f64).sqrt(), *common, *own);
+                let (Some((first, others)), Some((z, rest))) = (buffer.split_first_mut(), z.split_first()) else {
+                    return z;
+                };
+                vectorized! { reflect((root, common, own), (z, rest), first, others) }
             }
         }
         buffer
@@ -118,6 +116,25 @@ impl CorrelationRoot {
             }
         }
         loadings
+    }
+}
+
+/// [`Form::Equal`] on the first normal and the rest. The rows are arguments, so that the compiler knows them to be apart.
+#[inline(always)]
+fn reflect((root, common, own): (f64, f64, f64), (z, rest): (&Row, &[Row]), first: &mut Row, others: &mut [Row]) {
+    let (mut shared, common, own_share) = (Row::ZERO, common / root, own / root);
+    for row in rest {
+        (0..LANES).for_each(|i| shared[i] += row[i]);
+    }
+    for i in 0..LANES {
+        let mean = common * z[i];
+        (first[i], shared[i]) =
+            (own_share.mul_add(shared[i], mean), (own_share / (1.0 - root)).mul_add(shared[i], mean));
+    }
+    for k in 0..others.len() {
+        // With a correlation of 1 there is only the first normal.
+        let row = rest.get(k).unwrap_or(z);
+        (0..LANES).for_each(|i| others[k][i] = own.mul_add(row[i], shared[i]));
     }
 }
 

@@ -1,6 +1,6 @@
 //! Log-prices on the line z + t·u through a path z. Where they are affine in the normals that u moves, each is a + b·t.
 
-use is_core::capability::LogAffine;
+use is_core::capability::{LogAffine, Separable, Stepping};
 use is_core::{Problem, Row, Scratch};
 use is_fitting::directions;
 use is_math::lane;
@@ -28,6 +28,16 @@ impl Ray {
         let (logs, slopes) = log_prices(&block).iter().map(|log| (log[0], log[1] - log[0])).unzip();
         Some(Self { logs, slopes, is_constant })
     }
+}
+
+/// Whether `problem` has several assets that each diffuse, so that their log-prices are continuous along the unit vector
+/// `direction`. It must leave each step's last normal alone, from which a halved step takes its noise.
+pub(crate) fn is_continuous(problem: &Problem, direction: &[f64]) -> bool {
+    let (layout, assets) = (problem.layout(), problem.capability::<Separable>());
+    let spares_last = || (0..layout.times.len()).all(|step| direction[layout.index(step, layout.factors - 1)] == 0.0);
+    assets.and_then(|assets| assets.alone(0)).is_some_and(|asset| asset.jumps.is_none())
+        && (layout.global == 0 && direction.len() == problem.dimension() && directions::is_unit(direction))
+        && (problem.capability::<Stepping>().is_none() || spares_last())
 }
 
 /// Each path's own b, by a second simulation. `logs` are the `log_prices` of `normals`.

@@ -4,7 +4,7 @@
 //! On the line z + t·u each log-price is a + b·t with b > 0, so a level on a date is a threshold in t, a barrier
 //! leaves an interval, and a note a sum of intervals, on each of which the payments have a closed form. The jumps of
 //! the payoff become kinks, which suits Sobol' points and steadies the Greeks. Under stochastic volatility or jumps the
-//! same holds given their paths.
+//! same holds given their paths. Under local volatility or cash dividends the log-prices bend, and a term is added for that.
 
 mod direction;
 
@@ -13,6 +13,7 @@ use std::sync::Arc;
 use is_core::capability::Claims;
 use is_core::{Budget, Candidate, Error, FitContext, Integrand, Method, Problem, Result};
 use is_fitting::sampler::rotated::{Recipe, Sampled};
+use is_fitting::search::scatter;
 use is_fitting::tuning::{self, Form, Target};
 use serde::{Deserialize, Serialize};
 
@@ -22,6 +23,12 @@ use crate::through::Conditioned;
 const LONG_RUN_ERROR: f64 = 5e-4;
 /// or from this many paths.
 const LONG_RUN_PATHS: u64 = 1 << 18;
+/// The paths are not shifted if the payoff's main regions are within this many standard deviations.
+const STRAIGHT_REACH: f64 = 2.0;
+/// Where the log-prices bend, the alternative is to integrate nothing, so that holds further out.
+const BENT_REACH: f64 = 2.8;
+/// Above this [roughness](Conditioned::roughness) a few paths have huge slopes, and the plain payoff does better.
+const MOST_ROUGHNESS: f64 = 0.25;
 
 is_core::register!(
     Method,
@@ -50,7 +57,10 @@ impl Method for Conditional {
         let direction =
             direction.ok_or_else(|| Error::not_applicable("needs log-prices that are affine in some normals"))?;
         let mut integrand = Conditioned::new(problem, direction.clone())?;
-        is_fitting::search::scatter::decline_rare_script(problem, context, ceiling)?;
+        scatter::decline_rare_script(problem, context, ceiling)?;
+        if integrand.roughness(context) > MOST_ROUGHNESS {
+            return Err(Error::not_applicable("needs a smoother local volatility"));
+        }
         let is_long = match context.budget() {
             Budget::Target { relative, .. } => relative < LONG_RUN_ERROR,
             budget => budget.limit(problem.dimension()) >= LONG_RUN_PATHS,
@@ -59,8 +69,14 @@ impl Method for Conditional {
         integrand.control(&controls)?;
         let controlled =
             if integrand.is_controlled() { ", with the contract on each asset alone as a control" } else { "" };
-        let (integrand, form) = (Arc::new(integrand), Form::Continuous);
-        let fitted = tuning::fit(&Target { problem, integrand, form, direction: Some(&direction), context, ceiling })?;
+        let (is_bent, integrand, form) = (integrand.is_bent(), Arc::new(integrand), Form::Continuous);
+        let target = Target { problem, integrand, form, direction: Some(&direction), context, ceiling };
+        let fitted = match tuning::unshifted(&target, if is_bent { BENT_REACH } else { STRAIGHT_REACH })? {
+            Some(fitted) => fitted,
+            // A straight line through a typical path says little of a level that is far along a bent one.
+            None if is_bent => return Err(Error::not_applicable("needs affine log-prices for so rare a payoff")),
+            None => tuning::fit(&target)?,
+        };
         let recipe = Through { direction, controls, crude_deviation: fitted.crude_deviation };
         Ok(fitted
             .candidate(recipe, &format!("the prices' common move is integrated through every level{controlled}; ")))

@@ -48,18 +48,12 @@ impl Compiled {
         }
     }
 
-    /// The first output.
-    pub(super) fn value(&self, lines: &Lines) -> Row {
-        let mut value = [Row::ZERO];
-        self.run(lines, &mut value);
-        value[0]
-    }
-
     /// Writes the result of `node` to its `row` of `rows`, among the others of which are its operands.
     pub(super) fn apply(&self, node: &Node, lines: &Lines, rows: &mut [Row], row: usize) {
         let (before, [result, after @ ..]) = rows.split_at_mut(row) else { return };
         let at = |other: usize| if other < row { &before[other] } else { &after[other - row - 1] };
         match *node {
+            Node::Split => *result = *lines.split(),
             Node::Threshold { event, level } => {
                 *result = lines.threshold(&self.claims.events[event].gauge, f64::from_bits(level))
             }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use is_core::capability::{Claims, Fold, Gauge, Term, Watch};
+use is_core::capability::{Claims, Fold, Gauge, Stepping, Term, Watch};
 use is_core::{
     Adjoint, Error, FitContext, Integrand, LANES, Problem, Result, Row, Scratch, Smoothness, Stream, Underlying,
 };
@@ -10,9 +10,11 @@ use is_fitting::sampler::ensure_fits;
 use is_fitting::search;
 use is_math::rows;
 
+use super::bent::{NUDGE, Nudged};
+use super::central::Central;
 use super::compiled::Compiled;
 use super::lines::{Lines, MAX_PRICES, Slopes};
-use super::program::Program;
+use super::program::{Program, Shape};
 use super::reverse::Reverse;
 use super::twins;
 use crate::line::ray::{self, Ray};
@@ -30,8 +32,7 @@ pub(crate) struct Conditioned {
     problem: Problem,
     compiled: Compiled,
     direction: Vec<f64>,
-    /// The slope of each log-price, unless it differs from path to path.
-    slopes: Option<Vec<f64>>,
+    course: Course,
     /// The [twins] that are subtracted, each with its multiple.
     controls: Vec<(f64, Compiled)>,
     /// The sum of their means times their multiples, and its error.
@@ -39,27 +40,52 @@ pub(crate) struct Conditioned {
     pub(crate) crude_deviation: f64,
 }
 
+/// How the log-prices move along the line.
+enum Course {
+    /// At these slopes on every path.
+    Constant(Vec<f64>),
+    /// At slopes that differ from path to path.
+    Varying,
+    /// Not quite straight.
+    Bent(Central),
+}
+
 /// The derivatives of the mean of `problem` along `direction`, if it has claims and its slopes are constant.
 pub(crate) fn adjoint(problem: &Problem, direction: &[f64]) -> Option<Arc<dyn Adjoint>> {
-    let Conditioned { compiled, direction, slopes, .. } = Conditioned::build(problem, direction.to_vec(), true).ok()?;
-    let reverse = Reverse { slopes: slopes.filter(|_| compiled.program.rows <= MAX_KEPT_ROWS)?, compiled, direction };
-    Some(Arc::new(reverse))
+    let kept = Conditioned::build(problem, direction.to_vec(), Shape::Kept).ok()?;
+    let Conditioned { compiled, direction, course: Course::Constant(slopes), .. } = kept else { return None };
+    (compiled.program.rows <= MAX_KEPT_ROWS).then(|| Arc::new(Reverse { slopes, compiled, direction }) as _)
+}
+
+impl Course {
+    /// The shape of its programs, in place of `wanted`.
+    fn shape(&self, wanted: Shape) -> Shape {
+        if matches!(self, Self::Bent(_)) { Shape::Split } else { wanted }
+    }
 }
 
 impl Conditioned {
     /// It declines unless every price that matters rises along the unit vector `direction`.
     pub(crate) fn new(problem: &Problem, direction: Vec<f64>) -> Result<Self> {
-        Self::build(problem, direction, false)
+        Self::build(problem, direction, Shape::Plain)
     }
 
-    fn build(problem: &Problem, direction: Vec<f64>, keeps_rows: bool) -> Result<Self> {
+    fn build(problem: &Problem, direction: Vec<f64>, shape: Shape) -> Result<Self> {
         let refusal = || Error::not_applicable("needs a direction in the normals along which every price rises");
         let claims = problem.capability::<Claims>().ok_or_else(refusal)?;
         let Underlying::Equity(spots) = problem.model().market()?.underlying().clone() else { return Err(refusal()) };
         let (assets, schedule) = (spots.len(), problem.schedule().clone());
         (assets * schedule.dates.len() <= MAX_PRICES).then_some(()).ok_or_else(refusal)?;
         let ray = Ray::new(problem, &direction, |normals| problem.log_prices(assets, normals));
-        let Ray { slopes, is_constant, .. } = ray.ok_or_else(refusal)?;
+        let (slopes, course) = match ray {
+            Some(Ray { slopes, is_constant: true, .. }) => (slopes.clone(), Course::Constant(slopes)),
+            Some(Ray { slopes, .. }) => (slopes, Course::Varying),
+            None if ray::is_continuous(problem, &direction) => {
+                let central = Central::new(problem, assets, &direction);
+                ((0..assets * schedule.dates.len()).map(|index| central.slope(index)).collect(), Course::Bent(central))
+            }
+            None => return Err(refusal()),
+        };
         // A price that does not move may sit on a level, where only the contract knows what happens.
         let rises = |date: usize, asset: usize| slopes[date * assets + asset] > 0.0;
         let watch_rises = |watch: &Watch| {
@@ -73,20 +99,21 @@ impl Conditioned {
         if !(claims.watches.iter().all(watch_rises) && claims.events.iter().all(|event| gauge_rises(&event.gauge))) {
             return Err(refusal());
         }
-        let program = Program::new(claims, &schedule.dates, keeps_rows)?;
-        let (compiled, slopes) =
-            (Compiled { claims: claims.clone(), program, schedule, assets }, is_constant.then_some(slopes));
+        let program = Program::new(claims, &schedule.dates, course.shape(shape))?;
+        let compiled = Compiled { claims: claims.clone(), program, schedule, assets };
         let (problem, controls) = (problem.clone(), Vec::new());
-        Ok(Self { problem, compiled, direction, slopes, controls, offset: (0.0, 0.0), crude_deviation: 0.0 })
+        Ok(Self { problem, compiled, direction, course, controls, offset: (0.0, 0.0), crude_deviation: 0.0 })
     }
 
     fn twins(&self) -> Option<Vec<Compiled>> {
         let Compiled { claims, schedule, assets, .. } = &self.compiled;
         let compiled = |claims: Claims| {
-            let program = Program::new(&claims, &schedule.dates, false).ok()?;
+            let program = Program::new(&claims, &schedule.dates, self.course.shape(Shape::Plain)).ok()?;
             Some(Compiled { claims, program, schedule: schedule.clone(), assets: *assets })
         };
-        twins::of(claims, *assets).filter(|_| self.slopes.is_some())?.into_iter().map(compiled).collect()
+        // On inexact steps, a twin's recursion takes longer than the paths that it saves.
+        let is_exact = !matches!(self.course, Course::Varying) && self.problem.capability::<Stepping>().is_none();
+        twins::of(claims, *assets).filter(|_| is_exact)?.into_iter().map(compiled).collect()
     }
 
     /// The multiple of each asset's twin that cancels the most of a path's fine structure; none if that is little.
@@ -104,9 +131,15 @@ impl Conditioned {
                 .zip(regions.space.normals(&centre.mode.point))
                 .for_each(|(row, shift)| row.update(move |_, z| z + shift));
             let values = |normals: &[Row]| {
-                self.on_lines(normals, |lines| {
-                    [&self.compiled].into_iter().chain(&twins).map(|compiled| compiled.value(lines)).collect::<Vec<_>>()
-                })
+                let mut values = vec![Row::ZERO; 1 + twins.len()];
+                self.on_lines(normals, |run| {
+                    [&self.compiled]
+                        .into_iter()
+                        .chain(&twins)
+                        .zip(values.chunks_mut(1))
+                        .for_each(|(it, to)| run(it, to));
+                });
+                values
             };
             let mut change = values(&normals);
             for steps in normals[layout.global..].chunks_mut(FINE_STEPS * layout.factors) {
@@ -139,15 +172,35 @@ impl Conditioned {
         !self.controls.is_empty()
     }
 
-    /// What `work` makes of the lines through a block of paths.
-    fn on_lines<T>(&self, normals: &[Row], work: impl FnOnce(&Lines) -> T) -> T {
-        let (assets, here) = (self.compiled.assets, &rows::dot(&self.direction, normals));
-        let logs = &self.problem.log_prices(assets, normals);
-        if let Some(slopes) = &self.slopes {
-            return work(&Lines { logs, here, slopes: Slopes::Constant(slopes), assets });
+    /// Whether the lines only approximate the log-prices, so that the integrand still varies along them.
+    pub(crate) fn is_bent(&self) -> bool {
+        matches!(self.course, Course::Bent(_))
+    }
+
+    /// The [roughness](Nudged::roughness) of a block of paths; 0 on straight lines.
+    pub(crate) fn roughness(&self, context: &FitContext) -> f64 {
+        let Course::Bent(central) = &self.course else { return 0.0 };
+        let (assets, mut normals) = (self.compiled.assets, Scratch::new(self.direction.len()));
+        context.stream().fill_normal(&mut normals);
+        Nudged::new(central, &self.direction, &normals, |normals| self.problem.log_prices(assets, normals))
+            .roughness(assets)
+    }
+
+    /// Gives `work` the means to write the outputs of a contract on the lines through a block of paths.
+    fn on_lines(&self, normals: &[Row], work: impl FnOnce(&dyn Fn(&Compiled, &mut [Row]))) {
+        let (assets, direction) = (self.compiled.assets, &self.direction[..]);
+        let log_prices = |normals: &[Row]| self.problem.log_prices(assets, normals);
+        if let Course::Bent(central) = &self.course {
+            let nudged = Nudged::new(central, direction, normals, log_prices);
+            return work(&|compiled, values| nudged.run(compiled, values));
         }
-        let slopes = ray::slopes(&self.direction, normals, logs, |moved| self.problem.log_prices(assets, moved));
-        work(&Lines { logs, here, slopes: Slopes::Varying(&slopes), assets })
+        let (logs, here, varying) = (&log_prices(normals), &rows::dot(direction, normals), &mut None);
+        let slopes = match &self.course {
+            Course::Constant(slopes) => Slopes::Constant(slopes),
+            _ => Slopes::Varying(varying.insert(ray::slopes(direction, normals, logs, log_prices))),
+        };
+        let lines = Lines { logs, here, slopes, assets };
+        work(&|compiled, values| compiled.run(&lines, values));
     }
 }
 
@@ -161,9 +214,13 @@ impl Integrand for Conditioned {
     }
 
     fn evaluate(&self, normals: &[Row], _: &mut Stream, values: &mut [Row]) {
-        self.on_lines(normals, |lines| {
-            self.compiled.run(lines, values);
-            self.controls.iter().for_each(|(multiple, twin)| values[0].add_scaled(-multiple, &twin.value(lines)));
+        self.on_lines(normals, |run| {
+            run(&self.compiled, values);
+            for (multiple, twin) in &self.controls {
+                let mut value = [Row::ZERO];
+                run(twin, &mut value);
+                values[0].add_scaled(-multiple, &value[0]);
+            }
         });
     }
 
@@ -172,14 +229,16 @@ impl Integrand for Conditioned {
     }
 
     fn cost(&self) -> usize {
-        // Slopes that vary take a second simulation.
-        self.problem.cost() * (1 + usize::from(self.slopes.is_none()))
-            + self.compiled.work()
-            + self.controls.iter().map(|(_, twin)| twin.work()).sum::<usize>()
+        let work = self.compiled.work() + self.controls.iter().map(|(_, twin)| twin.work()).sum::<usize>();
+        match self.course {
+            Course::Constant(_) => self.problem.cost() + work,
+            Course::Varying => 2 * self.problem.cost() + work,
+            Course::Bent(_) => 2 * (self.problem.cost() + work),
+        }
     }
 
     fn smoothness(&self) -> Smoothness {
-        Smoothness::Kinks
+        if self.is_bent() { Smoothness::Jumps } else { Smoothness::Kinks }
     }
 
     fn adjoint(&self) -> Option<Arc<dyn Adjoint>> {
@@ -187,7 +246,7 @@ impl Integrand for Conditioned {
     }
 
     fn precision(&self) -> f64 {
-        PRECISION + self.offset.1 / self.offset.0.abs().max(f64::MIN_POSITIVE)
+        (if self.is_bent() { NUDGE } else { PRECISION }) + self.offset.1 / self.offset.0.abs().max(f64::MIN_POSITIVE)
     }
 
     fn crude_deviation(&self, _mean: f64) -> Option<f64> {

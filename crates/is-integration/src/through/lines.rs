@@ -5,6 +5,8 @@ use is_core::{Row, Scratch};
 use is_math::exponentials::Exponentials;
 use is_math::{lane, rows};
 
+use super::central::Central;
+
 /// No threshold further out than this has any probability beyond it.
 const FAR: f64 = 60.0;
 /// A slope that is zero counts as this, which puts its thresholds at one end or the other.
@@ -20,6 +22,11 @@ static NONE_NEGATIVE: [bool; MAX_PRICES] = [false; MAX_PRICES];
 pub(super) enum Slopes<'a> {
     Constant(&'a [f64]),
     Varying(&'a [Row]),
+    /// Those of the `central` path, for log-prices that are not quite straight. Payments are parted at the t of `split`.
+    Bent {
+        central: &'a Central,
+        split: &'a Row,
+    },
 }
 
 pub(super) struct Lines<'a> {
@@ -37,8 +44,14 @@ impl Lines<'_> {
         let slope = match self.slopes {
             Slopes::Constant(slopes) => Row::splat(slopes[index]),
             Slopes::Varying(slopes) => slopes[index],
+            Slopes::Bent { central, .. } => Row::splat(central.slope(index)),
         };
         (Row::from_fn(|i| self.logs[index][i] - slope[i] * self.here[i]), slope)
+    }
+
+    /// The t at which payments are parted.
+    pub(super) fn split(&self) -> &Row {
+        if let Slopes::Bent { split, .. } = self.slopes { split } else { self.here }
     }
 
     /// The a and b of a product of powers of prices.
@@ -62,6 +75,10 @@ impl Lines<'_> {
                 Slopes::Constant(slopes) => {
                     let factor = sign / slopes[index].max(LEAST_SLOPE);
                     most.update(move |i, most| lane::max(most, factor * (level - log[i])));
+                }
+                Slopes::Bent { central, .. } => {
+                    let approach = central.approach(index, level);
+                    most.update(move |i, most| lane::max(most, sign * approach.distance(level - log[i])));
                 }
                 Slopes::Varying(slopes) => {
                     let slope = &slopes[index];

@@ -22,6 +22,8 @@ const MAX_RIVALS: usize = 24;
 /// is infinite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Node {
+    /// The t at which a [split](Shape::Split) program parts its payments.
+    Split,
     /// The t at which an event's gauge is at the level with these bits.
     Threshold {
         event: usize,
@@ -52,7 +54,7 @@ pub(super) enum Node {
 impl Node {
     fn operands(&mut self) -> [Option<&mut usize>; 2] {
         match self {
-            Self::Threshold { .. } => [None, None],
+            Self::Split | Self::Threshold { .. } => [None, None],
             Self::Touch { before, .. } => [before.as_mut(), None],
             Self::InverseTail(a) => [Some(a), None],
             Self::Max(a, b) | Self::Min(a, b) => [Some(a), Some(b)],
@@ -66,6 +68,17 @@ pub(super) struct Instruction {
     pub(super) node: Node,
     pub(super) row: usize,
     pub(super) gains: Vec<(usize, f64)>,
+}
+
+/// What a program is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shape {
+    /// The outputs. A row is written again once it is no longer needed.
+    Plain,
+    /// The same with a row for each operation, which a reverse pass needs.
+    Kept,
+    /// Output k in two parts: as 2k what is paid below [`Node::Split`], and as 2k + 1 what is paid above it.
+    Split,
 }
 
 pub(super) struct Program {
@@ -92,15 +105,19 @@ struct Builder {
     gains: BTreeMap<usize, Vec<(usize, f64)>>,
     /// For each watch, the dates that it has been tested on, and the interval that is still clear.
     watches: Vec<(usize, Interval)>,
+    /// The intervals of t that have outputs of their own.
+    sides: Vec<Interval>,
 }
 
 impl Program {
-    /// `times` are those of the schedule. Unless it `keeps_rows`, a row is written again once it is no longer needed.
-    pub(super) fn new(claims: &Claims, times: &[f64], keeps_rows: bool) -> Result<Self> {
+    /// `times` are those of the schedule.
+    pub(super) fn new(claims: &Claims, times: &[f64], shape: Shape) -> Result<Self> {
         if claims.watches.iter().any(|watch| watch.dates.is_none()) {
             return Err(Error::not_applicable("needs barriers that are watched on dates"));
         }
         let mut builder = Builder { watches: vec![(0, (None, None)); claims.watches.len()], ..Builder::default() };
+        let split = (shape == Shape::Split).then(|| builder.end(Node::Split));
+        builder.sides = split.map_or(vec![(None, None)], |split| vec![(None, split), (split, None)]);
         let mut held: Vec<Vec<Held>> = vec![Vec::new(); claims.count()];
         // A coupon's memory or a knock-in adds an interval a date. A count of days doubles them, and is left to sampling.
         let most_held = INTERVALS_PER_DATE * times.len() + SPARE_INTERVALS;
@@ -120,7 +137,7 @@ impl Program {
             }
         }
         builder.watch_until(claims, times.len(), times);
-        Ok(builder.finish(keeps_rows))
+        Ok(builder.finish(shape == Shape::Kept))
     }
 }
 
@@ -162,10 +179,14 @@ impl Builder {
         }
     }
 
-    fn pay(&mut self, event: usize, (low, high): Interval, payment: &Payment) {
-        self.gain(Node::Mass(low.map(|end| end.1), high.map(|end| end.1)), payment.output, payment.constant);
-        let (low, high) = (low.map(|end| end.0), high.map(|end| end.0));
-        self.gain(Node::Moment { event, low, high }, payment.output, payment.slope);
+    fn pay(&mut self, event: usize, interval: Interval, payment: &Payment) {
+        for side in 0..self.sides.len() {
+            let ((low, high), output) =
+                (self.both(interval, self.sides[side]), payment.output * self.sides.len() + side);
+            self.gain(Node::Mass(low.map(|end| end.1), high.map(|end| end.1)), output, payment.constant);
+            let (low, high) = (low.map(|end| end.0), high.map(|end| end.0));
+            self.gain(Node::Moment { event, low, high }, output, payment.slope);
+        }
     }
 
     /// Tests every watch on its dates up to `date`: all at once, or one by one if a touch pays.

@@ -53,6 +53,7 @@ impl Adjoint for Reverse {
             let gain: f64 = gains.iter().filter(|gain| gain.0 == 0).map(|gain| gain.1).sum();
             let of = |operand: Option<usize>| operand.map(|row| &values[row]);
             match *node {
+                Node::Split => {}
                 Node::Mass(..) | Node::Moment { .. } if gain == 0.0 => {}
                 Node::Mass(low, high) => {
                     let open = of(low)

@@ -4,8 +4,9 @@
 //! formula makes that tridiagonal and of fourth order, on nodes that spread out away from the money. A time step is a
 //! sum of five implicit steps of one length, L-stable and of fifth order, so far wings keep their relative accuracy.
 
-use is_core::Row;
+use is_core::{LANES, Row};
 use is_math::tridiagonal::Tridiagonal;
+use is_math::vectorized;
 
 /// The spacing of the nodes in asinh(x/scale).
 pub(super) const SPACING: f64 = 0.03;
@@ -169,13 +170,24 @@ impl Implicit {
 
     /// [`Self::solve`] with no source, in place, for a lane's worth of right sides at once.
     fn solve_rows(&self, rows: &mut [Row]) {
-        let mut previous = Row::ZERO;
-        for (k, &[before, own, after]) in self.mass.iter().enumerate() {
-            let [_, here, following] = around(rows, k);
-            let known = Row::from_fn(|i| before * previous[i] + own * here[i] + after * following[i]);
-            previous = std::mem::replace(&mut rows[k], known);
+        // The ends keep their values, so no row needs one beyond them.
+        vectorized! {
+            let mut previous = rows[0];
+            for (k, &[before, own, after]) in self.mass.iter().enumerate() {
+                let ([.., here], later) = rows.split_at_mut(k + 1) else { continue };
+                blend([before, own, after], &mut previous, here, later.first().unwrap_or(&Row::ZERO));
+            }
         }
         self.system.solve_lanes(&mut Vec::from_iter(rows.iter_mut().map(|row| &mut row[..])));
+    }
+}
+
+/// Replaces `here` by its weighted sum with its neighbours, and `previous` by what it was. The rows are arguments, so that
+/// the compiler knows them to be apart.
+#[inline(always)]
+fn blend([before, own, after]: [f64; 3], previous: &mut Row, here: &mut Row, following: &Row) {
+    for i in 0..LANES {
+        (previous[i], here[i]) = (here[i], before * previous[i] + own * here[i] + after * following[i]);
     }
 }
 

@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use is_core::capability::{Diffusion, Markov, Mixing, Offers, Stepping, Stepwise, Variance};
+use is_core::capability::{Diffusion, Markov, Mixing, Offers, Separable, Stepping, Stepwise, Variance};
 use is_core::{Frame, Layout, Result, Resumable, Row, Schedule, Scratch, Simulator};
 
 use super::sheet::{Sheet, Table};
@@ -75,6 +75,13 @@ struct Move {
     drift: Drift,
 }
 
+/// What every grid of one problem shares.
+struct Terms {
+    assets: Vec<Asset>,
+    root: CorrelationRoot,
+    schedule: Schedule,
+}
+
 /// The assets on one grid.
 struct Course {
     grid: Grid,
@@ -83,11 +90,12 @@ struct Course {
     moves: Vec<Move>,
     /// The assets that pay cash dividends, each with the amount for each step.
     drops: Vec<(usize, Vec<f64>)>,
-    root: Arc<CorrelationRoot>,
+    terms: Arc<Terms>,
 }
 
 impl Course {
-    fn new(assets: &[Asset], root: Arc<CorrelationRoot>, grid: Grid) -> Self {
+    fn new(terms: Arc<Terms>, grid: Grid) -> Self {
+        let assets = &terms.assets;
         let of_step = |step: &Step, asset: &Asset| Move {
             table: asset.sheet.slices[asset.sheet.after(step.start)].table(step.duration),
             origin: asset.origin(step.start),
@@ -96,18 +104,17 @@ impl Course {
         let moves = grid.steps.iter().flat_map(|step| assets.iter().map(|asset| of_step(step, asset))).collect();
         let drops = assets.iter().map(|asset| asset.forward.carry.drops(&grid)).enumerate();
         let drops = drops.filter(|(_, drops)| !drops.is_empty()).collect();
-        Self { log_spots: assets.iter().map(|asset| asset.forward.log(0.0)).collect(), grid, moves, drops, root }
+        Self { log_spots: assets.iter().map(|asset| asset.forward.log(0.0)).collect(), grid, moves, drops, terms }
     }
 
     fn advance(&self, index: usize, asset: usize, shock: &Row, log_price: &mut Row, variance: Option<&mut Row>) {
         let Move { table, origin, drift } = &self.moves[index * self.log_spots.len() + asset];
-        let shifted = (drift.shift != 0.0).then(|| Row::from_fn(|i| shock[i] + drift.shift));
-        table.advance(
-            (*origin, drift.growth, self.grid.steps[index].duration),
-            shifted.as_ref().unwrap_or(shock),
-            log_price,
-            variance,
-        );
+        let step = (*origin, drift.growth, self.grid.steps[index].duration);
+        if drift.shift == 0.0 {
+            table.advance(step, shock, log_price, variance);
+        } else {
+            table.advance(step, &Row::from_fn(|i| shock[i] + drift.shift), log_price, variance);
+        }
     }
 
     fn dividends(&self, index: usize) -> impl Iterator<Item = (usize, f64)> {
@@ -128,8 +135,10 @@ impl Resumable for Course {
     fn resume(&self, steps: Range<usize>, normals: &[Row], state: &mut [Row], visit: &mut dyn FnMut(&Frame)) {
         let mut rows = Scratch::new(state.len() + self.variances());
         let (buffer, variance) = rows.split_at_mut(state.len());
-        for (index, independent) in steps.zip(normals.chunks(self.root.factors())) {
-            for (asset, (log_price, shock)) in state.iter_mut().zip(self.root.apply(independent, buffer)).enumerate() {
+        for (index, independent) in steps.zip(normals.chunks(self.terms.root.factors())) {
+            for (asset, (log_price, shock)) in
+                state.iter_mut().zip(self.terms.root.apply(independent, buffer)).enumerate()
+            {
                 self.advance(index, asset, shock, log_price, variance.get_mut(asset));
             }
             finish_step((&self.grid, &self.grid.steps[index]), self.dividends(index), (state, variance), visit);
@@ -139,7 +148,7 @@ impl Resumable for Course {
 
 impl Simulator for Course {
     fn layout(&self) -> Layout {
-        self.grid.layout(self.root.factors())
+        self.grid.layout(self.terms.root.factors())
     }
 
     fn simulate(&self, normals: &[Row], visit: &mut dyn FnMut(&Frame)) {
@@ -148,6 +157,14 @@ impl Simulator for Course {
             visit(&Frame::new(0.0, self.grid.today, &state).with_variance(&Scratch::zeros(self.variances())));
         }
         self.resume(0..self.grid.steps.len(), normals, &mut state, visit);
+    }
+
+    fn offer(&self, offers: &mut Offers) {
+        if self.log_spots.len() > 1 {
+            let terms = self.terms.clone();
+            offers.add(Mixing::new(terms.root.loadings()));
+            offers.add(Separable::new(move |asset| Some(terms.assets.get(asset)?.markov(&terms.schedule, |_, _| 1.0))));
+        }
     }
 
     fn resumable(&self) -> Option<&dyn Resumable> {
@@ -159,8 +176,6 @@ impl Simulator for Course {
 pub(super) struct LocalPaths {
     course: Arc<Course>,
     stepping: Option<Stepping>,
-    /// The asset, if there is only one, and the schedule.
-    single: Option<(Asset, Schedule)>,
 }
 
 impl LocalPaths {
@@ -171,17 +186,17 @@ impl LocalPaths {
         schedule: &Schedule,
         steps: Option<usize>,
     ) -> Result<Self> {
-        let (grid, root) = (grid(assets, schedule, steps, LEVEL_STEPS, 1.0), Arc::new(root));
+        let grid = grid(assets, schedule, steps, LEVEL_STEPS, 1.0);
         check_size(&grid, assets.len())?;
-        let course = Arc::new(Course::new(assets, root.clone(), grid.clone()));
-        let on = |grid| -> Arc<dyn Simulator> { Arc::new(Course::new(assets, root.clone(), grid)) };
+        let terms = Arc::new(Terms { assets: assets.to_vec(), root, schedule: schedule.clone() });
+        let course = Arc::new(Course::new(terms.clone(), grid.clone()));
+        let on = |grid| -> Arc<dyn Simulator> { Arc::new(Course::new(terms.clone(), grid)) };
         // The bias of a rough volatility falls as of first order, until the steps are shorter than anybody asks for.
         let roughness = assets.iter().map(|asset| asset.roughness(grid.end())).fold(0.0, f64::max);
         let order = if schedule.continuous { 1.0 } else { 1.0 + 1.0 / (1.0 + roughness) };
         let stepping =
             (!grid.steps.is_empty()).then(|| coupled::stepping(course.clone(), &grid, on, order, steps.is_some()));
-        let single = (assets.len() == 1 && !grid.steps.is_empty()).then(|| (assets[0].clone(), schedule.clone()));
-        Ok(Self { course, stepping, single })
+        Ok(Self { course, stepping })
     }
 
     fn stepwise(&self, asset: &Asset) -> Stepwise {
@@ -235,13 +250,12 @@ impl Simulator for LocalPaths {
     }
 
     fn offer(&self, offers: &mut Offers) {
-        if self.course.log_spots.len() > 1 {
-            offers.add(Mixing::new(self.course.root.loadings()));
-        }
+        let terms = &self.course.terms;
+        self.course.offer(offers);
         if let Some(stepping) = &self.stepping {
             offers.add(stepping.clone());
         }
-        if let Some((asset, schedule)) = &self.single {
+        if let ([asset], schedule, false) = (&terms.assets[..], &terms.schedule, self.course.grid.steps.is_empty()) {
             offers.add(asset.markov(schedule, |_, _| 1.0));
             offers.add(self.stepwise(asset));
         }

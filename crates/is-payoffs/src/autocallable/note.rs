@@ -1,6 +1,6 @@
 //! A note on a block of paths.
 
-use is_core::capability::Offers;
+use is_core::capability::{Bounded, Offers};
 use is_core::{Branch, Code, Contract, Finding, Frame, Paths, Row, Schedule, Scratch};
 use is_math::bridge::{Gap, Odds};
 use is_math::{lane, rows};
@@ -147,5 +147,8 @@ impl Contract for Note {
 
     fn offer(&self, offers: &mut Offers) {
         offers.add(claims::of(&self.terms, &self.schedule, (self.log_worst + ON_THE_STRIKE).exp()));
+        let Terms { notional, coupon, missed, ref observations, .. } = self.terms;
+        let discount = observations.iter().map(|date| date.discount).fold(0.0, f64::max);
+        offers.add(Bounded::new(discount * (notional.abs() + coupon.abs() * (observations.len() as f64 + missed))));
     }
 }

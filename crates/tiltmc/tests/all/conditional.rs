@@ -108,3 +108,44 @@ fn it_declines_a_continuous_barrier_and_assets_that_move_apart() {
         assert!(matches!(job_of(&model, &payoff, CONDITIONAL).price(), Err(Error::NotApplicable(_))));
     }
 }
+
+/// A smooth skew around `spot`, with every other quote moved by `noise`.
+fn skew(spot: f64, noise: f64) -> Value {
+    let moneyness: Vec<f64> = (0..9).map(|k| 0.6 + 0.1 * f64::from(k)).collect();
+    let quote = |(k, m): (usize, &f64)| 0.25 - 0.12 * m.ln() + 0.05 * m.ln().powi(2) + noise * (k % 2) as f64;
+    json!({"times": [1], "strikes": moneyness.iter().map(|m| m * spot).collect::<Vec<_>>(),
+           "volatilities": [moneyness.iter().enumerate().map(quote).collect::<Vec<_>>()]})
+}
+
+#[test]
+fn where_log_prices_bend_it_agrees_with_each_assets_own_recursion() {
+    let local =
+        |spot: Value, surface: Value| json!({"kind": "local-vol", "spot": spot, "rate": 0.03, "surface": surface});
+    let cash = json!([{"time": 0.3, "amount": 8, "asset": 1}, {"time": 0.6, "amount": 8, "asset": 1}]);
+    let two = local(json!([100, 50]), json!([skew(100.0, 0.0), skew(50.0, 0.0)]));
+    let pairs = [
+        (with(&two, "correlation", json!(0.5)), local(json!(100), skew(100.0, 0.0))),
+        (
+            with(&three(json!(0.5)), "cash_dividends", cash.clone()),
+            with(&lognormal(100.0, 0.2, 0.03), "cash_dividends", cash),
+        ),
+    ];
+    for (several, alone) in pairs {
+        for text in ["max(100 - S1, 0) * (min(S1) < 75)", "if(S1(0.5) >= 105, 1.05, if(min(S1) < 70, S1/100, 1))"] {
+            let exact = under(&job_of(&alone, &formula(text, 12), "auto method=recursion"), &Run::default());
+            let estimate = price(&several, &formula(text, 12), &strategy(CONDITIONAL), 1 << 14);
+            assert_agrees(&estimate, exact.value, exact.std_error.hypot(estimate.bias.map_or(0.0, |bias| bias.value)));
+            assert!(estimate.trusted && estimate.variance_ratio > Some(40.0), "{estimate:?}");
+        }
+    }
+}
+
+#[test]
+fn it_leaves_a_rough_local_volatility_and_a_rare_loss_to_the_mixture() {
+    for (noise, level, method) in [(0.0, 0.7, "conditional"), (0.008, 0.7, "mixture"), (0.0, 0.1, "mixture")] {
+        let model = json!({"kind": "local-vol", "spot": [100, 50], "rate": 0.03, "correlation": 0.5,
+                           "surface": [skew(100.0, noise), skew(50.0, noise)]});
+        let payoff = formula(&format!("min(min(S1/100, S2/50)) < {level}"), 4);
+        assert_eq!(price(&model, &payoff, &strategy("auto"), 1 << 12).method.as_deref(), Some(method));
+    }
+}

@@ -1,7 +1,7 @@
 //! The direction to integrate: one that raises every price, on every date that a level is tested.
 
 use is_core::Problem;
-use is_core::capability::{LogAffine, Mixing};
+use is_core::capability::{LogAffine, Mixing, Stepping};
 use is_math::vector;
 
 /// The rounds of the search for the direction that raises all assets alike; its error falls as their inverse.
@@ -13,20 +13,28 @@ const FADE: f64 = 0.6;
 /// The rounds end with a step of less than this share of the way.
 const LEAST_MOVE: f64 = 1e-3;
 
-/// The unit vector, if the model has normals in which log-prices are affine.
+/// The unit vector, if the model has normals in which log-prices are affine, or correlated assets.
 pub(super) fn rising(problem: &Problem) -> Option<Vec<f64>> {
     let layout = problem.layout();
-    let (horizon, affine) = (*layout.times.last()?, problem.capability::<LogAffine>()?);
-    let loadings =
-        problem.capability::<Mixing>().filter(|_| *affine == LogAffine::Always).map(|mixing| &mixing.loadings);
-    let factors = loadings.map_or(vec![1.0; layout.factors], |loadings| common(loadings));
+    let (horizon, affine) = (*layout.times.last()?, problem.capability::<LogAffine>());
+    let factors = match (affine, problem.capability::<Mixing>()) {
+        (None, mixing) => {
+            // See `ray::is_continuous`.
+            let free = layout.factors.checked_sub(usize::from(problem.capability::<Stepping>().is_some()))?;
+            let mut factors = common(&mixing?.loadings.iter().map(|row| row[..free].to_vec()).collect::<Vec<_>>());
+            factors.resize(layout.factors, 0.0);
+            factors
+        }
+        (Some(LogAffine::Always), Some(mixing)) => common(&mixing.loadings),
+        _ => vec![1.0; layout.factors],
+    };
     let mut direction = vec![1.0; layout.global];
     for (step, end) in layout.times.iter().enumerate() {
         let (duration, middle) = (layout.duration(step), (end - 0.5 * layout.duration(step)) / horizon);
         let drift = 1.0 - FADE * middle;
         direction.extend(factors.iter().map(|factor| factor * drift * duration.sqrt()));
     }
-    if let LogAffine::Given(mask) = affine {
+    if let Some(LogAffine::Given(mask)) = affine {
         direction.iter_mut().zip(mask).for_each(|(u, &affine)| *u *= f64::from(affine));
     }
     vector::normalize(&mut direction).map(|_| direction)
