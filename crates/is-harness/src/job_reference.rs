@@ -13,7 +13,8 @@ const INTRODUCTION: &str = "\
 <!-- Written by `cargo xtask job-reference` from the registries. Edit the doc comments of the fields, not this page. -->
 
 A job is TOML or JSON with the sections below. Times are year fractions, rates are continuously compounded, and `0.2`
-means 20%. `tiltmc list KIND` prints one kind's fields, and `tiltmc schema` the whole as a JSON Schema.
+means 20%. `tiltmc list KIND` prints one kind's fields, and `tiltmc schema` the whole as a JSON Schema. A model with a
+`spot` also takes `names`, one for each asset, by which [trade lists](reference/books.md) refer to them.
 ";
 
 /// The Markdown page on every registered model, payoff and strategy, and on the other sections of a job.

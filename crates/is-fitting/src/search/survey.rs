@@ -76,6 +76,14 @@ impl<'a> Survey<'a> {
             // An even selection of the branches keeps the work in bounds.
             this.climb_some(space.coordinates(landmark), (landmarks.len() * branches).div_ceil(MAX_STRAYS).max(1))?;
         }
+        // A climb from one loan's default can step over to a likelier loan's. So a landmark that pays stays a centre.
+        for landmark in landmarks.iter().filter(|_| problem.capability::<JumpCounts>().is_none()) {
+            let point = space.coordinates(landmark);
+            let mode = Mode::new(point.clone(), this.payoff.at(&point)?[0]);
+            if !this.explains(&mode) {
+                insert(&mut this.centres, mode.into());
+            }
+        }
         this.follow(saved.into_iter().map(|point| Mode { point, log_height: f64::MAX }).collect())?;
         // One asset alone can carry a basket, in either direction of its own shock.
         let loadings = problem.capability::<Mixing>().into_iter().flat_map(|mixing| &mixing.loadings);

@@ -7,15 +7,19 @@
 
 use std::sync::Arc;
 
-use is_core::capability::Offers;
+use is_core::capability::{Landmarks, Offers};
 use is_core::credit::{Extended, Group, LaneStream, LoanBook, PathCost, Severity, SmoothLoss};
 use is_core::{Frame, LANES, Layout, Row, Schedule, Scratch, Simulator};
-use is_math::{normal, rows, sort, vectorized};
+use is_math::{normal, rows, sort, vector, vectorized};
 
 /// The most groups with a segment of their own.
 const OWN_SEGMENTS: usize = 8;
 /// The least standard deviation over which [`SmoothLoss`] spreads a default.
 const SMOOTHING: f64 = 0.3;
+/// An obligor with this share of the book's greatest loss may be a way into the tail by itself.
+const LUMP: f64 = 0.02;
+/// Its landmark is this many times as far out as its threshold of default.
+const PAST_THE_THRESHOLD: f64 = 1.05;
 
 #[derive(Clone)]
 pub(super) struct Losses(Arc<Parts>);
@@ -92,6 +96,29 @@ impl Parts {
         loss
     }
 
+    /// For each large obligor with a segment of its own, about the likeliest normals at which it defaults. A climb from
+    /// the origin follows the likeliest obligor, and would never see the others.
+    fn landmarks(&self) -> Vec<Vec<f64>> {
+        let (factors, mut points) = (self.book.factors(), Vec::new());
+        if factors >= LANES {
+            return points;
+        }
+        // Lane j moves factor j by 1, and the last lane none.
+        let moved: Vec<Row> = (0..factors).map(|j| Row::from_fn(|i| f64::from(i == j))).collect();
+        self.book.threshold_scores(&moved, |index, group, scores| {
+            let is_lump = |&(_, u): &(usize, f64)| u * u > 0.5 && group.loss > LUMP * self.book.range().1;
+            let Some((segment, _)) = self.places[index].filter(is_lump) else { return };
+            // The rarest threshold is that of default.
+            let Some(score) = scores.iter().min_by(|a, b| a[LANES - 1].total_cmp(&b[LANES - 1])) else { return };
+            let mut slopes = vec![0.0; factors + self.segments + 1];
+            (0..factors).for_each(|j| slopes[j] = score[j] - score[LANES - 1]);
+            slopes[factors + segment] = 1.0;
+            let point = vector::scaled(-PAST_THE_THRESHOLD * score[LANES - 1] / vector::dot(&slopes, &slopes), &slopes);
+            points.extend((score[LANES - 1] < 0.0 && vector::norm(&point).is_finite()).then_some(point));
+        });
+        points
+    }
+
     /// About the mean of the loss given the factors and the segments' sums.
     fn smooth_loss(&self, normals: &[Row]) -> Row {
         let mut loss = Row::splat(self.book.range().0);
@@ -147,6 +174,7 @@ impl Simulator for Losses {
         offers.add(Extended(book.clone()));
         let work = |group: &Group| group.ladder().map_or(1, |ladder| ladder.losses().len() + ladder.loans().len());
         offers.add(PathCost(groups.iter().map(|group| group.count as usize * work(group)).sum()));
+        Some(parts.landmarks()).filter(|it| !it.is_empty()).into_iter().for_each(|it| offers.add(Landmarks::new(it)));
         offers.add(SmoothLoss::new(move |normals| parts.smooth_loss(normals)));
     }
 }

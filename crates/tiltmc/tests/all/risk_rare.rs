@@ -216,3 +216,15 @@ fn a_few_loans_with_random_lgds_have_a_trusted_tail() {
     let truth = 2e-5 * (2.0 + 0.1 * 2.5 + 7e-4 * 1.0) / 10.0;
     assert!(found.trusted && (found.value - truth).abs() < 4.0 * found.std_error, "{found:?}, not {truth}");
 }
+
+#[test]
+fn the_mixture_finds_each_large_loan_that_can_pass_the_threshold_alone() {
+    // The loans seldom default together, so the chance that any does is the sum of their own but for 1e-7.
+    let model = json!({"kind": "credit-portfolio", "obligors": [
+        {"pd": 7e-6, "exposure": 6, "loadings": [0.8, 0]},
+        {"pd": 2e-6, "exposure": 3, "loadings": [0.4, 0]},
+        {"pd": 8e-5, "exposure": 16, "loadings": [0.3, 0.95]}]});
+    let (payoff, mixture) =
+        (json!({"kind": "loss-tail", "threshold": 0.6}), json!({"kind": "auto", "method": "mixture"}));
+    crate::support::assert_agrees_to(&crate::support::price(&model, &payoff, &mixture, 1 << 15), 8.9e-5, 1e-7, 0.01);
+}
