@@ -7,8 +7,10 @@
 use is_core::{LANES, Row, Stream};
 use is_math::Beta;
 
-/// The values that stand for a law. They have its skewness and kurtosis to about 1%.
+/// The values that stand for a law.
 const VALUES: usize = 256;
+/// They must have its third and fourth moments to these shares, or else the law is drawn exactly.
+const MOMENT_ERRORS: [(i32, f64); 2] = [(3, 5e-3), (4, 2e-2)];
 /// The blocks of nodes in the quadrature that gives them.
 const BLOCKS: usize = 64;
 /// The laws for which exact draws are kept at once.
@@ -18,7 +20,7 @@ const POOLS: usize = 16;
 pub(crate) struct Quantiles(Box<[f64; VALUES]>);
 
 impl Quantiles {
-    /// Those of `law`, unless it is too near a single point.
+    /// Those of `law`, unless it is too near a single point, or too skewed for them.
     pub(crate) fn of(law: Beta) -> Option<Self> {
         // Candidates rise with their first uniform, and e^slack is the law's density over theirs.
         let block = |block: usize| {
@@ -40,7 +42,12 @@ impl Quantiles {
         let variance = values.iter().map(|lgd| (lgd - mean).powi(2)).sum::<f64>() / VALUES as f64;
         let stretch = (law.variance() / variance).sqrt();
         values.iter_mut().for_each(|lgd| *lgd = law.mean() + stretch * (*lgd - mean));
-        ((stretch - 1.0).abs() < 0.01).then_some(Self(values))
+        let (a, b) = law.shapes();
+        let is_matched = |(n, error): (i32, f64)| {
+            let moment: f64 = (0..n).map(f64::from).map(|k| (a + k) / (a + b + k)).product();
+            (values.iter().map(|lgd| lgd.powi(n)).sum::<f64>() / (VALUES as f64 * moment) - 1.0).abs() < error
+        };
+        ((stretch - 1.0).abs() < 0.01 && MOMENT_ERRORS.into_iter().all(is_matched)).then_some(Self(values))
     }
 }
 
@@ -110,10 +117,16 @@ impl Pool {
 mod tests {
     use super::*;
 
+    /// Its last quantile spans most of its range, and leaves the third moment 0.65% low.
+    #[test]
+    fn a_very_skewed_law_has_none() {
+        assert!(Quantiles::of(Beta::with_moments(0.05, 0.1).unwrap()).is_none());
+    }
+
     /// A beta law's nth moment is the product of (a + k)/(a + b + k) over k below n.
     #[test]
     fn the_quantiles_have_the_laws_moments() {
-        for (mean, deviation) in [(0.45, 0.25), (0.25, 0.22), (0.4, 0.45), (0.05, 0.1), (0.9, 0.001)] {
+        for (mean, deviation) in [(0.45, 0.25), (0.25, 0.22), (0.4, 0.45), (0.9, 0.001)] {
             let law = Beta::with_moments(mean, deviation).unwrap();
             let ((a, b), values) = (law.shapes(), Quantiles::of(law).unwrap().0);
             for (n, tolerance) in [(1, 1e-12), (2, 1e-12), (3, 5e-3), (4, 2e-2)] {
